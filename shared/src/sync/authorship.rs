@@ -1,0 +1,120 @@
+//! Who wrote what. It is derived from the log, and plays no part in the CRDT.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::codec::{Reader, Writer};
+use crate::{Error, Name, Replica, Site, Tree};
+
+/// Identifies a person across all their sites. Nobody vouches for it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Author(pub u32);
+
+impl Author {
+    /// Stands for edits that no person made in an editor, such as those of the HTTP API.
+    pub const NOBODY: Author = Author(0);
+
+    /// The key of the property that holds this author's [`Person`].
+    pub fn property_key(self) -> String {
+        format!("author:{:x}", self.0)
+    }
+}
+
+/// How an author is shown.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Person {
+    /// Any text.
+    pub name: String,
+    /// Degrees on the colour wheel.
+    pub hue: u16,
+}
+
+impl Person {
+    /// What the document records of `author`.
+    pub fn of(author: Author, replica: &Replica) -> Option<Person> {
+        let (hue, name) = replica.property(&author.property_key())?.split_once(' ')?;
+        Some(Person { name: name.into(), hue: hue.parse().ok()? })
+    }
+
+    /// The value to store under [`Author::property_key`].
+    pub fn property_value(&self) -> String {
+        format!("{} {}", self.hue, self.name)
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Authorship {
+    /// The flat array as stretches: where each ends, and its author.
+    flat: Arc<Vec<(u32, Author)>>,
+    sites: BTreeMap<Site, Author>,
+}
+
+impl Authorship {
+    pub fn note(&mut self, site: Site, author: Author) {
+        self.sites.entry(site).or_insert(author);
+    }
+
+    /// The authors of the visible atoms in `range`. Sites that the log has not seen count as `unlogged`.
+    pub fn spans(&self, tree: &Tree, range: Range<usize>, unlogged: Author) -> Vec<(Range<usize>, Author)> {
+        let mut spans: Vec<(Range<usize>, Author)> = Vec::new();
+        for run in
+            tree.runs(range.start).take_while(|run| run.position < range.end).filter(|run| !run.tombstone)
+        {
+            let (mut start, end) = (run.position.max(range.start), (run.position + run.len).min(range.end));
+            while start < end {
+                let (len, author) = self.stretch(run.first.plus((start - run.position) as u32), unlogged);
+                let stop = end.min(start.saturating_add(len));
+                match spans.last_mut() {
+                    Some((last, same)) if *same == author => last.end = stop,
+                    _ => spans.push((start..stop, author)),
+                }
+                start = stop;
+            }
+        }
+        spans
+    }
+
+    /// The author of an atom, and for how many names from there that holds.
+    pub fn stretch(&self, name: Name, unlogged: Author) -> (usize, Author) {
+        match name {
+            Name::Node(node) => (usize::MAX, self.sites.get(&node.site).copied().unwrap_or(unlogged)),
+            Name::Flat(index) => match self.flat.get(self.flat.partition_point(|(end, _)| *end <= index)) {
+                Some(&(end, author)) => ((end - index) as usize, author),
+                None => (usize::MAX, Author::NOBODY),
+            },
+        }
+    }
+
+    pub fn flatten(&mut self, tree: &Tree) {
+        let spans = self.spans(tree, 0..tree.len(), Author::NOBODY);
+        self.flat = Arc::new(spans.into_iter().map(|(range, author)| (range.end as u32, author)).collect());
+        self.sites.clear();
+    }
+
+    pub fn write(&self, writer: &mut Writer) {
+        writer.count(self.flat.len());
+        let mut start = 0;
+        for &(end, author) in self.flat.iter() {
+            writer.number(end - std::mem::replace(&mut start, end));
+            writer.author(author);
+        }
+        writer.count(self.sites.len());
+        for (&site, &author) in &self.sites {
+            writer.site(site);
+            writer.author(author);
+        }
+    }
+
+    pub fn read(reader: &mut Reader) -> Result<Authorship, Error> {
+        let mut end = 0u32;
+        let flat = reader.list(|reader| {
+            end = end.checked_add(reader.number()?).ok_or(Error::OutOfRange)?;
+            Ok((end, reader.author()?))
+        })?;
+        let sites = reader.list(|reader| Ok((reader.site()?, reader.author()?)))?;
+        Ok(Authorship { flat: Arc::new(flat), sites: sites.into_iter().collect() })
+    }
+}

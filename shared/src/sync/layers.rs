@@ -1,0 +1,155 @@
+//! Cyan and black: the log's state, and on top of it the operations that are not in the log yet.
+//!
+//! A nebula site and a core site both work this way. They differ in who writes the log.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::{Author, ClosedEpoch, Entry, Ledger, Position, Revision};
+use crate::replica::Observer;
+use crate::{Error, Op, Outcome, Replica, Site, Text};
+
+#[derive(Debug, Clone)]
+pub(super) struct Layers {
+    pub cyan: Ledger,
+    /// Cyan and black together: what the user sees.
+    pub view: Replica,
+    /// In causal order.
+    pub black: VecDeque<(Author, Op)>,
+    /// Whether an operation has left the backlog since this was last cleared.
+    pub released: bool,
+    /// Whom such an operation is put down to.
+    fallback: Author,
+}
+
+struct Releasing<'a, O> {
+    inner: &'a mut O,
+    released: Vec<Op>,
+}
+
+impl<O: Observer> Observer for Releasing<'_, O> {
+    fn splicing(&mut self, text: &mut Text, range: Range<usize>, inserted: &str) {
+        self.inner.splicing(text, range, inserted);
+    }
+
+    fn released(&mut self, op: Op) {
+        self.released.push(op);
+    }
+}
+
+impl Layers {
+    pub fn new(cyan: Ledger, site: Site, fallback: Author) -> Layers {
+        Layers { view: cyan.fork(site), cyan, black: VecDeque::new(), released: false, fallback }
+    }
+
+    /// Takes an operation that another site holds as black.
+    pub fn add_black(
+        &mut self,
+        author: Author,
+        op: &Op,
+        observer: &mut impl Observer,
+    ) -> Result<Outcome, Error> {
+        let (at, new_part) = (self.black.len(), self.view.tree.without_known_atoms(op.clone()));
+        let outcome = self.show(op, observer)?;
+        if let (Outcome::Applied, Some(op)) = (outcome, new_part) {
+            self.black.insert(at, (author, op));
+        }
+        Ok(outcome)
+    }
+
+    fn show(&mut self, op: &Op, observer: &mut impl Observer) -> Result<Outcome, Error> {
+        if matches!(op, Op::Insert(insert) if self.view.disagrees_with(insert)) {
+            return Err(Error::Contradiction);
+        }
+        let mut observer = Releasing { inner: observer, released: Vec::new() };
+        let outcome = self.view.receive(op, &mut observer)?;
+        self.released |= !observer.released.is_empty();
+        self.black.extend(observer.released.into_iter().map(|op| (self.fallback, op)));
+        Ok(outcome)
+    }
+
+    pub fn show_revision(&mut self, revision: &Revision, observer: &mut impl Observer) -> Result<(), Error> {
+        let shown = revision.ops().try_for_each(|op| self.show(op, observer).map(drop));
+        self.view.text.settle();
+        shown
+    }
+
+    /// Replays the next entry of the log, which leads to `next`.
+    pub fn replay(
+        &mut self,
+        entry: &Entry,
+        next: Position,
+        observer: &mut impl Observer,
+    ) -> Result<(), Error> {
+        match entry {
+            Entry::Edits(revision) => {
+                self.cyan.apply_revision(revision)?;
+                self.cyan.position = next;
+                self.show_revision(revision, observer)
+            }
+            Entry::Flatten(flatten) => {
+                self.cyan.verify(flatten)?;
+                self.cross_flatten(next)
+            }
+        }
+    }
+
+    /// Replays the current epoch, which has closed, from wherever in it this site is.
+    pub fn replay_closed(
+        &mut self,
+        epoch: &ClosedEpoch,
+        next: Position,
+        observer: &mut impl Observer,
+    ) -> Result<(), Error> {
+        // Only the flatten tells whether this is our history, so the view stays untouched until then.
+        epoch.revisions.iter().try_for_each(|revision| self.cyan.apply_revision(revision))?;
+        self.cyan.verify(&epoch.flatten)?;
+        epoch.revisions.iter().try_for_each(|revision| self.show_revision(revision, observer))?;
+        self.cross_flatten(next)
+    }
+
+    /// Flattens the cyan part and translates the black part. The view's text stays as it is.
+    fn cross_flatten(&mut self, next: Position) -> Result<(), Error> {
+        let cyan = &self.cyan.replica;
+        let unsettled = self.black.drain(..).filter(|(_, op)| !matches!(op, Op::Set(_)) || !cyan.holds(op));
+        self.black = cyan.tree.translate(unsettled).into();
+        self.cyan.flatten();
+        self.cyan.position = next;
+
+        let mut tree = self.cyan.replica.tree.clone();
+        for (_, op) in &self.black {
+            match op {
+                Op::Insert(new) => {
+                    tree.apply_insert(new.name, new.place, &new.rank, new.len() as usize).map(drop)?
+                }
+                Op::Delete(delete) => tree.apply_delete(*delete, drop).map(drop)?,
+                Op::Set(_) => {}
+            }
+        }
+        if tree.len() != self.view.text.len() {
+            return Err(Error::Diverged);
+        }
+        self.view.tree = tree;
+        self.view.backlog.clear();
+        if self.black.is_empty() {
+            // Equal texts can share their memory.
+            self.view.text = self.cyan.replica.text.clone();
+            self.view.properties = self.cyan.replica.properties.clone();
+        }
+        Ok(())
+    }
+
+    /// Removes and returns the oldest black operation, if it has turned cyan.
+    pub fn pop_cyan(&mut self) -> Option<Op> {
+        let (_, oldest) = self.black.front()?;
+        self.cyan.replica.holds(oldest).then(|| self.black.pop_front()).flatten().map(|(_, op)| op)
+    }
+
+    /// Builds the view anew from the cyan state and `black`, less what no longer fits.
+    pub fn rebuild(&mut self) {
+        let (next, backlog) = (self.view.next, self.view.backlog.clone());
+        self.view = self.cyan.fork(next.site);
+        self.black.retain(|(_, op)| self.view.integrate(op, &mut ()) == Ok(true));
+        (self.view.next, self.view.backlog) = (next, backlog);
+    }
+}

@@ -1,0 +1,146 @@
+//! The document as the log defines it: all that is cyan, and nothing else.
+
+use super::authorship::Authorship;
+use super::codec::{Reader, Writer, kind};
+use super::{ClosedEpoch, Entry, Flatten, Position, Revision};
+use crate::properties::Properties;
+use crate::{Delete, Error, Op, Replica, Site, Text, Tree};
+
+/// The state that replaying a log up to some position gives. The default is an empty log's.
+#[derive(Debug, Clone)]
+pub struct Ledger {
+    pub(super) replica: Replica,
+    pub(super) position: Position,
+    pub(super) authorship: Authorship,
+}
+
+impl Default for Ledger {
+    fn default() -> Ledger {
+        Ledger {
+            replica: Replica::new(Site(0), ""),
+            position: Position::default(),
+            authorship: Authorship::default(),
+        }
+    }
+}
+
+impl Ledger {
+    /// The text, the tree and the properties.
+    pub fn replica(&self) -> &Replica {
+        &self.replica
+    }
+
+    /// How far the log has been replayed.
+    pub fn position(&self) -> Position {
+        self.position
+    }
+
+    /// A copy of the replica, for `site` to edit.
+    pub fn fork(&self, site: Site) -> Replica {
+        let Replica { tree, text, properties, .. } = &self.replica;
+        Replica::from_parts(site, tree.clone(), text.clone(), properties.clone())
+    }
+
+    /// Replays the next entry. After an error the ledger is of no further use.
+    pub fn apply_entry(&mut self, entry: &[u8]) -> Result<(), Error> {
+        let next = self.position.after(entry)?;
+        match Entry::decode(entry)? {
+            Entry::Edits(revision) => self.apply_revision(&revision)?,
+            Entry::Flatten(flatten) => {
+                self.verify(&flatten)?;
+                self.flatten();
+            }
+        }
+        self.position = next;
+        Ok(())
+    }
+
+    /// Replays a whole epoch, from its start. After an error the ledger is of no further use.
+    pub fn apply_epoch(&mut self, epoch: &ClosedEpoch) -> Result<(), Error> {
+        epoch.revisions.iter().try_for_each(|revision| self.apply_revision(revision))?;
+        self.verify(&epoch.flatten)?;
+        self.flatten();
+        self.position = epoch.end(self.position);
+        Ok(())
+    }
+
+    /// Applies a revision's operations, and leaves the position as it is.
+    pub fn apply_revision(&mut self, revision: &Revision) -> Result<(), Error> {
+        for edit in &revision.edits {
+            for op in &edit.ops {
+                self.replica.integrate(op, &mut ())?;
+                if let Op::Insert(insert) = op {
+                    self.authorship.note(insert.name.site, edit.author);
+                }
+            }
+        }
+        self.replica.text.settle();
+        Ok(())
+    }
+
+    /// The entry that would end the epoch here.
+    pub fn flatten_entry(&self, time: u64) -> Flatten {
+        let Replica { tree, text, properties, .. } = &self.replica;
+        let checksum = text.checksum() ^ properties.checksum();
+        Flatten { time, chars: tree.len() as u32, tombstones: tree.tombstones() as u32, checksum }
+    }
+
+    pub(super) fn verify(&self, flatten: &Flatten) -> Result<(), Error> {
+        if self.flatten_entry(flatten.time) == *flatten { Ok(()) } else { Err(Error::Diverged) }
+    }
+
+    pub(super) fn flatten(&mut self) {
+        self.authorship.flatten(&self.replica.tree);
+        self.replica.flatten();
+    }
+
+    /// All that a site needs to go on from here. It holds no deleted text.
+    pub fn snapshot(&self) -> Vec<u8> {
+        let mut writer = Writer::new();
+        self.write(&mut writer);
+        writer.finish(kind::SNAPSHOT)
+    }
+
+    /// Reads what [`Ledger::snapshot`] wrote.
+    pub fn from_snapshot(bytes: &[u8]) -> Result<Ledger, Error> {
+        Reader::read(bytes, kind::SNAPSHOT, Ledger::read)
+    }
+
+    pub(super) fn write(&self, writer: &mut Writer) {
+        let Replica { tree, text, properties, .. } = &self.replica;
+        self.position.write(writer);
+        writer.number(tree.width());
+        writer.count(tree.chains().len());
+        for (name, place, rank, len) in tree.chains() {
+            writer.chain(name, place, rank, len);
+            writer.number(len);
+        }
+        writer.count(tree.runs(0).filter(|run| run.tombstone).count());
+        for run in tree.runs(0).filter(|run| run.tombstone) {
+            writer.delete(Delete { first: run.first, len: run.len as u32 });
+        }
+        writer.string(&text.to_string());
+        writer.count(properties.iter().len());
+        properties.iter().for_each(|property| writer.property(property));
+        self.authorship.write(writer);
+    }
+
+    pub(super) fn read(reader: &mut Reader) -> Result<Ledger, Error> {
+        let position = Position::read(reader)?;
+        let mut tree = Tree::flat(position.epoch, reader.number()?)?;
+        reader.list(|reader| {
+            let ((name, place, rank), len) = (reader.chain()?, reader.number::<u32>()?);
+            reader.chain_has(len);
+            tree.apply_insert(name, place, &rank, len as usize).map(drop)
+        })?;
+        reader.list(|reader| tree.apply_delete(reader.delete()?, drop).map(drop))?;
+        let text = Text::from(reader.string()?);
+        if text.len() != tree.len() {
+            return Err(Error::Malformed("a snapshot's text does not fit its tree"));
+        }
+        let mut properties = Properties::default();
+        reader.list(|reader| properties.apply(&reader.property()?).map(drop))?;
+        let replica = Replica::from_parts(Site(0), tree, text, properties);
+        Ok(Ledger { replica, position, authorship: Authorship::read(reader)? })
+    }
+}

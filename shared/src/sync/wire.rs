@@ -1,0 +1,337 @@
+//! The messages between a nebula site and the core: JSON to steer, binary to carry text.
+
+use serde::{Deserialize, Serialize};
+
+use super::codec::{Reader, Writer, kind, put_varint, take, take_varint};
+use super::{Author, Person, Position};
+use crate::{Epoch, Error, Name, Op, Tree};
+
+/// The version of the messages. A core serves every version up to its own.
+pub const PROTOCOL: u32 = 1;
+
+/// Small enough to arrive within a heartbeat on a slow link.
+const PART_BYTES: usize = 64 << 10;
+
+/// One WebSocket message.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Frame {
+    /// JSON.
+    Text(String),
+    /// A kind byte, and what that kind holds.
+    Binary(Vec<u8>),
+}
+
+/// What a key allows. Each role includes the ones before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    /// Reads the current text.
+    View,
+    /// Also writes, flattens and reads history.
+    Edit,
+    /// Also replaces the keys, prunes history and deletes.
+    Owner,
+}
+
+/// The first message of a connection.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Hello {
+    /// The sender's [`PROTOCOL`].
+    pub protocol: u32,
+    /// One of the document's keys.
+    pub key: String,
+    /// Whom this connection's edits are put down to.
+    #[serde(default)]
+    pub author: Author,
+    /// How far the site has replayed the log. Without it, the core sends a snapshot.
+    #[serde(default)]
+    pub position: Option<Position>,
+}
+
+/// The core's answer to a [`Hello`] that it accepts.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Welcome {
+    /// What the key allows.
+    pub role: Role,
+    /// The edit key, for those who hold it or the owner key.
+    pub edit_key: Option<String>,
+    /// The view key.
+    pub view_key: String,
+    /// This connection's [`Participant::id`].
+    pub participant: u32,
+    /// The size limit of the document.
+    pub max_document_bytes: u64,
+}
+
+/// Why the core ends a connection.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum RefusalCode {
+    /// There is no such document.
+    NotFound,
+    /// The key is not, or no longer, one of the document's.
+    BadKey,
+    /// The key does not allow this.
+    Forbidden,
+    /// The document would exceed its size limit.
+    TooLarge,
+    /// Another limit was reached. Wait for [`Refusal::retry_after`].
+    Limit,
+    /// An operation was malformed, out of range or contradictory.
+    Invalid,
+    /// The core does not speak the sender's version.
+    Protocol,
+    /// The core cannot serve just now.
+    #[serde(other)]
+    Unavailable,
+}
+
+/// The last message of a connection that the core ends.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Refusal {
+    /// For programs.
+    pub code: RefusalCode,
+    /// For people: the cause, and what to do.
+    pub message: String,
+    /// The seconds after which trying again makes sense.
+    #[serde(default)]
+    pub retry_after: Option<u32>,
+}
+
+/// The spot just after an atom, or with `None` the start of the text. It moves with edits around it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Anchor(pub Option<Name>);
+
+impl Anchor {
+    /// The anchor for a position.
+    pub fn at(tree: &Tree, position: usize) -> Anchor {
+        Anchor(position.min(tree.len()).checked_sub(1).and_then(|before| tree.name_at(before)))
+    }
+
+    /// Where it is now, unless its atom has not arrived.
+    pub fn position(self, tree: &Tree) -> Option<usize> {
+        self.0.map_or(Some(0), |name| tree.position_after(name))
+    }
+}
+
+/// A caret, or with different ends a selection.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Selection {
+    /// The epoch whose names the ends use.
+    pub epoch: Epoch,
+    /// Where the selection was begun.
+    pub anchor: Anchor,
+    /// Where the caret is.
+    pub head: Anchor,
+}
+
+impl Selection {
+    /// The positions of the anchor and the head, if `tree` knows them.
+    pub fn positions(&self, tree: &Tree) -> Option<(usize, usize)> {
+        (self.epoch == tree.epoch()).then(|| self.anchor.position(tree).zip(self.head.position(tree)))?
+    }
+
+    /// The same selection in the epoch that the flatten of `cyan` starts.
+    pub fn translated(self, cyan: &Tree) -> Selection {
+        if self.epoch != cyan.epoch() {
+            return self;
+        }
+        let translate = |anchor: Anchor| match anchor.position(cyan) {
+            Some(position) => Anchor(position.checked_sub(1).map(|before| Name::Flat(before as u32))),
+            None => anchor,
+        };
+        Selection { epoch: self.epoch.next(), anchor: translate(self.anchor), head: translate(self.head) }
+    }
+}
+
+/// What a person shows to the others. It is never stored.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Presence {
+    /// Their name and colour.
+    pub person: Person,
+    /// Where they are.
+    pub selection: Option<Selection>,
+}
+
+/// One connection that has told its [`Presence`].
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Participant {
+    /// Names the connection.
+    pub id: u32,
+    /// The person behind it.
+    pub author: Author,
+    /// What they show.
+    pub presence: Presence,
+}
+
+/// A change in who is present.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Roster {
+    /// Whether `changed` lists everybody who is shown.
+    pub complete: bool,
+    /// The number of connections, shown or not.
+    pub total: u32,
+    /// Those who came or moved.
+    pub changed: Vec<Participant>,
+    /// Those who are no longer shown.
+    pub left: Vec<u32>,
+}
+
+/// Black operations of one epoch, in causal order.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Batch {
+    /// The epoch whose names they use.
+    pub epoch: Epoch,
+    /// That epoch's [`Position::origin`].
+    pub origin: u64,
+    /// The operations.
+    pub ops: Vec<Op>,
+}
+
+impl Batch {
+    pub(super) fn encode<'a>(epoch: Epoch, origin: u64, ops: impl IntoIterator<Item = &'a Op>) -> Vec<u8> {
+        let mut writer = Writer::new();
+        writer.number(epoch.0);
+        writer.hash(origin);
+        writer.ops(ops);
+        writer.finish(kind::OPS)
+    }
+
+    pub(super) fn decode(bytes: &[u8]) -> Result<Batch, Error> {
+        Reader::read(bytes, kind::OPS, |reader| {
+            Ok(Batch { epoch: Epoch(reader.number()?), origin: reader.hash()?, ops: reader.ops()? })
+        })
+    }
+}
+
+/// A message from a nebula site.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ToCore {
+    /// Opens the conversation.
+    Hello(Hello),
+    /// Tells the others where this person is.
+    Presence(Presence),
+    /// Shows that the site is still there.
+    Heartbeat,
+    /// Operations for the log. Binary.
+    #[serde(skip)]
+    Ops(Batch),
+}
+
+impl ToCore {
+    /// The frame to send.
+    pub fn encode(&self) -> Frame {
+        match self {
+            ToCore::Ops(batch) => Frame::Binary(Batch::encode(batch.epoch, batch.origin, &batch.ops)),
+            _ => json(self),
+        }
+    }
+
+    /// Reads a frame.
+    pub fn decode(frame: &Frame) -> Result<ToCore, Error> {
+        match frame {
+            Frame::Text(text) => serde_json::from_str(text).map_err(|_| NOT_A_MESSAGE),
+            Frame::Binary(bytes) => Batch::decode(bytes).map(ToCore::Ops),
+        }
+    }
+}
+
+/// A JSON message from the core. Its binary frames carry snapshots and the log.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ToNebula {
+    /// The key is good.
+    Welcome(Welcome),
+    /// The site's position is not in this log. A snapshot follows.
+    Diverged,
+    /// The site has the whole log, and may send.
+    CaughtUp,
+    /// Who is present.
+    Roster(Roster),
+    /// The core cannot write its log, and why; or with `None`, it can again.
+    Trouble {
+        /// For people.
+        message: Option<String>,
+    },
+    /// The connection ends.
+    Refused(Refusal),
+    /// Shows that the core is still there. A message of an unknown type counts as one.
+    #[serde(other)]
+    Heartbeat,
+}
+
+const NOT_A_MESSAGE: Error = Error::Malformed("not a message of this protocol");
+
+impl ToNebula {
+    /// The frame to send.
+    pub fn encode(&self) -> Frame {
+        json(self)
+    }
+
+    /// Reads a text frame.
+    pub fn decode(text: &str) -> Result<ToNebula, Error> {
+        serde_json::from_str(text).map_err(|_| NOT_A_MESSAGE)
+    }
+}
+
+fn json(message: &impl Serialize) -> Frame {
+    Frame::Text(serde_json::to_string(message).expect("messages have only string keys"))
+}
+
+/// Cuts a long binary frame from the core into parts, which a [`Nebula`](super::Nebula) joins again.
+/// A browser hears nothing of a message until it is whole, and would take a long one for silence.
+pub fn split_frame(frame: &[u8]) -> Option<impl Iterator<Item = Vec<u8>> + '_> {
+    let last = frame.len().saturating_sub(1) / PART_BYTES;
+    let tag = move |index| if index == last { kind::LAST_PART } else { kind::PART };
+    (last > 0).then(|| {
+        frame.chunks(PART_BYTES).enumerate().map(move |(index, part)| [&[tag(index)], part].concat())
+    })
+}
+
+/// Consecutive entries of the log.
+pub(super) struct LogFrame<'a> {
+    pub start: Position,
+    pub entries: Vec<&'a [u8]>,
+}
+
+impl<'a> LogFrame<'a> {
+    pub fn encode(&self) -> Vec<u8> {
+        let mut writer = Writer::new();
+        self.start.write(&mut writer);
+        let mut out = vec![kind::LOG];
+        for part in std::iter::once(&writer.finish(kind::LOG)[..]).chain(self.entries.iter().copied()) {
+            put_varint(&mut out, part.len() as u64);
+            out.extend_from_slice(part);
+        }
+        out
+    }
+
+    pub fn decode(mut bytes: &'a [u8]) -> Result<LogFrame<'a>, Error> {
+        let input = &mut bytes;
+        take(input, 1)?;
+        let part = |input: &mut &'a [u8]| take_varint(input).and_then(|len| take(input, len));
+        let start = Reader::read(part(input)?, kind::LOG, Position::read)?;
+        let entries =
+            std::iter::from_fn(|| (!input.is_empty()).then(|| part(input))).collect::<Result<_, _>>()?;
+        Ok(LogFrame { start, entries })
+    }
+}
+
+impl Position {
+    /// Where a binary frame of the log, or a snapshot, leaves a site that replays it. It does not
+    /// check the operations, so it suits a reader that keeps no replica.
+    pub fn after_frame(frame: &[u8]) -> Result<Position, Error> {
+        match frame.first() {
+            Some(&kind::LOG) => {
+                let log = LogFrame::decode(frame)?;
+                log.entries.iter().try_fold(log.start, |position, entry| position.after(entry))
+            }
+            Some(&kind::ARCHIVE) => super::Archive::decode(frame).map(|archive| archive.end()),
+            _ => super::Ledger::from_snapshot(frame).map(|ledger| ledger.position()),
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! The mini-nodes of one epoch: their names, and where each hangs.
+
+use std::collections::BTreeMap;
+
+use super::Side;
+use super::btree::Atom;
+use crate::{Disambiguator, Error, Name, Place, Rank};
+
+/// Atoms of one site with consecutive counters. Nearly always a site has one lane.
+#[derive(Debug, Clone)]
+struct Lane {
+    first: Disambiguator,
+    /// The counter at which the site's next lane starts.
+    ceiling: u32,
+    /// For each atom, a bit for each side that has children.
+    sides: Vec<u8>,
+    chains: Vec<u32>,
+}
+
+/// Mini-nodes typed one after another: each is the unranked right child of the one before.
+#[derive(Debug, Clone)]
+pub(super) struct Chain {
+    pub first: Atom,
+    /// For a gap, the flat atom before it, with the side `Right`.
+    pub parent: Atom,
+    pub side: Side,
+    pub rank: Rank,
+}
+
+/// What a tree knows of a name.
+pub(super) enum Lookup {
+    /// It is `atom`, and the next `run - 1` names follow it in its lane.
+    Known { atom: Atom, run: u32 },
+    /// It is new, as are the next `room - 1`. It would carry on the lane that ends at `next`.
+    Unknown { room: u32, next: Option<Atom> },
+}
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Nodes {
+    /// Lane `n` is at `n - 1`.
+    lanes: Vec<Lane>,
+    lane_by_first: BTreeMap<Disambiguator, u32>,
+    recent_lane: u32,
+    /// In the order of arrival, so parents come first.
+    pub chains: Vec<Chain>,
+    pub count: u32,
+    pub any_ranked: bool,
+}
+
+fn bit(side: Side) -> u8 {
+    1 << side as u8
+}
+
+impl Nodes {
+    #[inline]
+    fn lane(&self, lane: u32) -> &Lane {
+        &self.lanes[lane as usize - 1]
+    }
+
+    #[inline]
+    pub fn lookup(&self, name: Disambiguator) -> Lookup {
+        let recent = self.lanes.get((self.recent_lane as usize).wrapping_sub(1)).filter(|lane| {
+            lane.first.site == name.site && (lane.first.counter..lane.ceiling).contains(&name.counter)
+        });
+        let Some(id) = recent.map(|_| self.recent_lane).or_else(|| self.lane_at_or_before(name)) else {
+            return Lookup::Unknown { room: self.ceiling_above(name) - name.counter, next: None };
+        };
+        let lane = self.lane(id);
+        let atom = Atom { lane: id, offset: name.counter - lane.first.counter };
+        let len = lane.sides.len() as u32;
+        if atom.offset < len {
+            Lookup::Known { atom, run: len - atom.offset }
+        } else {
+            Lookup::Unknown { room: lane.ceiling - name.counter, next: (atom.offset == len).then_some(atom) }
+        }
+    }
+
+    fn lane_at_or_before(&self, name: Disambiguator) -> Option<u32> {
+        let (first, &lane) = self.lane_by_first.range(..=name).next_back()?;
+        (first.site == name.site).then_some(lane)
+    }
+
+    fn ceiling_above(&self, name: Disambiguator) -> u32 {
+        let above = self.lane_by_first.range(name..).next().filter(|(first, _)| first.site == name.site);
+        above.map_or(u32::MAX, |(first, _)| first.counter)
+    }
+
+    #[inline]
+    pub fn atom(&self, name: Disambiguator) -> Result<Atom, Error> {
+        match self.lookup(name) {
+            Lookup::Known { atom, .. } => Ok(atom),
+            Lookup::Unknown { .. } => Err(Error::Missing(name)),
+        }
+    }
+
+    #[inline]
+    pub fn disambiguator(&self, atom: Atom) -> Disambiguator {
+        self.lane(atom.lane).first.plus(atom.offset)
+    }
+
+    #[inline]
+    pub fn name(&self, atom: Atom) -> Name {
+        if atom.is_flat() { Name::Flat(atom.offset - 1) } else { Name::Node(self.disambiguator(atom)) }
+    }
+
+    #[inline]
+    pub fn place(&self, parent: Atom, side: Side) -> Place {
+        match side {
+            _ if parent.is_flat() => Place::Gap(parent.offset),
+            Side::Left => Place::Left(self.disambiguator(parent)),
+            Side::Right => Place::Right(self.disambiguator(parent)),
+        }
+    }
+
+    /// Only for mini-nodes: the sequence tells whether a gap is occupied.
+    #[inline]
+    pub fn has_children(&self, atom: Atom, side: Side) -> bool {
+        self.lane(atom.lane).sides[atom.offset as usize] & bit(side) != 0
+    }
+
+    /// The chain that holds a mini-node, and the chain's last atom.
+    pub fn chain_of(&self, atom: Atom) -> (&Chain, Atom) {
+        let lane = self.lane(atom.lane);
+        let start = |chain: &u32| self.chains[*chain as usize].first.offset;
+        let next = lane.chains.partition_point(|chain| start(chain) <= atom.offset);
+        let end = lane.chains.get(next).map_or(lane.sides.len() as u32, start);
+        (&self.chains[lane.chains[next - 1] as usize], Atom { lane: atom.lane, offset: end - 1 })
+    }
+
+    /// The first atom of a new lane, for a name that carries on none.
+    pub fn open_lane(&mut self, first: Disambiguator) -> Atom {
+        if let Some(below) = self.lane_at_or_before(first) {
+            self.lanes[below as usize - 1].ceiling = first.counter;
+        }
+        self.lanes.push(Lane {
+            first,
+            ceiling: self.ceiling_above(first),
+            sides: Vec::new(),
+            chains: Vec::new(),
+        });
+        let lane = self.lanes.len() as u32;
+        self.lane_by_first.insert(first, lane);
+        Atom { lane, offset: 0 }
+    }
+
+    /// Adds `len` mini-nodes at the end of a lane.
+    #[inline]
+    pub fn add(&mut self, first: Atom, len: u32, parent: Atom, side: Side, rank: &Rank) {
+        if !parent.is_flat() {
+            self.lanes[parent.lane as usize - 1].sides[parent.offset as usize] |= bit(side);
+        }
+        let lane = &mut self.lanes[first.lane as usize - 1];
+        if len > 1 {
+            lane.sides.resize(lane.sides.len() + len as usize - 1, bit(Side::Right));
+        }
+        lane.sides.push(0);
+        if side == Side::Left || parent.plus(1) != first {
+            lane.chains.push(self.chains.len() as u32);
+            self.chains.push(Chain { first, parent, side, rank: rank.clone() });
+            self.any_ranked |= !rank.is_empty();
+        }
+        self.recent_lane = first.lane;
+        self.count += len;
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        let lane_bytes = |lane: &Lane| size_of::<Lane>() + lane.sides.capacity() + 4 * lane.chains.capacity();
+        self.lanes.iter().map(lane_bytes).sum::<usize>() + self.chains.capacity() * size_of::<Chain>()
+    }
+}

@@ -1,0 +1,135 @@
+//! When the log cannot help, a site keeps the user's text and does not loop.
+
+mod support;
+
+use support::{Server, events, site, text};
+use treedoc::sync::*;
+use treedoc::{Epoch, Error};
+
+fn recovered(nebula: &mut Nebula) -> Vec<(String, Recovery)> {
+    let copy = |event| if let Event::Recovered { text, how } = event { Some((text, how)) } else { None };
+    events(nebula).into_iter().filter_map(copy).collect()
+}
+
+fn shared(start: &str) -> (Server, Nebula, Nebula) {
+    let (mut server, mut away, mut other) = (Server::new(), site(1), site(2));
+    away.edit(0..0, start).unwrap();
+    server.sync(&mut away);
+    server.sync(&mut other);
+    (server, away, other)
+}
+
+fn prune(server: &mut Server) {
+    server.flatten();
+    server.pruned_before = server.core.ledger().position().epoch;
+}
+
+#[test]
+fn changes_from_before_pruned_history_are_merged() {
+    let (mut server, mut away, mut other) = shared("one two three");
+    away.edit(7..7, " and a half").unwrap();
+    away.set_property("title", "Counting").unwrap();
+    other.edit(0..3, "ONE").unwrap();
+    server.sync(&mut other);
+    prune(&mut server);
+    server.sync(&mut away);
+    assert_eq!(server.text(), "ONE two and a half three");
+    assert_eq!(server.core.ledger().replica().property("title"), Some("Counting"));
+    assert_eq!(recovered(&mut away), [("one two and a half three".into(), Recovery::Merged)]);
+}
+
+#[test]
+fn two_tabs_that_merge_the_same_changes_at_once_add_them_once() {
+    let (mut server, mut first, mut second) = shared("start");
+    first.edit(5..5, " more").unwrap();
+    second.handle_record(&first.black_record().unwrap()).unwrap();
+    prune(&mut server);
+    server.pull(&mut first);
+    server.pull(&mut second);
+    server.sync(&mut first);
+    server.sync(&mut second);
+    assert_eq!([server.text(), text(&second)], ["start more", "start more"]);
+}
+
+#[test]
+fn an_edit_whose_acknowledgement_was_lost_before_a_prune_appears_once() {
+    let (mut server, mut away, _) = shared("start\n");
+    away.edit(6..6, "delivered already").unwrap();
+    server.submit(Author(1), &away.poll_transmit().unwrap()).unwrap();
+    server.commit();
+    away.edit(23..23, ", and this was not").unwrap();
+    prune(&mut server);
+    server.sync(&mut away);
+    assert_eq!(server.text(), "start\ndelivered already, and this was not");
+}
+
+#[test]
+fn a_log_restored_from_a_backup_is_noticed_however_far_it_has_grown_again() {
+    for (new_entries, flatten_before, flatten_after) in [
+        (0, false, false),
+        (1, false, false),
+        (3, false, false),
+        (1, false, true),
+        (0, true, false),
+        (1, true, true),
+    ] {
+        let (mut server, mut ahead, mut other) = shared("old");
+        let backup = server.log.clone();
+        ahead.edit(3..3, " newer").unwrap();
+        server.sync(&mut ahead);
+        if flatten_before {
+            server.flatten();
+            server.sync(&mut ahead);
+        }
+
+        let mut server = Server::with(CoreConfig::default(), &backup);
+        for _ in 0..new_entries {
+            other.edit(0..0, "x").unwrap();
+            server.sync(&mut other);
+        }
+        if flatten_after {
+            server.flatten();
+            server.flatten();
+        }
+        server.sync(&mut ahead);
+        assert_eq!(recovered(&mut ahead), [("old newer".into(), Recovery::Replaced)]);
+        assert_eq!(text(&ahead), format!("{}old", "x".repeat(new_entries)));
+        assert_eq!(server.text(), text(&ahead));
+    }
+}
+
+#[test]
+fn a_wrong_checksum_sets_the_text_aside_even_across_a_reload() {
+    let (mut server, mut nebula, _) = shared("text");
+    nebula.edit(4..4, " of mine").unwrap();
+    let mut liar = Server::with(CoreConfig::default(), &server.log);
+    while liar.core.poll_broadcast().is_some() {}
+    liar.flatten();
+    let Some(Frame::Binary(mut frame)) = liar.core.poll_broadcast() else { panic!("the flatten") };
+    *frame.last_mut().unwrap() ^= 1;
+    assert_eq!(nebula.handle_frame(Frame::Binary(frame)), Err(Error::Diverged));
+
+    let mut reloaded = Nebula::restore(treedoc::Site(9), Author(1), &nebula.save()).unwrap();
+    server.sync(&mut reloaded);
+    assert_eq!(recovered(&mut reloaded), [("text of mine".into(), Recovery::Replaced)]);
+    assert_eq!(reloaded.position().unwrap().epoch, Epoch(0));
+}
+
+#[test]
+fn a_site_that_was_refused_for_size_gets_in_after_deleting() {
+    let mut config = CoreConfig::default();
+    config.max_document_bytes = 100_000;
+    let (mut server, mut nebula) = (Server::with(config, &[]), site(1));
+    nebula.edit(0..0, &"x".repeat(400_000)).unwrap();
+    server.pull(&mut nebula);
+    let frames: Vec<Frame> = std::iter::from_fn(|| nebula.poll_transmit()).collect();
+    let refusal = frames.iter().find_map(|frame| server.submit(Author(1), frame).err());
+    assert_eq!(refusal, Some(Error::TooLarge { limit: 100_000 }));
+    server.commit();
+    let refusal = Refusal { code: RefusalCode::TooLarge, message: String::new(), retry_after: None };
+    nebula.handle_frame(ToNebula::Refused(refusal).encode()).unwrap();
+
+    nebula.edit(10..399_990, "").unwrap();
+    server.sync(&mut nebula);
+    assert_eq!(server.text(), "x".repeat(20));
+}
