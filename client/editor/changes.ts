@@ -1,0 +1,78 @@
+// Converts between CodeMirror's changes and the replica's, which never split a surrogate pair.
+
+import { ChangeSet, type ChangeSpec, type Text, type Transaction } from "@codemirror/state";
+
+/** Replacements: the nth removes `offsets[2n]` to `offsets[2n + 1]`, and inserts `texts[n]`. */
+export interface Splices {
+  offsets: Uint32Array;
+  texts: string[];
+}
+
+export interface ChangedRange {
+  fromA: number;
+  toA: number;
+  fromB: number;
+  toB: number;
+}
+
+const LONE_SURROGATE = /\p{Surrogate}/gu;
+
+/** A transaction's changed ranges, each grown by `grow`, with those that then touch joined. */
+export function changedRanges(
+  transaction: Transaction,
+  grow: (range: ChangedRange) => [before: number, after: number],
+): ChangedRange[] {
+  const ranges: ChangedRange[] = [];
+  transaction.changes.iterChangedRanges((fromA, toA, fromB, toB) => {
+    const [before, after] = grow({ fromA, toA, fromB, toB });
+    const last = ranges.at(-1);
+    const end = { toA: toA + after, toB: toB + after };
+    if (last && fromA - before <= last.toA) Object.assign(last, end);
+    else ranges.push({ fromA: fromA - before, fromB: fromB - before, ...end });
+  });
+  return ranges;
+}
+
+function splitsPair(doc: Text, offset: number): boolean {
+  return offset > 0 && (doc.sliceString(offset - 1, offset + 1).codePointAt(0) ?? 0) > 0xffff;
+}
+
+/** In order, and in the offsets of the text before the transaction. */
+export function toSplices(transaction: Transaction): Splices {
+  const [before, after] = [transaction.startState.doc, transaction.newDoc];
+  const ranges = changedRanges(transaction, ({ fromA, toA, fromB, toB }) => [
+    Number(splitsPair(before, fromA) || splitsPair(after, fromB)),
+    Number(splitsPair(before, toA) || splitsPair(after, toB)),
+  ]);
+  return {
+    offsets: Uint32Array.from(ranges.flatMap(({ fromA, toA }) => [fromA, toA])),
+    texts: ranges.map(({ fromB, toB }) => after.sliceString(fromB, toB)),
+  };
+}
+
+/** Each splice is in the offsets that the one before it leaves. */
+export function fromSplices({ offsets, texts }: Splices, length: number): ChangeSet {
+  let sets: ChangeSet[] = [];
+  for (const [index, insert] of texts.entries()) {
+    const [from = 0, to = 0] = offsets.subarray(2 * index);
+    sets.push(ChangeSet.of({ from, to, insert }, sets.at(-1)?.newLength ?? length));
+  }
+  // In pairs, as composing one by one would be quadratic after a long time offline.
+  while (sets.length > 1) {
+    sets = sets.flatMap((set, index, all) => {
+      const next = all[index + 1];
+      return index % 2 === 1 ? [] : next ? set.compose(next) : set;
+    });
+  }
+  return sets[0] ?? ChangeSet.empty(length);
+}
+
+export function hasLoneSurrogate(text: string): boolean {
+  return text.search(LONE_SURROGATE) >= 0;
+}
+
+/** The replica holds U+FFFD for half a pair. These changes make the editor hold the same. */
+export function loneSurrogateFixes(doc: Text): ChangeSpec {
+  const found = doc.toString().matchAll(LONE_SURROGATE);
+  return Array.from(found, ({ index }) => ({ from: index, to: index + 1, insert: "\ufffd" }));
+}

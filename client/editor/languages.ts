@@ -1,0 +1,122 @@
+// Syntax highlighting. Every language but Markdown is downloaded when it is first used.
+
+import { closeBrackets, closeBracketsKeymap } from "@codemirror/autocomplete";
+import { indentLess, indentMore, indentWithTab } from "@codemirror/commands";
+import { markdown, markdownKeymap, markdownLanguage } from "@codemirror/lang-markdown";
+import { bracketMatching, indentOnInput, LanguageDescription } from "@codemirror/language";
+import { languages } from "@codemirror/language-data";
+import { type Extension, Prec } from "@codemirror/state";
+import { type Command, EditorView, highlightActiveLineGutter, keymap, lineNumbers } from "@codemirror/view";
+import { highlightCode, tagHighlighter, tags } from "@lezer/highlight";
+import { monospaceLines } from "./monospace-lines.ts";
+
+const MARKDOWN = "Markdown";
+const PLAIN = "Plain text";
+const LONGEST_HIGHLIGHTED_BLOCK = 100_000;
+
+export const highlighter = tagHighlighter([
+  { tag: tags.heading1, class: "tok-heading tok-heading1" },
+  { tag: tags.heading2, class: "tok-heading tok-heading2" },
+  { tag: tags.heading, class: "tok-heading" },
+  { tag: tags.strong, class: "tok-strong" },
+  { tag: tags.emphasis, class: "tok-emphasis" },
+  { tag: tags.strikethrough, class: "tok-struck" },
+  { tag: [tags.link, tags.url], class: "tok-link" },
+  { tag: tags.monospace, class: "tok-code" },
+  { tag: [tags.processingInstruction, tags.contentSeparator, tags.quote, tags.meta], class: "tok-mark" },
+  { tag: tags.comment, class: "tok-comment" },
+  { tag: [tags.keyword, tags.tagName], class: "tok-keyword" },
+  { tag: [tags.string, tags.regexp, tags.inserted], class: "tok-string" },
+  { tag: [tags.number, tags.bool, tags.atom, tags.null, tags.deleted], class: "tok-literal" },
+  { tag: [tags.typeName, tags.className, tags.attributeName, tags.labelName], class: "tok-type" },
+  {
+    tag: [
+      tags.function(tags.variableName),
+      tags.function(tags.propertyName),
+      tags.definition(tags.propertyName),
+      tags.macroName,
+    ],
+    class: "tok-function",
+  },
+]);
+
+/** Outside lists, Tab moves the focus, as it does in any other field. */
+function inList(command: Command): Command {
+  return (view) =>
+    /^\s*([-*+]|\d+[.)])\s/.test(view.state.doc.lineAt(view.state.selection.main.head).text) && command(view);
+}
+
+const prose: Extension = [
+  EditorView.editorAttributes.of({ class: "prose" }),
+  EditorView.contentAttributes.of({ spellcheck: "true", autocorrect: "on", autocapitalize: "sentences" }),
+  EditorView.perLineTextDirection.of(true),
+];
+
+export const markdownSupport: Extension = [
+  prose,
+  monospaceLines,
+  markdown({ base: markdownLanguage, codeLanguages: languages }).language,
+  Prec.high(
+    keymap.of([...markdownKeymap, { key: "Tab", run: inList(indentMore), shift: inList(indentLess) }]),
+  ),
+];
+
+const code: Extension = [
+  EditorView.editorAttributes.of({ class: "code" }),
+  lineNumbers(),
+  highlightActiveLineGutter(),
+  bracketMatching(),
+  closeBrackets(),
+  indentOnInput(),
+  Prec.high(keymap.of([...closeBracketsKeymap, indentWithTab])),
+];
+
+/** Calls `use` with what is at hand, and again once the grammar has arrived. */
+export function withLanguage(name: string, use: (extension: Extension) => void): void {
+  if (name === MARKDOWN || name === PLAIN) {
+    use(name === MARKDOWN ? markdownSupport : prose);
+    return;
+  }
+  use(code);
+  // Offline, a grammar that was never downloaded leaves the code plain.
+  languages
+    .find((language) => language.name === name)
+    ?.load()
+    .then((support) => use([code, support]))
+    .catch(() => undefined);
+}
+
+export function languageNames(): string[] {
+  const names = languages.map(({ name }) => name).filter((name) => name !== MARKDOWN);
+  return [MARKDOWN, PLAIN, ...names.sort((a, b) => a.localeCompare(b, "en"))];
+}
+
+export function languageOfFile(fileName: string): string {
+  return LanguageDescription.matchFilename(languages, fileName)?.name ?? PLAIN;
+}
+
+export function fileExtension(name: string): string {
+  return languages.find((language) => language.name === name)?.extensions[0] ?? "txt";
+}
+
+/** Highlights the fenced code under `root`. */
+export function highlightBlocks(root: Element): void {
+  for (const block of root.querySelectorAll("pre > code[class^=language-]")) {
+    const source = block.textContent ?? "";
+    const name = block.className.slice("language-".length);
+    const description =
+      LanguageDescription.matchLanguageName(languages, name, false) ??
+      LanguageDescription.matchFilename(languages, `.${name}`);
+    if (!description || source.length > LONGEST_HIGHLIGHTED_BLOCK) continue;
+    const paint = description.load().then(({ language }) => {
+      const painted = document.createDocumentFragment();
+      const put = (textContent: string, className: string): void =>
+        painted.append(
+          className ? Object.assign(document.createElement("span"), { textContent, className }) : textContent,
+        );
+      highlightCode(source, language.parser.parse(source), highlighter, put, () => painted.append("\n"));
+      block.replaceChildren(painted);
+    });
+    paint.catch(() => undefined);
+  }
+}

@@ -1,0 +1,13 @@
+// Starts the Rust client.
+
+import init, { start } from "generated/nebulapad_client.js";
+import wasm from "generated/nebulapad_client_bg.wasm";
+
+try {
+  await init({ module_or_path: new URL(wasm, import.meta.url) });
+  start();
+} catch (error) {
+  const notice = document.querySelector(".starting");
+  if (notice) notice.textContent = "Nebulapad could not start. Check your connection, and reload.";
+  throw error;
+}

@@ -1,0 +1,33 @@
+// The page's side of the service worker.
+
+/** Languages and the decoder are fetched this long after the start, out of the first load's way. */
+const WARM_AFTER_MS = 10_000;
+
+/** Installs the service worker. `upgraded` is called once it holds a newer client than this page. */
+export function workOffline(upgraded: () => void): void {
+  const workers = serviceWorkers();
+  const script = document.querySelector("script[type=module]")?.getAttribute("src") ?? "";
+  workers?.addEventListener("message", (event: MessageEvent<string[]>) => {
+    if (!event.data.includes(script)) upgraded();
+  });
+  workers?.startMessages();
+  workers?.register("service-worker.js").catch((error: unknown) => console.warn("No offline page:", error));
+  void workers?.ready.then((ready) => setTimeout(() => ready.active?.postMessage("warm"), WARM_AFTER_MS));
+}
+
+export function checkForUpgrade(): void {
+  // Offline this fails, and the next connection asks again.
+  serviceWorkers()
+    ?.getRegistration()
+    .then((registration) => registration?.update())
+    .catch(() => undefined);
+}
+
+/** Browsers withhold them on plain HTTP, and throw where site data is blocked. */
+function serviceWorkers(): ServiceWorkerContainer | undefined {
+  try {
+    return navigator.serviceWorker;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,113 @@
+//! Small services of the browser. Each works on plain HTTP too.
+
+use js_sys::{Array, Date, Object, Reflect};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use wasm_bindgen::{JsCast, JsValue};
+use web_sys::{Blob, BlobPropertyBag, Document, HtmlAnchorElement, Url, Window};
+
+pub fn window() -> Window {
+    web_sys::window().expect("the client runs in a page")
+}
+
+pub fn document() -> Document {
+    window().document().expect("the client runs in a page")
+}
+
+/// Milliseconds since 1970.
+pub fn now() -> u64 {
+    Date::now() as u64
+}
+
+pub fn random<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    let filled = window().crypto().and_then(|crypto| crypto.get_random_values_with_u8_array(&mut bytes));
+    filled.expect("the browser has a source of randomness");
+    bytes
+}
+
+/// A value that the server wrote into the page.
+pub fn page_setting(name: &str) -> String {
+    let element = document().query_selector(&format!("meta[name={name}]")).ok().flatten();
+    element.and_then(|element| element.get_attribute("data-value")).unwrap_or_default()
+}
+
+/// Empty, or such as `/pad`.
+pub fn base_path() -> String {
+    page_setting("base-path")
+}
+
+/// The full address of `path` within this installation.
+pub fn url(path: &str) -> String {
+    format!("{}{}/{path}", window().location().origin().unwrap_or_default(), base_path())
+}
+
+pub fn link(id: &str, key: &str) -> String {
+    url(&format!("d/{id}#{key}"))
+}
+
+pub fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("our types have only string keys")
+}
+
+pub fn load_setting<T: DeserializeOwned>(name: &str) -> Option<T> {
+    let text = window().local_storage().ok()??.get_item(&setting_key(name)).ok()??;
+    serde_json::from_str(&text).ok()
+}
+
+/// Where storage is refused, a setting lasts as long as the page.
+pub fn save_setting(name: &str, value: &impl Serialize) {
+    if let Ok(Some(storage)) = window().local_storage() {
+        drop(storage.set_item(&setting_key(name), &to_json(value)));
+    }
+}
+
+fn setting_key(name: &str) -> String {
+    format!("nebulapad{} {name}", base_path())
+}
+
+pub fn property(object: &JsValue, name: &str) -> JsValue {
+    Reflect::get(object, &name.into()).unwrap_or_default()
+}
+
+pub fn error_message(error: &JsValue) -> String {
+    property(error, "message").as_string().unwrap_or_else(|| "The browser gave no reason.".into())
+}
+
+pub fn download(file_name: &str, media_type: &str, text: &str) {
+    let offer = || {
+        let options = BlobPropertyBag::new();
+        options.set_type(&format!("{media_type};charset=utf-8"));
+        let blob = Blob::new_with_str_sequence_and_options(&Array::of1(&text.into()), &options)?;
+        let anchor: HtmlAnchorElement = document().create_element("a")?.unchecked_into();
+        let address = Url::create_object_url_with_blob(&blob)?;
+        anchor.set_href(&address);
+        anchor.set_download(file_name);
+        anchor.click();
+        gloo_timers::callback::Timeout::new(60_000, move || drop(Url::revoke_object_url(&address))).forget();
+        Ok::<_, JsValue>(())
+    };
+    offer().expect("a page can offer a download");
+}
+
+/// A time in the user's own format, from milliseconds since 1970.
+pub fn format_time(time: u64, seconds: bool) -> String {
+    let options = Object::new();
+    for (name, style) in [("dateStyle", "medium"), ("timeStyle", if seconds { "medium" } else { "short" })] {
+        drop(Reflect::set(&options, &name.into(), &style.into()));
+    }
+    Date::new(&(time as f64).into()).to_locale_string("default", &options).into()
+}
+
+pub fn format_count(count: usize, noun: &str) -> String {
+    let digits = js_sys::Number::from(count as f64).to_locale_string("en");
+    format!("{} {noun}{}", String::from(digits), if count == 1 { "" } else { "s" })
+}
+
+pub fn format_size(bytes: usize) -> String {
+    match [(1 << 20, "MiB"), (1 << 10, "KiB")].into_iter().find(|(unit, _)| bytes >= *unit) {
+        Some((unit, name)) if bytes.is_multiple_of(unit) => format!("{} {name}", bytes / unit),
+        Some((unit, name)) => format!("{}.{} {name}", bytes / unit, bytes % unit * 10 / unit),
+        None => format_count(bytes, "byte"),
+    }
+}

@@ -1,0 +1,288 @@
+//! One document in one tab: the nebula site, wired to the socket, the store, other tabs and the editor.
+//!
+//! The editor calls back into the session, so the state is never borrowed during a call to it.
+
+mod access;
+mod editing;
+mod journal;
+mod link;
+mod roster;
+mod sweep;
+mod tabs;
+mod view;
+
+use std::cell::RefCell;
+use std::rc::{Rc, Weak};
+
+use gloo_events::{EventListener, EventListenerOptions};
+use gloo_timers::callback::Interval;
+use treedoc::sync::{Event, Nebula, Recovery};
+use treedoc::{Site, Splice};
+use wasm_bindgen_futures::spawn_local;
+use yew::Callback;
+
+use crate::browser;
+use crate::editor::{self, Editor};
+use crate::profile::Profile;
+use crate::storage::library::{self, Entry};
+use crate::storage::recovered::RecoveredCopy;
+pub use editing::Host;
+pub use link::{Problem, Remedy};
+pub use roster::Peer;
+pub use view::{Copies, Sample, Sync, View};
+
+/// What a session is for.
+#[derive(Clone, PartialEq)]
+pub enum Purpose {
+    /// A person has opened a link with this key.
+    Link(String),
+    /// It delivers all waiting edits of the document.
+    Courier,
+    /// It delivers this one strand, which the tab's own site cannot take over.
+    StrandCourier(String),
+}
+
+pub struct State {
+    pub nebula: Nebula,
+    pub profile: Profile,
+    access: access::Access,
+    link: link::Link,
+    journal: journal::Journal,
+    sweep: sweep::Sweep,
+    roster: roster::Roster,
+    tabs: Option<tabs::Tabs>,
+    recovered: Vec<Rc<RecoveredCopy>>,
+    editor: Option<Editor>,
+    max_document_bytes: usize,
+    /// Why the user's last change was not taken.
+    refusal: Option<String>,
+    /// Counts the loads of a text. The editor is made anew for each.
+    loads: u32,
+    /// Counts changes to the text.
+    revision: u32,
+    modified: u64,
+    words: usize,
+    samples: view::Samples,
+    closed: bool,
+}
+
+struct Inner {
+    id: String,
+    purpose: Purpose,
+    state: RefCell<State>,
+    on_change: RefCell<Callback<View>>,
+    on_scroll: RefCell<Callback<()>>,
+    triggers: RefCell<Option<(Interval, Vec<EventListener>)>>,
+}
+
+#[derive(Clone)]
+pub struct Session(Rc<Inner>);
+
+impl PartialEq for Session {
+    fn eq(&self, other: &Session) -> bool {
+        Rc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+fn new_site() -> Site {
+    Site(u64::from_le_bytes(browser::random()))
+}
+
+impl Session {
+    /// `known` holds the document's keys if they are not in storage yet.
+    pub fn open(id: &str, purpose: Purpose, known: Option<Entry>) -> Session {
+        let profile = Profile::load();
+        let state = State {
+            nebula: Nebula::new(new_site(), profile.author),
+            profile,
+            access: access::Access::default(),
+            link: link::Link::default(),
+            journal: journal::Journal::default(),
+            sweep: sweep::Sweep::default(),
+            roster: roster::Roster::default(),
+            tabs: None,
+            recovered: Vec::new(),
+            editor: None,
+            max_document_bytes: browser::page_setting("max-document-bytes").parse().unwrap_or(usize::MAX),
+            refusal: None,
+            loads: 0,
+            revision: 0,
+            modified: browser::now(),
+            words: 0,
+            samples: view::Samples::default(),
+            closed: false,
+        };
+        let session = Session(Rc::new(Inner {
+            id: id.into(),
+            purpose,
+            state: RefCell::new(state),
+            on_change: RefCell::default(),
+            on_scroll: RefCell::default(),
+            triggers: RefCell::default(),
+        }));
+        session.spawn(async |session| {
+            let stored = library::find(session.id()).await.ok().flatten();
+            let entry = known.or(stored).unwrap_or(Entry { id: session.id().into(), ..Entry::default() });
+            session.with(|state| state.access = access::Access::new(entry, &session.0.purpose));
+            session.start().await;
+            session.listen();
+        });
+        session
+    }
+
+    /// Loads what this browser holds, and connects.
+    async fn start(&self) {
+        self.load().await;
+        if !matches!(self.0.purpose, Purpose::StrandCourier(_)) {
+            self.join_tabs();
+            self.sweep(sweep::Scope::All).await;
+        }
+        self.connect();
+    }
+
+    fn listen(&self) {
+        if self.read(|state| state.closed) {
+            return;
+        }
+        let on = |name: &'static str, handle: fn(&Session, &web_sys::Event)| {
+            let session = self.handler(move |session, event: web_sys::Event| handle(session, &event));
+            let options = EventListenerOptions::enable_prevent_default();
+            EventListener::new_with_options(&browser::window(), name, options, move |event| {
+                session(event.clone())
+            })
+        };
+        let listeners = vec![
+            on("online", |session, _| session.hurry()),
+            on("focus", |session, _| session.hurry()),
+            on("offline", |session, _| session.drop_link()),
+            on("pagehide", |session, _| session.write_last_records()),
+            on("beforeunload", |session, event| {
+                if session.read(State::would_lose_text) {
+                    event.prevent_default();
+                }
+            }),
+        ];
+        let tick = self.handler(|session, ()| {
+            session.watch_link();
+            session.sweep_if_due();
+            session.update(State::take_sample);
+        });
+        self.0.triggers.replace(Some((Interval::new(1000, move || tick(())), listeners)));
+    }
+
+    /// Stops all activity, but for the writes to storage that are under way.
+    pub fn close(&self) {
+        self.0.triggers.take();
+        self.0.on_change.take();
+        let couriers = self.with(|state| {
+            (state.closed, state.tabs, state.link) = (true, None, link::Link::default());
+            std::mem::take(&mut state.sweep.couriers)
+        });
+        couriers.iter().for_each(Session::close);
+    }
+
+    pub fn id(&self) -> &str {
+        &self.0.id
+    }
+
+    pub fn read<T>(&self, look: impl FnOnce(&State) -> T) -> T {
+        look(&self.0.state.borrow())
+    }
+
+    fn with<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        change(&mut self.0.state.borrow_mut())
+    }
+
+    /// Changes the state, and then acts on all that follows from it.
+    fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let outcome = self.with(change);
+        let (mut splices, mut messages) = (Vec::new(), Vec::new());
+        self.with(|state| {
+            while let Some(event) = state.nebula.poll_event() {
+                match event {
+                    Event::Message(message) => messages.push(message),
+                    other => state.handle_event(other, &mut splices),
+                }
+            }
+            state.transmit();
+        });
+        if let Some(editor) = self.editor().filter(|_| !splices.is_empty()) {
+            let (offsets, texts) = editor::columns(splices);
+            editor.splice(offsets, texts);
+            self.with(|state| state.words = editor.words());
+        }
+        messages.into_iter().for_each(|message| self.handle_message(message));
+        self.write_journal();
+        self.notify();
+        outcome
+    }
+
+    fn notify(&self) {
+        let on_change = self.0.on_change.borrow().clone();
+        on_change.emit(self.view());
+    }
+
+    pub fn on_change(&self, callback: Callback<View>) {
+        self.0.on_change.replace(callback);
+        self.notify();
+    }
+
+    pub fn on_scroll(&self, callback: Callback<()>) {
+        self.0.on_scroll.replace(callback);
+    }
+
+    pub fn editor(&self) -> Option<Editor> {
+        self.read(|state| state.editor.clone())
+    }
+
+    fn spawn(&self, work: impl AsyncFnOnce(Session) + 'static) {
+        let session = self.clone();
+        spawn_local(async move { work(session).await });
+    }
+
+    /// A callback that does not keep the session alive.
+    fn handler<T, F: Fn(&Session, T) + 'static>(&self, handle: F) -> impl Fn(T) + use<T, F> {
+        let weak: Weak<Inner> = Rc::downgrade(&self.0);
+        move |argument| {
+            if let Some(inner) = weak.upgrade() {
+                handle(&Session(inner), argument);
+            }
+        }
+    }
+}
+
+impl State {
+    fn handle_event(&mut self, event: Event, all_splices: &mut Vec<Splice>) {
+        match event {
+            Event::Loaded => self.loads += 1,
+            Event::Spliced(mut splices) => {
+                all_splices.append(&mut splices);
+                self.text_changed();
+            }
+            Event::Store(record) => self.journal.append(record),
+            Event::StoreAll => self.journal.renew(),
+            Event::Share(record) => self.tabs.iter().for_each(|tabs| tabs.share(&record)),
+            // A viewer has typed nothing, but may still hold the only copy of what a server lost.
+            Event::Recovered { text, how } => {
+                let copy = Rc::new(RecoveredCopy::new(&self.access.entry.id, text, how == Recovery::Merged));
+                self.journal.keep(copy.clone());
+                self.recovered.retain(|held| held.key != copy.key);
+                self.recovered.push(copy);
+            }
+            _ => {}
+        }
+    }
+
+    fn text_changed(&mut self) {
+        self.revision += 1;
+        self.modified = browser::now();
+    }
+
+    fn has_black(&self) -> bool {
+        self.nebula.black().len() > 0
+    }
+
+    fn would_lose_text(&self) -> bool {
+        self.journal.failing && (self.has_black() || self.journal.holds_copies())
+    }
+}

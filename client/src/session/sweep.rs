@@ -1,0 +1,135 @@
+//! Finds the edits that other tabs left in storage, and sees that they are delivered.
+
+use std::rc::Rc;
+
+use super::journal::revive;
+use super::{Purpose, Session};
+use crate::browser;
+use crate::storage::strands::{self, Header};
+use crate::storage::{StorageError, recovered};
+
+const PERIOD_SECONDS: u32 = 5;
+/// A strand that has not been written for this long may belong to a closed tab.
+const QUIET_MS: u64 = 5000;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Scope {
+    All,
+    Quiet,
+}
+
+#[derive(Default)]
+pub(super) struct Sweep {
+    pub couriers: Vec<Session>,
+    running: u32,
+    seconds: u32,
+}
+
+impl Session {
+    /// Whether a courier has nothing left to do.
+    pub fn has_delivered(&self) -> bool {
+        self.read(|state| {
+            let sweep = &state.sweep;
+            state.nebula.is_saved()
+                && state.journal.is_settled()
+                && sweep.couriers.is_empty()
+                && sweep.running == 0
+        })
+    }
+
+    /// Called every second.
+    pub(super) fn sweep_if_due(&self) {
+        let (finished, due) = self.with(|state| {
+            let sweep = &mut state.sweep;
+            let finished: Vec<Session> =
+                sweep.couriers.extract_if(.., |courier| courier.has_delivered()).collect();
+            sweep.seconds += 1;
+            (finished, sweep.running == 0 && sweep.seconds.is_multiple_of(PERIOD_SECONDS))
+        });
+        finished.iter().for_each(Session::close);
+        if due || !finished.is_empty() {
+            self.spawn(async |session| session.sweep(Scope::Quiet).await);
+        }
+    }
+
+    pub(super) async fn sweep(&self, scope: Scope) {
+        if matches!(self.0.purpose, Purpose::StrandCourier(_)) {
+            return;
+        }
+        self.with(|state| state.sweep.running += 1);
+        // What cannot be read now stays in storage, for the next sweep.
+        drop(self.sweep_strands(scope).await);
+        drop(self.find_copies().await);
+        self.update(|state| state.sweep.running -= 1);
+    }
+
+    async fn sweep_strands(&self, scope: Scope) -> Result<(), StorageError> {
+        for header in strands::headers(&self.read(|state| state.access.shelf())).await? {
+            let (own, position) = self.read(|state| {
+                let own = state.journal.own.as_ref().is_some_and(|own| own.key == header.key);
+                (own || state.journal.covers(&header), state.nebula.position())
+            });
+            let quiet = browser::now().abs_diff(header.written) >= QUIET_MS;
+            match position {
+                Some(position) if !own && (quiet || scope == Scope::All) => {
+                    if header.waiting || header.position.version > position.version {
+                        self.take_over(&header, quiet).await?;
+                    } else {
+                        self.with(|state| state.journal.cover(header));
+                    }
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    async fn take_over(&self, header: &Header, quiet: bool) -> Result<(), StorageError> {
+        let purpose = Purpose::StrandCourier(header.key.clone());
+        if self.read(|state| state.sweep.couriers.iter().any(|courier| courier.0.purpose == purpose)) {
+            return Ok(());
+        }
+        let Some((header, records)) = strands::read(&header.key).await? else { return Ok(()) };
+        let other = revive(self.read(|state| state.profile.author), &records);
+        let needs_courier = self.update(|state| {
+            let Some(other) = other else {
+                // Records whose snapshot another tab deleted. What they add to this site is all there is to save.
+                if records.iter().all(|record| state.nebula.handle_record(record).is_ok())
+                    && state.nebula.is_saved()
+                {
+                    state.journal.cover(header);
+                }
+                return false;
+            };
+            if let Some(black) = other.black_record() {
+                drop(state.nebula.handle_record(&black));
+            }
+            let behind = header.position.version <= state.nebula.ledger().position().version;
+            if behind && state.nebula.covers(&other) {
+                state.journal.cover(header);
+                return false;
+            }
+            // It is in another epoch or another history, so only the log can bring it here.
+            quiet && state.link.caught_up && !state.closed
+        });
+        if needs_courier {
+            let entry = self.read(|state| state.access.entry.clone());
+            let courier = Session::open(self.id(), purpose, Some(entry));
+            self.with(|state| state.sweep.couriers.push(courier));
+        }
+        Ok(())
+    }
+
+    /// Other tabs and couriers set texts aside too, and deal with them.
+    async fn find_copies(&self) -> Result<(), StorageError> {
+        let stored = recovered::list(self.id()).await?;
+        self.with(|state| {
+            if !state.journal.holds_copies()
+                && !state.recovered.iter().map(|copy| &copy.key).eq(stored.iter().map(|copy| &copy.key))
+            {
+                state.recovered = stored.into_iter().map(Rc::new).collect();
+            }
+        });
+        Ok(())
+    }
+}

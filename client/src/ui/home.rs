@@ -1,0 +1,180 @@
+//! The home page: this browser's documents. Opening it delivers their waiting edits.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use gloo_timers::future::TimeoutFuture;
+use wasm_bindgen_futures::{JsFuture, spawn_local};
+use web_sys::File;
+use yew::prelude::*;
+
+use super::Seed;
+use super::import::{FilePicker, Importer};
+use super::notices::{HTTPS_NOTE, notice};
+use super::widgets::{Question, button, confirmation, icon, icon_button, icons, typed};
+use crate::browser;
+use crate::session::{Purpose, Remedy, Session};
+use crate::storage::library::{self, Listed};
+
+const REFRESH_MS: u32 = 700;
+const COURIERS_AT_ONCE: usize = 8;
+
+#[derive(Clone, PartialEq)]
+enum Library {
+    Loading,
+    Unavailable,
+    /// With the ids of the documents that the server turned away.
+    Listed(Rc<Vec<Listed>>, Vec<String>),
+}
+
+/// Keeps the list fresh, and sends a courier for each document that needs one, while `shown` has another owner.
+async fn tend(shown: Rc<UseStateSetter<Library>>) {
+    let (mut couriers, mut refused) = (BTreeMap::<String, Session>::new(), Vec::new());
+    while Rc::strong_count(&shown) > 1 {
+        let listed = library::list().await;
+        let waiting: Vec<&String> =
+            listed.iter().flatten().filter(|each| each.waiting).map(|each| &each.entry.id).collect();
+        couriers.retain(|id, courier| {
+            let halted = courier.view().problem.is_some_and(|problem| problem.remedy != Remedy::Wait);
+            refused.extend(halted.then(|| id.clone()));
+            let removed = !listed.iter().flatten().any(|each| each.entry.id == *id);
+            let done = halted || removed || (courier.has_delivered() && !waiting.contains(&id));
+            if done {
+                courier.close();
+            }
+            !done
+        });
+        for id in waiting.into_iter().filter(|id| !refused.contains(id)) {
+            if couriers.len() < COURIERS_AT_ONCE {
+                couriers.entry(id.clone()).or_insert_with(|| Session::open(id, Purpose::Courier, None));
+            }
+        }
+        shown.set(
+            listed.map_or(Library::Unavailable, |listed| Library::Listed(Rc::new(listed), refused.clone())),
+        );
+        TimeoutFuture::new(REFRESH_MS).await;
+    }
+    couriers.values().for_each(Session::close);
+}
+
+#[derive(Properties, PartialEq)]
+pub struct Props {
+    pub create: Callback<Seed>,
+}
+
+#[function_component]
+pub fn Home(Props { create }: &Props) -> Html {
+    let library = use_state_eq(|| Library::Loading);
+    let (search, report) = (use_state(String::new), use_state(|| None::<String>));
+    let (files, question) = (use_state(Vec::new), use_state(|| None));
+    use_effect_with(library.setter(), |library| {
+        browser::document().set_title("Nebulapad");
+        let shown = Rc::new(library.clone());
+        spawn_local(tend(shown.clone()));
+        move || drop(shown)
+    });
+
+    let import_list = act!(report => move |files: Vec<File>| {
+        let report = report.clone();
+        spawn_local(async move {
+            let json = JsFuture::from(files[0].text()).await.ok().and_then(|text| text.as_string());
+            report.set(Some(match library::import(&json.unwrap_or_default()).await {
+                Ok(count) => format!("Imported a list of {}.", browser::format_count(count, "document")),
+                Err(message) => message.into(),
+            }));
+        });
+    });
+    let (listed, refused) = match &*library {
+        Library::Listed(listed, refused) => (listed.clone(), refused.clone()),
+        _ => Default::default(),
+    };
+    let export_list = act!(listed => move |()| {
+        browser::download("nebulapad-list.json", "application/json", &library::export(&listed));
+    });
+    let words: Vec<String> = search.split_whitespace().map(str::to_lowercase).collect();
+    let matches = |each: &&Listed| words.iter().all(|word| title(each).to_lowercase().contains(word));
+    let rows: Vec<Html> = listed
+        .iter()
+        .filter(matches)
+        .map(|each| row(each, refused.contains(&each.entry.id), &question))
+        .collect();
+    let pick = act!(files => move |picked| files.set(picked));
+
+    html! {
+        <main class="home">
+            <header>
+                <h1><img src="icon.svg" alt="" width="36" height="36" />{"Nebulapad"}</h1>
+                <p>{"Write together, online or off. Nothing you type is lost."}</p>
+                <div class="row">
+                    <button class="primary" onclick={create.reform(|_| Seed::default())}>{icon(icons::PLUS)}{"New document"}</button>
+                    <FilePicker class="" pick={pick.clone()}>{icon(icons::IMPORT)}{"Import a file"}</FilePicker>
+                </div>
+            </header>
+            if *library == Library::Unavailable {
+                {notice("warning", "This browser refuses storage, so it cannot list your documents or keep offline edits. Online editing works: keep your links.", Html::default())}
+            }
+            if !browser::window().is_secure_context() { {notice("", HTTPS_NOTE, Html::default())} }
+            if let Some(message) = &*report {
+                {notice("", message, icon_button(icons::CLOSE, "Dismiss", act!(report => move |()| report.set(None))))}
+            }
+            if !listed.is_empty() {
+                <div class="list-head">
+                    <h2>{"In this browser"}</h2>
+                    <input type="search" aria-label="Search documents" placeholder="Search" value={(*search).clone()}
+                        oninput={act!(search => move |event: InputEvent| search.set(typed(&event)))} />
+                </div>
+                if rows.is_empty() {
+                    <p class="empty">{"No title matches that search."}</p>
+                } else {
+                    <ul class="documents">{for rows}</ul>
+                }
+            } else if *library != Library::Loading {
+                <div class="empty">
+                    <h2>{"No documents yet"}</h2>
+                    <p>{"Start a new one, drop a text file here, or open a link that someone sent you. There is no account: this browser remembers the documents that you open."}</p>
+                </div>
+            }
+            <footer>
+                <span>{"Moving to another browser? The list holds your keys, so keep it private."}</span>
+                if !listed.is_empty() { {button("link", "Export list", export_list)} }
+                <FilePicker class="link" pick={import_list}>{"Import list"}</FilePicker>
+            </footer>
+            <Importer files={(*files).clone()} {pick} {create} session={None} />
+            {confirmation(&question)}
+        </main>
+    }
+}
+
+fn title(listed: &Listed) -> &str {
+    if listed.entry.title.is_empty() { "Untitled" } else { &listed.entry.title }
+}
+
+fn row(listed: &Listed, refused: bool, question: &UseStateHandle<Option<Question>>) -> Html {
+    let entry = &listed.entry;
+    let consequence = match (listed.waiting || listed.recovered, entry.owner_key.is_some()) {
+        (true, _) => "This browser holds text that the server lacks. Removing the document loses that text.",
+        (false, true) => "It stays on the server, but this browser forgets its links and your owner key.",
+        (false, false) => "It stays on the server, and its link opens it again.",
+    };
+    let id = entry.id.clone();
+    let proceed = act!(id => move |()| {
+        let id = id.clone();
+        // If this fails, the document stays in the list.
+        spawn_local(async move { drop(library::forget(&id).await) });
+    });
+    let remove = act!(question => move |()| {
+        question.set(Some(Question { action: "Remove", consequence: consequence.into(), proceed: proceed.clone() }));
+    });
+    html! {
+        <li key={id}>
+            <a href={browser::link(&entry.id, entry.link_key())}>
+                <strong dir="auto">{title(listed)}</strong>
+                <small>{browser::format_time(entry.modified, false)}</small>
+            </a>
+            if refused || listed.recovered { <span class="badge warning">{"Needs your attention"}</span> }
+            if listed.waiting { <span class="badge warning">{"Edits waiting"}</span> }
+            if !entry.can_edit() { <span class="badge">{"View only"}</span> }
+            {icon_button(icons::REMOVE, format!("Remove {} from this browser", title(listed)), remove)}
+        </li>
+    }
+}

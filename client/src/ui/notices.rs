@@ -1,0 +1,171 @@
+//! What the user must know about their text, and what they can do about it.
+
+use std::rc::Rc;
+
+use yew::prelude::*;
+
+use super::Seed;
+use super::comparison::{compare, marked};
+use super::menu::download;
+use super::widgets::{Dialog, Question, button, confirmation, icon_button, icons, prompt};
+use crate::browser;
+use crate::export::{self, Format};
+use crate::profile::Preferences;
+use crate::session::{Copies, Problem, Remedy, Session};
+use crate::storage::recovered::RecoveredCopy;
+
+pub const HTTPS_NOTE: &str = "This page is on plain HTTP. Offline edits are kept, but with HTTPS the page itself \
+                              would also load offline, and your links would be safe from eavesdroppers.";
+const STORAGE_WARNING: &str = "This browser's storage is full or refused. Online editing works, but offline edits \
+                               would not survive closing this tab.";
+
+pub fn notice(tone: &'static str, message: &str, actions: Html) -> Html {
+    html! {
+        <div class={classes!("notice", tone)} role={if tone.is_empty() { "status" } else { "alert" }}>
+            <p>{message}</p><div class="row">{actions}</div>
+        </div>
+    }
+}
+
+#[derive(Properties, PartialEq)]
+pub struct Props {
+    pub session: Session,
+    pub loaded: bool,
+    pub problem: Option<Problem>,
+    pub refusal: Option<String>,
+    pub storage_failing: bool,
+    pub copies: Copies,
+    pub upgraded: bool,
+    pub preferences: Preferences,
+    pub prefer: Callback<Preferences>,
+    pub create: Callback<Seed>,
+}
+
+fn reload() -> Html {
+    button("", "Reload", Callback::from(|()| drop(browser::window().location().reload())))
+}
+
+#[function_component]
+pub fn Notices(props: &Props) -> Html {
+    let Props { session, preferences, .. } = props;
+    let reviewed = use_state(|| None::<Rc<RecoveredCopy>>);
+    let dismiss = |run| icon_button(icons::CLOSE, "Dismiss", run);
+    let copy_notice = |copy: &Rc<RecoveredCopy>| {
+        let message = match copy.merged {
+            true => {
+                "The history was pruned while you were away, so your changes were merged by comparing texts. Your text from before is kept as a recovered copy."
+            }
+            false => {
+                "The server's text is not the one that this browser had; it may have been restored from a backup. Yours is kept as a recovered copy."
+            }
+        };
+        notice(
+            "warning",
+            message,
+            button("", "Review the copy", act!(reviewed, copy => move |()| reviewed.set(Some(copy.clone())))),
+        )
+    };
+    let seen = Preferences { https_note_seen: true, ..*preferences };
+    html! {
+        <div class="notices">
+            {props.problem.as_ref().map(|problem| problem_notice(props, problem))}
+            if let Some(refusal) = &props.refusal {
+                {notice("error", refusal, dismiss(act!(session => move |()| session.dismiss_refusal())))}
+            }
+            {for props.copies.0.iter().map(copy_notice)}
+            if props.storage_failing { {notice("warning", STORAGE_WARNING, Html::default())} }
+            if props.upgraded { {notice("", "A new version of Nebulapad is ready. Reloading keeps your edits.", reload())} }
+            if !browser::window().is_secure_context() && !preferences.https_note_seen {
+                {notice("", HTTPS_NOTE, dismiss(props.prefer.reform(move |()| seen)))}
+            }
+            if let Some(copy) = &*reviewed {
+                <Review session={session.clone()} copy={copy.clone()} close={act!(reviewed => move |()| reviewed.set(None))} />
+            }
+        </div>
+    }
+}
+
+fn problem_notice(
+    Props { session, loaded, create, .. }: &Props,
+    Problem { message, remedy }: &Problem,
+) -> Html {
+    let retry = button("", "Try again", act!(session => move |()| session.retry()));
+    let save_as_new = act!(session, create => move |()| {
+        let view = session.view();
+        create.emit(Seed { title: view.title, language: Some(view.language), text: session.text() });
+    });
+    let actions = match remedy {
+        Remedy::Wait => Html::default(),
+        Remedy::Reload => reload(),
+        Remedy::Token => prompt(
+            "password",
+            "Token",
+            "",
+            "Use token",
+            act!(session => move |token| session.use_token(token)),
+        ),
+        Remedy::Recreate | Remedy::NewLink | Remedy::Shorten if !loaded => retry,
+        Remedy::Recreate | Remedy::NewLink | Remedy::Shorten => html! {
+            <>
+                {button("", "Download", download(session, Format::Text))}
+                if *remedy == Remedy::Recreate && session.view().entry.can_register() {
+                    {button("", "Put it back on the server", act!(session => move |()| session.put_back()))}
+                } else if *remedy != Remedy::Shorten {
+                    {button("", "Save as a new document", save_as_new)}
+                }
+                {retry}
+            </>
+        },
+    };
+    notice("error", &format!("{message}{}", if *loaded { " Your text is still here." } else { "" }), actions)
+}
+
+#[derive(Properties, PartialEq)]
+struct ReviewProps {
+    session: Session,
+    copy: Rc<RecoveredCopy>,
+    close: Callback<()>,
+}
+
+#[function_component]
+fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
+    let (question, view) = (use_state(|| None), session.view());
+    let passages = use_memo(copy.key.clone(), |_| compare(&session.text(), &copy.text));
+    let differs = passages.iter().any(|passage| passage.change != treedoc::sync::Change::Kept);
+    let finish = |deal: fn(&Session, &RecoveredCopy)| {
+        act!(session, copy, close => move |()| {
+            close.emit(());
+            deal(&session, &copy);
+        })
+    };
+    let discard = match (finish(Session::drop_copy), differs && !copy.merged) {
+        (proceed, true) => act!(question => move |()| {
+            let consequence = "What only the copy holds is lost, unless you have downloaded it.".into();
+            question.set(Some(Question { action: "Discard", consequence, proceed: proceed.clone() }));
+        }),
+        (proceed, false) => proceed,
+    };
+    let (title, language) = (format!("{} (recovered)", view.display_title), view.language.clone());
+    let save = act!(copy => move |()| export::download(Format::Text, &title, &language, &copy.text));
+    html! {
+        <>
+            <Dialog title="Recovered copy" wide=true {close}>
+                <p>
+                    {format!("Set aside on {}. ", browser::format_time(copy.time, false))}
+                    if differs {
+                        {"Applying it "}<ins>{"adds"}</ins>{" and "}<del>{"removes"}</del>{" what is marked, as an edit that you can undo."}
+                    } else {
+                        {"It is the same as the document."}
+                    }
+                </p>
+                <pre class="passages" tabindex="0">{marked(&passages, |_| None)}</pre>
+                <div class="actions">
+                    {button("", "Discard the copy", discard)}
+                    {button("", "Download the copy", save)}
+                    if differs && view.can_edit() { {button("primary", "Apply the copy", finish(Session::apply_copy))} }
+                </div>
+            </Dialog>
+            {confirmation(&question)}
+        </>
+    }
+}

@@ -1,0 +1,113 @@
+//! The links, and what the owner can do with the document.
+
+use treedoc::sync::Role;
+use wasm_bindgen::JsCast;
+use wasm_bindgen_futures::{JsFuture, spawn_local};
+use web_sys::{HtmlDocument, HtmlInputElement};
+use yew::prelude::*;
+
+use super::widgets::{Dialog, Question, alert, button, confirmation};
+use crate::browser;
+use crate::session::Session;
+use crate::storage::library::Entry;
+
+#[derive(Properties, PartialEq)]
+pub struct Props {
+    pub session: Session,
+    pub entry: Entry,
+    pub role: Option<Role>,
+    pub close: Callback<()>,
+}
+
+#[function_component]
+pub fn Share(Props { session, entry, role, close }: &Props) -> Html {
+    let (question, failure) = (use_state(|| None), use_state(|| None::<String>));
+    let owns = *role == Some(Role::Owner);
+    // With a role, it replaces that key; without one, it deletes the document.
+    let ask = |action, consequence: &'static str, replaced: Option<Role>| {
+        let proceed = act!(session, failure => move |()| {
+            let (session, failure) = (session.clone(), failure.clone());
+            spawn_local(async move {
+                let outcome = match replaced {
+                    Some(role) => session.replace_key(role).await,
+                    None => session.delete().await.map(|()| drop(browser::window().location().assign(&browser::url("")))),
+                };
+                failure.set(outcome.err().map(|error| error.message));
+            });
+        });
+        act!(question => move |()| question.set(Some(Question { action, consequence: consequence.into(), proceed: proceed.clone() })))
+    };
+    let link = |needed: Role, key: &Option<String>, name: &'static str, allows: &'static str| {
+        let key = key.as_ref().filter(|_| *role >= Some(needed))?;
+        let consequence = "The current link stops working, and whoever uses it is disconnected. They keep the text that they have.";
+        let replace = owns.then(|| ask("Replace link", consequence, Some(needed)));
+        Some(html! { <Link key={name} {name} {allows} address={browser::link(&entry.id, key)} {replace} /> })
+    };
+    let consequence = "The text and its history are deleted from the server and from this browser, for good.";
+    html! {
+        <>
+            <Dialog title="Share" {close}>
+                if entry.unregistered {
+                    <p class="hint">{"These links will work for others once this document has reached the server."}</p>
+                }
+                {link(Role::Edit, &entry.edit_key, "Edit link", "Anyone with it can write, and read the history.")}
+                {link(Role::View, &entry.view_key, "View link", "Anyone with it can follow the text live, but not change it.")}
+                if owns {
+                    <details>
+                        <summary>{"For the owner"}</summary>
+                        {link(Role::Owner, &entry.owner_key, "Owner link", "Keep it private. It replaces links, prunes history and deletes.")}
+                        {button("danger", "Delete document", ask("Delete for everyone", consequence, None))}
+                    </details>
+                }
+                {alert(failure.as_deref())}
+            </Dialog>
+            {confirmation(&question)}
+        </>
+    }
+}
+
+#[derive(Properties, PartialEq)]
+struct LinkProps {
+    name: &'static str,
+    allows: &'static str,
+    address: String,
+    replace: Option<Callback<()>>,
+}
+
+async fn copy(field: &HtmlInputElement) -> bool {
+    field.select();
+    // Plain HTTP has no clipboard interface, but still has the older command.
+    let modern = browser::window()
+        .is_secure_context()
+        .then(|| browser::window().navigator().clipboard().write_text(&field.value()));
+    let older = || browser::document().unchecked_into::<HtmlDocument>().exec_command("copy") == Ok(true);
+    match modern {
+        Some(written) => JsFuture::from(written).await.is_ok() || older(),
+        None => older(),
+    }
+}
+
+#[function_component]
+fn Link(LinkProps { name, allows, address, replace }: &LinkProps) -> Html {
+    let (field, copied) = (use_node_ref(), use_state(|| None::<String>));
+    let onclick = act!(field, copied => move |_| {
+        let (Some(field), copied) = (field.cast::<HtmlInputElement>(), copied.clone()) else { return };
+        spawn_local(async move { copied.set(copy(&field).await.then(|| field.value())) });
+    });
+    let lowercase = name.to_lowercase();
+    html! {
+        <div class="share-link">
+            <h3>{*name}</h3>
+            <p class="hint">{*allows}</p>
+            <div class="row">
+                <input ref={field} readonly=true aria-label={*name} value={address.clone()} />
+                <button aria-label={format!("Copy {lowercase}")} {onclick}>
+                    <span aria-live="polite">{if copied.as_ref() == Some(address) { "Copied" } else { "Copy" }}</span>
+                </button>
+                if let Some(replace) = replace {
+                    <button class="quiet" aria-label={format!("Replace {lowercase}")} onclick={replace.reform(drop)}>{"Replace"}</button>
+                }
+            </div>
+        </div>
+    }
+}

@@ -1,0 +1,216 @@
+// Faults of the network.
+
+import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
+import { PLAIN_HOST } from "./support/chromium.ts";
+import { becomes, eventually, occurrences } from "./support/wait.ts";
+import { RESTLESS, scenario } from "./support/world.ts";
+
+scenario("offline text survives closing the browser, and 1,000 flattens", async (world) => {
+  const doc = await world.server.create("The plan: begin, middle, end.");
+  const user = await world.browser();
+  let tab = await (await user.join(doc)).worksOffline();
+  user.network.set("down");
+  await tab.type(" [first]", 16);
+  await user.context.close();
+
+  const other = await (await world.user()).join(doc);
+  await other.select(-2);
+  for (let round = 0; round < 20; round++) {
+    await other.type("x");
+    await world.server.flatten(doc, 50);
+  }
+
+  await world.browser(user);
+  tab = await (await user.open(doc)).is("offline");
+  await tab.shows("The plan: begin, [first] middle, end.");
+  await tab.type(" [second]", 24);
+  user.network.set("up");
+  const expected = `The plan: begin, [first] [second] middle, end${"x".repeat(20)}.`;
+  assert.equal(await world.agreed(doc, tab, other), expected);
+  assert.ok((await world.server.status(doc)).epoch > 1000);
+});
+
+scenario("a link that goes silent is never called saved, and is called offline within 15 seconds", async (world) => {
+  const { doc, first, a, b } = await world.pair();
+  // The page's clock is stepped, so the 15 seconds do not depend on this machine's speed.
+  await a.page.clock.install();
+  await a.page.reload();
+  await a.is("saved");
+  await a.page.clock.pauseAt(Date.now() + 5000);
+  await a.is("saved");
+  first.network.set("silent");
+  await a.type("into the void");
+  for (let second = 0; second < 15; second++) {
+    assert.notEqual(await a.sync(), "saved");
+    await a.page.clock.runFor(1000);
+  }
+  assert.equal(await a.sync(), "offline");
+  first.network.set("up");
+  await a.page.clock.resume();
+  assert.equal(await world.agreed(doc, a, b), "into the void");
+});
+
+scenario("an idle connection stays up on heartbeats alone", async (world) => {
+  const { first, a } = await world.pair();
+  await sleep(13_000);
+  assert.equal(await a.sync(), "saved");
+  assert.equal(first.network.sockets, 1);
+});
+
+scenario("waiting edits go out on reconnecting, with no further keystroke", async (world) => {
+  const { doc, first, a } = await world.pair();
+  first.network.set("down");
+  await a.type("waiting");
+  await a.is("offline");
+  first.network.set("up");
+  await becomes(() => world.server.text(doc), "waiting");
+});
+
+scenario("an edit whose acknowledgement is lost before a flatten appears once", async (world) => {
+  const { doc, first, a, b } = await world.pair();
+  first.network.set("deaf");
+  await a.type("only once");
+  await becomes(() => world.server.text(doc), "only once");
+  assert.notEqual(await a.sync(), "saved");
+  await world.server.flatten(doc);
+  first.network.set("up");
+  assert.equal(await world.agreed(doc, a, b), "only once");
+});
+
+scenario("paragraphs written offline at one position both come out whole", async (world) => {
+  const { doc, first, second, a, b } = await world.pair("Top\nBottom");
+  const paragraphs = ["One person writes this paragraph. ", "Another writes a different one. "];
+  for (const { network } of [first, second]) network.set("down");
+  await Promise.all([a.type(paragraphs[0], 4), b.type(paragraphs[1], 4)]);
+  first.network.set("up");
+  await a.is("saved");
+  await world.server.flatten(doc);
+  second.network.set("up");
+  const orders = [paragraphs, paragraphs.toReversed()].map((order) => `Top\n${order.join("")}Bottom`);
+  assert.ok(orders.includes(await world.agreed(doc, a, b)));
+});
+
+scenario("words added offline survive the deletion of their passage", async (world) => {
+  const { doc, first, a, b } = await world.pair("Keep. Doomed passage. Keep.");
+  first.network.set("down");
+  await a.type("NEW WORDS", 13);
+  await b.select(6, 21);
+  await b.page.keyboard.press("Backspace");
+  await becomes(() => world.server.text(doc), "Keep.  Keep.");
+  await world.server.flatten(doc, 2);
+  first.network.set("up");
+  assert.equal(await world.agreed(doc, a, b), "Keep. NEW WORDS Keep.");
+});
+
+scenario(
+  "a site with a 2-second round trip gets its edits into a busy document that still flattens",
+  async (world) => {
+    const { doc, first, a, b } = await world.pair("|");
+    first.network.delayMs = 1000;
+    let busy = true;
+    await b.select(-1);
+    const typing = (async () => {
+      for (; busy; await sleep(30)) await b.type("b");
+    })();
+    try {
+      await a.select(0);
+      for (const word of ["one ", "two ", "three "]) {
+        const { epoch } = await world.server.status(doc);
+        await a.type(word);
+        await eventually(async () => assert.ok((await world.server.text(doc)).includes(word)));
+        await eventually(async () => assert.ok((await world.server.status(doc)).epoch > epoch));
+      }
+    } finally {
+      busy = false;
+      await typing;
+    }
+    assert.match(await world.agreed(doc, a, b), /^one two three \|b+$/);
+  },
+  RESTLESS,
+);
+
+scenario("with the server out of reach, the home page loads and creates documents", async (world) => {
+  const user = await world.user();
+  await (await user.visit("/")).worksOffline();
+  user.network.set("down");
+  const tab = await user.visit("/");
+  await tab.press("New document");
+  await tab.is("offline");
+  await tab.type("Born offline");
+  const link = new URL(tab.page.url());
+  await tab.page.getByRole("link", { name: "All documents" }).click();
+  await tab.says("Born offline");
+  await tab.says("Edits waiting");
+
+  user.network.set("up");
+  await tab.page.getByText("Edits waiting").waitFor({ state: "detached" });
+  await (await (await world.user()).visit(link.pathname + link.hash)).shows("Born offline");
+});
+
+scenario("opening the home page delivers the waiting edits of every document", async (world) => {
+  const user = await world.user();
+  const docs = [await world.server.create("a:"), await world.server.create("b:")];
+  const tabs = [await user.join(docs[0]), await user.join(docs[1])];
+  user.network.set("down");
+  for (const tab of tabs) {
+    await tab.type("late", -1);
+    await tab.page.close();
+  }
+  await world.server.flatten(docs[1], 3);
+  user.network.set("up");
+  await user.visit("/");
+  await becomes(() => Promise.all(docs.map((doc) => world.server.text(doc))), ["a:late", "b:late"]);
+});
+
+scenario("after an upgrade the new client takes over, with waiting edits intact", async (world) => {
+  const doc = await world.server.create("Before. ");
+  const user = await world.user();
+  // The old release is this one with another name for its script, and another version.
+  const read = async (path: string) => (await fetch(`${world.server.url}/${path}`)).text();
+  const worker = await read("service-worker.js");
+  const script = worker.match(/main-\w+\.js/)?.[0] ?? assert.fail();
+  const version = worker.match(/version:"(\w+)"/)?.[1] ?? assert.fail();
+  const aged = (text: string) => text.replaceAll(script, "main-OLD.js").replaceAll(version, "old");
+  await user.context.route(/\/(|d\/\w+|service-worker\.js|assets\/main-OLD\.js)$/, async (route) => {
+    const response = await route.fetch({ url: route.request().url().replace("main-OLD.js", script) });
+    await route.fulfill({ response, body: aged(await response.text()) });
+  });
+  const tab = await (await user.join(doc)).worksOffline();
+  const running = () => tab.page.locator("script[type=module]").getAttribute("src");
+  assert.equal(await running(), "assets/main-OLD.js");
+  await world.server.stop("SIGTERM");
+  await tab.type("Waiting.", -1);
+
+  await user.context.unrouteAll();
+  await user.context.routeWebSocket(/socket/, (socket) => socket.close());
+  await tab.page.reload();
+  assert.equal(await running(), "assets/main-OLD.js");
+  await world.server.start();
+  await tab.page.evaluate("navigator.serviceWorker.ready.then((ready) => void ready.update())");
+  await tab.says("A new version of Nebulapad is ready");
+  await world.server.stop("SIGTERM");
+  await tab.press("Reload");
+  await becomes(running, `assets/${script}`);
+  await tab.shows("Before. Waiting.");
+});
+
+scenario("on plain HTTP all else works, and the page says what HTTPS would add", async (world) => {
+  const user = await world.user();
+  user.site = user.site.replace("127.0.0.1", PLAIN_HOST);
+  const tab = await user.visit("/");
+  assert.equal(await tab.page.evaluate("isSecureContext"), false);
+  await tab.says(/with HTTPS the page itself would also load offline/);
+  await tab.press("New document");
+  await tab.is("saved");
+  user.network.set("down");
+  await tab.type("plain");
+  const { pathname, hash } = new URL(tab.page.url());
+  await tab.page.close();
+  user.network.set("up");
+  const again = await (await user.visit(pathname + hash)).is("saved");
+  await again.press("Share", "Copy edit link");
+  await again.says("Copied");
+  const other = await (await (await world.user()).visit(pathname + hash)).is("saved");
+  assert.equal(occurrences(await other.text(), "plain"), 1);
+});

@@ -1,0 +1,123 @@
+// Tabs, and faults of the browser's storage.
+
+import assert from "node:assert/strict";
+import { Tab } from "./support/tab.ts";
+import { becomes, eventually } from "./support/wait.ts";
+import { scenario } from "./support/world.ts";
+
+const WARNING = /offline edits would not survive closing this tab/;
+
+scenario("tabs see each other's typing with no server, and one delivers for a closed one", async (world) => {
+  const doc = await world.server.create("|");
+  const user = await world.user();
+  const [a, b] = [await user.join(doc), await user.join(doc)];
+  user.network.set("down");
+  await a.type("left", 0);
+  await b.type("right", -1);
+  await Promise.all([a.shows("left|right"), b.shows("left|right")]);
+  await a.page.close();
+  await world.server.flatten(doc, 2);
+  user.network.set("up");
+  assert.equal(await world.agreed(doc, b), "left|right");
+});
+
+scenario("a duplicated tab has its own site, and does not disconnect the first", async (world) => {
+  const doc = await world.server.create("|");
+  const user = await world.user();
+  const a = await (await user.join(doc)).worksOffline();
+  await a.type("1", 0);
+  // A window that a page opens inherits its session storage, as a duplicated tab does.
+  const [copy] = await Promise.all([a.page.waitForEvent("popup"), a.page.evaluate("void open(location.href)")]);
+  const b = await new Tab(copy).is("saved");
+  await Promise.all([a.select(1), b.select(-1)]);
+  await Promise.all([a.type("aaaaaaaa"), b.type("bbbbbbbb")]);
+  assert.equal(await world.agreed(doc, a, b), "1aaaaaaaa|bbbbbbbb");
+  assert.equal(user.network.sockets, 2);
+});
+
+scenario("an open tab delivers what a closed one left in an older epoch", async (world) => {
+  const doc = await world.server.create("|");
+  const user = await world.user();
+  // Without the channel, and with its socket cut off, only storage can carry the lone tab's edit.
+  await user.context.addInitScript("BroadcastChannel.prototype.postMessage = () => {}");
+  const [lone, open] = [await user.join(doc), await user.join(doc)];
+  await lone.page.evaluate("WebSocket.prototype.send = () => {}; WebSocket.prototype.addEventListener = () => {}");
+  await lone.page.evaluate('dispatchEvent(new Event("offline"))');
+  await world.server.flatten(doc, 3);
+  await lone.type("stranded", 0);
+  await lone.page.close();
+  await open.type("!", -1);
+  await becomes(() => world.server.text(doc), "stranded|!");
+  await eventually(async () => {
+    const { strands } = await open.storage();
+    assert.ok(strands.every(([, header]) => !JSON.parse(header as string).waiting));
+  });
+});
+
+scenario("a hundred reloads without an edit do not grow the store", async (world) => {
+  const doc = await world.server.create("Some text. ".repeat(500));
+  const tab = await (await world.user()).join(doc);
+  await tab.type("edit");
+  await tab.is("saved");
+  await tab.page.reload();
+  await tab.is("saved");
+  const before = await tab.storage();
+  for (let round = 0; round < 100; round++) {
+    await tab.page.reload();
+    await tab.is("saved");
+  }
+  assert.deepEqual(await tab.storage(), before);
+});
+
+scenario("a long session's records are compacted", async (world) => {
+  const doc = await world.server.create();
+  const tab = await (await world.user()).join(doc);
+  for (let round = 0; round < 40; round++) {
+    await tab.select(0, -1);
+    await tab.paste(`"${round} ".repeat(20_000)`);
+    await tab.is("saved");
+  }
+  await eventually(async () => {
+    const { strands, records } = await tab.storage();
+    assert.equal(strands.length, 1);
+    assert.ok(records.reduce((bytes, [, record]) => bytes + record.length, 0) < 400_000);
+  });
+  await tab.page.reload();
+  await tab.shows("39 ".repeat(20_000));
+});
+
+scenario("with storage refused, online editing works and the page warns", async (world) => {
+  const user = await world.user();
+  await user.context.addInitScript(`for (const name of ["indexedDB", "localStorage"]) {
+    Object.defineProperty(window, name, { get() { throw new DOMException("Denied", "SecurityError"); } });
+  }`);
+  const tab = await user.visit("/");
+  await tab.says(/refuses storage/);
+  await tab.press("New document");
+  await tab.says(WARNING);
+  await tab.type("still works");
+  await tab.is("saved");
+  await tab.page.reload();
+  await tab.shows("still works");
+});
+
+scenario("with storage full, the page warns, and catches up once there is room", async (world) => {
+  const doc = await world.server.create();
+  const user = await world.browser();
+  const home = await user.visit("/healthz");
+  const devtools = await user.context.newCDPSession(home.page);
+  await devtools.send("Storage.overrideQuotaForOrigin", { origin: user.site, quotaSize: 1 });
+  const tab = await user.join(doc);
+  await tab.type("online");
+  await tab.says(WARNING);
+  assert.equal(await world.agreed(doc, tab), "online");
+
+  user.network.set("down");
+  await tab.type(" and offline");
+  await tab.says("Offline – keep this tab open");
+  await devtools.send("Storage.overrideQuotaForOrigin", { origin: user.site });
+  await tab.page.getByText(WARNING).waitFor({ state: "detached" });
+  await tab.page.close();
+  user.network.set("up");
+  assert.equal(await world.agreed(doc, await user.join(doc)), "online and offline");
+});

@@ -1,0 +1,109 @@
+// One tab, driven as a person would drive it.
+
+import { readFileSync } from "node:fs";
+import type { Locator, Page } from "playwright-core";
+import { becomes } from "./wait.ts";
+
+export class Tab {
+  constructor(readonly page: Page) {}
+
+  /** Runs `code` with CodeMirror's view, which alone holds the lines that are not drawn. */
+  inEditor<T>(code: string): Promise<T> {
+    return this.page.evaluate(`((view) => ${code})(document.querySelector(".cm-content").cmTile.root.view)`);
+  }
+
+  text(): Promise<string> {
+    return this.inEditor("view.state.doc.toString()");
+  }
+
+  shows(text: string): Promise<void> {
+    return becomes(() => this.text(), text);
+  }
+
+  sync(): Promise<string | null> {
+    return this.page.locator("[data-sync]").getAttribute("data-sync");
+  }
+
+  async is(state: "saved" | "saving" | "offline" | "error"): Promise<this> {
+    await becomes(() => this.sync(), state);
+    return this;
+  }
+
+  /** Negative offsets count from just past the end, so -1 is the end. */
+  async select(anchor: number, head = anchor): Promise<void> {
+    const at = (offset: number) => (offset < 0 ? `view.state.doc.length + 1 + ${offset}` : offset);
+    await this.inEditor(`(view.focus(), view.dispatch({ selection: { anchor: ${at(anchor)}, head: ${at(head)} }, scrollIntoView: true }))`);
+  }
+
+  async type(text: string, at?: number): Promise<void> {
+    if (at !== undefined) await this.select(at);
+    await this.page.keyboard.type(text);
+  }
+
+  /** `source` is a JavaScript expression, so that large and ill-formed texts need not be sent. */
+  async paste(source: string): Promise<void> {
+    await this.inEditor(`{
+      const clipboardData = new DataTransfer();
+      clipboardData.setData("text/plain", ${source});
+      view.contentDOM.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true }));
+    }`);
+  }
+
+  button(name: string): Locator {
+    return this.page.getByRole("button", { name, exact: true });
+  }
+
+  async press(...names: string[]): Promise<void> {
+    for (const name of names) await this.button(name).click();
+  }
+
+  async toggle(label: string): Promise<void> {
+    await this.press("Menu");
+    await this.page.getByRole("checkbox", { name: label }).click();
+    await this.page.keyboard.press("Escape");
+  }
+
+  async rename(name: string, colour?: string): Promise<void> {
+    await this.page.getByRole("button", { name: /People here/ }).click();
+    await this.page.getByLabel("Your name").fill(name);
+    if (colour) await this.page.getByRole("radio", { name: colour }).check();
+    await this.page.keyboard.press("Escape");
+  }
+
+  async says(text: string | RegExp): Promise<void> {
+    await this.page.getByText(text).first().waitFor();
+  }
+
+  async download(...buttons: string[]): Promise<{ name: string; text: string }> {
+    const [file] = await Promise.all([this.page.waitForEvent("download"), this.press(...buttons)]);
+    return { name: file.suggestedFilename(), text: readFileSync(await file.path(), "utf8") };
+  }
+
+  async pick(name: string, buffer: Buffer, ...buttons: string[]): Promise<void> {
+    const [chooser] = await Promise.all([this.page.waitForEvent("filechooser"), this.press(...buttons)]);
+    await chooser.setFiles({ name, buffer, mimeType: "application/octet-stream" });
+  }
+
+  async worksOffline(): Promise<this> {
+    await becomes(() => this.page.evaluate("navigator.serviceWorker.controller?.state"), "activated");
+    return this;
+  }
+
+  /** Every store's keys and values, with bytes as arrays of numbers. */
+  storage(): Promise<Record<string, [string, string | number[]][]>> {
+    return this.page.evaluate(`(async () => {
+      const done = (request) => new Promise((resolve) => { request.onsuccess = () => resolve(request.result); });
+      const [{ name }] = await indexedDB.databases();
+      const database = await done(indexedDB.open(name));
+      const transaction = database.transaction(database.objectStoreNames);
+      const dump = {};
+      for (const store of database.objectStoreNames) {
+        const keys = await done(transaction.objectStore(store).getAllKeys());
+        const values = await done(transaction.objectStore(store).getAll());
+        dump[store] = keys.map((key, at) => [key, typeof values[at] === "string" ? values[at] : [...values[at]]]);
+      }
+      database.close();
+      return dump;
+    })()`);
+  }
+}

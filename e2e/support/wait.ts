@@ -1,0 +1,23 @@
+import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
+
+/** Runs `check` until it stops throwing. The limit only ends a failing test; it is not a speed target. */
+export async function eventually<T>(check: () => T | Promise<T>, limitMs = 40_000): Promise<T> {
+  const deadline = Date.now() + limitMs;
+  for (;;) {
+    try {
+      return await check();
+    } catch (error) {
+      if (Date.now() > deadline) throw error;
+      await sleep(40);
+    }
+  }
+}
+
+export function becomes<T>(read: () => T | Promise<T>, expected: T): Promise<void> {
+  return eventually(async () => assert.deepEqual(await read(), expected));
+}
+
+export function occurrences(text: string, part: string): number {
+  return text.split(part).length - 1;
+}

@@ -1,0 +1,108 @@
+// One test's server and users. Any script error or policy violation in a page fails the test.
+
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import { type Browser, type BrowserContext, type BrowserContextOptions, chromium } from "playwright-core";
+import { launchOptions } from "./chromium.ts";
+import { Network } from "./network.ts";
+import { type Doc, Server } from "./server.ts";
+import { Tab } from "./tab.ts";
+import { eventually } from "./wait.ts";
+
+let shared: Promise<Browser> | undefined;
+after(async () => (await shared)?.close());
+
+export class User {
+  /** Where this user finds the editor, without a final slash. */
+  site: string;
+
+  constructor(
+    public context: BrowserContext,
+    readonly network: Network,
+    private readonly faults: string[],
+  ) {
+    this.site = network.url;
+  }
+
+  async visit(path: string): Promise<Tab> {
+    const page = await this.context.newPage();
+    page.on("pageerror", (error) => this.faults.push(error.stack ?? error.message));
+    page.on("console", (message) => {
+      if (/Content Security Policy|panicked|CodeMirror plugin crashed/.test(message.text())) this.faults.push(message.text());
+    });
+    await page.goto(this.site + path);
+    return new Tab(page);
+  }
+
+  async open(doc: Doc, key = doc.edit_key): Promise<Tab> {
+    const tab = await this.visit(`/d/${doc.id}#${key}`);
+    await tab.page.locator(".cm-content").waitFor();
+    return tab;
+  }
+
+  async join(doc: Doc, key = doc.edit_key): Promise<Tab> {
+    return (await this.open(doc, key)).is("saved");
+  }
+}
+
+export class World {
+  readonly faults: string[] = [];
+  readonly users: User[] = [];
+
+  constructor(readonly server: Server) {}
+
+  /** A browser profile of its own, behind a network of its own. */
+  async user(options: BrowserContextOptions = {}): Promise<User> {
+    shared ??= chromium.launch(launchOptions());
+    return this.add(await (await shared).newContext(options));
+  }
+
+  /** A whole browser with a profile on disk, which `user` can close and open again. */
+  async browser(user?: User, ...flags: string[]): Promise<User> {
+    const context = await chromium.launchPersistentContext(join(this.server.scratch, "profile"), launchOptions(...flags));
+    return user ? Object.assign(user, { context }) : this.add(context);
+  }
+
+  private async add(context: BrowserContext): Promise<User> {
+    const user = new User(context, await new Network(this.server.port).start(), this.faults);
+    this.users.push(user);
+    return user;
+  }
+
+  /** Two users who have a new document open. */
+  async pair(text = "") {
+    const doc = await this.server.create(text);
+    const [first, second] = [await this.user(), await this.user()];
+    return { doc, first, second, a: await first.join(doc), b: await second.join(doc) };
+  }
+
+  /** Waits until all tabs are saved and hold what the API returns, and gives that text. */
+  agreed(doc: Doc, ...tabs: Tab[]): Promise<string> {
+    return eventually(async () => {
+      for (const tab of tabs) assert.equal(await tab.sync(), "saved");
+      const text = await this.server.text(doc);
+      for (const tab of tabs) assert.equal(await tab.text(), text);
+      return text;
+    });
+  }
+}
+
+export function scenario(name: string, run: (world: World) => Promise<void>, flags: string[] = []): void {
+  test(name, { timeout: 240_000 }, async () => {
+    const world = new World(await new Server(flags).start());
+    try {
+      await run(world);
+    } finally {
+      for (const user of world.users) {
+        await user.context.close();
+        user.network.close();
+      }
+      await world.server.close();
+      assert.deepEqual(world.faults, []);
+    }
+  });
+}
+
+/** Flags that make the server flatten whenever it can. */
+export const RESTLESS = ["--flatten-interval", "50ms", "--flatten-runs", "1"];

@@ -1,0 +1,96 @@
+//! Bundles the TypeScript, the styles and the WASM glue with esbuild, from the locked npm packages.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+
+use crate::{Build, empty_folder, file_names, run};
+
+pub fn install_packages(build: &Build) -> Result<()> {
+    let (lock, stamp) =
+        (fs::read(build.root.join("package-lock.json"))?, build.work.join("node_modules/.lock"));
+    if fs::read(&stamp).is_ok_and(|installed| installed == lock) {
+        return Ok(());
+    }
+    for file in ["package.json", "package-lock.json"] {
+        fs::copy(build.root.join(file), build.work.join(file))?;
+    }
+    let flags = ["ci", "--omit=dev", "--ignore-scripts", "--no-audit", "--no-fund"];
+    run(Command::new("npm").args(flags).current_dir(&build.work))?;
+    Ok(fs::write(stamp, lock)?)
+}
+
+/// Fills `site` with the files to serve, and returns the page that loads them.
+pub fn assemble(build: &Build, site: &Path) -> Result<String> {
+    // Sources are copied next to the packages, so that no other node_modules can be picked up.
+    for (from, to) in [("client/editor", "editor"), ("static/styles", "styles")] {
+        empty_folder(&build.work.join(to))?;
+        for name in file_names(&build.root.join(from))? {
+            fs::copy(build.root.join(from).join(&name), build.work.join(to).join(&name))?;
+        }
+    }
+    empty_folder(site)?;
+    for name in ["icon.svg", "manifest.webmanifest"] {
+        fs::copy(build.root.join("static").join(name), site.join(name))?;
+    }
+    let esbuild = || {
+        let mut command = Command::new(build.work.join("node_modules/.bin/esbuild"));
+        command.current_dir(&build.work).args([
+            "--bundle",
+            "--minify",
+            "--target=es2022",
+            "--log-level=warning",
+        ]);
+        command
+    };
+    run(esbuild()
+        .args(["editor/main.ts", "styles/main.css", "--splitting", "--format=esm", "--metafile=meta.json"])
+        .args(["--loader:.wasm=file", "--alias:generated=./generated", "--entry-names=[name]-[hash]"])
+        .arg(format!("--outdir={}", site.join("assets").display())))?;
+
+    let meta: Value = serde_json::from_slice(&fs::read(build.work.join("meta.json"))?)?;
+    let outputs = meta["outputs"].as_object().context("esbuild listed no outputs")?;
+    let made_from = |input: &str| {
+        let is_it = |output: &Value| output["entryPoint"] == input;
+        outputs
+            .iter()
+            .find(|(_, output)| is_it(output))
+            .map(|(path, _)| path.as_str())
+            .context(input.to_owned())
+    };
+    let (script, style) = (made_from("editor/main.ts")?, made_from("styles/main.css")?);
+    let mut core = BTreeSet::from([style]);
+    let mut pending = vec![script];
+    while let Some(path) = pending.pop() {
+        let imports = outputs[path]["imports"].as_array().into_iter().flatten();
+        let eager = imports.filter(|import| import["kind"] != "dynamic-import");
+        if core.insert(path) {
+            pending.extend(eager.filter_map(|import| import["path"].as_str()));
+        }
+    }
+    let url = |path: &str| format!("assets/{}", path.rsplit('/').next().unwrap_or(path));
+    let links: String = core
+        .iter()
+        .map(|path| match path.rsplit('.').next() {
+            Some("css") => format!(r#"<link rel="stylesheet" href="{}">"#, url(path)),
+            Some("wasm") => format!(r#"<link rel="preload" as="fetch" crossorigin href="{}">"#, url(path)),
+            _ if *path == script => format!(r#"<script type="module" src="{}"></script>"#, url(path)),
+            _ => format!(r#"<link rel="modulepreload" href="{}">"#, url(path)),
+        })
+        .collect();
+    let shell = fs::read_to_string(build.root.join("static/index.html"))?.replace("<!-- assets -->", &links);
+
+    let (needed, optional): (Vec<_>, Vec<_>) = outputs.keys().partition(|path| core.contains(path.as_str()));
+    let urls = |paths: Vec<&String>| paths.into_iter().map(|path| url(path)).collect::<Vec<_>>();
+    let version = hex::encode(&Sha256::digest(&shell)[..8]);
+    let release = json!({ "version": version, "needed": urls(needed), "optional": urls(optional) });
+    run(esbuild()
+        .args(["editor/service-worker.ts", &format!("--define:RELEASE={release}")])
+        .arg(format!("--outfile={}", site.join("service-worker.js").display())))?;
+    Ok(shell)
+}

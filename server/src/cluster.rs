@@ -1,0 +1,108 @@
+//! What servers on one PostgreSQL database tell each other, by LISTEN and NOTIFY.
+//!
+//! A note is only a hint, and may be lost: the log is the truth, and every server also polls it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc;
+use tokio_postgres::AsyncMessage;
+use treedoc::Site;
+use treedoc::sync::{Roster, Version, VoteMessage};
+
+use crate::document::Documents;
+use crate::store::{Endpoint, StoreError};
+
+const QUEUE: usize = 8192;
+const PATIENCE: Duration = Duration::from_secs(5);
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Note {
+    /// The sender has opened the document, and would like to know who is present.
+    Opened,
+    /// The log has reached this version.
+    Appended(Version),
+    /// The keys have changed, or the document is gone.
+    Changed,
+    Vote(VoteMessage),
+    /// A change among the sender's own participants.
+    Roster(Roster),
+}
+
+#[derive(Serialize, Deserialize)]
+struct Envelope {
+    from: Site,
+    doc: String,
+    note: Note,
+}
+
+pub struct Cluster {
+    site: Site,
+    outbox: mpsc::Sender<String>,
+}
+
+/// The other end of a [`Cluster`]: its connection to the database.
+pub struct Courier {
+    endpoint: Endpoint,
+    outbox: mpsc::Receiver<String>,
+}
+
+impl Cluster {
+    pub fn new(site: Site, endpoint: Endpoint) -> (Cluster, Courier) {
+        let (sender, receiver) = mpsc::channel(QUEUE);
+        (Cluster { site, outbox: sender }, Courier { endpoint, outbox: receiver })
+    }
+
+    pub fn tell(&self, doc: &str, note: Note) {
+        let envelope = Envelope { from: self.site, doc: doc.to_owned(), note };
+        drop(self.outbox.try_send(serde_json::to_string(&envelope).expect("notes have only string keys")));
+    }
+}
+
+impl Courier {
+    /// Carries notes both ways for good, connecting again whenever it must.
+    pub async fn run(mut self, documents: Arc<Documents>) {
+        loop {
+            let Err(error) = self.carry(&documents).await;
+            tracing::warn!(%error, "lost the connection for notifications; polling until it is back");
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+    }
+
+    async fn carry(&mut self, documents: &Documents) -> Result<std::convert::Infallible, StoreError> {
+        let lost = || StoreError::Database("PostgreSQL does not answer".into());
+        let connecting = self.endpoint.config.connect(self.endpoint.tls.clone());
+        let (client, mut connection) =
+            tokio::time::timeout(PATIENCE, connecting).await.map_err(|_| lost())??;
+        let receive = async {
+            while let Some(message) = std::future::poll_fn(|context| connection.poll_message(context)).await {
+                if let AsyncMessage::Notification(notification) = message?
+                    && let Ok(Envelope { from, doc, note }) = serde_json::from_str(notification.payload())
+                    && from != documents.site
+                {
+                    documents.deliver(&doc, from, note);
+                }
+            }
+            Err(lost())
+        };
+        let send = async {
+            client.batch_execute("SET synchronous_commit = off; LISTEN nebulapad").await?;
+            let notify =
+                client.prepare("SELECT pg_notify('nebulapad', note) FROM unnest($1::TEXT[]) note").await?;
+            loop {
+                // An empty batch still shows whether the connection is alive.
+                let mut notes = Vec::new();
+                drop(tokio::time::timeout(PATIENCE, self.outbox.recv_many(&mut notes, 256)).await);
+                tokio::time::timeout(PATIENCE, client.execute(&notify, &[&notes]))
+                    .await
+                    .map_err(|_| lost())??;
+            }
+        };
+        tokio::select! {
+            ended = receive => ended,
+            ended = send => ended,
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! A document's connections on this server, and the feed that they all read.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use axum::extract::ws::Message;
+use tokio::sync::{broadcast, oneshot};
+use treedoc::sync::{Author, Frame, Position, Role, split_frame};
+
+use super::presence::Presences;
+use super::{Attach, Bulletin, Subscription};
+use crate::failure::Failure;
+use crate::keys::{Fingerprint, Keyring};
+
+/// A reader that falls further behind than this reads from the log instead, so it holds up no one.
+const FEED_BULLETINS: usize = 32;
+
+pub fn messages(frame: Frame) -> Vec<Message> {
+    match frame {
+        Frame::Text(text) => vec![Message::text(text)],
+        Frame::Binary(bytes) => {
+            let parts = split_frame(&bytes).map(|parts| parts.map(Message::binary).collect());
+            parts.unwrap_or_else(|| vec![Message::binary(bytes)])
+        }
+    }
+}
+
+pub(super) struct Member {
+    pub author: Author,
+    pub role: Role,
+    key: Fingerprint,
+    dismissal: oneshot::Sender<Failure>,
+}
+
+pub(super) struct Audience {
+    members: HashMap<u32, Member>,
+    feed: broadcast::Sender<Arc<Bulletin>>,
+    pub presences: Presences,
+}
+
+impl Audience {
+    pub fn new() -> Audience {
+        let feed = broadcast::Sender::new(FEED_BULLETINS);
+        Audience { members: HashMap::new(), feed, presences: Presences::default() }
+    }
+
+    pub fn count(&self) -> u32 {
+        self.members.len() as u32
+    }
+
+    pub fn member(&self, participant: u32) -> Option<&Member> {
+        self.members.get(&participant)
+    }
+
+    pub fn admit(&mut self, Attach { participant, key, author, .. }: Attach, role: Role) -> Subscription {
+        let (sender, dismissal) = oneshot::channel();
+        self.members.insert(participant, Member { author, role, key, dismissal: sender });
+        Subscription { catch_up: Bulletin::default(), feed: self.feed.subscribe(), dismissal }
+    }
+
+    pub fn dismiss(&mut self, participant: u32, reason: Option<Failure>) {
+        self.presences.hide(participant);
+        if let Some((member, reason)) = self.members.remove(&participant).zip(reason) {
+            drop(member.dismissal.send(reason));
+        }
+    }
+
+    pub fn dismiss_where(&mut self, chosen: impl Fn(&Member) -> bool, reason: Option<&Failure>) {
+        let ids: Vec<u32> =
+            self.members.iter().filter(|(_, member)| chosen(member)).map(|(id, _)| *id).collect();
+        ids.into_iter().for_each(|id| self.dismiss(id, reason.cloned()));
+    }
+
+    /// Forgets the connections that have ended, however they did.
+    pub fn forget_departed(&mut self) {
+        if self.feed.receiver_count() != self.members.len() {
+            self.dismiss_where(|member| member.dismissal.is_closed(), None);
+        }
+    }
+
+    pub fn change_keys(&mut self, keyring: &Keyring, position: Position) {
+        self.dismiss_where(
+            |member| keyring.role(&member.key) != Some(member.role),
+            Some(&Failure::bad_key()),
+        );
+        self.publish(Bulletin { messages: Vec::new(), position, keyring: Some(keyring.clone()) });
+    }
+
+    pub fn publish(&self, bulletin: Bulletin) {
+        // With nobody listening, there is nobody to tell.
+        drop(self.feed.send(Arc::new(bulletin)));
+    }
+}

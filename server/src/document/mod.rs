@@ -1,0 +1,216 @@
+//! Open documents. Each is one task, which all else reaches through its [`Document`] handle.
+
+mod audience;
+mod presence;
+mod task;
+mod text_change;
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use axum::extract::ws::Message;
+use tokio::sync::{broadcast, mpsc, oneshot};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use treedoc::Site;
+use treedoc::sync::{Author, Batch, CoreConfig, Ledger, Position, Presence};
+
+use crate::cli::{Limits, Pace};
+use crate::cluster::{Cluster, Note};
+use crate::failure::Failure;
+use crate::keys::{Fingerprint, Keyring};
+use crate::metrics::Metrics;
+use crate::store::{Record, Store, StoreError};
+pub use audience::messages;
+pub use text_change::{TextChange, etag, first_entries, has_etag};
+
+const COMMAND_QUEUE: usize = 512;
+
+type Reply<T> = oneshot::Sender<Result<T, Failure>>;
+
+/// A connection's request for the log from its position on.
+pub struct Attach {
+    pub participant: u32,
+    pub key: Fingerprint,
+    pub author: Author,
+    pub position: Option<Position>,
+}
+
+pub enum Attached {
+    /// The position's epoch has closed. Send the archive from there, and ask again.
+    Behind,
+    Live(Subscription),
+}
+
+pub struct Subscription {
+    /// What brings the connection to where `feed` starts.
+    pub catch_up: Bulletin,
+    pub feed: broadcast::Receiver<Arc<Bulletin>>,
+    /// Ends the connection: with a reason, or without one if it should simply connect again.
+    pub dismissal: oneshot::Receiver<Failure>,
+}
+
+/// Messages that are encoded once, for all connections.
+#[derive(Default)]
+pub struct Bulletin {
+    pub messages: Vec<Message>,
+    /// Where they leave a reader.
+    pub position: Position,
+    /// The document's keys, if they may be news.
+    pub keyring: Option<Keyring>,
+}
+
+enum Command {
+    /// The store holds this record, or none: catch up if that is news.
+    Observed(Option<Record>),
+    Attach(Attach, Reply<Attached>),
+    Submit(u32, Batch),
+    Present(u32, Presence),
+    Read(Reply<Ledger>),
+    Change(TextChange, Reply<Ledger>),
+    Flatten(Reply<Ledger>),
+    Note(Site, Note),
+}
+
+#[derive(Clone)]
+pub struct Document {
+    commands: mpsc::Sender<Command>,
+}
+
+impl Document {
+    async fn send(&self, command: Command) {
+        // A task that has ended shows in the reply, or in the end of the feed.
+        drop(self.commands.send(command).await);
+    }
+
+    async fn ask<T>(&self, command: impl FnOnce(Reply<T>) -> Command) -> Result<T, Failure> {
+        let (reply, answer) = oneshot::channel();
+        self.send(command(reply)).await;
+        answer
+            .await
+            .unwrap_or_else(|_| Err(Failure::unavailable("The document was closed just now. Try again.")))
+    }
+
+    pub async fn attach(&self, attach: Attach) -> Result<Attached, Failure> {
+        self.ask(|reply| Command::Attach(attach, reply)).await
+    }
+
+    pub async fn submit(&self, participant: u32, batch: Batch) {
+        self.send(Command::Submit(participant, batch)).await;
+    }
+
+    pub async fn present(&self, participant: u32, presence: Presence) {
+        self.send(Command::Present(participant, presence)).await;
+    }
+
+    /// All that is durable.
+    pub async fn read(&self) -> Result<Ledger, Failure> {
+        self.ask(Command::Read).await
+    }
+
+    pub async fn change(&self, change: TextChange) -> Result<Ledger, Failure> {
+        self.ask(|reply| Command::Change(change, reply)).await
+    }
+
+    pub async fn flatten(&self) -> Result<Ledger, Failure> {
+        self.ask(Command::Flatten).await
+    }
+}
+
+/// This server as a core site: its open documents, and what their tasks share.
+pub struct Documents {
+    pub site: Site,
+    pub store: Store,
+    pub metrics: Metrics,
+    pub stopping: CancellationToken,
+    pub tasks: TaskTracker,
+    cluster: Option<Cluster>,
+    config: CoreConfig,
+    pace: Pace,
+    open: Mutex<HashMap<String, Document>>,
+}
+
+impl Documents {
+    pub fn new(site: Site, store: Store, cluster: Option<Cluster>, limits: &Limits, pace: Pace) -> Documents {
+        let mut config = CoreConfig::default();
+        config.max_document_bytes = limits.max_document_size;
+        config.max_backlog_bytes = limits.max_backlog_size;
+        config.flatten_interval = pace.flatten_interval;
+        config.flatten_runs = pace.flatten_runs;
+        config.flatten_quiet = pace.flatten_quiet;
+        let (stopping, tasks) = (CancellationToken::new(), TaskTracker::new());
+        Documents {
+            site,
+            store,
+            metrics: Metrics::new(),
+            stopping,
+            tasks,
+            cluster,
+            config,
+            pace,
+            open: Mutex::default(),
+        }
+    }
+
+    fn open_ones(&self) -> MutexGuard<'_, HashMap<String, Document>> {
+        self.open.lock().expect("nothing panics under this lock")
+    }
+
+    pub fn open_count(&self) -> usize {
+        self.open_ones().len()
+    }
+
+    /// The document's task, which will be at least as far as `record` when it takes the next command.
+    pub async fn open(self: &Arc<Documents>, record: Record) -> Document {
+        let document = {
+            let mut open = self.open_ones();
+            match open.get(&record.id) {
+                Some(document) if !document.commands.is_closed() => document.clone(),
+                _ => {
+                    let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
+                    self.tasks.spawn(task::run(self.clone(), record.id.clone(), queue));
+                    open.entry(record.id.clone()).insert_entry(Document { commands }).get().clone()
+                }
+            }
+        };
+        document.send(Command::Observed(Some(record))).await;
+        document
+    }
+
+    /// Makes every server notice that a document's keys have changed, or that it is gone.
+    pub async fn changed(&self, id: &str) {
+        self.tell(id, Note::Changed);
+        let document = self.open_ones().get(id).cloned();
+        if let Some(document) = document {
+            document.send(Command::Observed(None)).await;
+            drop(document.read().await);
+        }
+    }
+
+    pub fn deliver(&self, id: &str, from: Site, note: Note) {
+        if let Some(document) = self.open_ones().get(id) {
+            drop(document.commands.try_send(Command::Note(from, note)));
+        }
+    }
+
+    fn tell(&self, id: &str, note: Note) {
+        if let Some(cluster) = &self.cluster {
+            cluster.tell(id, note);
+        }
+    }
+
+    /// Finds what other servers and the operator's commands have done to the open documents.
+    pub async fn poll_store(&self) -> Result<(), StoreError> {
+        self.open_ones().retain(|_, document| !document.commands.is_closed());
+        let ids: Vec<String> = self.open_ones().keys().cloned().collect();
+        let records = self.store.records(&ids).await?;
+        let mut records: HashMap<_, _> =
+            records.into_iter().map(|record| (record.id.clone(), record)).collect();
+        for id in ids {
+            if let Some(document) = self.open_ones().get(&id) {
+                drop(document.commands.try_send(Command::Observed(records.remove(&id))));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,139 @@
+//! Who is present in a document, on this server and on the others.
+
+use std::collections::{BTreeSet, HashMap};
+use std::time::Duration;
+
+use tokio::time::Instant;
+use treedoc::sync::{Participant, Roster};
+use treedoc::{Site, Tree};
+
+/// Beyond this many, people are only counted, so that a crowd's carets cost a bounded amount.
+const SHOWN: usize = 200;
+/// A shown person who has been still for this long gives way to one who moves.
+const IDLE: Duration = Duration::from_secs(30);
+const NAME_CHARS: usize = 40;
+/// Servers repeat their rosters this often, and forget what they have not heard three times.
+const ANNOUNCE: Duration = Duration::from_secs(4);
+/// Keeps a note under PostgreSQL's limit of 8,000 bytes.
+const NOTE_PARTICIPANTS: usize = 12;
+
+struct Shown {
+    participant: Participant,
+    heard: Instant,
+    local: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Presences {
+    shown: HashMap<u32, Shown>,
+    /// The connections of each other server, and when it last said so.
+    elsewhere: HashMap<Site, (u32, Instant)>,
+    changed: BTreeSet<u32>,
+    changed_here: BTreeSet<u32>,
+    total_sent: u32,
+    count_told: u32,
+    announced: Option<Instant>,
+}
+
+impl Presences {
+    pub fn show(&mut self, mut participant: Participant) {
+        let name = &mut participant.presence.person.name;
+        *name = name.chars().filter(|c| !c.is_control()).take(NAME_CHARS).collect();
+        if !self.shown.contains_key(&participant.id) && self.shown.len() >= SHOWN {
+            let idle = self.shown.values().find(|shown| shown.local && shown.heard.elapsed() > IDLE);
+            match idle.map(|shown| shown.participant.id) {
+                Some(id) => self.hide(id),
+                None => return,
+            }
+        }
+        self.changed_here.insert(participant.id);
+        self.put(participant, true);
+    }
+
+    pub fn hide(&mut self, id: u32) {
+        if self.shown.remove(&id).is_some() {
+            self.changed.insert(id);
+            self.changed_here.insert(id);
+        }
+    }
+
+    fn put(&mut self, participant: Participant, local: bool) {
+        if self.shown.get(&participant.id).is_none_or(|shown| shown.participant != participant) {
+            self.changed.insert(participant.id);
+        }
+        self.shown.insert(participant.id, Shown { participant, heard: Instant::now(), local });
+    }
+
+    pub fn hear(&mut self, server: Site, roster: Roster) {
+        self.elsewhere.insert(server, (roster.total, Instant::now()));
+        roster.changed.into_iter().for_each(|participant| self.put(participant, false));
+        self.changed.extend(roster.left.into_iter().filter(|id| self.shown.remove(id).is_some()));
+    }
+
+    /// Carries the selections over the flatten of `cyan`, for those who join later.
+    pub fn translate(&mut self, cyan: &Tree) {
+        for Shown { participant, .. } in self.shown.values_mut() {
+            let selection = &mut participant.presence.selection;
+            *selection = selection.map(|selection| selection.translated(cyan));
+        }
+    }
+
+    fn total(&self, here: u32) -> u32 {
+        self.elsewhere.values().fold(here, |total, (count, _)| total.saturating_add(*count))
+    }
+
+    fn roster(&self, total: u32, ids: impl IntoIterator<Item = u32>) -> Roster {
+        let mut roster = Roster { total, ..Roster::default() };
+        for id in ids {
+            match self.shown.get(&id) {
+                Some(shown) => roster.changed.push(shown.participant.clone()),
+                None => roster.left.push(id),
+            }
+        }
+        roster
+    }
+
+    pub fn everyone(&self, here: u32) -> Roster {
+        Roster { complete: true, ..self.roster(self.total(here), self.shown.keys().copied()) }
+    }
+
+    pub fn has_news(&self, here: u32) -> bool {
+        !self.changed.is_empty() || self.total(here) != self.total_sent
+    }
+
+    /// What this server's connections have not heard yet.
+    pub fn take_news(&mut self, here: u32) -> Roster {
+        let changed = std::mem::take(&mut self.changed);
+        self.total_sent = self.total(here);
+        self.roster(self.total_sent, changed)
+    }
+
+    pub fn announce_soon(&mut self) {
+        self.announced = None;
+    }
+
+    /// What the other servers have not heard yet, or may have missed.
+    pub fn take_notes(&mut self, here: u32) -> Vec<Roster> {
+        let mut ids = std::mem::take(&mut self.changed_here);
+        let announce = self.announced.is_none_or(|at| at.elapsed() >= ANNOUNCE);
+        if announce {
+            self.announced = Some(Instant::now());
+            ids.extend(self.shown.values().filter(|shown| shown.local).map(|shown| shown.participant.id));
+        }
+        let ids = Vec::from_iter(ids);
+        let mut notes: Vec<Roster> =
+            ids.chunks(NOTE_PARTICIPANTS).map(|ids| self.roster(here, ids.iter().copied())).collect();
+        if (std::mem::replace(&mut self.count_told, here) != here || announce && here > 0) && notes.is_empty()
+        {
+            notes.push(self.roster(here, []));
+        }
+        notes
+    }
+
+    pub fn forget_silent_servers(&mut self) {
+        let silent = |heard: &Instant| heard.elapsed() > 3 * ANNOUNCE;
+        self.elsewhere.retain(|_, (_, heard)| !silent(heard));
+        self.changed
+            .extend(self.shown.extract_if(|_, shown| !shown.local && silent(&shown.heard)).map(|(id, _)| id));
+    }
+}

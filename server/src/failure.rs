@@ -1,0 +1,142 @@
+//! Why a request or a connection is refused, in words that name the cause and what to do.
+
+use axum::Json;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use nebulapad_decode::DecodeError;
+use serde::Serialize;
+use treedoc::sync::{Refusal, RefusalCode, Role};
+
+use crate::store::StoreError;
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Failure {
+    #[serde(skip)]
+    status: StatusCode,
+    #[serde(rename = "error")]
+    pub code: &'static str,
+    message: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    limit: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    retry_after: Option<u32>,
+}
+
+impl Failure {
+    pub fn new(status: StatusCode, code: &'static str, message: impl Into<String>) -> Failure {
+        Failure { status, code, message: message.into(), limit: None, retry_after: None }
+    }
+
+    pub fn invalid(message: impl Into<String>) -> Failure {
+        Failure::new(StatusCode::BAD_REQUEST, "invalid", message)
+    }
+
+    pub fn not_found() -> Failure {
+        let message = "There is no such document on this server. Check the link; it may have been deleted.";
+        Failure::new(StatusCode::NOT_FOUND, "not_found", message)
+    }
+
+    pub fn bad_key() -> Failure {
+        let message = "This key does not open the document. It may have been replaced: ask for a new link.";
+        Failure::new(StatusCode::FORBIDDEN, "bad_key", message)
+    }
+
+    pub fn forbidden(needed: Role) -> Failure {
+        let key = if needed == Role::Owner { "owner" } else { "edit" };
+        Failure::new(StatusCode::FORBIDDEN, "forbidden", format!("This needs the document's {key} key."))
+    }
+
+    pub fn too_large(limit: usize) -> Failure {
+        let message = format!(
+            "The document would exceed the size limit of {limit} bytes. Shorten the text, or ask the \
+             operator to raise --max-document-size."
+        );
+        Failure { limit: Some(limit), ..Failure::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", message) }
+    }
+
+    /// `what` completes "the limit of 5 …".
+    pub fn limit(limit: usize, what: &str, flag: &str, retry_after: u32) -> Failure {
+        let message =
+            format!("The limit of {limit} {what} was reached. Wait, or ask the operator to raise {flag}.");
+        let failure = Failure::new(StatusCode::TOO_MANY_REQUESTS, "limit", message);
+        Failure { limit: Some(limit), retry_after: Some(retry_after), ..failure }
+    }
+
+    pub fn unavailable(message: impl Into<String>) -> Failure {
+        Failure::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", message)
+    }
+
+    pub fn into_refusal(self) -> Refusal {
+        let code = match self.code {
+            "not_found" => RefusalCode::NotFound,
+            "bad_key" => RefusalCode::BadKey,
+            "forbidden" => RefusalCode::Forbidden,
+            "too_large" => RefusalCode::TooLarge,
+            "limit" => RefusalCode::Limit,
+            "invalid" => RefusalCode::Invalid,
+            "protocol" => RefusalCode::Protocol,
+            _ => RefusalCode::Unavailable,
+        };
+        Refusal { code, message: self.message, retry_after: self.retry_after }
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Failure {
+        match error {
+            StoreError::Missing => Failure::not_found(),
+            StoreError::Conflict => {
+                Failure::new(StatusCode::CONFLICT, "conflict", "Another change got in first. Try again.")
+            }
+            StoreError::Damaged(_) => {
+                tracing::error!(%error, "a document cannot be read");
+                Failure::unavailable(
+                    "The server cannot read this document's stored data. Nothing was changed. Ask the \
+                     operator to run `nebulapad verify`.",
+                )
+            }
+            StoreError::Database(_) => {
+                tracing::error!(%error, "the store failed");
+                Failure::unavailable(
+                    "The server cannot use its storage: the disk may be full, or the database down. Try \
+                     again later, or tell the operator.",
+                )
+            }
+        }
+    }
+}
+
+impl From<treedoc::Error> for Failure {
+    fn from(error: treedoc::Error) -> Failure {
+        match error {
+            treedoc::Error::TooLarge { limit } => Failure::too_large(limit),
+            treedoc::Error::BacklogFull { limit } => {
+                Failure::limit(limit, "bytes of operations that wait for others", "--max-backlog-size", 30)
+            }
+            treedoc::Error::Overloaded => Failure::unavailable("Too many edits are waiting to be stored."),
+            other => Failure::invalid(format!("The server refused a message: {other}.")),
+        }
+    }
+}
+
+impl From<DecodeError> for Failure {
+    fn from(error: DecodeError) -> Failure {
+        match error {
+            DecodeError::UnknownCharset(_) => Failure::invalid(error.to_string()),
+            _ => Failure::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "not_text", error.to_string()),
+        }
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        let mut response = (self.status, Json(&self)).into_response();
+        if let Some(seconds) = self.retry_after {
+            response.headers_mut().insert(header::RETRY_AFTER, seconds.into());
+        }
+        if self.status == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+}

@@ -1,0 +1,108 @@
+//! Who is asking, and what their key allows.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, RawPathParams};
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use treedoc::sync::Role;
+
+use super::App;
+use crate::document::Document;
+use crate::failure::Failure;
+use crate::keys::{Fingerprint, Grant, is_well_formed};
+use crate::limits::Origin;
+use crate::store::Record;
+
+fn bearer(parts: &Parts) -> Option<&str> {
+    let (scheme, key) =
+        str::from_utf8(parts.headers.get(header::AUTHORIZATION)?.as_bytes()).ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| key.trim())
+}
+
+impl FromRequestParts<Arc<App>> for Origin {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Origin, Failure> {
+        let peer: &SocketAddr = parts.extensions.get().expect("the accept loop adds the peer");
+        let forwarded = parts.headers.get_all("x-forwarded-for").into_iter();
+        let hops = forwarded.flat_map(|value| value.to_str().unwrap_or_default().split(','));
+        Ok(Origin::of(peer.ip(), hops, &app.trusted_proxies))
+    }
+}
+
+/// The `{id}` in the path.
+pub struct DocumentId(pub String);
+
+impl FromRequestParts<Arc<App>> for DocumentId {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<DocumentId, Failure> {
+        let parameters =
+            RawPathParams::from_request_parts(parts, app).await.map_err(|_| Failure::not_found())?;
+        let (_, id) = parameters.iter().next().ok_or_else(Failure::not_found)?;
+        Ok(DocumentId(id.to_owned()))
+    }
+}
+
+/// A request whose key is one of the document's.
+pub struct Access {
+    pub record: Record,
+    pub key: String,
+    pub grant: Grant,
+}
+
+impl Access {
+    /// Reads the keys from the store each time, so that a replaced one stops working on every server at once.
+    pub async fn check(app: &App, id: &str, key: &str) -> Result<Access, Failure> {
+        if !is_well_formed(id) {
+            return Err(Failure::not_found());
+        }
+        let record = app.documents.store.record(id).await?;
+        let grant = record.keyring.grant(key).ok_or_else(Failure::bad_key)?;
+        Ok(Access { record, key: key.to_owned(), grant })
+    }
+
+    pub fn require(&self, role: Role) -> Result<(), Failure> {
+        if self.grant.role >= role { Ok(()) } else { Err(Failure::forbidden(role)) }
+    }
+
+    pub async fn open(&self, app: &App, role: Role) -> Result<Document, Failure> {
+        self.require(role)?;
+        Ok(app.documents.open(self.record.clone()).await)
+    }
+}
+
+impl FromRequestParts<Arc<App>> for Access {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Access, Failure> {
+        let DocumentId(id) = DocumentId::from_request_parts(parts, app).await?;
+        let message = "Send one of the document's keys in the header `Authorization: Bearer KEY`.";
+        let key = bearer(parts).ok_or_else(|| Failure::new(StatusCode::UNAUTHORIZED, "no_key", message))?;
+        let access = Access::check(app, &id, key).await?;
+        if !parts.method.is_safe() && access.grant.role >= Role::Edit {
+            app.limiter.admit_write(Origin::from_request_parts(parts, app).await?)?;
+        }
+        Ok(access)
+    }
+}
+
+/// A request that may create a document.
+pub struct Creator;
+
+impl FromRequestParts<Arc<App>> for Creator {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Creator, Failure> {
+        app.limiter.admit_creation(Origin::from_request_parts(parts, app).await?)?;
+        let offered = Fingerprint::of(bearer(parts).unwrap_or_default());
+        if app.create_token.as_ref().is_some_and(|token| !token.matches(&offered)) {
+            let message = "This server creates documents only with its token. Ask the operator for it, and \
+                           send it in the header `Authorization: Bearer TOKEN`.";
+            return Err(Failure::new(StatusCode::UNAUTHORIZED, "no_token", message));
+        }
+        Ok(Creator)
+    }
+}

@@ -1,0 +1,139 @@
+//! The routes for history. It shows deleted text, so it needs the edit key.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use axum::Json;
+use axum::extract::{Path, State};
+use axum::http::{StatusCode, Uri};
+use serde::{Deserialize, Serialize};
+use tokio::sync::Semaphore;
+use treedoc::sync::{Author, Change, Passage, Person, Revision, Role, VERSION_PREFIX};
+use treedoc::{Epoch, Op, Replica};
+
+use super::access::Access;
+use super::{Shared, input};
+use crate::failure::Failure;
+use crate::store::{StoreError, blocking};
+
+/// Replaying history takes a core for a while, and editing comes first.
+static REPLAYS: Semaphore = Semaphore::const_new(2);
+
+#[derive(Serialize)]
+pub struct Listing {
+    pruned: bool,
+    revisions: Vec<Summary>,
+    people: BTreeMap<Author, Person>,
+}
+
+#[derive(Serialize)]
+struct Summary {
+    id: String,
+    time: u64,
+    authors: BTreeSet<Author>,
+    added: usize,
+    removed: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
+}
+
+/// `None` for a revision that leaves the text alone.
+fn summarize(id: String, revision: &Revision, current: &Replica) -> Option<Summary> {
+    let name = current.property(&format!("{VERSION_PREFIX}{id}")).filter(|name| !name.is_empty());
+    let (mut authors, mut added, mut removed) = (BTreeSet::new(), 0, 0);
+    for edit in &revision.edits {
+        for op in &edit.ops {
+            match op {
+                Op::Insert(insert) => added += insert.text().chars().count(),
+                Op::Delete(delete) => removed += delete.len as usize,
+                _ => continue,
+            }
+            authors.insert(edit.author);
+        }
+    }
+    (!authors.is_empty()).then(|| Summary {
+        id,
+        time: revision.time,
+        authors,
+        added,
+        removed,
+        name: name.map(Into::into),
+    })
+}
+
+pub async fn list(State(app): Shared, access: Access) -> Result<Json<Listing>, Failure> {
+    let current = access.open(&app, Role::Edit).await?.read().await?;
+    let _turn = REPLAYS.acquire().await;
+    let log = app.documents.store.log_from(&access.record.id, Epoch(0)).await?;
+    blocking(move || {
+        let (history, current) = (log.history()?, current.replica());
+        let mut revisions = Vec::new();
+        for (Epoch(epoch), steps) in history.epochs() {
+            let numbered = steps.iter().enumerate();
+            revisions.extend(
+                numbered.filter_map(|(index, step)| summarize(format!("{epoch}.{index}"), step, current)),
+            );
+        }
+        let authors: BTreeSet<Author> =
+            revisions.iter().flat_map(|summary| summary.authors.iter().copied()).collect();
+        let people =
+            authors.into_iter().filter_map(|author| Some((author, Person::of(author, current)?))).collect();
+        Ok(Json(Listing { pruned: history.closed.start.epoch > Epoch(0), revisions, people }))
+    })
+    .await
+}
+
+#[derive(Serialize)]
+pub struct Comparison {
+    time: u64,
+    text: String,
+    passages: Vec<Passage>,
+}
+
+pub async fn revision(
+    State(app): Shared,
+    access: Access,
+    Path((_, revision)): Path<(String, String)>,
+) -> Result<Json<Comparison>, Failure> {
+    access.require(Role::Edit)?;
+    let unknown = || {
+        let message = "There is no such revision; it may have been pruned. List the history for the ids.";
+        Failure::new(StatusCode::NOT_FOUND, "no_revision", message)
+    };
+    let parse =
+        |(epoch, index): (&str, &str)| Some((Epoch(epoch.parse().ok()?), index.parse::<usize>().ok()?));
+    let (epoch, index) = revision.split_once('.').and_then(parse).ok_or_else(unknown)?;
+    let _turn = REPLAYS.acquire().await;
+    let log = app.documents.store.log_from(&access.record.id, epoch).await?;
+    let comparison = blocking(move || {
+        let history = log.history()?;
+        let steps =
+            history.epochs().find(|(number, _)| *number == epoch).and_then(|(_, steps)| steps.get(..=index));
+        let Some((step, earlier)) = steps.and_then(<[_]>::split_last) else { return Ok(None) };
+        let mut ledger = history.ledger_at(epoch)?;
+        earlier.iter().try_for_each(|step| ledger.apply_revision(step))?;
+        let passages = ledger.compare_revision(step)?;
+        let kept = passages.iter().filter(|passage| !matches!(passage.change, Change::Removed(_)));
+        let text = kept.map(|passage| passage.text.as_str()).collect();
+        Ok::<_, StoreError>(Some(Comparison { time: step.time, text, passages }))
+    });
+    comparison.await?.map(Json).ok_or_else(unknown)
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Pruning {
+    until: Option<u64>,
+}
+
+pub async fn prune(State(app): Shared, access: Access, uri: Uri) -> Result<StatusCode, Failure> {
+    let document = access.open(&app, Role::Owner).await?;
+    let Pruning { until } = input::query(&uri)?;
+    if until.is_none() {
+        // The open epoch holds deleted text too.
+        document.flatten().await?;
+    }
+    let _turn = REPLAYS.acquire().await;
+    let first_kept = app.documents.store.prune(&access.record.id, until.unwrap_or(u64::MAX)).await?;
+    tracing::info!(id = access.record.id, first_kept = first_kept.0, "pruned history");
+    Ok(StatusCode::NO_CONTENT)
+}

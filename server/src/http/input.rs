@@ -1,0 +1,91 @@
+//! Reads query strings and bodies, and answers bad ones in the API's own error format.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::Query;
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use futures_util::StreamExt;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use crate::failure::Failure;
+use crate::store::blocking;
+
+const JSON_BYTES: usize = 16 << 10;
+const SILENCE: Duration = Duration::from_secs(60);
+
+pub fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Failure> {
+    Query::try_from_uri(uri).map(|Query(query)| query).map_err(|error| Failure::invalid(error.body_text()))
+}
+
+/// The body, unless it is longer than `limit`.
+async fn read(body: Body, limit: usize) -> Result<Option<Vec<u8>>, Failure> {
+    let cut_short = || Failure::invalid("The request's body was cut short. Send it again.");
+    let (mut chunks, mut bytes, mut length) = (body.into_data_stream(), Vec::new(), 0);
+    // Reading on for a while lets the sender finish, and so hear the refusal.
+    while length <= limit + (64 << 20)
+        && let Some(chunk) = tokio::time::timeout(SILENCE, chunks.next()).await.map_err(|_| cut_short())?
+    {
+        let chunk = chunk.map_err(|_| cut_short())?;
+        length += chunk.len();
+        if length <= limit {
+            bytes.extend_from_slice(&chunk);
+        }
+    }
+    Ok((length <= limit).then_some(bytes))
+}
+
+/// An empty body reads as `{}`.
+pub async fn json<T: DeserializeOwned>(body: Body) -> Result<T, Failure> {
+    let bytes =
+        read(body, JSON_BYTES).await?.ok_or_else(|| Failure::invalid("The JSON body is too long."))?;
+    serde_json::from_slice(if bytes.trim_ascii().is_empty() { b"{}" } else { &bytes }).map_err(|error| {
+        Failure::invalid(format!("The body is not the JSON that this route takes: {error}."))
+    })
+}
+
+/// A text file that was sent as a body.
+pub struct Upload {
+    pub text: Arc<str>,
+    /// The encoding that it was read in, if that was a guess.
+    pub guessed_charset: Option<&'static str>,
+}
+
+#[derive(Deserialize)]
+struct Encoding {
+    charset: Option<String>,
+}
+
+pub async fn upload(uri: &Uri, headers: &HeaderMap, body: Body, limit: usize) -> Result<Upload, Failure> {
+    let Encoding { charset: chosen } = query(uri)?;
+    let labelled = labelled_charset(headers);
+    // UTF-16 with CRLF takes up to four bytes for each that is kept.
+    let bytes = read(body, 4 * limit + 4).await?.ok_or_else(|| Failure::too_large(limit))?;
+    if headers.get(header::CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
+        let message = "The body is compressed. Send the text file's own bytes.";
+        return Err(Failure::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "not_text", message));
+    }
+    let decoded = blocking(move || {
+        let decode = |charset: Option<&str>| nebulapad_decode::decode(&bytes, charset);
+        match (chosen, labelled) {
+            (Some(chosen), _) => decode(Some(&chosen)),
+            // Tools add a label without looking at the file, so it only settles what would be a guess.
+            (None, Some(label)) => match decode(None) {
+                Ok(certain) if !certain.guessed => Ok(certain),
+                guess if label.eq_ignore_ascii_case("utf-8") => guess,
+                guess => decode(Some(&label)).or(guess),
+            },
+            (None, None) => decode(None),
+        }
+    });
+    let decoded = decoded.await?;
+    Ok(Upload { text: decoded.text.into(), guessed_charset: decoded.guessed.then_some(decoded.charset) })
+}
+
+fn labelled_charset(headers: &HeaderMap) -> Option<String> {
+    let media_type = headers.get(header::CONTENT_TYPE)?.to_str().ok()?.to_ascii_lowercase();
+    let label = media_type.split(';').find_map(|parameter| parameter.trim().strip_prefix("charset="))?;
+    Some(label.trim_matches('"').to_owned())
+}

@@ -1,0 +1,120 @@
+//! The routes, and the headers on every response.
+
+mod access;
+mod documents;
+mod history;
+mod input;
+mod pages;
+mod socket;
+mod text;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::State;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::{MethodRouter, get, post};
+use ipnet::IpNet;
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::set_header::SetResponseHeaderLayer;
+
+use crate::document::Documents;
+use crate::failure::Failure;
+use crate::keys::Fingerprint;
+use crate::limits::Limiter;
+
+const OPENAPI: &str = include_str!("../../../docs/openapi.json");
+
+pub struct App {
+    pub documents: Arc<Documents>,
+    pub limiter: Limiter,
+    pub create_token: Option<Fingerprint>,
+    pub trusted_proxies: Vec<IpNet>,
+    /// Empty, or such as `/pad`.
+    pub base_path: String,
+}
+
+type Shared = State<Arc<App>>;
+
+/// The routes that the OpenAPI file describes.
+fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
+    vec![
+        ("/api/docs", post(documents::create)),
+        ("/api/docs/{id}", get(documents::status).put(documents::register).delete(documents::delete)),
+        ("/api/docs/{id}/text", get(text::read).put(text::replace)),
+        ("/api/docs/{id}/append", post(text::append)),
+        ("/api/docs/{id}/flatten", post(documents::flatten)),
+        ("/api/docs/{id}/keys", post(documents::replace_keys)),
+        ("/api/docs/{id}/history", get(history::list).delete(history::prune)),
+        ("/api/docs/{id}/history/{revision}", get(history::revision)),
+        ("/api/docs/{id}/socket", get(socket::upgrade)),
+        ("/api/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
+        ("/healthz", get(health)),
+        ("/metrics", get(metrics)),
+    ]
+}
+
+pub fn router(app: Arc<App>) -> Router {
+    let base = &app.base_path;
+    let routes = api().into_iter().chain(pages::routes());
+    let mut router =
+        routes.fold(Router::new(), |router, (path, route)| router.route(&format!("{base}{path}"), route));
+    if !base.is_empty() {
+        let home = Redirect::temporary(&format!("{base}/"));
+        router = router.route(base, get(home.clone())).route("/", get(home)).route("/healthz", get(health));
+    }
+    router = router
+        .fallback(async || {
+            Failure::new(StatusCode::NOT_FOUND, "no_route", "There is no such route. See api/openapi.json.")
+        })
+        .method_not_allowed_fallback(async || {
+            Failure::new(StatusCode::METHOD_NOT_ALLOWED, "no_route", "This route does not take that method.")
+        })
+        .layer(CatchPanicLayer::custom(|_| {
+            let message = "The server hit a fault of its own. Tell the operator.";
+            Failure::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", message).into_response()
+        }))
+        .layer(axum::middleware::map_response_with_state(app.clone(), count_response));
+    for (name, value) in [
+        (header::CONTENT_SECURITY_POLICY, "default-src 'none'; frame-ancestors 'none'"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::REFERRER_POLICY, "no-referrer"),
+        (header::CACHE_CONTROL, "no-store"),
+    ] {
+        router = router.layer(SetResponseHeaderLayer::if_not_present(name, HeaderValue::from_static(value)));
+    }
+    router.with_state(app)
+}
+
+async fn count_response(State(app): Shared, response: Response) -> Response {
+    app.documents.metrics.responses.get_or_create(&[("status", response.status().as_u16())]).inc();
+    response
+}
+
+async fn health(State(app): Shared) -> Result<&'static str, Failure> {
+    app.documents.store.ping().await?;
+    Ok("ok\n")
+}
+
+async fn metrics(State(app): Shared) -> impl IntoResponse {
+    let metrics = &app.documents.metrics;
+    metrics.connections.set(app.limiter.open_connections() as i64);
+    metrics.open_documents.set(app.documents.open_count() as i64);
+    ([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], metrics.render())
+}
+
+#[cfg(test)]
+mod tests {
+    /// `tests/api.rs` checks the methods of each path against a running server.
+    #[test]
+    fn the_openapi_file_lists_exactly_the_routed_paths() {
+        let file: serde_json::Value = serde_json::from_str(super::OPENAPI).unwrap();
+        let mut described: Vec<&str> =
+            file["paths"].as_object().unwrap().keys().map(String::as_str).collect();
+        let mut routed: Vec<&str> = super::api().into_iter().map(|(path, _)| path).collect();
+        described.sort_unstable();
+        routed.sort_unstable();
+        assert_eq!(described, routed);
+    }
+}

@@ -1,0 +1,83 @@
+//! Serves the client, which the build put inside this binary.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, State};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::{Html, IntoResponse, Response};
+use axum::routing::{MethodRouter, get};
+
+use super::{App, Shared};
+use crate::failure::Failure;
+use crate::keys::random_key;
+
+struct Asset {
+    path: &'static str,
+    media_type: &'static str,
+    plain: &'static [u8],
+    gzip: &'static [u8],
+    brotli: &'static [u8],
+}
+
+// Defines SHELL, the page, and ASSETS.
+include!(concat!(env!("OUT_DIR"), "/client.rs"));
+
+/// An asset's name holds a hash of its content.
+const FOREVER: &str = "public, max-age=31536000, immutable";
+
+pub fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
+    let fixed = |name: &'static str| get(async move |headers: HeaderMap| asset(name, "no-cache", &headers));
+    let hashed = async |Path(name): Path<String>, headers: HeaderMap| {
+        asset(&format!("assets/{name}"), FOREVER, &headers)
+    };
+    vec![
+        ("/", get(shell)),
+        ("/d/{id}", get(shell)),
+        ("/service-worker.js", fixed("service-worker.js")),
+        ("/manifest.webmanifest", fixed("manifest.webmanifest")),
+        ("/icon.svg", fixed("icon.svg")),
+        ("/assets/{name}", get(hashed)),
+    ]
+}
+
+async fn shell(State(app): Shared) -> impl IntoResponse {
+    // CodeMirror writes its styles into a <style> element, which the nonce admits.
+    let nonce = random_key();
+    let policy = format!(
+        "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; style-src 'self' 'nonce-{nonce}'; \
+         img-src 'self' data:; connect-src 'self'; worker-src 'self'; manifest-src 'self'; \
+         base-uri 'self'; form-action 'none'; frame-ancestors 'none'"
+    );
+    let page = SHELL
+        .replace("{{base}}", &app.base_path)
+        .replace("{{nonce}}", &nonce)
+        .replace("{{limit}}", &app.limiter.limits.max_document_size.to_string());
+    ([(header::CONTENT_SECURITY_POLICY, policy), (header::CACHE_CONTROL, "no-cache".into())], Html(page))
+}
+
+fn asset(path: &str, caching: &'static str, request: &HeaderMap) -> Response {
+    let Some(asset) = ASSETS.iter().find(|asset| asset.path == path) else {
+        return Failure::new(StatusCode::NOT_FOUND, "no_route", "There is no such file. Reload the page.")
+            .into_response();
+    };
+    let accepted =
+        request.get(header::ACCEPT_ENCODING).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    let accepts = |coding: &str| {
+        accepted.split(',').map(|item| item.split_once(';').unwrap_or((item, ""))).any(|(name, weight)| {
+            name.trim() == coding && weight.trim().trim_start_matches("q=").parse() != Ok(0.0)
+        })
+    };
+    let compressed =
+        [("br", asset.brotli), ("gzip", asset.gzip)].into_iter().find(|(coding, _)| accepts(coding));
+    let headers = [
+        (header::CONTENT_TYPE, asset.media_type),
+        (header::CACHE_CONTROL, caching),
+        (header::VARY, "accept-encoding"),
+        // This is the service worker's own policy.
+        (header::CONTENT_SECURITY_POLICY, "default-src 'none'; connect-src 'self'; frame-ancestors 'none'"),
+    ];
+    match compressed {
+        Some((coding, bytes)) => (headers, [(header::CONTENT_ENCODING, coding)], bytes).into_response(),
+        None => (headers, asset.plain).into_response(),
+    }
+}

@@ -1,0 +1,245 @@
+//! One WebSocket: it carries a nebula site's operations in, and the log out from its own position.
+
+use std::convert::Infallible;
+use std::error::Error;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::State;
+use axum::extract::ws::rejection::WebSocketUpgradeRejection;
+use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
+use axum::http::StatusCode;
+use axum::response::Response;
+use futures_util::SinkExt;
+use tokio::sync::broadcast::error::RecvError;
+use tokio::time::{Instant, timeout};
+use treedoc::sync::{Frame, Hello, PROTOCOL, Position, ToCore, ToNebula, Welcome};
+
+use super::access::{Access, DocumentId};
+use super::{App, Shared};
+use crate::document::{Attach, Attached, Bulletin, Document, Subscription, messages};
+use crate::failure::Failure;
+use crate::keys::{Fingerprint, Grant, random};
+use crate::limits::{Origin, Seat};
+
+/// A browser takes ten seconds of silence for a dead link, and at most two of these pass between messages.
+const HEARTBEAT: Duration = Duration::from_secs(3);
+/// A peer that neither sends nor takes anything for this long is gone.
+const SILENCE: Duration = Duration::from_secs(45);
+const GREETING: Duration = Duration::from_secs(20);
+const FAREWELL: Duration = Duration::from_secs(3);
+
+pub async fn upgrade(
+    State(app): Shared,
+    DocumentId(id): DocumentId,
+    origin: Origin,
+    upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
+) -> Result<Response, Failure> {
+    let message = "This route takes a WebSocket. A proxy must pass on the Upgrade and Connection headers.";
+    let upgrade = upgrade.map_err(|_| Failure::new(StatusCode::UPGRADE_REQUIRED, "not_a_socket", message))?;
+    let limit = app.limiter.limits.max_message_size;
+    // The default buffers would cost a gigabyte for ten thousand connections.
+    let upgrade =
+        upgrade.read_buffer_size(1024).write_buffer_size(0).max_message_size(limit).max_frame_size(limit);
+    Ok(upgrade
+        .on_upgrade(move |socket| app.documents.tasks.clone().track_future(run(app, id, origin, socket))))
+}
+
+/// Why a conversation ends: with a reason for the peer, or without one.
+struct End(Option<Failure>);
+
+impl<E: Into<Failure>> From<E> for End {
+    fn from(reason: E) -> End {
+        End(Some(reason.into()))
+    }
+}
+
+async fn run(app: Arc<App>, id: String, origin: Origin, socket: WebSocket) {
+    let mut link = Link { socket, last_heard: Instant::now(), has_sent: false };
+    // A browser cannot read an HTTP refusal, so even a limit is told over the socket.
+    let End(reason) = match app.limiter.admit_connection(origin) {
+        Ok(seat) => {
+            let Err(end) = converse(&app, &id, &mut link, &seat).await;
+            end
+        }
+        Err(failure) => failure.into(),
+    };
+    let farewell = async {
+        if let Some(failure) = reason {
+            app.documents.metrics.refusals.get_or_create(&[("reason", failure.code)]).inc();
+            tracing::debug!(reason = failure.code, "refused a connection");
+            link.send(ToNebula::Refused(failure.into_refusal()).encode()).await?;
+        }
+        link.socket.send(Message::Close(None)).await.map_err(|_| End(None))?;
+        // Closing with unread input would reset the connection, and could take the reason with it.
+        while let Some(message) = link.socket.recv().await {
+            if message.is_err() {
+                std::future::pending::<()>().await;
+            }
+        }
+        Ok::<_, End>(())
+    };
+    drop(timeout(FAREWELL, Box::pin(farewell)).await);
+}
+
+struct Link {
+    socket: WebSocket,
+    last_heard: Instant,
+    has_sent: bool,
+}
+
+impl Link {
+    async fn send(&mut self, frame: Frame) -> Result<(), End> {
+        self.send_all(&messages(frame)).await
+    }
+
+    async fn send_all(&mut self, messages: &[Message]) -> Result<(), End> {
+        let began = Instant::now();
+        for message in messages {
+            timeout(SILENCE, SinkExt::send(&mut self.socket, message.clone()))
+                .await
+                .map_err(|_| End(None))?
+                .map_err(|_| End(None))?;
+            self.has_sent = true;
+        }
+        // Nothing is read while a slow link takes these, and that is not the peer's silence.
+        self.last_heard += began.elapsed();
+        Ok(())
+    }
+
+    /// Safe to cancel.
+    async fn receive(&mut self, app: &App) -> Result<ToCore, End> {
+        let frame = match self.socket.recv().await.ok_or(End(None))? {
+            Ok(Message::Text(text)) => Frame::Text(text.as_str().to_owned()),
+            Ok(Message::Binary(bytes)) => Frame::Binary(bytes.into()),
+            Ok(Message::Ping(_) | Message::Pong(_)) => ToCore::Heartbeat.encode(),
+            Ok(Message::Close(_)) => return Err(End(None)),
+            Err(error) => {
+                let too_long = matches!(
+                    error.source().and_then(|cause| cause.downcast_ref()),
+                    Some(tungstenite::Error::Capacity(_))
+                );
+                let limit = app.limiter.limits.max_message_size;
+                return Err(End(
+                    too_long.then(|| Failure::limit(limit, "bytes in a message", "--max-message-size", 60))
+                ));
+            }
+        };
+        self.last_heard = Instant::now();
+        Ok(ToCore::decode(&frame)?)
+    }
+}
+
+struct Conversation<'a> {
+    app: &'a App,
+    link: &'a mut Link,
+    id: &'a str,
+    hello: Hello,
+    grant: Grant,
+    participant: u32,
+    document: Document,
+}
+
+async fn converse(app: &App, id: &str, link: &mut Link, seat: &Seat) -> Result<Infallible, End> {
+    let greeting = app.documents.stopping.run_until_cancelled(timeout(GREETING, link.receive(app)));
+    let ToCore::Hello(hello) = greeting.await.and_then(Result::ok).ok_or(End(None))?? else {
+        return Err(Failure::invalid("The first message must be a hello.").into());
+    };
+    if !(1..=PROTOCOL).contains(&hello.protocol) {
+        let message = format!("This server speaks the protocol up to version {PROTOCOL}. Reload the page.");
+        return Err(Failure::new(StatusCode::BAD_REQUEST, "protocol", message).into());
+    }
+    let Access { record, grant, .. } = Box::pin(Access::check(app, id, &hello.key)).await?;
+    let document = Box::pin(app.documents.open(record)).await;
+    let participant = u32::from_le_bytes(random());
+    let mut conversation = Conversation { app, link, id, hello, grant, participant, document };
+    conversation.welcome().await?;
+    loop {
+        let subscription = Box::pin(conversation.catch_up()).await?;
+        conversation.follow(subscription, seat).await?;
+    }
+}
+
+impl Conversation<'_> {
+    async fn welcome(&mut self) -> Result<(), End> {
+        let Grant { role, edit_key, view_key } = self.grant.clone();
+        let max_document_bytes = self.app.limiter.limits.max_document_size as u64;
+        let welcome = Welcome { role, edit_key, view_key, participant: self.participant, max_document_bytes };
+        self.link.send(ToNebula::Welcome(welcome).encode()).await
+    }
+
+    /// Sends closed epochs until the document's task can take over.
+    async fn catch_up(&mut self) -> Result<Subscription, End> {
+        loop {
+            let Hello { ref key, author, position, .. } = self.hello;
+            let attach =
+                Attach { participant: self.participant, key: Fingerprint::of(key), author, position };
+            if let Attached::Live(subscription) = self.document.attach(attach).await? {
+                return Ok(subscription);
+            }
+            let Position { epoch, .. } = position.unwrap_or_default();
+            let archive = self.app.documents.store.archive_from(self.id, epoch).await?;
+            // Without a position, the next answer is a snapshot.
+            self.hello.position = archive.as_ref().map(|archive| archive.end());
+            if let Some(archive) = archive {
+                self.link.send(Frame::Binary(archive.encode())).await?;
+            }
+        }
+    }
+
+    async fn forward(&mut self, bulletin: &Bulletin) -> Result<(), End> {
+        if let Some(keyring) = &bulletin.keyring {
+            let grant = keyring.grant(&self.hello.key).ok_or_else(Failure::bad_key)?;
+            if std::mem::replace(&mut self.grant, grant) != self.grant {
+                Box::pin(self.welcome()).await?;
+            }
+        }
+        self.hello.position = Some(bulletin.position);
+        self.link.send_all(&bulletin.messages).await
+    }
+
+    /// Returns when this reader has fallen out of the feed, and must catch up from the log.
+    async fn follow(&mut self, subscription: Subscription, seat: &Seat) -> Result<(), End> {
+        let Subscription { catch_up, mut feed, mut dismissal } = subscription;
+        self.forward(&catch_up).await?;
+        drop(catch_up);
+        let mut heartbeat = tokio::time::interval_at(Instant::now() + HEARTBEAT, HEARTBEAT);
+        heartbeat.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        let reason = loop {
+            tokio::select! {
+                bulletin = feed.recv() => match bulletin {
+                    Ok(bulletin) => self.forward(&bulletin).await?,
+                    Err(RecvError::Lagged(_)) => match dismissal.try_recv() {
+                        Err(tokio::sync::oneshot::error::TryRecvError::Empty) => return Ok(()),
+                        dismissed => return Err(End(dismissed.ok())),
+                    },
+                    Err(RecvError::Closed) => break dismissal.try_recv().ok(),
+                },
+                message = self.link.receive(self.app) => {
+                    self.app.limiter.admit_message(seat)?;
+                    match message? {
+                        ToCore::Ops(batch) => self.document.submit(self.participant, batch).await,
+                        ToCore::Presence(presence) => self.document.present(self.participant, presence).await,
+                        ToCore::Heartbeat => {}
+                        _ => return Err(Failure::invalid("A connection says hello only once.").into()),
+                    }
+                }
+                reason = &mut dismissal => break reason.ok(),
+                _ = heartbeat.tick() => {
+                    if self.link.last_heard.elapsed() > SILENCE {
+                        return Err(End(None));
+                    }
+                    if !std::mem::take(&mut self.link.has_sent) {
+                        self.link.send(ToNebula::Heartbeat.encode()).await?;
+                        self.link.has_sent = false;
+                    }
+                }
+            }
+        };
+        // The last acknowledgements still go out; `forward` stops at a change of this connection's key.
+        while let Ok(bulletin) = feed.try_recv() {
+            Box::pin(self.forward(&bulletin)).await?;
+        }
+        Err(End(reason))
+    }
+}

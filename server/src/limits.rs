@@ -1,0 +1,140 @@
+//! Counts connections and rates, by the address that they come from.
+
+use std::collections::HashMap;
+use std::net::{IpAddr, Ipv6Addr};
+use std::sync::{Arc, Mutex};
+
+use governor::clock::{Clock, DefaultClock};
+use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, NotUntil, Quota, RateLimiter};
+use ipnet::IpNet;
+
+use crate::cli::Limits;
+use crate::failure::Failure;
+
+/// Whom a limit is counted against: an IPv4 address, or the /64 that one IPv6 subscriber gets.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Origin(IpAddr);
+
+impl Origin {
+    /// Follows the `forwarded` addresses from the right, for as long as a trusted proxy vouches for them.
+    pub fn of<'a>(
+        peer: IpAddr,
+        forwarded: impl DoubleEndedIterator<Item = &'a str>,
+        proxies: &[IpNet],
+    ) -> Origin {
+        let mut address = peer.to_canonical();
+        for hop in forwarded.rev() {
+            match hop.trim().parse::<IpAddr>() {
+                Ok(hop) if proxies.iter().any(|proxy| proxy.contains(&address)) => {
+                    address = hop.to_canonical()
+                }
+                _ => break,
+            }
+        }
+        Origin(match address {
+            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+            address => address,
+        })
+    }
+}
+
+#[derive(Default)]
+struct Connections {
+    total: usize,
+    by_origin: HashMap<Origin, usize>,
+}
+
+pub struct Limiter {
+    pub limits: Limits,
+    connections: Arc<Mutex<Connections>>,
+    creations: DefaultKeyedRateLimiter<Origin>,
+    writes: DefaultKeyedRateLimiter<Origin>,
+}
+
+impl Limiter {
+    pub fn new(limits: Limits) -> Limiter {
+        Limiter {
+            connections: Arc::default(),
+            creations: RateLimiter::keyed(Quota::per_hour(limits.max_creation_rate)),
+            writes: RateLimiter::keyed(Quota::per_minute(limits.max_edit_rate)),
+            limits,
+        }
+    }
+
+    pub fn admit_creation(&self, origin: Origin) -> Result<(), Failure> {
+        let limit = self.limits.max_creation_rate.get() as usize;
+        self.creations.check_key(&origin).map_err(|until| {
+            Failure::limit(limit, "new documents an hour", "--max-creation-rate", seconds(&until))
+        })
+    }
+
+    pub fn admit_write(&self, origin: Origin) -> Result<(), Failure> {
+        self.writes.check_key(&origin).map_err(|until| self.edit_rate_reached(seconds(&until)))
+    }
+
+    pub fn admit_message(&self, seat: &Seat) -> Result<(), Failure> {
+        // Waiting only for the next message's turn would have the browser reconnect in a loop.
+        seat.messages.check().map_err(|until| self.edit_rate_reached(seconds(&until).max(10)))
+    }
+
+    fn edit_rate_reached(&self, retry_after: u32) -> Failure {
+        Failure::limit(
+            self.limits.max_edit_rate.get() as usize,
+            "edits a minute",
+            "--max-edit-rate",
+            retry_after,
+        )
+    }
+
+    pub fn admit_connection(&self, origin: Origin) -> Result<Seat, Failure> {
+        let Limits { max_connections: total, max_connections_per_address: each, .. } = self.limits;
+        let mut open = self.connections.lock().expect("nothing panics under this lock");
+        if open.total >= total {
+            return Err(Failure::limit(total, "connections", "--max-connections", 30));
+        }
+        if open.by_origin.get(&origin).copied().unwrap_or(0) >= each {
+            return Err(Failure::limit(
+                each,
+                "connections from one address",
+                "--max-connections-per-address",
+                30,
+            ));
+        }
+        open.total += 1;
+        *open.by_origin.entry(origin).or_default() += 1;
+        let messages = RateLimiter::direct(Quota::per_minute(self.limits.max_edit_rate));
+        Ok(Seat { connections: self.connections.clone(), origin, messages })
+    }
+
+    pub fn open_connections(&self) -> usize {
+        self.connections.lock().expect("nothing panics under this lock").total
+    }
+
+    /// Frees the memory of addresses that have gone quiet.
+    pub fn forget_idle(&self) {
+        self.creations.retain_recent();
+        self.writes.retain_recent();
+    }
+}
+
+fn seconds(until: &NotUntil<<DefaultClock as Clock>::Instant>) -> u32 {
+    until.wait_time_from(DefaultClock::default().now()).as_secs() as u32 + 1
+}
+
+/// One admitted connection. Dropping it makes room for another.
+pub struct Seat {
+    connections: Arc<Mutex<Connections>>,
+    origin: Origin,
+    messages: DefaultDirectRateLimiter,
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        let mut open = self.connections.lock().expect("nothing panics under this lock");
+        open.total -= 1;
+        match open.by_origin.get_mut(&self.origin) {
+            Some(count) if *count > 1 => *count -= 1,
+            _ => drop(open.by_origin.remove(&self.origin)),
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The operator's commands. A running server notices what they change within a second.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{Write, stdout};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::time::{Duration, UNIX_EPOCH};
+
+use anyhow::{Context, Result, bail, ensure};
+use treedoc::sync::Ledger;
+
+use crate::cli::Location;
+use crate::keys::{Keyring, Keys};
+use crate::store::{Record, Store, StoreError, Tenancy};
+
+/// Like `println!`, but a closed pipe is no reason to panic.
+macro_rules! say {
+    ($($argument:tt)*) => { drop(writeln!(stdout(), $($argument)*)) };
+}
+
+/// Runs `work` on every document, and goes on past those that fail. Returns how many there were.
+async fn each_document(store: &Store, work: impl AsyncFn(&str) -> Result<()>) -> Result<usize> {
+    let (mut done, mut failed) = (0, 0);
+    for id in store.ids().await? {
+        match work(&id).await {
+            Ok(()) => done += 1,
+            // It was deleted while the command ran.
+            Err(error) if error.downcast_ref() == Some(&StoreError::Missing) => {}
+            Err(error) => {
+                eprintln!("{id}: {error:#}");
+                failed += 1;
+            }
+        }
+    }
+    ensure!(failed == 0, "{failed} of {} documents failed", done + failed);
+    Ok(done)
+}
+
+fn documents(count: usize) -> String {
+    format!("{count} document{}", if count == 1 { "" } else { "s" })
+}
+
+async fn current(store: &Store, id: &str) -> Result<(Record, Ledger)> {
+    let log = store.recent_log(id).await?;
+    let ledger = log.replay()?;
+    Ok((log.record, ledger))
+}
+
+pub async fn backup(location: &Location, file: &Path) -> Result<()> {
+    let store = Store::open(location, Tenancy::Shared).await?;
+    ensure!(!file.exists(), "{} exists already; name a new file", file.display());
+    // Only a whole backup gets the name.
+    let partial = file.with_extension(format!("partial-{}", std::process::id()));
+    let unwritable = || format!("cannot write {}", file.display());
+    OpenOptions::new().write(true).create_new(true).mode(0o600).open(&partial).with_context(unwritable)?;
+    let copy = async {
+        let target = Store::backup_file(&partial)?;
+        let count = each_document(&store, async |id| Ok(store.copy_to(&target, id, false).await?)).await?;
+        drop(target);
+        fs::rename(&partial, file).with_context(unwritable)?;
+        File::open(std::path::absolute(file)?.parent().context("the file has no folder")?)?.sync_all()?;
+        anyhow::Ok(count)
+    };
+    let count = copy.await.inspect_err(|_| drop(fs::remove_file(&partial)))?;
+    say!("Backed up {} to {}.", documents(count), file.display());
+    Ok(())
+}
+
+pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<()> {
+    ensure!(
+        fs::metadata(file).is_ok_and(|found| found.len() > 0),
+        "there is no backup at {}",
+        file.display()
+    );
+    let backup = Store::backup_file(file)?;
+    let target = Store::open(location, Tenancy::Sole).await?;
+    if !replace {
+        let taken = target.records(&backup.ids().await?).await?.len();
+        ensure!(
+            taken == 0,
+            "{} of the backup exist here already; add --replace to overwrite",
+            documents(taken)
+        );
+    }
+    let count = each_document(&backup, async |id| {
+        backup.verify(id).await?;
+        Ok(backup.copy_to(&target, id, replace).await?)
+    });
+    say!("Restored {}.", documents(count.await?));
+    Ok(())
+}
+
+pub async fn migrate(folder: &Path, url: &str) -> Result<()> {
+    // The first opening checks that there is data, and the second keeps servers out of it.
+    drop(Store::folder(folder, Tenancy::Shared)?);
+    let source = Store::folder(folder, Tenancy::Sole)?;
+    let target = Store::postgres(url).await?;
+    let count = each_document(&source, async |id| {
+        match source.copy_to(&target, id, false).await {
+            // An earlier run that was cut short has copied it.
+            Err(StoreError::Conflict) if source.record(id).await? == target.record(id).await? => {}
+            Err(StoreError::Conflict) => {
+                bail!("PostgreSQL holds another version of it, which stays as it is")
+            }
+            copied => copied?,
+        }
+        Ok(target.verify(id).await?)
+    });
+    say!("Copied and verified {}. Now serve with --database-url.", documents(count.await?));
+    Ok(())
+}
+
+pub async fn verify(location: &Location) -> Result<()> {
+    let store = Store::open(location, Tenancy::Shared).await?;
+    let count = each_document(&store, async |id| Ok(store.verify(id).await?)).await?;
+    say!("Verified {}.", documents(count));
+    Ok(())
+}
+
+pub async fn list(location: &Location) -> Result<()> {
+    let store = Store::open(location, Tenancy::Shared).await?;
+    let listing = each_document(&store, async |id| {
+        let (record, ledger) = current(&store, id).await?;
+        let modified = humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(record.modified));
+        // A title is anybody's text, and must not steer the terminal.
+        let title = ledger.replica().property("title").unwrap_or_default().replace(char::is_control, " ");
+        say!("{id}\t{modified}\t{}\t{title}", ledger.replica().text().len());
+        Ok(())
+    });
+    listing.await.map(drop)
+}
+
+pub async fn export(location: &Location, folder: &Path) -> Result<()> {
+    let store = Store::open(location, Tenancy::Shared).await?;
+    fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
+    let count = each_document(&store, async |id| {
+        let (_, ledger) = current(&store, id).await?;
+        let replica = ledger.replica();
+        let title = replica.property("title").unwrap_or_default();
+        let words = title.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+        let prefix: String = words.flat_map(|word| word.chars().chain(['-'])).take(48).collect();
+        let extension =
+            if replica.property("language").is_none_or(|name| name == "Markdown") { "md" } else { "txt" };
+        Ok(fs::write(folder.join(format!("{prefix}{id}.{extension}")), replica.text().to_string())?)
+    });
+    say!("Exported {} to {}.", documents(count.await?), folder.display());
+    Ok(())
+}
+
+pub async fn delete(location: &Location, id: &str) -> Result<()> {
+    let store = Store::open(location, Tenancy::Shared).await?;
+    store.delete(id).await.with_context(|| format!("cannot delete {id}"))?;
+    say!("Deleted {id}.");
+    Ok(())
+}
+
+pub async fn new_keys(location: &Location, id: &str) -> Result<()> {
+    let (store, keys) = (Store::open(location, Tenancy::Shared).await?, Keys::generate());
+    let replace = async { store.replace_keys(&store.record(id).await?, &Keyring::new(&keys)).await };
+    replace.await.with_context(|| format!("cannot replace the keys of {id}"))?;
+    for (role, key) in [("owner", &keys.owner_key), ("edit", &keys.edit_key), ("view", &keys.view_key)] {
+        say!("{role}\t/d/{id}#{key}");
+    }
+    Ok(())
+}

@@ -1,0 +1,20 @@
+//! Closed epochs and checkpoints as they are stored: Brotli over their binary form.
+
+use std::io::{self, Read, Write};
+
+/// A block takes further epochs until it holds this much, which bounds the cost of rewriting it.
+pub const FULL_BYTES: usize = 512 << 10;
+
+/// A block that will be rewritten is compressed quickly, and a full one well.
+pub fn compress(raw: &[u8]) -> Vec<u8> {
+    let quality = if (FULL_BYTES..4 * FULL_BYTES).contains(&raw.len()) { 10 } else { 6 };
+    let mut writer = brotli::CompressorWriter::new(Vec::new(), 16 << 10, quality, 20);
+    writer.write_all(raw).expect("a vector takes any write");
+    writer.into_inner()
+}
+
+pub fn decompress(stored: &[u8]) -> io::Result<Vec<u8>> {
+    let mut raw = Vec::new();
+    brotli::Decompressor::new(stored, 16 << 10).read_to_end(&mut raw)?;
+    Ok(raw)
+}

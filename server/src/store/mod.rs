@@ -1,0 +1,247 @@
+//! The durable logs. All SQL is here, and runs on both databases.
+//!
+//! A log is stored as compressed `blocks` of closed epochs, followed by raw `entries`. Sparse
+//! `checkpoints` shorten the replay. Where history is pruned, a checkpoint stands at its start.
+
+mod block;
+mod log;
+mod membership;
+mod postgres;
+mod postgres_url;
+mod rewrite;
+mod schema;
+mod sql;
+mod sqlite;
+#[cfg(test)]
+mod tests;
+mod transfer;
+
+use std::fs::{DirBuilder, File, TryLockError};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+
+use anyhow::{Context, bail};
+use treedoc::sync::{Position, Version};
+
+use crate::cli::Location;
+use crate::keys::Keyring;
+pub use log::Log;
+pub use postgres_url::Endpoint;
+pub use sql::StoreError;
+use sql::{Database, Result, Row, Statement, Value};
+use sqlite::{Journal, Sqlite};
+
+const DATABASE_FILE: &str = "nebulapad.sqlite";
+const INSERT_DOC: &str = "INSERT INTO docs (id, keyring, head, digest, created, modified, layout, oldest)
+                          VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING";
+const INSERT_ENTRY: &str = "INSERT INTO entries (doc, version, body) VALUES ($1, $2, $3)";
+const INSERT_BLOCK: &str = "INSERT INTO blocks (doc, first_epoch, end_epoch, body) VALUES ($1, $2, $3, $4)";
+const INSERT_CHECKPOINT: &str =
+    "INSERT INTO checkpoints (doc, epoch, body) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+const DELETE_DOC: &str = "DELETE FROM docs WHERE id = $1";
+const SELECT_DOCS: &str = "SELECT id, keyring, head, digest, created, modified, layout, oldest FROM docs";
+const IDS_PER_QUERY: usize = 64;
+
+/// A document's row.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Record {
+    pub id: String,
+    pub keyring: Keyring,
+    pub head: Version,
+    digest: u64,
+    pub created: u64,
+    pub modified: u64,
+    layout: u64,
+}
+
+impl Record {
+    fn query(id: &str) -> Statement {
+        static SQL: LazyLock<String> = LazyLock::new(|| format!("{SELECT_DOCS} WHERE id = $1"));
+        Statement::new(&SQL, [id.into()])
+    }
+
+    fn from_rows(rows: &[Row]) -> Result<Record> {
+        Record::from_row(rows.first().ok_or(StoreError::Missing)?)
+    }
+
+    fn from_row(row: &Row) -> Result<Record> {
+        let unreadable = |_| StoreError::Damaged("the keys cannot be read".into());
+        Ok(Record {
+            id: row.text(0)?.to_owned(),
+            keyring: serde_json::from_str(row.text(1)?).map_err(unreadable)?,
+            head: Version(row.number(2)?),
+            digest: row.number(3)?,
+            created: row.number(4)?,
+            modified: row.number(5)?,
+            layout: row.number(6)?,
+        })
+    }
+
+    /// Whether the log ends at `position`.
+    pub fn ends_at(&self, position: Position) -> bool {
+        (self.head, self.digest) == (position.version, position.digest)
+    }
+}
+
+impl From<&Keyring> for Value {
+    fn from(keyring: &Keyring) -> Value {
+        Value::Text(serde_json::to_string(keyring).expect("a keyring holds only strings"))
+    }
+}
+
+/// How a SQLite folder is opened.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tenancy {
+    /// Create it if need be, and keep servers out.
+    Sole,
+    /// It must exist, and a server may be using it.
+    Shared,
+}
+
+#[derive(Clone)]
+pub struct Store {
+    database: Arc<dyn Database>,
+    _folder_lock: Option<Arc<File>>,
+}
+
+impl Store {
+    pub async fn open(location: &Location, tenancy: Tenancy) -> anyhow::Result<Store> {
+        match &location.database_url {
+            Some(url) => Store::postgres(url).await,
+            None => Store::folder(&location.data, tenancy),
+        }
+    }
+
+    pub async fn postgres(url: &str) -> anyhow::Result<Store> {
+        let database = postgres::Postgres::open(&Endpoint::parse(url)?).await;
+        Ok(Store { database: Arc::new(database.context("cannot use the database")?), _folder_lock: None })
+    }
+
+    pub fn folder(folder: &Path, tenancy: Tenancy) -> anyhow::Result<Store> {
+        let unusable = || format!("cannot use the data folder {}", folder.display());
+        let lock = match tenancy {
+            Tenancy::Sole => Some(Arc::new(lock_folder(folder).with_context(unusable)?)),
+            Tenancy::Shared if folder.join(DATABASE_FILE).is_file() => None,
+            Tenancy::Shared => {
+                bail!("there is no Nebulapad data in {}; choose it with --data", folder.display())
+            }
+        };
+        let database =
+            Sqlite::open(&folder.join(DATABASE_FILE), Journal::WriteAhead).with_context(unusable)?;
+        Ok(Store { database: Arc::new(database), _folder_lock: lock })
+    }
+
+    pub fn backup_file(file: &Path) -> anyhow::Result<Store> {
+        let database = Sqlite::open(file, Journal::Rollback);
+        let database = database.with_context(|| format!("cannot use the backup {}", file.display()))?;
+        Ok(Store { database: Arc::new(database), _folder_lock: None })
+    }
+
+    async fn read<const N: usize>(&self, queries: [Statement; N]) -> Result<[Vec<Row>; N]> {
+        Ok(self.database.read(queries.into()).await?.try_into().expect("each query has its rows"))
+    }
+
+    async fn texts(&self, query: Statement) -> Result<Vec<String>> {
+        let [rows] = self.read([query]).await?;
+        rows.iter().map(|row| row.text(0).map(str::to_owned)).collect()
+    }
+
+    pub async fn ping(&self) -> Result<()> {
+        self.texts(Statement::new("SELECT id FROM docs LIMIT 1", [])).await.map(drop)
+    }
+
+    /// Stores a document whose log starts with `entries`. A taken id is a conflict.
+    pub async fn create(&self, id: &str, keyring: &Keyring, entries: Vec<Vec<u8>>, time: u64) -> Result<()> {
+        let head = entries.iter().try_fold(Position::default(), |position, entry| position.after(entry))?;
+        let numbers = [head.version.0, head.digest, time, time, 0, time].map(Value::from);
+        let row = [&[id.into(), keyring.into()][..], &numbers].concat();
+        let entries = (0u64..)
+            .zip(entries)
+            .map(|(version, entry)| Statement::new(INSERT_ENTRY, [id.into(), version.into(), entry.into()]));
+        self.database
+            .write([Statement::new(INSERT_DOC, row).required()].into_iter().chain(entries).collect())
+            .await
+    }
+
+    pub async fn record(&self, id: &str) -> Result<Record> {
+        let [rows] = self.read([Record::query(id)]).await?;
+        Record::from_rows(&rows)
+    }
+
+    /// The records of those `ids` that exist and can be read.
+    pub async fn records(&self, ids: &[String]) -> Result<Vec<Record>> {
+        static SQL: LazyLock<String> = LazyLock::new(|| {
+            let slots: Vec<String> = (1..=IDS_PER_QUERY).map(|slot| format!("${slot}")).collect();
+            format!("{SELECT_DOCS} WHERE id IN ({})", slots.join(", "))
+        });
+        let mut records = Vec::new();
+        for ids in ids.chunks(IDS_PER_QUERY) {
+            let padded: Vec<Value> =
+                ids.iter().cycle().take(IDS_PER_QUERY).map(|id| id.as_str().into()).collect();
+            let [rows] = self.read([Statement::new(&SQL, padded)]).await?;
+            records.extend(rows.iter().flat_map(Record::from_row));
+        }
+        Ok(records)
+    }
+
+    pub async fn ids(&self) -> Result<Vec<String>> {
+        self.texts(Statement::new("SELECT id FROM docs ORDER BY created, id", [])).await
+    }
+
+    /// Adds an entry, durably. It is a conflict unless the log ends at `head`.
+    pub async fn append(&self, id: &str, head: Position, entry: &[u8], time: u64) -> Result<()> {
+        let next = head.after(entry)?;
+        // A flatten changes no text, so it does not count as a modification.
+        let modified = if next.epoch == head.epoch { time } else { 0 };
+        let numbers = [head.version.0, head.digest, next.digest, modified].map(Value::from);
+        let parameters = [id.into()].into_iter().chain(numbers).chain([entry.to_vec().into()]).collect();
+        self.database.write(self.database.append(parameters)).await
+    }
+
+    /// The raw entries from `version` on, or `None` if some of them are already packed.
+    pub async fn entries_from(&self, id: &str, version: Version) -> Result<(Record, Option<Vec<Vec<u8>>>)> {
+        let [record, rows] = self.read([Record::query(id), log::entries_query(id, version)]).await?;
+        let record = Record::from_rows(&record)?;
+        let entries: Vec<Vec<u8>> =
+            rows.iter().map(|row| row.blob(0).map(Vec::from)).collect::<Result<_>>()?;
+        let complete = version.0 + entries.len() as u64 == record.head.0;
+        Ok((record, complete.then_some(entries)))
+    }
+
+    /// It is a conflict if the keys have changed since `record` was read.
+    pub async fn replace_keys(&self, record: &Record, keyring: &Keyring) -> Result<()> {
+        let sql = "UPDATE docs SET keyring = $3 WHERE id = $1 AND keyring = $2";
+        let parameters = [record.id.as_str().into(), (&record.keyring).into(), keyring.into()];
+        self.database.write(vec![Statement::new(sql, parameters).required()]).await
+    }
+
+    pub async fn delete(&self, id: &str) -> Result<()> {
+        match self.database.write(vec![Statement::new(DELETE_DOC, [id.into()]).required()]).await {
+            Err(StoreError::Conflict) => Err(StoreError::Missing),
+            outcome => outcome,
+        }
+    }
+}
+
+fn lock_folder(folder: &Path) -> anyhow::Result<File> {
+    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    let lock = File::open(folder)?;
+    match lock.try_lock() {
+        Ok(()) => Ok(lock),
+        Err(TryLockError::WouldBlock) => {
+            bail!("another server is using it. Stop that one, or choose another folder with --data")
+        }
+        Err(TryLockError::Error(error)) => Err(error.into()),
+    }
+}
+
+/// Runs work that would hold up other tasks.
+pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await.map_err(tokio::task::JoinError::try_into_panic) {
+        Ok(outcome) => outcome,
+        Err(Ok(panic)) => std::panic::resume_unwind(panic),
+        // Only a runtime that is shutting down cancels blocking work.
+        Err(Err(_)) => std::future::pending().await,
+    }
+}
