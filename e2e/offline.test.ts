@@ -31,25 +31,28 @@ scenario("offline text survives closing the browser, and 1,000 flattens", async 
   assert.ok((await world.server.status(doc)).epoch > 1000);
 });
 
-scenario("a link that goes silent is never called saved, and is called offline within 15 seconds", async (world) => {
-  const { doc, first, a, b } = await world.pair();
-  // The page's clock is stepped, so the 15 seconds do not depend on this machine's speed.
-  await a.page.clock.install();
-  await a.page.reload();
-  await a.is("saved");
-  await a.page.clock.pauseAt(Date.now() + 5000);
-  await a.is("saved");
-  first.network.set("silent");
-  await a.type("into the void");
-  for (let second = 0; second < 15; second++) {
-    assert.notEqual(await a.sync(), "saved");
-    await a.page.clock.runFor(1000);
-  }
-  assert.equal(await a.sync(), "offline");
-  first.network.set("up");
-  await a.page.clock.resume();
-  assert.equal(await world.agreed(doc, a, b), "into the void");
-});
+scenario(
+  "a link that goes silent is never called saved, and is called offline within 15 seconds",
+  async (world) => {
+    const { doc, first, a, b } = await world.pair();
+    // The page's clock is stepped, so the 15 seconds do not depend on this machine's speed.
+    await a.page.clock.install();
+    await a.page.reload();
+    await a.is("saved");
+    await a.page.clock.pauseAt(Date.now() + 5000);
+    await a.is("saved");
+    first.network.set("silent");
+    await a.type("into the void");
+    for (let second = 0; second < 15; second++) {
+      assert.notEqual(await a.sync(), "saved");
+      await a.page.clock.runFor(1000);
+    }
+    assert.equal(await a.sync(), "offline");
+    first.network.set("up");
+    await a.page.clock.resume();
+    assert.equal(await world.agreed(doc, a, b), "into the void");
+  },
+);
 
 scenario("an idle connection stays up on heartbeats alone", async (world) => {
   const { first, a } = await world.pair();
@@ -171,28 +174,31 @@ scenario("after an upgrade the new client takes over, with waiting edits intact"
   const worker = await read("service-worker.js");
   const script = worker.match(/main-\w+\.js/)?.[0] ?? assert.fail();
   const version = worker.match(/version:"(\w+)"/)?.[1] ?? assert.fail();
-  const aged = (text: string) => text.replaceAll(script, "main-OLD.js").replaceAll(version, "old");
-  await user.context.route(/\/(|d\/\w+|service-worker\.js|assets\/main-OLD\.js)$/, async (route) => {
-    const response = await route.fetch({ url: route.request().url().replace("main-OLD.js", script) });
-    await route.fulfill({ response, body: aged(await response.text()) });
-  });
+  const old = script.replace("main", "aged");
+  user.network.rewrite = (bytes, toBrowser) =>
+    toBrowser
+      ? bytes.replaceAll(script, old).replaceAll(version, "0".repeat(version.length))
+      : bytes.replaceAll(old, script).replace(/accept-encoding/gi, "ignore-encoding");
   const tab = await (await user.join(doc)).worksOffline();
   const running = () => tab.page.locator("script[type=module]").getAttribute("src");
-  assert.equal(await running(), "assets/main-OLD.js");
   await world.server.stop("SIGTERM");
   await tab.type("Waiting.", -1);
-
-  await user.context.unrouteAll();
-  await user.context.routeWebSocket(/socket/, (socket) => socket.close());
   await tab.page.reload();
-  assert.equal(await running(), "assets/main-OLD.js");
+  assert.equal(await running(), `assets/${old}`);
+
+  // The upgraded server takes no socket yet, so the edit is still waiting when the client changes.
+  user.network.rewrite = (bytes) => bytes.replace("/socket ", "/closed ");
   await world.server.start();
   await tab.page.evaluate("navigator.serviceWorker.ready.then((ready) => void ready.update())");
   await tab.says("A new version of Nebulapad is ready");
-  await world.server.stop("SIGTERM");
+  user.network.set("down");
   await tab.press("Reload");
   await becomes(running, `assets/${script}`);
   await tab.shows("Before. Waiting.");
+  assert.equal(await world.server.text(doc), "Before. ");
+  user.network.rewrite = undefined;
+  user.network.set("up");
+  assert.equal(await world.agreed(doc, tab), "Before. Waiting.");
 });
 
 scenario("on plain HTTP all else works, and the page says what HTTPS would add", async (world) => {

@@ -15,35 +15,38 @@ async function assertNoLoop(network: Network): Promise<void> {
   assert.equal(network.sockets, before);
 }
 
-scenario("after a restore from yesterday's copy, the newer text can be applied or downloaded", async (world) => {
-  const { server } = world;
-  const { doc, first, a, b } = await world.pair("Yesterday.");
-  const copy = join(server.scratch, "copy");
-  await server.stop("SIGTERM");
-  cpSync(server.data, copy, { recursive: true });
-  await server.start();
-  await a.type(" Today.", -1);
-  await world.agreed(doc, a, b);
-  await server.flatten(doc);
+scenario(
+  "after a restore from yesterday's copy, the newer text can be applied or downloaded",
+  async (world) => {
+    const { server } = world;
+    const { doc, first, a, b } = await world.pair("Yesterday.");
+    const copy = join(server.scratch, "copy");
+    await server.stop("SIGTERM");
+    cpSync(server.data, copy, { recursive: true });
+    await server.start();
+    await a.type(" Today.", -1);
+    await world.agreed(doc, a, b);
+    await server.flatten(doc);
 
-  await server.stop();
-  await a.type(" Offline.");
-  rmSync(server.data, { recursive: true });
-  cpSync(copy, server.data, { recursive: true });
-  await server.start();
-  assert.equal(await world.agreed(doc, a, b), "Yesterday.");
-  await assertNoLoop(first.network);
+    await server.stop();
+    await a.type(" Offline.");
+    rmSync(server.data, { recursive: true });
+    cpSync(copy, server.data, { recursive: true });
+    await server.start();
+    assert.equal(await world.agreed(doc, a, b), "Yesterday.");
+    await assertNoLoop(first.network);
 
-  await a.page.reload();
-  await a.press("Review the copy");
-  assert.equal((await a.page.locator(".passages ins").allTextContents()).join(""), " Today. Offline.");
-  assert.equal((await a.download("Download the copy")).text, "Yesterday. Today. Offline.");
-  await a.press("Apply the copy");
-  assert.equal(await world.agreed(doc, a, b), "Yesterday. Today. Offline.");
-  await b.press("Review the copy", "Discard the copy", "Discard");
-  await becomes(async () => (await b.storage()).recovered, []);
-  assert.equal(await world.agreed(doc, a, b), "Yesterday. Today. Offline.");
-});
+    await a.page.reload();
+    await a.press("Review the copy");
+    assert.equal((await a.page.locator(".passages ins").allTextContents()).join(""), " Today. Offline.");
+    assert.equal((await a.download("Download the copy")).text, "Yesterday. Today. Offline.");
+    await a.press("Apply the copy");
+    assert.equal(await world.agreed(doc, a, b), "Yesterday. Today. Offline.");
+    await b.press("Review the copy", "Discard the copy", "Discard");
+    await becomes(async () => (await b.storage()).recovered, []);
+    assert.equal(await world.agreed(doc, a, b), "Yesterday. Today. Offline.");
+  },
+);
 
 scenario("after a wipe, the text can be downloaded, and the owner can put it back", async (world) => {
   const doc = await world.server.create("Precious.");
@@ -97,42 +100,54 @@ scenario("a document that fails to load gives an error, never an empty text", as
 });
 
 if (process.platform === "linux") {
-  scenario("on a full disk nothing is acknowledged, the page says so, and edits go through later", async (world) => {
-    const { doc, a, b } = await world.pair("Room. ");
-    const limitFiles = (bytes: string) => execFileSync("prlimit", [`--pid=${world.server.pid}`, `--fsize=${bytes}:`]);
-    limitFiles("0");
-    await a.type("No room.", -1);
-    await a.is("error");
-    await a.says(/disk may be full/);
-    assert.equal(await world.server.text(doc), "Room. ");
-    assert.equal(await b.text(), "Room. ");
-    await assert.rejects(world.server.put(doc, "refused"), /503/);
-    limitFiles("unlimited");
-    assert.equal(await world.agreed(doc, a, b), "Room. No room.");
-  });
+  scenario(
+    "on a full disk nothing is acknowledged, the page says so, and edits go through later",
+    async (world) => {
+      const { doc, a, b } = await world.pair("Room. ");
+      const limitFiles = (bytes: string) =>
+        execFileSync("prlimit", [`--pid=${world.server.pid}`, `--fsize=${bytes}:`]);
+      limitFiles("0");
+      await a.type("No room.", -1);
+      await a.is("error");
+      await a.says(/disk may be full/);
+      assert.equal(await world.server.text(doc), "Room. ");
+      assert.equal(await b.text(), "Room. ");
+      await assert.rejects(world.server.put(doc, "refused"), /503/);
+      limitFiles("unlimited");
+      assert.equal(await world.agreed(doc, a, b), "Room. No room.");
+    },
+  );
 }
 
-scenario("someone whose key is replaced while offline keeps their text, and disturbs nobody", async (world) => {
-  const doc = await world.server.create("Shared. ");
-  const [guest, host, reader] = [await world.user(), await world.user(), await world.user()];
-  const tab = await guest.join(doc);
-  const [owner, viewer] = [await host.join(doc, doc.owner_key), await reader.join(doc, doc.view_key)];
-  guest.network.set("down");
-  await tab.type("Mine.", -1);
-  const replaced = await world.server.call("POST", `/${doc.id}/keys`, doc.owner_key, '{"replace":["edit"]}');
-  guest.network.set("up");
-  await tab.is("error");
-  await tab.says(/may have been replaced/);
-  await assertNoLoop(guest.network);
-  await tab.page.reload();
-  await tab.is("error");
-  assert.equal((await tab.download("Download")).text, "Shared. Mine.");
-  assert.equal(await world.agreed(doc, owner, viewer), "Shared. ");
-  assert.deepEqual([host.network.sockets, reader.network.sockets], [1, 2]);
+scenario(
+  "someone whose key is replaced while offline keeps their text, and disturbs nobody",
+  async (world) => {
+    const doc = await world.server.create("Shared. ");
+    const [guest, host, reader] = [await world.user(), await world.user(), await world.user()];
+    const tab = await guest.join(doc);
+    const [owner, viewer] = [await host.join(doc, doc.owner_key), await reader.join(doc, doc.view_key)];
+    guest.network.set("down");
+    await tab.type("Mine.", -1);
+    const replaced = await world.server.call(
+      "POST",
+      `/${doc.id}/keys`,
+      doc.owner_key,
+      '{"replace":["edit"]}',
+    );
+    guest.network.set("up");
+    await tab.is("error");
+    await tab.says(/may have been replaced/);
+    await assertNoLoop(guest.network);
+    await tab.page.reload();
+    await tab.is("error");
+    assert.equal((await tab.download("Download")).text, "Shared. Mine.");
+    assert.equal(await world.agreed(doc, owner, viewer), "Shared. ");
+    assert.deepEqual([host.network.sockets, reader.network.sockets], [1, 2]);
 
-  const renewed = await guest.join(doc, (await replaced.json()).edit_key);
-  assert.equal(await world.agreed(doc, owner, viewer, renewed), "Shared. Mine.");
-});
+    const renewed = await guest.join(doc, (await replaced.json()).edit_key);
+    assert.equal(await world.agreed(doc, owner, viewer, renewed), "Shared. Mine.");
+  },
+);
 
 scenario(
   "edits that together pass the size limit wait, with no loop, until the text is shortened",

@@ -27,7 +27,10 @@ scenario("a duplicated tab has its own site, and does not disconnect the first",
   const a = await (await user.join(doc)).worksOffline();
   await a.type("1", 0);
   // A window that a page opens inherits its session storage, as a duplicated tab does.
-  const [copy] = await Promise.all([a.page.waitForEvent("popup"), a.page.evaluate("void open(location.href)")]);
+  const [copy] = await Promise.all([
+    a.page.waitForEvent("popup"),
+    a.page.evaluate("void open(location.href)"),
+  ]);
   const b = await new Tab(copy).is("saved");
   await Promise.all([a.select(1), b.select(-1)]);
   await Promise.all([a.type("aaaaaaaa"), b.type("bbbbbbbb")]);
@@ -41,7 +44,9 @@ scenario("an open tab delivers what a closed one left in an older epoch", async 
   // Without the channel, and with its socket cut off, only storage can carry the lone tab's edit.
   await user.context.addInitScript("BroadcastChannel.prototype.postMessage = () => {}");
   const [lone, open] = [await user.join(doc), await user.join(doc)];
-  await lone.page.evaluate("WebSocket.prototype.send = () => {}; WebSocket.prototype.addEventListener = () => {}");
+  await lone.page.evaluate(
+    "WebSocket.prototype.send = () => {}; WebSocket.prototype.addEventListener = () => {}",
+  );
   await lone.page.evaluate('dispatchEvent(new Event("offline"))');
   await world.server.flatten(doc, 3);
   await lone.type("stranded", 0);
@@ -59,6 +64,8 @@ scenario("a hundred reloads without an edit do not grow the store", async (world
   const tab = await (await world.user()).join(doc);
   await tab.type("edit");
   await tab.is("saved");
+  // Else the server would flatten during the test, and that is something to store.
+  await world.server.flatten(doc);
   await tab.page.reload();
   await tab.is("saved");
   const before = await tab.storage();

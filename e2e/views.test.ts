@@ -39,9 +39,12 @@ async function audit(tab: Tab, name: string): Promise<void> {
       await page.emulateMedia({ colorScheme });
       const where = `${name}-${layout}-${colorScheme}`;
       const { violations } = await page.evaluate<axe.AxeResults>('axe.run({ resultTypes: ["violations"] })');
-      if (process.env.SCREENSHOTS) await page.screenshot({ path: join(process.env.SCREENSHOTS, `${where}.png`), caret: "initial" });
+      if (process.env.SCREENSHOTS)
+        await page.screenshot({ path: join(process.env.SCREENSHOTS, `${where}.png`), caret: "initial" });
       const serious = violations.filter(({ impact }) => impact === "serious" || impact === "critical");
-      const findings = serious.flatMap(({ id, nodes }) => nodes.map((node) => `${where}: ${id}: ${node.html} ${node.failureSummary}`));
+      const findings = serious.flatMap(({ id, nodes }) =>
+        nodes.map((node) => `${where}: ${id}: ${node.html} ${node.failureSummary}`),
+      );
       assert.deepEqual(findings, []);
       assert.equal(await page.evaluate("document.documentElement.scrollWidth"), size.width, where);
     }
@@ -49,87 +52,98 @@ async function audit(tab: Tab, name: string): Promise<void> {
   await page.setViewportSize(LAYOUTS.wide);
 }
 
-scenario("no view has a serious finding from axe-core, overflows, or loads from another host", async (world) => {
-  const [first, second] = [await world.user({ viewport: LAYOUTS.wide }), await world.user()];
-  const foreign: string[] = [];
-  first.context.on("request", (request) => request.url().startsWith(first.site) || foreign.push(request.url()));
-  const a = await first.visit("/");
-  const escape = () => a.page.keyboard.press("Escape");
-  await a.says("No documents yet");
-  await audit(a, "home-empty");
-  await a.press("New document");
-  await a.is("saved");
-  await audit(a, "editor-empty");
+scenario(
+  "no view has a serious finding from axe-core, overflows, or loads from another host",
+  async (world) => {
+    const [first, second] = [await world.user({ viewport: LAYOUTS.wide }), await world.user()];
+    const foreign: string[] = [];
+    first.context.on(
+      "request",
+      (request) => request.url().startsWith(first.site) || foreign.push(request.url()),
+    );
+    const a = await first.visit("/");
+    const dismiss = () => a.page.keyboard.press("Escape");
+    await a.says("No documents yet");
+    await audit(a, "home-empty");
+    await a.press("New document");
+    await a.is("saved");
+    await audit(a, "editor-empty");
 
-  await a.rename("Amber Comet", "Orange");
-  await a.select(0);
-  await a.paste(JSON.stringify(NOTES));
-  await a.is("saved");
-  const { pathname, hash } = new URL(a.page.url());
-  const b = await (await second.visit(pathname + hash)).is("saved");
-  await b.rename("Quiet Orbit", "Teal");
-  await b.select(NOTES.indexOf("Thursday"), NOTES.indexOf("Thursday") + 8);
-  await b.type("Friday");
-  await b.select((await b.text()).indexOf("Write the"), (await b.text()).indexOf("Write the") + 9);
-  await a.page.locator(".peer-selection").waitFor();
-  await a.select(0);
-  await audit(a, "editor");
-  await a.press("Preview");
-  await a.page.locator("[data-preview] .tok-keyword").first().waitFor();
-  await audit(a, "preview");
-  await a.press("Preview");
+    await a.rename("Amber Comet", "Orange");
+    await a.select(0);
+    await a.paste(JSON.stringify(NOTES));
+    await a.is("saved");
+    const { pathname, hash } = new URL(a.page.url());
+    const b = await (await second.visit(pathname + hash)).is("saved");
+    await b.rename("Quiet Orbit", "Teal");
+    await b.select(NOTES.indexOf("Thursday"), NOTES.indexOf("Thursday") + 8);
+    await b.type("Friday");
+    await b.select((await b.text()).indexOf("Write the"), (await b.text()).indexOf("Write the") + 9);
+    await a.page.locator(".peer-selection").waitFor();
+    await a.select(0);
+    await audit(a, "editor");
+    await a.press("Preview");
+    await a.page.locator("[data-preview] .tok-keyword").first().waitFor();
+    await audit(a, "preview");
+    await a.press("Preview");
 
-  await a.page.getByRole("button", { name: /People here/ }).click();
-  await audit(a, "people");
-  await escape();
-  await a.press("Menu");
-  await audit(a, "menu");
-  await a.press("Find and replace");
-  await a.page.keyboard.type("check");
-  await audit(a, "find");
-  await escape();
-  await a.press("Share");
-  await a.page.getByText("For the owner").click();
-  await audit(a, "share");
-  await a.press("Delete document");
-  await audit(a, "confirmation");
-  await a.press("Cancel", "Close", "History");
-  await a.page.locator(".passages ins").first().waitFor();
-  await audit(a, "history");
-  await escape();
-  await a.pick("menu.txt", Buffer.from("Crème brûlée, café et thé à volonté.", "latin1"), "Menu", "Import a file");
-  await a.says("windows-1252");
-  await audit(a, "import");
-  await escape();
+    await a.page.getByRole("button", { name: /People here/ }).click();
+    await audit(a, "people");
+    await dismiss();
+    await a.press("Menu");
+    await audit(a, "menu");
+    await a.press("Find and replace");
+    await a.page.keyboard.type("check");
+    await audit(a, "find");
+    await dismiss();
+    await a.press("Share");
+    await a.page.getByText("For the owner").click();
+    await audit(a, "share");
+    await a.press("Delete document");
+    await audit(a, "confirmation");
+    await a.press("Cancel", "Close", "History");
+    await a.page.locator(".passages ins").first().waitFor();
+    await audit(a, "history");
+    await dismiss();
+    await a.pick(
+      "menu.txt",
+      Buffer.from("Crème brûlée, café et thé à volonté.", "latin1"),
+      "Menu",
+      "Import a file",
+    );
+    await a.says("windows-1252");
+    await audit(a, "import");
+    await dismiss();
 
-  await a.toggle("Author colours");
-  await a.toggle("Sync inspector");
-  await a.press("Flatten now");
-  await a.page.locator("dt:text('Epoch') + dd:text('1')").waitFor();
-  await a.type(" up", NOTES.indexOf("\n"));
-  await a.is("saved");
-  first.network.set("down");
-  await a.type("date");
-  await a.page.keyboard.press("Backspace");
-  await a.is("offline");
-  await audit(a, "inspector");
-  await a.press("Close the inspector");
-  first.network.set("up");
-  await a.page.getByLabel("Language").selectOption("Rust");
-  await a.is("saved");
-  await audit(a, "code");
+    await a.toggle("Author colours");
+    await a.toggle("Sync inspector");
+    await a.press("Flatten now");
+    await a.page.locator("dt:text('Epoch') + dd:text('1')").waitFor();
+    await a.type(" up", NOTES.indexOf("\n"));
+    await a.is("saved");
+    first.network.set("down");
+    await a.type("date");
+    await a.page.keyboard.press("Backspace");
+    await a.is("offline");
+    await audit(a, "inspector");
+    await a.press("Close the inspector");
+    first.network.set("up");
+    await a.page.getByLabel("Language").selectOption("Rust");
+    await a.is("saved");
+    await audit(a, "code");
 
-  const doomed = await world.server.create("# Packing list\n\nTent, stove, maps.");
-  const other = await first.join(doomed);
-  await world.server.call("DELETE", `/${doomed.id}`, doomed.owner_key);
-  await other.type(" And rope.", -1);
-  await other.is("error");
-  await audit(other, "deleted");
-  await a.page.getByRole("link", { name: "All documents" }).click();
-  await a.says("Needs your attention");
-  await audit(a, "home");
-  assert.deepEqual(foreign, []);
-});
+    const doomed = await world.server.create("# Packing list\n\nTent, stove, maps.");
+    const other = await first.join(doomed);
+    await world.server.call("DELETE", `/${doomed.id}`, doomed.owner_key);
+    await other.type(" And rope.", -1);
+    await other.is("error");
+    await audit(other, "deleted");
+    await a.page.getByRole("link", { name: "All documents" }).click();
+    await a.says("Needs your attention");
+    await audit(a, "home");
+    assert.deepEqual(foreign, []);
+  },
+);
 
 scenario("the keyboard alone creates a document, writes, and shares it", async (world) => {
   const tab = await (await world.user()).visit("/");

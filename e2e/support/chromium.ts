@@ -18,7 +18,12 @@ function executable(): string {
 export const PLAIN_HOST = "pad.test";
 
 export function launchOptions(...flags: string[]): LaunchOptions {
-  const quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"];
+  const quiet = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+  ];
   const hosts = `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`;
   return {
     executablePath: executable(),

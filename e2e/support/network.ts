@@ -12,8 +12,8 @@ export class Network {
   /** How many WebSockets the browser has asked for. */
   sockets = 0;
   bytesToBrowser = 0;
-  /** Changes what the server answers. It must keep the length. */
-  rewrite = (chunk: Buffer): Buffer => chunk;
+  /** Changes the bytes on their way, seen as Latin-1. It must keep their length. */
+  rewrite?: (bytes: string, toBrowser: boolean) => string;
   private condition: Condition = "up";
   private readonly open = new Set<Socket>();
   private readonly listener = createServer((browser) => this.carry(browser));
@@ -46,7 +46,7 @@ export class Network {
     for (const [from, to] of [
       [browser, server],
       [server, browser],
-    ]) {
+    ] as const) {
       const pass = (act: () => void) => {
         if (this.condition === "silent" || (this.condition === "deaf" && to === browser)) return;
         if (this.delayMs > 0) setTimeout(act, this.delayMs);
@@ -56,7 +56,8 @@ export class Network {
       from.on("data", (chunk: Buffer) => {
         if (to === browser) this.bytesToBrowser += chunk.length;
         else if (/^GET \S+\/socket /.test(chunk.toString("latin1", 0, 200))) this.sockets++;
-        pass(() => to.write(to === browser ? this.rewrite(chunk) : chunk));
+        const changed = this.rewrite?.(chunk.toString("latin1"), to === browser);
+        pass(() => to.write(changed === undefined ? chunk : Buffer.from(changed, "latin1")));
       });
       from.on("error", () => undefined);
       from.on("close", () => {

@@ -59,14 +59,14 @@ export class Server {
     rmSync(this.scratch, { recursive: true, force: true });
   }
 
-  async call(method: string, path: string, key = "", body?: string | Uint8Array): Promise<Response> {
+  async call(method: string, path: string, key = "", body?: BodyInit): Promise<Response> {
     const headers = { authorization: `Bearer ${key}` };
     const response = await fetch(`${this.url}/api/docs${path}`, { method, headers, body });
     if (!response.ok) throw new Error(`${method} ${path}: ${response.status} ${await response.text()}`);
     return response;
   }
 
-  async create(text: string | Uint8Array = ""): Promise<Doc> {
+  async create(text: BodyInit = ""): Promise<Doc> {
     return (await this.call("POST", "", "", text)).json();
   }
 

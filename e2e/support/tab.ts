@@ -32,7 +32,9 @@ export class Tab {
   /** Negative offsets count from just past the end, so -1 is the end. */
   async select(anchor: number, head = anchor): Promise<void> {
     const at = (offset: number) => (offset < 0 ? `view.state.doc.length + 1 + ${offset}` : offset);
-    await this.inEditor(`(view.focus(), view.dispatch({ selection: { anchor: ${at(anchor)}, head: ${at(head)} }, scrollIntoView: true }))`);
+    await this.inEditor(
+      `(view.focus(), view.dispatch({ selection: { anchor: ${at(anchor)}, head: ${at(head)} }, scrollIntoView: true }))`,
+    );
   }
 
   async type(text: string, at?: number): Promise<void> {

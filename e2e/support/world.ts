@@ -29,7 +29,8 @@ export class User {
     const page = await this.context.newPage();
     page.on("pageerror", (error) => this.faults.push(error.stack ?? error.message));
     page.on("console", (message) => {
-      if (/Content Security Policy|panicked|CodeMirror plugin crashed/.test(message.text())) this.faults.push(message.text());
+      if (/Content Security Policy|panicked|CodeMirror plugin crashed/.test(message.text()))
+        this.faults.push(message.text());
     });
     await page.goto(this.site + path);
     return new Tab(page);
@@ -60,7 +61,10 @@ export class World {
 
   /** A whole browser with a profile on disk, which `user` can close and open again. */
   async browser(user?: User, ...flags: string[]): Promise<User> {
-    const context = await chromium.launchPersistentContext(join(this.server.scratch, "profile"), launchOptions(...flags));
+    const context = await chromium.launchPersistentContext(
+      join(this.server.scratch, "profile"),
+      launchOptions(...flags),
+    );
     return user ? Object.assign(user, { context }) : this.add(context);
   }
 

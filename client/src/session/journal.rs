@@ -181,7 +181,14 @@ impl Session {
 
     /// The tab is closing, and cannot wait for the write that is under way.
     pub(super) fn write_last_records(&self) {
-        if let Some(write) = self.with(State::next_write) {
+        let writes = self.with(|state| {
+            let unsure = state.has_black() && !state.journal.is_settled();
+            let records = state.next_write();
+            // Records can lose to another tab's, with no time left to find out. A new strand cannot.
+            state.journal.needs_snapshot = unsure;
+            [records, state.next_write()]
+        });
+        for write in writes.into_iter().flatten() {
             self.spawn(async |session| session.write(write).await);
         }
     }

@@ -58,7 +58,7 @@ pub fn People(Props { session, me, peers, unshown }: &Props) -> Html {
             <button class="quiet faces" popovertarget="people" aria-label={format!("People here: {}", others + 1)} title="People here">
                 {avatar(me)}{for faces}
                 if others > peers.len().min(FACES) {
-                    <span class="avatar" aria-hidden="true">{format!("+{}", others - peers.len().min(FACES))}</span>
+                    <span class="avatar" data-text={format!("+{}", others - peers.len().min(FACES))} aria-hidden="true"></span>
                 }
             </button>
             <div id="people" class="popover" popover="auto">

@@ -38,7 +38,7 @@ pub fn icon_button(outline: &'static str, label: impl Into<AttrValue>, press: Ca
 pub fn avatar(person: &Person) -> Html {
     let initials: String =
         person.name.split_whitespace().filter_map(|word| word.chars().next()).take(2).collect();
-    html! { <span class={classes!("avatar", colour(person))} aria-hidden="true">{initials.to_uppercase()}</span> }
+    html! { <span class={classes!("avatar", colour(person))} data-text={initials.to_uppercase()} aria-hidden="true"></span> }
 }
 
 pub fn alert(message: Option<&str>) -> Html {

@@ -1,1 +1,255 @@
+//! One suite for both databases.
 
+#[path = "../../tests/server/support/postgres.rs"]
+mod throwaway;
+
+use treedoc::sync::{Author, Entry, Ledger, Revision, Version};
+use treedoc::{Epoch, Site};
+
+use super::sql::Statement;
+use super::{Store, StoreError, Tenancy};
+use crate::keys::{Keyring, Keys};
+
+macro_rules! on_both {
+    ($($test:ident),* $(,)?) => {
+        mod sqlite {$(
+            #[tokio::test]
+            async fn $test() {
+                let folder = tempfile::tempdir().unwrap();
+                super::$test(super::Store::folder(folder.path(), super::Tenancy::Sole).unwrap()).await;
+            }
+        )*}
+        mod postgres {$(
+            #[tokio::test]
+            async fn $test() {
+                let database = super::throwaway::Postgres::start();
+                super::$test(super::Store::postgres(&database.url()).await.unwrap()).await;
+            }
+        )*}
+    };
+}
+
+on_both!(
+    an_id_is_taken_once_and_deletion_leaves_nothing,
+    of_appends_to_one_head_exactly_one_wins,
+    packing_keeps_text_history_and_catch_up,
+    a_long_history_gets_checkpoints_and_several_blocks,
+    pruning_keeps_the_text_and_later_epochs,
+    keys_are_replaced_only_as_they_were_read,
+    a_copy_continues_the_same_log,
+    damage_is_an_error_and_never_an_empty_text,
+);
+
+struct Writer {
+    store: Store,
+    id: String,
+    ledger: Ledger,
+    time: u64,
+}
+
+impl Writer {
+    async fn new(store: &Store) -> Writer {
+        let keys = Keys::generate();
+        store.create(&keys.first_id(), &Keyring::new(&keys), Vec::new(), 0).await.unwrap();
+        Writer { store: store.clone(), id: keys.first_id(), ledger: Ledger::default(), time: 0 }
+    }
+
+    fn replacing_all(&self, text: &str) -> Vec<u8> {
+        let mut replica = self.ledger.fork(Site(self.ledger.position().version.0));
+        let mut revision = Revision { time: self.time, edits: Vec::new() };
+        replica
+            .edit(0..replica.text().len(), text)
+            .unwrap()
+            .iter()
+            .for_each(|op| revision.push(Author(1), op.clone()));
+        Entry::Edits(revision).encode()
+    }
+
+    async fn append(&mut self, entry: Vec<u8>) {
+        self.store.append(&self.id, self.ledger.position(), &entry, self.time).await.unwrap();
+        self.ledger.apply_entry(&entry).unwrap();
+    }
+
+    /// Epoch n closes at the time 100 (n + 1).
+    async fn epoch(&mut self, text: &str) {
+        self.time += 100;
+        self.append(self.replacing_all(text)).await;
+        self.append(Entry::Flatten(self.ledger.flatten_entry(self.time)).encode()).await;
+    }
+
+    async fn pack(&self) {
+        self.store.pack(&self.id, Epoch(u32::MAX)).await.unwrap();
+    }
+
+    async fn rows(&self, sql: &'static str) -> usize {
+        let [rows] = self.store.read([Statement::new(sql, [self.id.as_str().into()])]).await.unwrap();
+        rows.len()
+    }
+
+    async fn assert_whole(&self) {
+        self.store.verify(&self.id).await.unwrap();
+        let loaded = self.store.recent_log(&self.id).await.unwrap().replay().unwrap();
+        assert_eq!(loaded.position(), self.ledger.position());
+        assert!(loaded.replica().text().to_string() == self.ledger.replica().text().to_string());
+    }
+
+    async fn text_at(&self, epoch: u32) -> String {
+        let history = self.store.log_from(&self.id, Epoch(epoch)).await.unwrap().history().unwrap();
+        history.ledger_at(Epoch(epoch)).unwrap().replica().text().to_string()
+    }
+
+    async fn serves_catch_up(&self, epoch: u32) -> bool {
+        self.store.archive_from(&self.id, Epoch(epoch)).await.unwrap().is_some()
+    }
+}
+
+const ENTRIES: &str = "SELECT version FROM entries WHERE doc = $1";
+const BLOCKS: &str = "SELECT end_epoch FROM blocks WHERE doc = $1";
+const CHECKPOINTS: &str = "SELECT epoch FROM checkpoints WHERE doc = $1";
+
+async fn an_id_is_taken_once_and_deletion_leaves_nothing(store: Store) {
+    let (mut doomed, kept) = (Writer::new(&store).await, Writer::new(&store).await);
+    let again = store.create(&doomed.id, &Keyring::new(&Keys::generate()), Vec::new(), 0).await;
+    assert_eq!(again, Err(StoreError::Conflict));
+    doomed.epoch("one").await;
+    store.prune(&doomed.id, u64::MAX).await.unwrap();
+    doomed.epoch("two").await;
+    doomed.pack().await;
+    doomed.epoch("three").await;
+
+    store.delete(&doomed.id).await.unwrap();
+    assert_eq!(
+        [doomed.rows(ENTRIES).await, doomed.rows(BLOCKS).await, doomed.rows(CHECKPOINTS).await],
+        [0; 3]
+    );
+    assert_eq!(store.record(&doomed.id).await, Err(StoreError::Missing));
+    assert_eq!(store.delete(&doomed.id).await, Err(StoreError::Missing));
+    assert_eq!(store.records(&[doomed.id, kept.id.clone()]).await.unwrap().len(), 1);
+    assert_eq!(store.ids().await.unwrap(), [kept.id]);
+}
+
+async fn of_appends_to_one_head_exactly_one_wins(store: Store) {
+    let mut writer = Writer::new(&store).await;
+    let (start, entries) =
+        (writer.ledger.position(), ["a", "b", "c", "d"].map(|text| writer.replacing_all(text)));
+    let outcomes =
+        futures_util::future::join_all(entries.iter().map(|entry| store.append(&writer.id, start, entry, 0)))
+            .await;
+    assert_eq!(outcomes.iter().filter(|outcome| **outcome == Err(StoreError::Conflict)).count(), 3);
+    let winner = &entries[outcomes.iter().position(Result::is_ok).unwrap()];
+    assert_eq!(store.entries_from(&writer.id, Version(0)).await.unwrap().1, Some(vec![winner.clone()]));
+    writer.ledger.apply_entry(winner).unwrap();
+
+    // Packing frees the entry's row, but not its place in the log.
+    writer.epoch("later").await;
+    writer.pack().await;
+    assert_eq!(store.append(&writer.id, start, &entries[0], 0).await, Err(StoreError::Conflict));
+    let other_history = treedoc::sync::Position { digest: 1, ..writer.ledger.position() };
+    assert_eq!(store.append(&writer.id, other_history, &entries[0], 0).await, Err(StoreError::Conflict));
+    writer.assert_whole().await;
+}
+
+async fn packing_keeps_text_history_and_catch_up(store: Store) {
+    let mut writer = Writer::new(&store).await;
+    for text in ["één", "twee", "drie"] {
+        writer.epoch(text).await;
+    }
+    writer.append(writer.replacing_all("open")).await;
+    let raw = store.archive_from(&writer.id, Epoch(1)).await.unwrap();
+    store.pack(&writer.id, Epoch(2)).await.unwrap();
+    assert_eq!(writer.rows(ENTRIES).await, 3);
+    writer.pack().await;
+    assert_eq!([writer.rows(ENTRIES).await, writer.rows(BLOCKS).await], [1, 1]);
+    assert_eq!(store.archive_from(&writer.id, Epoch(1)).await.unwrap(), raw);
+    assert_eq!(store.entries_from(&writer.id, Version(0)).await.unwrap().1, None);
+    assert_eq!(writer.text_at(1).await, "één");
+    assert!(!writer.serves_catch_up(3).await);
+    writer.assert_whole().await;
+}
+
+async fn a_long_history_gets_checkpoints_and_several_blocks(store: Store) {
+    let (mut writer, text) = (Writer::new(&store).await, |round: u32| format!("{round} ").repeat(100_000));
+    for round in 0..12 {
+        writer.epoch(&text(round)).await;
+        writer.pack().await;
+    }
+    assert!(writer.rows(BLOCKS).await > 2);
+    assert_eq!(writer.rows(CHECKPOINTS).await, 1);
+    for round in 0..12 {
+        assert!(writer.text_at(round + 1).await == text(round) && writer.serves_catch_up(round).await);
+    }
+    writer.assert_whole().await;
+}
+
+async fn pruning_keeps_the_text_and_later_epochs(store: Store) {
+    let mut writer = Writer::new(&store).await;
+    for text in ["secret", "second", "third", "fourth"] {
+        writer.epoch(text).await;
+    }
+    assert_eq!(store.prune(&writer.id, 99).await, Ok(Epoch(0)));
+    assert_eq!(store.prune(&writer.id, 200).await, Ok(Epoch(2)));
+    assert_eq!([writer.serves_catch_up(1).await, writer.serves_catch_up(2).await], [false, true]);
+    assert_eq!(writer.text_at(3).await, "third");
+    assert!(store.ids_with_history_until(299).await.unwrap().is_empty());
+    assert_eq!(store.ids_with_history_until(300).await.unwrap(), [writer.id.clone()]);
+    writer.assert_whole().await;
+
+    assert_eq!(store.prune(&writer.id, u64::MAX).await, Ok(Epoch(4)));
+    assert_eq!([writer.rows(BLOCKS).await, writer.rows(CHECKPOINTS).await], [0, 1]);
+    writer.epoch("fifth").await;
+    assert_eq!([writer.serves_catch_up(3).await, writer.serves_catch_up(4).await], [false, true]);
+    writer.pack().await;
+    writer.assert_whole().await;
+}
+
+async fn keys_are_replaced_only_as_they_were_read(store: Store) {
+    let record = store.record(&Writer::new(&store).await.id).await.unwrap();
+    let [first, second] = [(); 2].map(|()| Keyring::new(&Keys::generate()));
+    store.replace_keys(&record, &first).await.unwrap();
+    assert_eq!(store.replace_keys(&record, &second).await, Err(StoreError::Conflict));
+    assert_eq!(store.record(&record.id).await.unwrap().keyring, first);
+}
+
+async fn a_copy_continues_the_same_log(store: Store) {
+    let folder = tempfile::tempdir().unwrap();
+    let (other, mut writer) =
+        (Store::folder(folder.path(), Tenancy::Sole).unwrap(), Writer::new(&store).await);
+    for text in ["one", "two"] {
+        writer.epoch(text).await;
+    }
+    store.prune(&writer.id, 100).await.unwrap();
+    writer.epoch("three").await;
+    store.copy_to(&other, &writer.id, false).await.unwrap();
+    writer.store = other.clone();
+    writer.epoch("four").await;
+    assert_eq!(other.copy_to(&store, &writer.id, false).await, Err(StoreError::Conflict));
+    other.copy_to(&store, &writer.id, true).await.unwrap();
+    writer.store = store;
+    writer.assert_whole().await;
+    assert_eq!(writer.text_at(2).await, "two");
+}
+
+async fn damage_is_an_error_and_never_an_empty_text(store: Store) {
+    for sql in [
+        "DELETE FROM entries WHERE doc = $1",
+        "DELETE FROM blocks WHERE doc = $1",
+        "DELETE FROM checkpoints WHERE doc = $1",
+        "UPDATE entries SET body = substr(body, 1, length(body) - 1) WHERE doc = $1",
+        "UPDATE blocks SET body = substr(body, 1, length(body) - 2) WHERE doc = $1",
+        "UPDATE checkpoints SET body = substr(body, 2) WHERE doc = $1",
+    ] {
+        let mut writer = Writer::new(&store).await;
+        for text in ["one", "two"] {
+            writer.epoch(text).await;
+        }
+        store.prune(&writer.id, 100).await.unwrap();
+        writer.append(writer.replacing_all("three")).await;
+        store
+            .database
+            .write(vec![Statement::new(sql, [writer.id.as_str().into()]).required()])
+            .await
+            .unwrap();
+        assert!(matches!(store.verify(&writer.id).await, Err(StoreError::Damaged(_))), "{sql}");
+        assert!(store.recent_log(&writer.id).await.unwrap().resume().is_err(), "{sql}");
+    }
+}

@@ -1,0 +1,267 @@
+//! Nebulapad's users. Most keep no replica: they follow the log's digest, and insert into random gaps.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+use std::path::Path;
+use std::process::Command;
+use std::rc::Rc;
+use std::time::Instant;
+
+use anyhow::{Context, Result, bail, ensure};
+use tokio_tungstenite::tungstenite::Message;
+use treedoc::sync::{Author, Batch, Event, Frame, Hello, Nebula, PROTOCOL, Position, ToCore, ToNebula};
+use treedoc::{Disambiguator, Insert, Op, Place, Rank, Site};
+
+use super::crowd::{self, Client, Load, Outcome, edits_in};
+use super::process::Process;
+
+/// The first bytes of the parts of a long frame; see `docs/protocol.md`.
+const PART: u8 = 7;
+const LAST_PART: u8 = 8;
+
+/// What a document's users share, in place of a replica each. The first socket to get a frame feeds it.
+struct Document {
+    id: String,
+    key: String,
+    scout: Nebula,
+    logged: HashSet<usize>,
+    /// For each epoch, a number of gaps that it is sure to have.
+    gaps: Vec<u32>,
+}
+
+struct User {
+    address: String,
+    document: Rc<RefCell<Document>>,
+    replica: Option<Nebula>,
+    author: Author,
+    next: Disambiguator,
+    position: Option<Position>,
+    ready: bool,
+    parts: Vec<u8>,
+    /// Sent, and perhaps too late for their epoch.
+    unconfirmed: Vec<String>,
+    last_sent: Instant,
+}
+
+pub fn message(frame: Frame) -> Message {
+    match frame {
+        Frame::Text(text) => Message::text(text),
+        Frame::Binary(bytes) => Message::binary(bytes),
+    }
+}
+
+fn take_frame(nebula: &mut Nebula, frame: &[u8], seen: &mut impl Extend<usize>) -> Result<()> {
+    nebula.handle_frame(Frame::Binary(frame.to_vec()))?;
+    while let Some(event) = nebula.poll_event() {
+        if let Event::Spliced(splices) = event {
+            seen.extend(splices.iter().flat_map(|splice| edits_in(&splice.text)));
+        }
+    }
+    Ok(())
+}
+
+impl User {
+    fn send(&mut self, said: &ToCore, out: &mut Vec<Message>) {
+        self.last_sent = Instant::now();
+        out.push(message(said.encode()));
+    }
+
+    fn follow(&mut self, frame: &[u8], out: &mut Vec<Message>, seen: &mut Vec<usize>) -> Result<()> {
+        let (position, shared) = (Position::after_frame(frame)?, self.document.clone());
+        let mut document = shared.borrow_mut();
+        let Document { scout, logged, gaps, .. } = &mut *document;
+        if scout.position().is_none_or(|known| known.version < position.version) {
+            let (before, first) = (scout.replica().text().len(), scout.position().is_none());
+            take_frame(scout, frame, logged)?;
+            // The text only grows, so a new epoch is at least as wide as the text was before.
+            gaps.resize(
+                position.epoch.0 as usize + 1,
+                if first { scout.replica().text().len() } else { before } as u32 + 1,
+            );
+        }
+        self.replica.iter_mut().try_for_each(|replica| take_frame(replica, frame, seen))?;
+        if self.position.replace(position).is_some_and(|old| old.epoch != position.epoch) {
+            let mut late = std::mem::take(&mut self.unconfirmed);
+            late.retain(|text| !edits_in(text).all(|edit| logged.contains(&edit)));
+            drop(document);
+            late.into_iter().for_each(|text| self.edit(text, out));
+        }
+        Ok(())
+    }
+}
+
+impl Client for User {
+    fn url(&self) -> String {
+        format!("ws://{}/api/docs/{}/socket", self.address, self.document.borrow().id)
+    }
+
+    fn greet(&mut self, out: &mut Vec<Message>) {
+        let hello = Hello {
+            protocol: PROTOCOL,
+            key: self.document.borrow().key.clone(),
+            author: self.author,
+            position: self.position,
+        };
+        self.ready = false;
+        self.send(&ToCore::Hello(hello), out);
+    }
+
+    fn is_ready(&self) -> bool {
+        self.ready
+    }
+
+    fn edit(&mut self, text: String, out: &mut Vec<Message>) {
+        let Position { epoch, origin, .. } = self.position.unwrap_or_default();
+        let gap = Place::Gap(fastrand::u32(..self.document.borrow().gaps[epoch.0 as usize]));
+        let ops = vec![Op::Insert(Insert::new(self.next, gap, Rank::NONE, &text))];
+        self.next.counter += text.chars().count() as u32;
+        self.unconfirmed.push(text);
+        self.send(&ToCore::Ops(Batch { epoch, origin, ops }), out);
+    }
+
+    fn receive(&mut self, message: Message, out: &mut Vec<Message>, seen: &mut Vec<usize>) -> Result<()> {
+        if self.last_sent.elapsed().as_secs() >= 10 {
+            self.send(&ToCore::Heartbeat, out);
+        }
+        match message {
+            Message::Text(text) => match ToNebula::decode(&text)? {
+                ToNebula::CaughtUp => self.ready = true,
+                bad @ (ToNebula::Refused(_) | ToNebula::Diverged) => bail!("the server said {bad:?}"),
+                _ => {}
+            },
+            Message::Binary(bytes) if bytes[0] == PART => self.parts.extend_from_slice(&bytes[1..]),
+            Message::Binary(bytes) if bytes[0] == LAST_PART => {
+                let whole = [&std::mem::take(&mut self.parts), &bytes[1..]].concat();
+                self.follow(&whole, out, seen)?;
+            }
+            Message::Binary(bytes) => self.follow(&bytes, out, seen)?,
+            _ => bail!("the server closed a socket"),
+        }
+        Ok(())
+    }
+
+    /// The digest covers the epoch's entries, and the checksum at each flatten those before.
+    fn is_current(&self) -> bool {
+        self.position == self.document.borrow().scout.position()
+    }
+
+    fn text(&self) -> Option<String> {
+        self.replica.as_ref().map(|replica| replica.replica().text().to_string())
+    }
+}
+
+/// The defaults, but for a flatten every ten seconds whatever the load, and room for one crowded address.
+fn serve(data: &Path, database: Option<&str>, address: &str) -> Result<Process> {
+    let mut command =
+        Command::new(std::env::var_os("NEBULAPAD_BINARY").context("NEBULAPAD_BINARY is not set")?);
+    command.args([
+        "serve",
+        "--log-level",
+        "warn",
+        "--flatten-runs",
+        "1",
+        "--max-connections-per-address",
+        "50000",
+    ]);
+    command
+        .args(["--listen", address, "--data"])
+        .arg(data)
+        .args(database.iter().flat_map(|url| ["--database-url", url]));
+    Process::start(&mut command)
+}
+
+fn agent() -> ureq::Agent {
+    ureq::config::Config::builder().proxy(None).build().new_agent()
+}
+
+fn users(load: Load, servers: &[Process]) -> Result<Vec<Rc<RefCell<User>>>> {
+    let (agent, replica) = (agent(), || Nebula::new(Site(0), Author::NOBODY));
+    let create = |_| {
+        let answer = agent
+            .post(format!("http://{}/api/docs", servers[0].address))
+            .send(load.seed())?
+            .into_body()
+            .read_to_vec()?;
+        let created: serde_json::Value = serde_json::from_slice(&answer)?;
+        let [id, key] =
+            ["id", "edit_key"].map(|field| created[field].as_str().unwrap_or_default().to_owned());
+        Ok(Rc::new(RefCell::new(Document {
+            id,
+            key,
+            scout: replica(),
+            logged: HashSet::new(),
+            gaps: Vec::new(),
+        })))
+    };
+    let documents = (0..load.documents).map(create).collect::<Result<Vec<_>>>()?;
+    let user = |number: usize| User {
+        address: servers[number % servers.len()].address.clone(),
+        document: documents[number % load.documents].clone(),
+        replica: load.keeps_replica(number).then(replica),
+        author: Author(fastrand::u32(..)),
+        next: Disambiguator { site: Site(fastrand::u64(..)), counter: 0 },
+        position: None,
+        ready: false,
+        parts: Vec::new(),
+        unconfirmed: Vec::new(),
+        last_sent: Instant::now(),
+    };
+    Ok((0..load.users + load.stalled).map(|number| Rc::new(RefCell::new(user(number)))).collect())
+}
+
+/// Beside this program, as the system's temporary one may be in memory, where a sync costs nothing.
+fn data_folder() -> Result<tempfile::TempDir> {
+    Ok(tempfile::tempdir_in(std::env::current_exe()?.parent().context("no folder")?)?)
+}
+
+pub fn run(load: Load, database: Option<&str>, servers: usize) -> Result<Outcome> {
+    let data = data_folder()?;
+    let servers =
+        (0..servers).map(|_| serve(data.path(), database, "127.0.0.1:0")).collect::<Result<Vec<_>>>()?;
+    let users = users(load, &servers)?;
+    let outcome = crowd::block_on(crowd::drive(load, &users, &servers))?;
+    if outcome.p99_ms.is_finite() {
+        let user = users[0].borrow();
+        let Document { id, key, .. } = &*user.document.borrow();
+        let request = agent().get(format!("http://{}/api/docs/{id}/text", user.address));
+        let mut stored = request.header("authorization", format!("Bearer {key}")).call()?.into_body();
+        ensure!(
+            user.text().map(String::into_bytes) == Some(stored.with_config().limit(u64::MAX).read_to_vec()?),
+            "the API has another text"
+        );
+        ensure!(
+            user.position.is_some_and(|position| position.epoch.0 > 1),
+            "no flatten happened during the run"
+        );
+    }
+    Ok(outcome)
+}
+
+/// The milliseconds from the restart until all users, who come at once and behind, have caught up.
+pub fn restart(load: Load) -> Result<f64> {
+    let data = data_folder()?;
+    let server = [serve(data.path(), None, "127.0.0.1:0")?];
+    let (users, address) = (users(load, &server)?, server[0].address.clone());
+    crowd::block_on(async {
+        crowd::drive(load, &users, &server).await?;
+        let (id, key) = {
+            let user = users[0].borrow();
+            let document = user.document.borrow();
+            (document.id.clone(), format!("Bearer {}", document.key))
+        };
+        for (route, body) in [("append", "missed"), ("flatten", "")] {
+            agent()
+                .post(format!("http://{address}/api/docs/{id}/{route}"))
+                .header("authorization", &key)
+                .send(body)?;
+        }
+        drop(server);
+        let began = Instant::now();
+        let _server = serve(data.path(), None, &address)?;
+        let _sockets = crowd::connect(&users, users.len()).await?;
+        let time = began.elapsed().as_secs_f64() * 1e3;
+        ensure!(users.iter().all(|user| user.borrow().is_current()
+            && user.borrow().text().is_none_or(|text| text.ends_with("missed"))));
+        Ok(time)
+    })
+}

@@ -1,0 +1,48 @@
+//! A server process, and what it uses. The figures come from Linux's /proc.
+
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
+
+use anyhow::{Context, Result};
+
+pub struct Process {
+    child: Child,
+    /// The host and port.
+    pub address: String,
+}
+
+impl Process {
+    pub fn start(command: &mut Command) -> Result<Process> {
+        let child =
+            command.stdout(Stdio::piped()).spawn().with_context(|| format!("cannot run {command:?}"))?;
+        let (mut process, mut line) = (Process { child, address: String::new() }, String::new());
+        BufReader::new(process.child.stdout.as_mut().context("no output")?).read_line(&mut line)?;
+        process.address = line.split('/').nth(2).context("the server did not start")?.into();
+        Ok(process)
+    }
+
+    pub fn cpu_seconds(&self) -> f64 {
+        cpu_seconds(self.child.id())
+    }
+
+    pub fn peak_megabytes(&self) -> f64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap_or_default();
+        let peak = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<f64>().ok());
+        peak.map_or(f64::NAN, |kibibytes| kibibytes * 1024.0 / 1e6)
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        drop(self.child.kill());
+        drop(self.child.wait());
+    }
+}
+
+pub fn cpu_seconds(process: u32) -> f64 {
+    let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap_or_default();
+    let user_and_system = stat.rsplit(')').next().unwrap_or_default().split_whitespace().skip(11).take(2);
+    user_and_system.filter_map(|ticks| ticks.parse::<f64>().ok()).sum::<f64>() / 100.0
+}

@@ -1,0 +1,97 @@
+// The example configuration behind a real nginx, and what a page load costs.
+
+import assert from "node:assert/strict";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync, writeFileSync } from "node:fs";
+import { type AddressInfo, connect, createServer } from "node:net";
+import { join } from "node:path";
+import { ROOT, type Server } from "./support/server.ts";
+import { eventually } from "./support/wait.ts";
+import { scenario } from "./support/world.ts";
+
+async function freePort(): Promise<number> {
+  const listener = createServer().listen(0, "127.0.0.1");
+  await once(listener, "listening");
+  const { port } = listener.address() as AddressInfo;
+  await once(listener.close(), "close");
+  return port;
+}
+
+function configure({ scratch, port: upstream }: Server, port: number): void {
+  const certificate =
+    "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout privkey.pem -out fullchain.pem";
+  execFileSync("openssl", certificate.split(" "), { cwd: scratch, stdio: "ignore" });
+  const example = readFileSync(join(ROOT, "deploy/nginx.conf"), "utf8")
+    .replace("listen 443", `listen 127.0.0.1:${port}`)
+    .replace("127.0.0.1:8080", `127.0.0.1:${upstream}`)
+    .replaceAll("/etc/ssl/example.org", scratch);
+  const folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
+    (name) => `${name}_temp_path ${name};`,
+  );
+  const http = `http { access_log off; ${folders.join(" ")}\n${example}\n}`;
+  writeFileSync(join(scratch, "nginx.conf"), `daemon off; master_process off; pid pid; events {} ${http}`);
+}
+
+async function startNginx({ scratch }: Server, port: number): Promise<() => Promise<void>> {
+  const nginx = spawn("nginx", ["-p", scratch, "-c", "nginx.conf", "-e", "stderr"], { stdio: "ignore" });
+  await eventually(() => once(connect(port, "127.0.0.1").end(), "connect"));
+  return async () => {
+    if (nginx.kill("SIGKILL")) await once(nginx, "exit");
+  };
+}
+
+scenario(
+  "behind nginx, with TLS and under a sub-path, editing and offline reloads work",
+  async (world) => {
+    const port = await freePort();
+    configure(world.server, port);
+    let stopNginx = await startNginx(world.server, port);
+    try {
+      const [first, second] = [
+        await world.browser(undefined, "--ignore-certificate-errors"),
+        await world.user({ ignoreHTTPSErrors: true }),
+      ];
+      first.site = second.site = `https://127.0.0.1:${port}/pad`;
+      const a = await (await first.visit("")).worksOffline();
+      await a.press("New document");
+      await a.is("saved");
+      await a.type("Proxied.");
+      const b = await second.visit(a.page.url().slice(first.site.length));
+      await b.shows("Proxied.");
+      assert.equal(await a.page.evaluate('fetch("metrics").then((response) => response.status)'), 404);
+      const upload =
+        'fetch("api/docs", { method: "POST", body: "a".repeat(3e6) }).then((response) => response.status)';
+      assert.equal(await a.page.evaluate(upload), 201);
+
+      // First nginx answers 502, and then nothing answers.
+      await world.server.stop("SIGTERM");
+      await a.page.reload();
+      await a.is("offline");
+      await a.type(" One.", -1);
+      await stopNginx();
+      await a.page.reload();
+      await a.is("offline");
+      await a.type(" Two.", -1);
+      await world.server.start();
+      stopNginx = await startNginx(world.server, port);
+      await b.shows("Proxied. One. Two.");
+    } finally {
+      await stopNginx();
+    }
+  },
+  ["--base-path", "/pad", "--trusted-proxy", "127.0.0.1"],
+);
+
+scenario("the first load is at most 500 KB, and later ones come from the cache", async (world) => {
+  const doc = await world.server.create("Small.");
+  const user = await world.user();
+  // The languages and the decoder follow in the background, ten seconds later.
+  await user.context.addInitScript("ServiceWorker.prototype.postMessage = () => {}");
+  const tab = await (await user.join(doc)).worksOffline();
+  const first = user.network.bytesToBrowser;
+  assert.ok(first <= 500_000, `${first} bytes`);
+  await tab.page.reload();
+  await tab.is("saved");
+  assert.ok(user.network.bytesToBrowser - first < 15_000);
+});

@@ -1,0 +1,159 @@
+// Input as people really bring it.
+
+import assert from "node:assert/strict";
+import { becomes } from "./support/wait.ts";
+import { scenario } from "./support/world.ts";
+
+const FRENCH = "Café crème, s'il vous plaît.\nÀ bientôt, chère élève.\nVoilà.\n";
+const JAPANESE = "これは日本語の文章です。\n";
+const SHIFT_JIS = Buffer.from("82b182ea82cd93fa967b8cea82cc95b68fcd82c582b781420d0a", "hex");
+const utf16 = (text: string) => Buffer.from(text, "utf16le");
+
+scenario(
+  "a file gives the same text in the browser and the API, whatever its encoding and line ends",
+  async (world) => {
+    const files: [bytes: Buffer, text: string, guess?: string][] = [
+      [Buffer.from(FRENCH), FRENCH],
+      [Buffer.from(`\ufeff${FRENCH}`), FRENCH],
+      [utf16(`\ufeff${FRENCH}`), FRENCH],
+      [utf16(`\ufeff${FRENCH}`).swap16(), FRENCH],
+      [Buffer.from(FRENCH.replaceAll("\n", "\r\n")), FRENCH],
+      [Buffer.from(FRENCH.replaceAll("\n", "\r")), FRENCH],
+      [Buffer.from(FRENCH.replace("\n", "\r").replace("\n", "\r\n")), FRENCH],
+      [Buffer.from(FRENCH, "latin1"), FRENCH, "windows-1252"],
+      [SHIFT_JIS, JAPANESE, "Shift_JIS"],
+    ];
+    const [user, other] = [await world.user(), await world.user()];
+    for (const [bytes, text, guess] of files) {
+      assert.equal(await world.server.text(await world.server.create(bytes)), text);
+      const tab = await user.visit("/");
+      await tab.pick("notes.txt", bytes, "Import a file");
+      if (guess) {
+        await tab.says(`It looks like ${guess}`);
+        await tab.press("Import");
+      }
+      await tab.shows(text);
+      await tab.is("saved");
+      const { pathname, hash } = new URL(tab.page.url());
+      await (await other.visit(pathname + hash)).shows(text);
+    }
+  },
+);
+
+scenario("a wrong guess can be corrected, and what is not text is refused by name", async (world) => {
+  const { doc, a, b } = await world.pair("Here: ");
+  const refusals: [Buffer, RegExp][] = [
+    [Buffer.from("%PDF-1.7\n%âãÏÓ\n1 0 obj", "latin1"), /This is a PDF/],
+    [Buffer.from("89504e470d0a1a0a0000000d49484452", "hex"), /This is a.* image/],
+    [Buffer.from("PK\x03\x04\x14\0\x06\0[Content_Types].xml word/document.xml", "latin1"), /Word/],
+  ];
+  for (const [bytes, message] of refusals) {
+    await a.pick("notes.txt", bytes, "Menu", "Import a file");
+    await a.says(message);
+    await a.press("Close");
+  }
+  await a.select(-1);
+  await a.pick("price.txt", Buffer.from("Prix: 5 \xa4", "latin1"), "Menu", "Import a file");
+  await a.page.getByLabel("Encoding").selectOption("ISO-8859-15");
+  await a.says("Prix: 5 €");
+  await a.press("Insert at the cursor");
+  assert.equal(await world.agreed(doc, a, b), "Here: Prix: 5 €");
+});
+
+scenario("a file dropped on an empty document fills it, and sets title and language", async (world) => {
+  const { doc, a, b } = await world.pair();
+  await a.inEditor(`{
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File(["print(1)\\r\\n"], "tool.py"));
+    view.contentDOM.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+  }`);
+  await b.shows("print(1)\n");
+  assert.equal(await world.agreed(doc, a, b), "print(1)\n");
+  assert.equal(await b.page.getByLabel("Title").inputValue(), "tool.py");
+  assert.equal(await b.page.getByLabel("Language").inputValue(), "Python");
+});
+
+scenario("pasted CRLF becomes LF, and all else comes back unchanged", async (world) => {
+  const { doc, a, b } = await world.pair();
+  await a.paste('"a\\r\\nb"');
+  await a.type("c");
+  assert.equal(await world.agreed(doc, a, b), "a\nbc");
+  const odd = "\ttab\u00a0nbsp e\u0301\u0323 שלום مرحبا \u200f\u2028\ufeff\u0085 end ";
+  await b.select(-1);
+  await b.paste(JSON.stringify(odd));
+  await b.type("!");
+  assert.equal(await world.agreed(doc, a, b), `a\nbc${odd}!`);
+});
+
+scenario(
+  "emoji that share a surrogate, and a family deleted beside another's edit, stay whole",
+  async (world) => {
+    const { doc, first, a, b } = await world.pair("😀 👨‍👩‍👧‍👦.");
+    await a.type("😁", 0);
+    await a.type("😂", 2);
+    assert.equal(await world.agreed(doc, a, b), "😁😂😀 👨‍👩‍👧‍👦.");
+    // An editor's own diff can report only the half that differs.
+    await a.inEditor('view.dispatch({ changes: { from: 1, insert: "\\ude03\\ud83d" } })');
+    assert.equal(await world.agreed(doc, a, b), "😃😁😂😀 👨‍👩‍👧‍👦.");
+
+    first.network.set("down");
+    await a.select(-2);
+    await a.page.keyboard.press("Backspace");
+    await b.type("🎉", -2);
+    await b.type("<", 9);
+    first.network.set("up");
+    assert.equal(await world.agreed(doc, a, b), "😃😁😂😀 <🎉.");
+  },
+);
+
+scenario(
+  "a lone surrogate shifts no position, and two halves typed in turn make one emoji",
+  async (world) => {
+    const { doc, a, b } = await world.pair("ab");
+    await a.inEditor(`{
+    view.dispatch({ changes: { from: 1, insert: "\\ud83d" } });
+    view.dispatch({ changes: { from: 3, insert: "c\\ud83d" } });
+    view.dispatch({ changes: { from: 5, insert: "\\ude00" } });
+  }`);
+    await b.shows("a\ufffdbc😀");
+    await b.type("-", 3);
+    assert.equal(await world.agreed(doc, a, b), "a\ufffdb-c😀");
+  },
+);
+
+scenario("IME composition survives another's typing earlier in the line", async (world) => {
+  const { doc, first, a, b } = await world.pair("start end");
+  const devtools = await first.context.newCDPSession(a.page);
+  await a.select(6);
+  await b.select(0);
+  for (const [round, text] of ["n", "ni", "ni h", "ni hao"].entries()) {
+    await devtools.send("Input.imeSetComposition", {
+      text,
+      selectionStart: text.length,
+      selectionEnd: text.length,
+    });
+    await b.type(`${round}`);
+    await becomes(async () => (await a.text()).includes(`${round}start`), true);
+    await world.server.flatten(doc);
+  }
+  await devtools.send("Input.insertText", { text: "你好" });
+  await a.type(" ");
+  assert.equal(await world.agreed(doc, a, b), "0123start 你好 end");
+});
+
+scenario(
+  "a 5 MB paste syncs without a reconnect, and one past the limit is refused on the spot",
+  async (world) => {
+    const { doc, first, second, a, b } = await world.pair();
+    const line = "Fünf Megabyte, line after line after line. 😀\n";
+    const lines = Math.ceil(5e6 / Buffer.byteLength(line));
+    await a.paste(`${JSON.stringify(line)}.repeat(${lines})`);
+    assert.ok((await world.agreed(doc, a, b)) === line.repeat(lines));
+
+    await a.paste('"twelve bytes".repeat(1_000_000)');
+    await a.says("size limit of 16 MiB");
+    await a.type("!");
+    assert.ok((await world.agreed(doc, a, b)) === `${line.repeat(lines)}!`);
+    assert.deepEqual([first.network.sockets, second.network.sockets], [1, 1]);
+  },
+);

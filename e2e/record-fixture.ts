@@ -1,0 +1,93 @@
+// Records today's stored formats as a fixture. fixtures/README.md says when and how.
+
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { cpSync, existsSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { BINARY, type Doc } from "./support/server.ts";
+import { eventually } from "./support/wait.ts";
+import { scenario } from "./support/world.ts";
+
+const [folder, databaseUrl] = process.argv.slice(2);
+assert.ok(
+  databaseUrl && !existsSync(folder),
+  "Give a new folder, and the URL of an empty PostgreSQL database.",
+);
+
+scenario(
+  "record",
+  async (world) => {
+    const { server } = world;
+    const [busy, pruned] = [await server.create("Grüße 😀\nsecond line\n"), await server.create("old words")];
+    const user = await world.user();
+    const [a, b] = [await user.join(busy, busy.owner_key), await user.join(pruned)];
+    await a.rename("Polar Nova");
+    await a.page.getByLabel("Title").fill("Fixture 你好");
+    await a.type("typed ", 9);
+    await a.is("saved");
+
+    await (await user.visit("/")).worksOffline();
+    user.network.set("down");
+    await b.type("offline ", 4);
+    await server.put(pruned, "old words, and new ones");
+    await server.call("DELETE", `/${pruned.id}/history`, pruned.owner_key);
+    user.network.set("up");
+    await world.agreed(pruned, b);
+    await a.is("saved");
+
+    // The waiting edit crosses a flatten without being sent, which gives it a rank.
+    await a.page.evaluate("WebSocket.prototype.send = () => {}");
+    await a.type("waiting ", 12);
+    await server.put(busy, "Grüße 😀\nsecond line\n");
+    await server.flatten(busy);
+    await a.shows("Grüße 😀\nwaiting second line\n");
+    user.network.set("down");
+    await a.type("é", 0);
+    const born = await user.visit("/");
+    await born.press("New document");
+    await born.is("offline");
+    await born.type("made offline");
+
+    // Unloading packs the closed epochs; what follows stays as raw entries.
+    await server.put(busy, "Grüße 😀\nsecond line\nthird line\n");
+    await server.flatten(busy);
+    await eventually(async () =>
+      assert.match(await (await fetch(`${server.url}/metrics`)).text(), /open_documents 0/),
+    );
+    await server.put(busy, "Grüße 😀\nsecond line\nthird line\nopen epoch");
+
+    const describe = async (keys: Doc) => {
+      const read = async (path: string) =>
+        (await server.call("GET", `/${keys.id}/history${path}`, keys.edit_key)).json();
+      const revisions: Record<string, string> = {};
+      for (const { id } of (await read("")).revisions) revisions[id] = (await read(`/${id}`)).text;
+      return { keys, text: await server.text(keys), title: (await server.status(keys)).title, revisions };
+    };
+    const stored = [await describe(busy), await describe(pruned)];
+    await server.stop("SIGTERM");
+    cpSync(server.data, join(folder, "data"), { recursive: true });
+    writeFileSync(join(folder, "documents.json"), `${JSON.stringify(stored, null, 2)}\n`);
+    execFileSync(BINARY, ["migrate", "--data", server.data, "--database-url", databaseUrl]);
+    const dump = execFileSync("pg_dump", ["--inserts", "--no-owner", databaseUrl], { encoding: "utf8" });
+    writeFileSync(join(folder, "postgres.sql"), dump.replace(/^(--|\\|SET |SELECT pg_catalog|$).*\n/gm, ""));
+
+    const stores = await born.storage();
+    const made = stores.docs
+      .map(([, entry]) => JSON.parse(entry as string))
+      .find((entry) => entry.unregistered);
+    const merged = "old offline words, and new ones";
+    const documents = [
+      { keys: busy, local: await a.text(), merged: "éGrüße 😀\nwaiting second line\nthird line\nopen epoch" },
+      { keys: pruned, local: merged, merged, recovered: "old offline words" },
+      { keys: made, local: "made offline", merged: "made offline" },
+    ];
+    const [settings, version] = await born.page.evaluate<[object, number]>(
+      "indexedDB.databases().then(([{ version }]) => [{ ...localStorage }, version])",
+    );
+    writeFileSync(
+      join(folder, "browser.json"),
+      `${JSON.stringify({ version, name: "Polar Nova", documents, settings, stores })}\n`,
+    );
+  },
+  ["--unload-after", "200ms"],
+);

@@ -1,0 +1,51 @@
+// What a browser stored with a release opens whole in every later one.
+
+import assert from "node:assert/strict";
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { ROOT } from "./support/server.ts";
+import { becomes } from "./support/wait.ts";
+import { scenario } from "./support/world.ts";
+
+const formats = readdirSync(join(ROOT, "fixtures")).filter((name) =>
+  existsSync(join(ROOT, "fixtures", name, "browser.json")),
+);
+assert.ok(formats.length > 0);
+
+for (const format of formats) {
+  scenario(`a browser's store in ${format} opens offline, and delivers its edits`, async (world) => {
+    const sample = JSON.parse(readFileSync(join(ROOT, "fixtures", format, "browser.json"), "utf8"));
+    await world.server.stop();
+    rmSync(world.server.data, { recursive: true });
+    cpSync(join(ROOT, "fixtures", format, "data"), world.server.data, { recursive: true });
+    await world.server.start();
+
+    const user = await world.user();
+    await (await user.visit("/healthz")).page.evaluate(`new Promise((resolve) => {
+      const { version, stores, settings } = ${JSON.stringify(sample)};
+      Object.assign(localStorage, settings);
+      const opening = indexedDB.open("nebulapad", version);
+      opening.onupgradeneeded = () => Object.entries(stores).forEach(([name, rows]) => {
+        const store = opening.result.createObjectStore(name);
+        for (const [key, value] of rows) store.put(Array.isArray(value) ? Uint8Array.from(value) : value, key);
+      });
+      opening.onsuccess = () => resolve(opening.result.close());
+    })`);
+
+    user.network.rewrite = (bytes) =>
+      bytes.replace(" /api/docs/", " /api/none/").replace(/\{"error"/, '{"proxy"');
+    const tabs = [];
+    for (const { keys, local, recovered } of sample.documents) {
+      const tab = await (await user.open(keys)).is("offline");
+      await tab.shows(local);
+      if (recovered)
+        assert.equal((await tab.download("Review the copy", "Download the copy")).text, recovered);
+      tabs.push(tab);
+    }
+    await becomes(() => tabs[0].page.getByLabel("Your name").inputValue(), sample.name);
+    user.network.rewrite = undefined;
+    for (const [index, { keys, merged }] of sample.documents.entries()) {
+      assert.equal(await world.agreed(keys, tabs[index]), merged);
+    }
+  });
+}

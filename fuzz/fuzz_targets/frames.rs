@@ -1,0 +1,24 @@
+//! No frame or stored record panics a decoder, or a site that replays it.
+#![no_main]
+
+use treedoc::Site;
+use treedoc::sync::{Archive, Author, Entry, Frame, Ledger, Nebula, ToCore, ToNebula};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let text = String::from_utf8_lossy(bytes);
+    drop((ToNebula::decode(&text), ToCore::decode(&Frame::Text(text.to_string()))));
+    if let Ok(message) = ToCore::decode(&Frame::Binary(bytes.to_vec())) {
+        assert_eq!(ToCore::decode(&message.encode()), Ok(message));
+    }
+    if let Ok(entry) = Entry::decode(bytes) {
+        drop(Ledger::default().apply_entry(bytes));
+        Archive::default().absorb([entry]);
+    }
+    drop(Nebula::restore(Site(1), Author(1), bytes));
+
+    let mut nebula = Nebula::blank(Site(1), Author(1));
+    nebula.edit(0..0, "mine").unwrap();
+    drop((nebula.handle_record(bytes), nebula.handle_frame(Frame::Binary(bytes.to_vec()))));
+    nebula.replica().tree().check();
+    assert_eq!(nebula.replica().tree().len(), nebula.replica().text().len());
+});

@@ -1,0 +1,73 @@
+# shellcheck shell=bash
+# Sourced by the other scripts: installs what this machine lacks, and says so.
+set -euo pipefail
+
+CALLER=$PWD
+ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+cd "$ROOT"
+export NEBULAPAD_BINARY=${CARGO_TARGET_DIR:-$ROOT/target}/release/nebulapad
+
+say() { printf '==> %s\n' "$*" >&2; }
+fail() { say "$*"; exit 1; }
+have() { command -v "$1" >/dev/null; }
+absolute() { case $1 in /*) echo "$1" ;; *) echo "$CALLER/$1" ;; esac; }
+
+# Takes Debian's package names, then "--", then Homebrew's.
+install_packages() {
+  local debian=() sudo=()
+  while [ "$1" != -- ]; do debian+=("$1"); shift; done
+  shift
+  if have apt-get; then
+    if [ "$(id -u)" != 0 ]; then
+      say "Installing needs root, so this uses sudo."
+      sudo=(sudo)
+    fi
+    say "Installing ${debian[*]} with apt-get."
+    local apt=("${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+    "${apt[@]}" update >&2 || say "The package lists could not all be refreshed; going on."
+    "${apt[@]}" install -y --no-install-recommends "${debian[@]}" >&2
+  elif have brew && [ $# -gt 0 ]; then
+    say "Installing $* with Homebrew."
+    brew install "$@" >&2
+  else
+    fail "Install your system's equivalent of Debian's ${debian[*]}, and run this again."
+  fi
+}
+
+need_build_tools() {
+  have cargo || fail "Rust is missing. Install it with rustup, and run this again."
+  have npm || fail "Node.js is missing. Install version 20 or later, and run this again."
+  have cc || install_packages build-essential --
+
+  local target=wasm32-unknown-unknown debian_sysroot
+  [ -d "$(rustc --print target-libdir --target $target)" ] && return
+  debian_sysroot=$(/usr/bin/rustc --print sysroot 2>/dev/null) &&
+    [ -d "$debian_sysroot/lib/rustlib/src/rust/library/std" ] && return
+  say "Adding Rust's $target target with rustup."
+  have rustup && rustup target add $target >&2 && return
+  say "rustup cannot add it, so Debian's Rust will build the standard library for it."
+  install_packages rustc-web cargo-web rust-web-src --
+}
+
+# Installs the locked npm packages of a folder, unless they are there already.
+need_npm_packages() {
+  cmp -s "$1/package-lock.json" "$1/node_modules/.lock" && return
+  say "Installing the npm packages of $1."
+  (cd "$1" && npm ci >&2 && cp package-lock.json node_modules/.lock)
+}
+
+need_chromium() {
+  [ -n "${CHROMIUM:-}" ] || have chromium || have chromium-browser || have google-chrome ||
+    [ -d "/Applications/Google Chrome.app" ] || install_packages chromium fonts-noto-color-emoji -- google-chrome
+}
+
+need_postgresql() {
+  have brew && PATH=$PATH:$(brew --prefix)/opt/postgresql@17/bin
+  have initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || install_packages postgresql -- postgresql@17
+}
+
+build_release() {
+  need_build_tools
+  [ -x "$NEBULAPAD_BINARY" ] || say "Building Nebulapad, with its npm packages. The first build takes several minutes."
+  cargo build --release --locked
+}

@@ -1,0 +1,200 @@
+//! The HTTP API.
+
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+
+use crate::support::{Doc, Server, Tab, contains, eventually, files_in};
+
+#[test]
+fn a_document_is_created_read_changed_flattened_and_deleted() {
+    let server = Server::start(&[]);
+    let doc = server.create("Grüße 😀\r\nzwei\r");
+    let read = server.call("GET", &doc, "/text", &doc.view_key, "").expect(200);
+    assert_eq!(
+        (read.body.as_str(), read.header("content-type")),
+        ("Grüße 😀\nzwei\n", "text/plain; charset=utf-8")
+    );
+
+    let mut tab = Tab::join(&server, &doc);
+    server.put(&doc, "Grüße\nzwei\ndrei");
+    server.call("POST", &doc, "/append", &doc.edit_key, "\r\nvier").expect(200);
+    tab.shows("Grüße\nzwei\ndrei\nvier");
+    let figures = || ["epoch", "chars", "tombstones"].map(|name| server.figure(&doc, name));
+    assert_eq!(figures(), [1, 20, 2], "only the space and the emoji were deleted");
+    server.flatten(&doc);
+    assert_eq!(figures(), [2, 20, 0]);
+
+    server.put(&doc, "");
+    tab.shows("");
+    server.owner("DELETE", &doc, "", "").expect(204);
+    assert!(tab.refusal().message.contains("deleted"));
+    server.owner("GET", &doc, "/text", "").refused(404, "not_found");
+}
+
+#[test]
+fn of_writers_with_one_etag_exactly_one_succeeds() {
+    let server = Server::start(&[]);
+    let doc = server.create("base");
+    let (path, key) = (format!("/api/docs/{}/text", doc.id), format!("Bearer {}", doc.edit_key));
+    let tag = server.owner("GET", &doc, "/text", "").header("etag").to_owned();
+    server.flatten(&doc);
+    server.send("GET", &path, &[("authorization", &key), ("if-none-match", &tag)], b"").expect(304);
+
+    let put = |tag: &str, text: &str| {
+        server.send("PUT", &path, &[("authorization", &key), ("if-match", tag)], text.as_bytes())
+    };
+    let texts = ["one", "two", "three", "four"];
+    let statuses = std::thread::scope(|scope| {
+        texts.map(|text| scope.spawn(|| put(&tag, text).status)).map(|done| done.join().unwrap())
+    });
+    assert_eq!(statuses.iter().filter(|status| **status == 412).count(), 3);
+    assert_eq!(server.text(&doc), texts[statuses.iter().position(|status| *status == 200).unwrap()]);
+    let tag = put("*", "five").expect(200).header("etag").to_owned();
+    put(&format!("\"other\", W/{tag}"), "six").expect(200);
+}
+
+#[test]
+fn a_body_is_a_files_bytes_whatever_its_label() {
+    let server = Server::start(&[]);
+    let post = |query: &str, label: &str, body: &[u8]| {
+        server.send("POST", &format!("/api/docs{query}"), &[("content-type", label)], body)
+    };
+    let read = |query, label, body| {
+        let created = post(query, label, body).expect(201).json();
+        (server.text(&serde_json::from_value(created.clone()).unwrap()), created["guessed_charset"].clone())
+    };
+    for label in
+        ["application/x-www-form-urlencoded", "application/json", "image/png", "text/plain; charset=latin1"]
+    {
+        assert_eq!(read("", label, "a=é%20+{".as_bytes()), ("a=é%20+{".into(), Value::Null));
+    }
+    let french = b"Caf\xe9 cr\xe8me \xe0 5 \xa4, s'il vous pla\xeet";
+    assert_eq!(read("", "text/plain;charset=UTF-8", french).1, "windows-1252");
+    let in_euros = ("Café crème à 5 €, s'il vous plaît".into(), Value::Null);
+    assert_eq!(read("?charset=iso-8859-15", "text/plain", french), in_euros);
+    assert_eq!(read("", "text/plain; charset=\"ISO-8859-15\"", french), in_euros);
+    assert!(post("?charset=klingon", "text/plain", french).refused(400, "invalid").contains("klingon"));
+    assert!(post("", "text/plain", b"%PDF-1.7\n%\xe2\xe3\n").refused(415, "not_text").contains("PDF"));
+}
+
+#[test]
+fn a_document_made_offline_registers_only_under_its_own_id() {
+    let server = Server::start(&[]);
+    let [owner_key, edit_key, view_key] = ["a", "b", "c"].map(|digit| digit.repeat(32));
+    let keys = json!({ "owner_key": owner_key, "edit_key": edit_key, "view_key": view_key }).to_string();
+    let id = hex::encode(&Sha256::digest(format!("nebulapad id {owner_key}"))[..16]);
+    let doc = Doc { id, owner_key, edit_key, view_key };
+    server.call("PUT", &Doc { id: "0".repeat(32), ..doc.clone() }, "", "", &keys).refused(400, "invalid");
+    server.call("PUT", &doc, "", "", &keys).expect(201);
+    server.put(&doc, "mine");
+    server.call("PUT", &doc, "", "", &keys.replace(&doc.edit_key, &"d".repeat(32))).expect(204);
+    assert_eq!(server.call("GET", &doc, "/text", &doc.edit_key, "").body, "mine");
+}
+
+#[test]
+fn history_outlives_unloading_and_pruning_erases_it_from_the_disk() {
+    let mut server = Server::start(&["--unload-after", "100ms"]);
+    let doc = server.create("keep ");
+    server.put(&doc, "keep a-regrettable-secret");
+    server.flatten(&doc);
+    server.put(&doc, "keep ");
+    eventually("unloading", || server.metric("open_documents") == 0.0);
+
+    let listing = server.owner("GET", &doc, "/history", "").expect(200).json();
+    let steps = listing["revisions"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|step| json!([step["id"], step["added"], step["removed"]]));
+    assert_eq!(Value::from_iter(steps), json!([["0.0", 5, 0], ["1.0", 20, 0], ["2.0", 0, 20]]));
+    let last = server.owner("GET", &doc, "/history/2.0", "").expect(200).json();
+    let passages = json!([{ "change": "kept", "text": "keep " }, { "change": { "removed": 0 }, "text": "a-regrettable-secret" }]);
+    assert_eq!((&last["text"], &last["passages"]), (&json!("keep "), &passages));
+    for unknown in ["2.1", "9.0", "x", "1.18446744073709551615"] {
+        server.owner("GET", &doc, &format!("/history/{unknown}"), "").refused(404, "no_revision");
+    }
+
+    server.owner("DELETE", &doc, "/history?untill=5", "").refused(400, "invalid");
+    server.owner("DELETE", &doc, "/history", "").expect(204);
+    assert_eq!(
+        server.owner("GET", &doc, "/history", "").json(),
+        json!({ "pruned": true, "revisions": [], "people": {} })
+    );
+    server.owner("GET", &doc, "/history/1.0", "").refused(404, "no_revision");
+    assert_eq!(server.text(&doc), "keep ");
+    server.stop();
+    assert!(!files_in(&server.data).iter().any(|(_, bytes)| contains(bytes, b"regrettable")));
+}
+
+#[test]
+fn history_older_than_the_retention_time_is_pruned() {
+    let server = Server::start(&["--history-retention", "1s"]);
+    let doc = server.create("old");
+    eventually("pruning", || server.owner("GET", &doc, "/history", "").json()["pruned"] == true);
+    assert_eq!(server.text(&doc), "old");
+}
+
+#[test]
+fn a_quiet_document_is_flattened_by_itself() {
+    let server = Server::start(&["--flatten-quiet", "100ms", "--flatten-interval", "100ms"]);
+    let doc = server.create("one two");
+    server.put(&doc, "one");
+    eventually("a flatten", || server.figure(&doc, "tombstones") == 0);
+}
+
+#[test]
+fn every_path_takes_exactly_the_methods_and_gives_the_fields_in_the_openapi_file() {
+    let server = Server::start(&[]);
+    let file = server.send("GET", "/api/openapi.json", &[], b"").expect(200).json();
+    for (path, operations) in file["paths"].as_object().unwrap() {
+        for method in ["get", "put", "post", "delete", "patch"] {
+            let doc = server.create("text");
+            let (address, key) = (
+                path.replace("{id}", &doc.id).replace("{revision}", "0.0"),
+                format!("Bearer {}", doc.owner_key),
+            );
+            let reply = server.send(&method.to_uppercase(), &address, &[("authorization", &key)], b"");
+            assert_eq!(reply.status != 405, operations.get(method).is_some(), "{method} {path}");
+            let described = &operations[method]["responses"][reply.status.to_string()];
+            if described.is_null() {
+                assert!(reply.status >= 400 && reply.json()["message"].is_string(), "{method} {path}");
+            } else if let Some(name) = described["content"]["application/json"]["schema"]["$ref"].as_str() {
+                let required = file.pointer(&name[1..]).unwrap()["required"].as_array().unwrap();
+                let mut fields: Vec<&str> = required.iter().map(|field| field.as_str().unwrap()).collect();
+                fields.sort_unstable();
+                assert_eq!(
+                    reply.json().as_object().unwrap().keys().collect::<Vec<_>>(),
+                    fields,
+                    "{method} {path}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn everything_is_served_under_the_base_path() {
+    let mut server = Server::start(&["--base-path", "team/pad/"]);
+    let doc = server.create("nested");
+    Tab::join(&server, &doc).shows("nested");
+    assert!(
+        server.send("GET", &format!("/d/{}", doc.id), &[], b"").body.contains(r#"<base href="/team/pad/">"#)
+    );
+    assert_eq!(server.send("GET", "", &[], b"").expect(307).header("location"), "/team/pad/");
+    server.url = server.url.replace("/team/pad", "");
+    server.send("POST", "/api/docs", &[], b"").refused(404, "no_route");
+}
+
+#[test]
+fn the_pages_files_are_compressed_and_cached_for_good() {
+    let server = Server::start(&[]);
+    let page = server.send("GET", "/", &[], b"").expect(200).body;
+    let assets: Vec<&str> = page.split('"').filter(|part| part.starts_with("assets/")).collect();
+    assert!(assets.iter().any(|path| path.ends_with(".wasm")));
+    for path in assets {
+        let reply =
+            server.send("GET", &format!("/{path}"), &[("accept-encoding", "br;q=0, gzip")], b"").expect(200);
+        assert_eq!(reply.header("content-encoding"), "gzip");
+        assert!(reply.header("cache-control").contains("immutable"));
+    }
+}

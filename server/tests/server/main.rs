@@ -1,0 +1,11 @@
+//! Tests of the real binary, over loopback.
+
+mod access;
+mod api;
+mod cluster;
+mod crash;
+mod limits;
+mod operator;
+mod released;
+mod startup;
+mod support;

@@ -1,0 +1,54 @@
+//! What was stored with a release opens whole in every later one. Fixtures are added, and never changed.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::support::postgres::Postgres;
+use crate::support::{Doc, Server, Tab};
+
+fn assert_whole(server: &Server, expected: &[Value]) {
+    for stored in expected {
+        let doc: Doc = serde_json::from_value(stored["keys"].clone()).unwrap();
+        assert_eq!(server.call("GET", &doc, "/text", &doc.view_key, "").body, stored["text"]);
+        assert_eq!(server.owner("GET", &doc, "", "").json()["title"], stored["title"]);
+        for (id, text) in stored["revisions"].as_object().unwrap() {
+            assert_eq!(
+                server.call("GET", &doc, &format!("/history/{id}"), &doc.edit_key, "").json()["text"],
+                *text
+            );
+        }
+        let mut tab = Tab::join(server, &doc);
+        tab.append("!");
+        tab.save();
+        server.flatten(&doc);
+        assert_eq!(server.text(&doc), format!("{}!", stored["text"].as_str().unwrap()));
+    }
+}
+
+#[test]
+fn every_released_format_opens_in_sqlite_and_postgresql() {
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures");
+    let formats: Vec<_> = fs::read_dir(fixtures)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.is_dir())
+        .collect();
+    assert!(!formats.is_empty());
+    for format in formats {
+        let expected: Vec<Value> =
+            serde_json::from_slice(&fs::read(format.join("documents.json")).unwrap()).unwrap();
+        let mut server = Server::stopped(&[]);
+        fs::create_dir(&server.data).unwrap();
+        fs::copy(format.join("data/nebulapad.sqlite"), server.data.join("nebulapad.sqlite")).unwrap();
+        server.command(&["verify"]).unwrap();
+        server.restart();
+        assert_whole(&server, &expected);
+
+        let database = Postgres::start();
+        let dump = fs::read_to_string(format.join("postgres.sql")).unwrap();
+        postgres::Client::connect(&database.url(), postgres::NoTls).unwrap().batch_execute(&dump).unwrap();
+        assert_whole(&Server::start(&["--database-url", &database.url()]), &expected);
+    }
+}

@@ -1,0 +1,225 @@
+//! Starts the real binary and talks to it.
+
+pub mod postgres;
+mod tab;
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use serde::Deserialize;
+use serde_json::Value;
+pub use tab::{Tab, converge};
+use tempfile::TempDir;
+
+/// Only ends a failing test; it is not a speed target.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const RESTLESS: &[&str] = &["--flatten-interval", "50ms", "--flatten-runs", "1"];
+
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !holds() {
+        assert!(began.elapsed() < PATIENCE, "never happened: {what}");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+pub fn nebulapad() -> Command {
+    Command::new(env!("CARGO_BIN_EXE_nebulapad"))
+}
+
+/// Runs a command to its end: its output, or if it fails its errors.
+pub fn run(arguments: &[&str]) -> Result<String, String> {
+    let output = nebulapad().args(arguments).output().unwrap();
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    if output.status.success() { Ok(text(output.stdout)) } else { Err(text(output.stderr)) }
+}
+
+pub fn text_of(path: &Path) -> &str {
+    path.to_str().unwrap()
+}
+
+/// The names and contents of a folder's files.
+pub fn files_in(folder: &Path) -> Vec<(PathBuf, Vec<u8>)> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let mut files: Vec<_> = paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect();
+    files.sort();
+    files
+}
+
+pub fn contains(bytes: &[u8], part: &[u8]) -> bool {
+    bytes.windows(part.len()).any(|window| window == part)
+}
+
+#[derive(Debug, Clone, Deserialize)]
+pub struct Doc {
+    pub id: String,
+    pub owner_key: String,
+    pub edit_key: String,
+    pub view_key: String,
+}
+
+pub struct Reply {
+    pub status: u16,
+    pub headers: ureq::http::HeaderMap,
+    pub body: String,
+}
+
+impl Reply {
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.body)
+            .unwrap_or_else(|_| panic!("{} is not JSON: {}", self.status, self.body))
+    }
+
+    pub fn header(&self, name: &str) -> &str {
+        self.headers[name].to_str().unwrap()
+    }
+
+    #[track_caller]
+    pub fn expect(self, status: u16) -> Reply {
+        assert_eq!(self.status, status, "{}", self.body);
+        self
+    }
+
+    /// Checks the status and the error code, and gives the message.
+    #[track_caller]
+    pub fn refused(self, status: u16, code: &str) -> String {
+        let json = self.expect(status).json();
+        assert_eq!(json["error"], code);
+        json["message"].as_str().unwrap().to_owned()
+    }
+}
+
+pub struct Server {
+    pub scratch: TempDir,
+    pub data: PathBuf,
+    /// Without a final slash.
+    pub url: String,
+    pub flags: Vec<String>,
+    child: Option<Child>,
+}
+
+impl Server {
+    pub fn stopped(flags: &[&str]) -> Server {
+        let scratch = tempfile::tempdir().unwrap();
+        let (data, flags) =
+            (scratch.path().join("data"), flags.iter().map(|flag| flag.to_string()).collect());
+        Server { scratch, data, url: String::new(), flags, child: None }
+    }
+
+    pub fn start(flags: &[&str]) -> Server {
+        let mut server = Server::stopped(flags);
+        server.restart();
+        server
+    }
+
+    /// On a new port.
+    pub fn restart(&mut self) {
+        self.kill();
+        let log = File::options().create(true).append(true).open(self.scratch.path().join("log")).unwrap();
+        let mut command = nebulapad();
+        command
+            .args(["serve", "--listen", "127.0.0.1:0"])
+            .env("NEBULAPAD_DATA", &self.data)
+            .args(&self.flags);
+        let child = self.child.insert(command.stdout(Stdio::piped()).stderr(log).spawn().unwrap());
+        let mut line = String::new();
+        BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
+        let address =
+            line.find("http://").unwrap_or_else(|| panic!("the server did not start: {}", self.log()));
+        self.url = line[address..].trim_end().trim_end_matches('/').to_owned();
+    }
+
+    pub fn signal(&self, name: &str) {
+        let id = self.child.as_ref().unwrap().id().to_string();
+        assert!(Command::new("sh").args(["-c", &format!("kill -{name} {id}")]).status().unwrap().success());
+    }
+
+    pub fn kill(&mut self) {
+        if let Some(mut child) = self.child.take() {
+            drop(child.kill());
+            child.wait().unwrap();
+        }
+    }
+
+    pub fn stop(&mut self) -> ExitStatus {
+        self.signal("TERM");
+        self.child.take().unwrap().wait().unwrap()
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.scratch.path().join("log")).unwrap()
+    }
+
+    /// Runs an operator's command on this server's data folder.
+    pub fn command(&self, arguments: &[&str]) -> Result<String, String> {
+        run(&[arguments, &["--data", text_of(&self.data)]].concat())
+    }
+
+    pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Reply {
+        request(method, &format!("{}{path}", self.url), headers, body).unwrap()
+    }
+
+    /// `path` follows the document's own.
+    pub fn call(&self, method: &str, doc: &Doc, path: &str, key: &str, body: &str) -> Reply {
+        let key = format!("Bearer {key}");
+        self.send(method, &format!("/api/docs/{}{path}", doc.id), &[("authorization", &key)], body.as_bytes())
+    }
+
+    pub fn owner(&self, method: &str, doc: &Doc, path: &str, body: &str) -> Reply {
+        self.call(method, doc, path, &doc.owner_key, body)
+    }
+
+    pub fn create(&self, text: &str) -> Doc {
+        serde_json::from_value(self.send("POST", "/api/docs", &[], text.as_bytes()).expect(201).json())
+            .unwrap()
+    }
+
+    pub fn text(&self, doc: &Doc) -> String {
+        self.owner("GET", doc, "/text", "").expect(200).body
+    }
+
+    pub fn put(&self, doc: &Doc, text: &str) {
+        self.owner("PUT", doc, "/text", text).expect(200);
+    }
+
+    pub fn figure(&self, doc: &Doc, name: &str) -> u64 {
+        self.owner("GET", doc, "", "").expect(200).json()[name].as_u64().unwrap()
+    }
+
+    pub fn flatten(&self, doc: &Doc) {
+        self.owner("POST", doc, "/flatten", "").expect(200);
+    }
+
+    pub fn metric(&self, name: &str) -> f64 {
+        let (metrics, prefix) = (self.send("GET", "/metrics", &[], b"").body, format!("nebulapad_{name} "));
+        metrics
+            .lines()
+            .find_map(|line| line.strip_prefix(&prefix))
+            .map_or(0.0, |value| value.parse().unwrap())
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.kill();
+        if std::thread::panicking() {
+            eprintln!("{}", fs::read_to_string(self.scratch.path().join("log")).unwrap_or_default());
+        }
+    }
+}
+
+pub fn request(method: &str, url: &str, headers: &[(&str, &str)], body: &[u8]) -> Result<Reply, ureq::Error> {
+    let config = ureq::config::Config::builder().http_status_as_error(false).max_redirects(0).proxy(None);
+    let agent = config.timeout_global(Some(PATIENCE)).build().new_agent();
+    let request = ureq::http::Request::builder().method(method).uri(url);
+    let request = headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
+    let response =
+        if body.is_empty() { agent.run(request.body(())?) } else { agent.run(request.body(body)?) };
+    let (parts, mut body) = response?.into_parts();
+    let body = String::from_utf8_lossy(&body.with_config().limit(u64::MAX).read_to_vec()?).into();
+    Ok(Reply { status: parts.status.as_u16(), headers: parts.headers, body })
+}

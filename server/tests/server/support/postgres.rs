@@ -1,0 +1,84 @@
+//! A throwaway PostgreSQL on a free loopback port.
+#![allow(dead_code, reason = "the store's tests use a part of this")]
+
+use std::net::TcpListener;
+use std::os::unix::fs::{MetadataExt, chown};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use tempfile::TempDir;
+
+/// PostgreSQL will not run as root.
+const NOBODY: u32 = 65534;
+
+pub struct Postgres {
+    pub folder: TempDir,
+    pub port: u16,
+    drops_root: bool,
+}
+
+fn programs() -> PathBuf {
+    let debian = std::fs::read_dir("/usr/lib/postgresql")
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|version| version.path().join("bin"));
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let found = debian.chain(std::env::split_paths(&path)).find(|folder| folder.join("initdb").exists());
+    found.expect("PostgreSQL is not installed; scripts/test installs it")
+}
+
+impl Postgres {
+    pub fn start() -> Postgres {
+        let folder = tempfile::tempdir_in("/tmp").unwrap();
+        let drops_root = folder.path().metadata().unwrap().uid() == 0;
+        if drops_root {
+            chown(&folder, Some(NOBODY), Some(NOBODY)).unwrap();
+        }
+        let mut database = Postgres { folder, port: 0, drops_root };
+        assert!(database.run(
+            "initdb",
+            &["-D", "data", "-U", "test", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"]
+        ));
+        // Another test can take the port between the look and the start.
+        let started = (0..5).any(|_| {
+            database.port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+            database.launch("")
+        });
+        assert!(started, "PostgreSQL did not start");
+        database
+    }
+
+    /// Runs a program in the instance's folder, as its user.
+    pub fn run(&self, program: &str, arguments: &[&str]) -> bool {
+        let own = programs().join(program);
+        let mut command = Command::new(if own.exists() { &own } else { Path::new(program) });
+        if self.drops_root {
+            command.uid(NOBODY).gid(NOBODY);
+        }
+        let output = command.args(arguments).current_dir(&self.folder).output().unwrap();
+        eprint!("{}", String::from_utf8_lossy(&output.stderr));
+        output.status.success()
+    }
+
+    pub fn launch(&self, options: &str) -> bool {
+        let options = format!("-p {} -h 127.0.0.1 -k '' -c shared_buffers=16MB {options}", self.port);
+        self.run("pg_ctl", &["start", "-w", "-D", "data", "-l", "log", "-o", &options])
+    }
+
+    /// As in a crash: what was not flushed is lost.
+    pub fn stop(&self) {
+        self.run("pg_ctl", &["stop", "-w", "-D", "data", "-m", "immediate"]);
+    }
+
+    pub fn url(&self) -> String {
+        format!("postgres://test@127.0.0.1:{}/postgres", self.port)
+    }
+}
+
+impl Drop for Postgres {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
