@@ -1,14 +1,13 @@
 // Syntax highlighting. Every language but Markdown is downloaded when it is first used.
 
 import { closeBrackets, closeBracketsKeymap } from "@codemirror/autocomplete";
-import { indentLess, indentMore, indentWithTab } from "@codemirror/commands";
-import { markdown, markdownKeymap, markdownLanguage } from "@codemirror/lang-markdown";
+import { indentWithTab } from "@codemirror/commands";
 import { bracketMatching, indentOnInput, LanguageDescription } from "@codemirror/language";
 import { languages } from "@codemirror/language-data";
 import { type Extension, Prec } from "@codemirror/state";
-import { type Command, EditorView, highlightActiveLineGutter, keymap, lineNumbers } from "@codemirror/view";
+import { EditorView, highlightActiveLineGutter, keymap, lineNumbers } from "@codemirror/view";
 import { highlightCode, tagHighlighter, tags } from "@lezer/highlight";
-import { monospaceLines } from "./monospace-lines.ts";
+import { fencedLanguage, markdown } from "./markdown.ts";
 
 const MARKDOWN = "Markdown";
 const PLAIN = "Plain text";
@@ -40,26 +39,13 @@ export const highlighter = tagHighlighter([
   },
 ]);
 
-/** Outside lists, Tab moves the focus, as it does in any other field. */
-function inList(command: Command): Command {
-  return (view) =>
-    /^\s*([-*+]|\d+[.)])\s/.test(view.state.doc.lineAt(view.state.selection.main.head).text) && command(view);
-}
-
 const prose: Extension = [
   EditorView.editorAttributes.of({ class: "prose" }),
   EditorView.contentAttributes.of({ spellcheck: "true", autocorrect: "on", autocapitalize: "sentences" }),
   EditorView.perLineTextDirection.of(true),
 ];
 
-export const markdownSupport: Extension = [
-  prose,
-  monospaceLines,
-  markdown({ base: markdownLanguage, codeLanguages: languages }).language,
-  Prec.high(
-    keymap.of([...markdownKeymap, { key: "Tab", run: inList(indentMore), shift: inList(indentLess) }]),
-  ),
-];
+export const markdownSupport: Extension = [prose, markdown];
 
 const code: Extension = [
   EditorView.editorAttributes.of({ class: "code" }),
@@ -103,10 +89,7 @@ export function fileExtension(name: string): string {
 export function highlightBlocks(root: Element): void {
   for (const block of root.querySelectorAll("pre > code[class^=language-]")) {
     const source = block.textContent ?? "";
-    const name = block.className.slice("language-".length);
-    const description =
-      LanguageDescription.matchLanguageName(languages, name, false) ??
-      LanguageDescription.matchFilename(languages, `.${name}`);
+    const description = fencedLanguage(block.className.slice("language-".length));
     if (!description || source.length > LONGEST_HIGHLIGHTED_BLOCK) continue;
     const paint = description.load().then(({ language }) => {
       const painted = document.createDocumentFragment();

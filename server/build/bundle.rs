@@ -48,6 +48,15 @@ pub fn assemble(build: &Build, site: &Path) -> Result<String> {
         ]);
         command
     };
+    let shared = ["@codemirror/language", "@codemirror/state", "@codemirror/view", "@lezer/*"];
+    run(esbuild()
+        .args([
+            "editor/markdown-parts.ts",
+            "--format=esm",
+            "--outfile=editor/markdown-parts.ts",
+            "--allow-overwrite",
+        ])
+        .args(shared.map(|package| format!("--external:{package}"))))?;
     run(esbuild()
         .args(["editor/main.ts", "styles/main.css", "--splitting", "--format=esm", "--metafile=meta.json"])
         .args(["--loader:.wasm=file", "--alias:generated=./generated", "--entry-names=[name]-[hash]"])

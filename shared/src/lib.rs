@@ -35,6 +35,7 @@ mod name;
 mod op;
 mod properties;
 mod replica;
+mod rope;
 pub mod sync;
 mod text;
 mod tree;

@@ -2,7 +2,8 @@
 
 use compact_str::CompactString;
 
-use crate::text::{byte_of_char, count_chars};
+use crate::rope::count_chars;
+use crate::text::byte_of_char;
 use crate::{Disambiguator, Name, Place, Rank, Site};
 
 /// An update. Concurrent ones commute, and applying one twice changes nothing.

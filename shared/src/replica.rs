@@ -2,10 +2,13 @@
 
 use std::ops::Range;
 
+use compact_str::CompactString;
+
 use crate::backlog::Backlog;
 use crate::properties::Properties;
-use crate::text::{byte_of_char, count_chars};
-use crate::{Disambiguator, Error, Insert, Name, Op, Property, Rank, Site, Splice, Text, Tree};
+use crate::rope::count_chars;
+use crate::text::byte_of_char;
+use crate::{Disambiguator, Error, Insert, Name, Op, Place, Property, Rank, Site, Splice, Text, Tree};
 
 /// What became of an operation from another site.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,6 +52,8 @@ pub struct Replica {
     pub(crate) properties: Properties,
     pub(crate) backlog: Backlog,
     latest: Vec<Op>,
+    /// An earlier insert's memory, for the next one.
+    spare: CompactString,
 }
 
 impl Replica {
@@ -63,7 +68,15 @@ impl Replica {
 
     pub(crate) fn from_parts(site: Site, tree: Tree, text: Text, properties: Properties) -> Replica {
         let next = Disambiguator { site, counter: 0 };
-        Replica { next, tree, text, properties, backlog: Backlog::default(), latest: Vec::new() }
+        Replica {
+            next,
+            tree,
+            text,
+            properties,
+            backlog: Backlog::default(),
+            latest: Vec::new(),
+            spare: CompactString::default(),
+        }
     }
 
     /// The visible atoms.
@@ -90,10 +103,32 @@ impl Replica {
     #[inline]
     pub fn edit(&mut self, range: Range<usize>, text: &str) -> Result<&[Op], Error> {
         let chars = count_chars(text);
+        // Typing on rewrites the previous keystroke's operation, which is much cheaper than making one.
+        if range.start == range.end
+            && let [Op::Insert(insert)] = &mut self.latest[..]
+            && let Some(parent) = self.tree.type_on(range.start, self.next, chars)
+        {
+            (insert.name, insert.place) = (self.next, Place::Right(parent));
+            insert.text.clear();
+            insert.text.push_str(text);
+            self.text.insert(range.start, text, chars);
+            self.next.counter += chars as u32;
+        } else {
+            self.edit_anywhere(range, text, chars)?;
+        }
+        Ok(&self.latest)
+    }
+
+    fn edit_anywhere(&mut self, range: Range<usize>, text: &str, chars: usize) -> Result<(), Error> {
         if range.start > range.end || range.end > self.tree.len() {
             return Err(Error::OutOfRange);
         }
         self.tree.check_room(self.next, chars)?;
+        if let Some(Op::Insert(Insert { text: buffer, .. })) = self.latest.last_mut()
+            && buffer.is_heap_allocated()
+        {
+            std::mem::swap(buffer, &mut self.spare);
+        }
         self.latest.clear();
         if !range.is_empty() {
             self.tree.delete(range.clone(), |delete| self.latest.push(Op::Delete(delete)))?;
@@ -101,11 +136,16 @@ impl Replica {
         }
         if chars > 0 {
             let place = self.tree.insert(range.start, self.next, chars)?;
+            let buffer = std::mem::take(&mut self.spare);
+            self.latest.push(Op::Insert(Insert { name: self.next, place, rank: Rank::NONE, text: buffer }));
+            if let Some(Op::Insert(insert)) = self.latest.last_mut() {
+                insert.text.clear();
+                insert.text.push_str(text);
+            }
             self.text.insert(range.start, text, chars);
-            self.latest.push(Op::Insert(Insert::new(self.next, place, Rank::NONE, text)));
             self.next.counter += chars as u32;
         }
-        Ok(&self.latest)
+        Ok(())
     }
 
     /// Sets a property, and returns the operation to send. A key may have 64 bytes and a value 1024.
@@ -157,7 +197,7 @@ impl Replica {
         self.tree.flatten();
         self.text.compact();
         self.backlog.clear();
-        self.latest = Vec::new();
+        (self.latest, self.spare) = Default::default();
     }
 
     /// Whether applying `op` would change nothing.

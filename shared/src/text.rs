@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 
-use ropey::Rope;
 use xxhash_rust::xxh3::Xxh3Default;
 
 use crate::Error;
+use crate::rope::Rope;
 
 /// How much typing gathers before it is written to the rope.
 const BURST_BYTES: usize = 256;
@@ -51,11 +51,8 @@ impl Burst {
     }
 
     fn write_to(&self, rope: &mut Rope) {
-        if self.removed > 0 {
-            rope.remove(self.start..self.start + self.removed);
-        }
-        if self.typed_chars > 0 {
-            rope.insert(self.start, &self.typed);
+        if !self.is_empty() {
+            rope.splice(self.start..self.start + self.removed, &self.typed, self.typed_chars);
         }
     }
 }
@@ -63,7 +60,7 @@ impl Burst {
 impl Text {
     /// The number of Unicode scalars.
     pub fn len(&self) -> usize {
-        self.rope.len_chars() + self.burst.typed_chars - self.burst.removed
+        self.rope.size.chars as usize + self.burst.typed_chars - self.burst.removed
     }
 
     /// Whether there is no text.
@@ -74,53 +71,65 @@ impl Text {
     /// The size in UTF-8.
     pub fn len_bytes(&self) -> usize {
         let Burst { start, removed, typed, .. } = &self.burst;
-        let gone = if *removed > 0 { self.rope.slice(*start..start + removed).len_bytes() } else { 0 };
-        self.rope.len_bytes() + typed.len() - gone
+        let bytes_before = |position| self.rope.size_before(position).bytes;
+        let gone = if *removed > 0 { bytes_before(start + removed) - bytes_before(*start) } else { 0 };
+        (self.rope.size.bytes - gone) as usize + typed.len()
     }
 
     /// The text in `range`, which is clamped to the end.
     pub fn slice(&self, range: Range<usize>) -> String {
         let end = range.end.min(self.len());
-        self.settled().slice(range.start.min(end)..end).to_string()
+        let mut text = String::with_capacity(end.saturating_sub(range.start));
+        self.settled().read(range.start.min(end)..end, &mut |piece| text.push_str(piece));
+        text
     }
 
     /// The UTF-16 offset of `position`, which is clamped to the end.
     pub fn to_utf16(&self, position: usize) -> Utf16 {
-        Utf16(self.settled().char_to_utf16_cu(position.min(self.len())) as u32)
+        Utf16(self.settled().size_before(position.min(self.len())).utf16)
     }
 
     /// The position at a UTF-16 offset. Fails past the end and inside a surrogate pair.
     pub fn position_at(&self, offset: Utf16) -> Result<usize, Error> {
         let rope = self.settled();
-        let position = rope.try_utf16_cu_to_char(offset.0 as usize).map_err(|_| Error::OutOfRange)?;
-        if rope.char_to_utf16_cu(position) != offset.0 as usize {
-            return Err(Error::Malformed("an offset splits a surrogate pair"));
+        match rope.size_before_utf16(offset.0) {
+            before if before.utf16 == offset.0 => Ok(before.chars as usize),
+            _ if offset.0 > rope.size.utf16 => Err(Error::OutOfRange),
+            _ => Err(Error::Malformed("an offset splits a surrogate pair")),
         }
-        Ok(position)
     }
 
     /// XXH3-64 of the UTF-8 bytes.
     pub fn checksum(&self) -> u64 {
         let mut hasher = Xxh3Default::new();
-        self.settled().chunks().for_each(|chunk| hasher.update(chunk.as_bytes()));
+        self.settled().read(0..self.len(), &mut |piece| hasher.update(piece.as_bytes()));
         hasher.digest()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert(&mut self, position: usize, text: &str, chars: usize) {
         if position != self.burst.end() || self.burst.typed.len() + text.len() > BURST_BYTES {
-            self.settle();
-            self.burst.start = position;
-            if text.len() > BURST_BYTES {
-                self.rope.insert(position, text);
-                return;
-            }
+            return self.insert_apart(position, text, chars);
         }
         match text.as_bytes() {
             &[ascii] => self.burst.typed.push(char::from(ascii & 0x7f)),
             _ => self.burst.typed.push_str(text),
         }
         self.burst.typed_chars += chars;
+    }
+
+    fn insert_apart(&mut self, position: usize, text: &str, chars: usize) {
+        // A replacement walks the rope once, for its removal and its text together.
+        if position != self.burst.start || self.burst.typed_chars > 0 {
+            self.settle();
+            self.burst.start = position;
+        }
+        if text.len() > BURST_BYTES {
+            self.rope.splice(position..position + std::mem::take(&mut self.burst.removed), text, chars);
+        } else {
+            self.burst.typed.push_str(text);
+            self.burst.typed_chars = chars;
+        }
     }
 
     #[inline]
@@ -150,8 +159,8 @@ impl Text {
     /// Repacks a rope that deletions have left sparse.
     pub(crate) fn compact(&mut self) {
         self.settle();
-        if self.rope.capacity() > 4096 + self.rope.len_bytes() * 8 / 5 {
-            self.rope.shrink_to_fit();
+        if self.rope.heap_bytes() > 1024 + self.len_bytes() * 3 / 2 {
+            self.rope = Rope::new(&self.slice(0..self.len()));
         }
     }
 
@@ -166,27 +175,25 @@ impl Text {
 
 impl From<&str> for Text {
     fn from(text: &str) -> Text {
-        Text { rope: Rope::from_str(text), burst: Burst::default() }
+        Text { rope: Rope::new(text), burst: Burst::default() }
     }
 }
 
 impl fmt::Display for Text {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.settled().chunks().try_for_each(|chunk| formatter.write_str(chunk))
+        let mut written = Ok(());
+        self.settled()
+            .read(0..self.len(), &mut |piece| written = written.and_then(|()| formatter.write_str(piece)));
+        written
     }
 }
 
 impl PartialEq<str> for Text {
     fn eq(&self, other: &str) -> bool {
-        *self.settled() == *other
+        self.len_bytes() == other.len() && self.slice(0..self.len()) == other
     }
 }
 
-#[inline]
-pub(crate) fn count_chars(text: &str) -> usize {
-    if text.len() == 1 { 1 } else { text.chars().count() }
-}
-
 pub(crate) fn byte_of_char(text: &str, chars: usize) -> usize {
-    ropey::str_utils::char_to_byte_idx(text, chars)
+    str_indices::chars::to_byte_idx(text, chars)
 }

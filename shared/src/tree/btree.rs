@@ -2,8 +2,12 @@
 //!
 //! Nodes only ever split: nothing leaves the tree before the flatten that drops all of it.
 
+use std::sync::OnceLock;
+
+use super::index::LaneIndex;
+
 /// The crate's own tests use tiny nodes, so that a few edits reach every kind of split.
-const LEAF_SPANS: usize = if cfg!(test) { 5 } else { 32 };
+const LEAF_SPANS: usize = if cfg!(test) { 5 } else { 24 };
 const BRANCH_CHILDREN: usize = if cfg!(test) { 4 } else { 16 };
 const NO_PARENT: u32 = u32::MAX;
 
@@ -92,8 +96,18 @@ pub(super) struct BTree {
     height: u32,
     visible: u32,
     span_count: usize,
-    /// The leaf of each new atom, by lane and offset.
-    index: Vec<Vec<u32>>,
+    /// Lane `n` is at `n - 1`. It is built when an atom is first sought by name, and kept from then on.
+    index: OnceLock<Vec<LaneIndex>>,
+}
+
+#[inline]
+fn note(index: &mut Vec<LaneIndex>, first: Atom, len: u32, leaf: u32) {
+    if let Some(lane) = (first.lane as usize).checked_sub(1) {
+        if lane >= index.len() {
+            index.resize_with(lane + 1, LaneIndex::default);
+        }
+        index[lane].assign(first.offset, len, leaf);
+    }
 }
 
 impl Leaf {
@@ -105,10 +119,10 @@ impl Leaf {
     }
 
     #[inline]
-    fn insert(&mut self, index: usize, span: Span) {
-        self.spans.copy_within(index..self.count, index + 1);
-        self.spans[index] = span;
-        self.count += 1;
+    fn insert<const N: usize>(&mut self, index: usize, spans: [Span; N]) {
+        self.spans.copy_within(index..self.count, index + N);
+        self.spans[index..index + N].copy_from_slice(&spans);
+        self.count += N;
     }
 
     #[inline]
@@ -130,7 +144,7 @@ impl BTree {
             height: 0,
             visible: width,
             span_count,
-            index: Vec::new(),
+            index: OnceLock::new(),
         }
     }
 
@@ -144,7 +158,7 @@ impl BTree {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let index: usize = self.index.iter().map(|lane| size_of::<Vec<u32>>() + 4 * lane.capacity()).sum();
+        let index: usize = self.index.get().into_iter().flatten().map(LaneIndex::heap_bytes).sum();
         self.leaves.capacity() * size_of::<Leaf>() + self.branches.capacity() * size_of::<Branch>() + index
     }
 
@@ -152,6 +166,11 @@ impl BTree {
     pub fn leaf(&self, leaf: u32) -> &[Span] {
         let leaf = &self.leaves[leaf as usize];
         &leaf.spans[..leaf.count]
+    }
+
+    #[inline]
+    pub fn span(&self, leaf: u32, index: usize) -> Span {
+        self.leaves[leaf as usize].spans[index]
     }
 
     #[inline]
@@ -168,8 +187,16 @@ impl BTree {
     pub fn leaf_of(&self, atom: Atom) -> u32 {
         match atom.lane {
             0 => self.descend(atom.offset, |child| child.flat).0,
-            lane => self.index[lane as usize - 1][atom.offset as usize],
+            lane => self.index.get_or_init(|| self.build_index())[lane as usize - 1].leaf_of(atom.offset),
         }
+    }
+
+    fn build_index(&self) -> Vec<LaneIndex> {
+        let mut index = Vec::new();
+        for leaf in 0..self.leaves.len() as u32 {
+            self.leaf(leaf).iter().for_each(|span| note(&mut index, span.first, span.len, leaf));
+        }
+        index
     }
 
     #[inline]
@@ -211,7 +238,7 @@ impl BTree {
     }
 
     /// Adds `delta`, which wraps for a decrease, to the counts from `leaf` up.
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, leaf: u32, delta: u32) {
         let leaf = &mut self.leaves[leaf as usize];
         leaf.visible = leaf.visible.wrapping_add(delta);
@@ -224,46 +251,39 @@ impl BTree {
         }
     }
 
-    #[inline]
-    fn admit(&mut self, leaf: u32, lane: u32, len: u32) {
-        if self.index.len() < lane as usize {
-            self.index.push(Vec::new());
-        }
-        let lane = &mut self.index[lane as usize - 1];
-        match len {
-            1 => lane.push(leaf),
-            _ => lane.resize(lane.len() + len as usize, leaf),
+    #[inline(always)]
+    fn admit(&mut self, leaf: u32, first: Atom, len: u32) {
+        if let Some(index) = self.index.get_mut() {
+            note(index, first, len, leaf);
         }
         self.count(leaf, len);
     }
 
     /// Lengthens a visible span by the newest atoms of its lane.
-    #[inline]
+    #[inline(always)]
     pub fn extend(&mut self, leaf: u32, index: usize, len: u32) {
         let span = &mut self.leaves[leaf as usize].spans[index];
+        let first = span.end();
         span.len += len;
-        let lane = span.first.lane;
-        self.admit(leaf, lane, len);
+        self.admit(leaf, first, len);
     }
 
-    /// Adds a span of the newest atoms of a lane.
+    /// Adds a span of the newest atoms of a lane, `offset` atoms into the one at `index`.
     #[inline]
-    pub fn insert_span(&mut self, leaf: u32, index: usize, span: Span) {
-        self.leaves[leaf as usize].insert(index, span);
-        self.span_count += 1;
-        self.admit(leaf, span.first.lane, span.len);
-    }
-
-    /// Cuts a span after `offset` atoms, unless that is its end.
-    #[inline]
-    pub fn split_span(&mut self, leaf: u32, index: usize, offset: u32) {
-        let leaf = &mut self.leaves[leaf as usize];
-        let span = leaf.spans[index];
-        if offset < span.len {
+    pub fn insert_span(&mut self, leaf_id: u32, index: usize, offset: u32, new: Span) {
+        let leaf = &mut self.leaves[leaf_id as usize];
+        let (span, count_before) = (leaf.spans[index], leaf.count);
+        if offset == 0 || offset == span.len {
+            leaf.insert(index + usize::from(offset > 0), [new]);
+        } else {
             leaf.spans[index].len = offset;
-            leaf.insert(index + 1, Span { first: span.first.plus(offset), len: span.len - offset, ..span });
-            self.span_count += 1;
+            leaf.insert(
+                index + 1,
+                [new, Span { first: span.first.plus(offset), len: span.len - offset, ..span }],
+            );
         }
+        self.span_count += leaf.count - count_before;
+        self.admit(leaf_id, new.first, new.len);
     }
 
     /// Turns part of a visible span into tombstones, joining them to neighbouring ones.
@@ -297,14 +317,12 @@ impl BTree {
             leaf.spans[index - 1].len += len;
             if tail.len > 0 { leaf.spans[index] = tail } else { leaf.remove(index) }
         } else {
-            if tail.len > 0 {
-                leaf.insert(index + 1, tail);
-            }
-            if offset > 0 {
-                leaf.spans[index].len = offset;
-                leaf.insert(index + 1, grave);
-            } else {
-                leaf.spans[index] = grave;
+            leaf.spans[index] = if offset > 0 { Span { len: offset, ..span } } else { grave };
+            match (offset > 0, tail.len > 0) {
+                (true, true) => leaf.insert(index + 1, [grave, tail]),
+                (true, false) => leaf.insert(index + 1, [grave]),
+                (false, true) => leaf.insert(index + 1, [tail]),
+                (false, false) => {}
             }
         }
         self.span_count = self.span_count + leaf.count - count_before;
@@ -320,20 +338,21 @@ impl BTree {
     /// Halves a leaf, and returns the left and the right half.
     #[cold]
     pub fn split_leaf(&mut self, old: u32) -> (u32, u32) {
-        let Leaf { spans, count, up, .. } = self.leaves[old as usize];
-        let (front, back) = spans[..count].split_at(count / 2);
+        let (new, leaf) = (self.leaves.len() as u32, &mut self.leaves[old as usize]);
+        let (front, back) = leaf.spans[..leaf.count].split_at(leaf.count / 2);
         let indexed =
             |spans: &[Span]| spans.iter().filter(|s| !s.first.is_flat()).map(|s| s.len).sum::<u32>();
         // The half with fewer indexed atoms moves, so that a huge paste is not re-indexed again and again.
-        let back_moves = indexed(back) <= indexed(front);
-        let (kept, moved) = if back_moves { (front, back) } else { (back, front) };
-        let new = self.leaves.len() as u32;
-        self.leaves[old as usize] = Leaf::holding(kept, up);
-        self.leaves.push(Leaf::holding(moved, up));
-        for span in moved.iter().filter(|span| !span.first.is_flat()) {
-            self.index[span.first.lane as usize - 1][span.first.offset as usize..][..span.len as usize]
-                .fill(new);
+        let back_moves = self.index.get().is_none() || indexed(back) <= indexed(front);
+        let (moved, up) = (Leaf::holding(if back_moves { back } else { front }, leaf.up), leaf.up);
+        if !back_moves {
+            leaf.spans.copy_within(moved.count..leaf.count, 0);
         }
+        (leaf.count, leaf.visible) = (leaf.count - moved.count, leaf.visible - moved.visible);
+        if let Some(index) = self.index.get_mut() {
+            moved.spans[..moved.count].iter().for_each(|span| note(index, span.first, span.len, new));
+        }
+        self.leaves.push(moved);
         let (left, right) = if back_moves { (old, new) } else { (new, old) };
         self.replace_child(up, [left, right], 0);
         (left, right)
@@ -394,13 +413,16 @@ impl BTree {
     pub fn check(&self) {
         assert_eq!(self.summarise(self.root, self.height).visible, self.visible);
         assert_eq!(self.leaves.iter().map(|leaf| leaf.count).sum::<usize>(), self.span_count);
+        let fresh = BTree { index: OnceLock::new(), ..self.clone() };
+        let indexed: Vec<&BTree> = [&fresh].into_iter().chain(self.index.get().map(|_| self)).collect();
         let mut unchecked = vec![(self.root, self.height)];
         while let Some((node, level)) = unchecked.pop() {
             if level == 0 {
                 assert_eq!(self.leaf_visible(node), self.summarise(node, 0).visible);
                 for span in self.leaf(node) {
                     assert!(span.len > 0);
-                    assert!([0, span.len - 1].iter().all(|&at| self.leaf_of(span.first.plus(at)) == node));
+                    let ends = [span.first, span.first.plus(span.len - 1)];
+                    assert!(indexed.iter().all(|tree| ends.map(|atom| tree.leaf_of(atom)) == [node; 2]));
                 }
                 continue;
             }

@@ -1,6 +1,7 @@
 //! The Treedoc of one epoch: a flat array, and the mini-nodes that hang in its gaps.
 
 mod btree;
+mod index;
 mod major;
 mod nodes;
 mod query;
@@ -59,6 +60,19 @@ pub struct Tree {
     sequence: Sequence,
     nodes: Nodes,
     major: MajorNodes,
+    /// Where the latest operation ended, if it was an insert.
+    tip: Option<Tip>,
+}
+
+/// The last atom of an insert. It is at the cursor and has no children, so typing on needs no search.
+#[derive(Debug, Clone, Copy)]
+struct Tip {
+    name: Disambiguator,
+    lane: u32,
+    /// The position after it.
+    position: usize,
+    /// How many more names its lane takes.
+    room: u32,
 }
 
 impl Tree {
@@ -76,7 +90,7 @@ impl Tree {
         }
         let width = width as u32;
         let sequence = Sequence::new(width);
-        Ok(Tree { epoch, width, sequence, nodes: Nodes::default(), major: MajorNodes::default() })
+        Ok(Tree { epoch, width, sequence, nodes: Nodes::default(), major: MajorNodes::default(), tip: None })
     }
 
     /// Drops the tombstones, renames the atoms 0..n and starts the next epoch.
@@ -95,13 +109,55 @@ impl Tree {
     /// Inserts `len` atoms at `position`, named from `name` on. Returns the place to tell other sites.
     #[inline]
     pub fn insert(&mut self, position: usize, name: Disambiguator, len: usize) -> Result<Place, Error> {
+        match self.type_on(position, name, len) {
+            Some(parent) => Ok(Place::Right(parent)),
+            None => self.insert_anywhere(position, name, len),
+        }
+    }
+
+    /// Inserts only if that carries on the previous insert, and returns the parent.
+    #[inline(always)]
+    pub(crate) fn type_on(
+        &mut self,
+        position: usize,
+        name: Disambiguator,
+        len: usize,
+    ) -> Option<Disambiguator> {
+        let tip = self.tip_for(name, len).filter(|tip| tip.position == position)?;
+        self.extend_tip(tip, len as u32);
+        Some(tip.name)
+    }
+
+    /// The tip, if an insert of these names can carry on its chain.
+    #[inline(always)]
+    fn tip_for(&self, name: Disambiguator, len: usize) -> Option<Tip> {
+        self.tip.filter(|tip| tip.name.plus(1) == name && (1..=tip.room as usize).contains(&len))
+    }
+
+    #[inline(always)]
+    fn extend_tip(&mut self, tip: Tip, len: u32) {
+        self.sequence.extend(len);
+        self.nodes.extend(tip.lane, len);
+        let (name, position) = (tip.name.plus(len), tip.position + len as usize);
+        self.tip = Some(Tip { name, position, room: tip.room - len, ..tip });
+    }
+
+    /// Notes an insert whose lane had `room` for it.
+    #[inline]
+    fn set_tip(&mut self, first: Atom, name: Disambiguator, added: Range<usize>, room: u32) {
+        let (len, limit) = (added.len() as u32, (MAX_ATOMS - 1 - self.atoms()) as u32);
+        let room = (room - len).saturating_sub(1).min(limit);
+        self.tip = Some(Tip { name: name.plus(len - 1), lane: first.lane, position: added.end, room });
+    }
+
+    fn insert_anywhere(&mut self, position: usize, name: Disambiguator, len: usize) -> Result<Place, Error> {
         if position > self.len() || len == 0 {
             return Err(Error::OutOfRange);
         }
         self.check_room(name, len)?;
-        let first = match self.nodes.lookup(name) {
+        let (first, room) = match self.nodes.lookup(name) {
             Lookup::Unknown { room, next } if room as usize >= len => {
-                next.unwrap_or_else(|| self.nodes.open_lane(name))
+                (next.unwrap_or_else(|| self.nodes.open_lane(name)), room)
             }
             _ => return Err(Error::Contradiction),
         };
@@ -121,6 +177,7 @@ impl Tree {
         };
         self.sequence.insert_after(left, first, len as u32);
         self.nodes.add(first, len as u32, parent, side, &Rank::NONE);
+        self.set_tip(first, name, position..position + len, room);
         Ok(self.nodes.place(parent, side))
     }
 
@@ -130,6 +187,7 @@ impl Tree {
         if range.start > range.end || range.end > self.len() {
             return Err(Error::OutOfRange);
         }
+        self.tip = None;
         let mut left = range.len() as u32;
         while left > 0 {
             let atom = self.sequence.seek_position(range.start as u32);
@@ -144,6 +202,22 @@ impl Tree {
     /// Returns the positions of the rest, or `None` for a duplicate. An error changes nothing.
     #[inline]
     pub fn apply_insert(
+        &mut self,
+        name: Disambiguator,
+        place: Place,
+        rank: &Rank,
+        len: usize,
+    ) -> Result<Option<Range<usize>>, Error> {
+        match self.tip_for(name, len) {
+            Some(tip) if place == Place::Right(tip.name) && rank.is_empty() => {
+                self.extend_tip(tip, len as u32);
+                Ok(Some(tip.position..tip.position + len))
+            }
+            _ => self.apply_any_insert(name, place, rank, len),
+        }
+    }
+
+    fn apply_any_insert(
         &mut self,
         mut name: Disambiguator,
         place: Place,
@@ -163,10 +237,11 @@ impl Tree {
         loop {
             match self.nodes.lookup(name) {
                 Lookup::Unknown { room, .. } if room < len => return Err(Error::Contradiction),
-                Lookup::Unknown { next, .. } => {
+                Lookup::Unknown { next, room } => {
                     let first = next.unwrap_or_else(|| self.nodes.open_lane(name));
                     let position =
                         self.hang(first, len, Key { side, parent, rank: rank.clone(), name }) as usize;
+                    self.set_tip(first, name, position..position + len as usize, room);
                     return Ok(Some(position..position + len as usize));
                 }
                 Lookup::Known { atom, .. } => {
@@ -190,6 +265,7 @@ impl Tree {
         mut removed: impl FnMut(Range<usize>),
     ) -> Result<bool, Error> {
         self.check_target(delete)?;
+        self.tip = None;
         let (mut done, mut changed) = (0, false);
         while done < delete.len {
             let atom = self.atom_named(delete.first.plus(done)).expect("the target was checked");

@@ -163,6 +163,18 @@ impl Nodes {
         self.count += len;
     }
 
+    /// Adds `len` mini-nodes to the chain that ends a lane.
+    #[inline(always)]
+    pub fn extend(&mut self, lane: u32, len: u32) {
+        let sides = &mut self.lanes[lane as usize - 1].sides;
+        *sides.last_mut().expect("the lane has a chain") |= bit(Side::Right);
+        if len > 1 {
+            sides.resize(sides.len() + len as usize - 1, bit(Side::Right));
+        }
+        sides.push(0);
+        self.count += len;
+    }
+
     pub fn heap_bytes(&self) -> usize {
         let lane_bytes = |lane: &Lane| size_of::<Lane>() + lane.sides.capacity() + 4 * lane.chains.capacity();
         self.lanes.iter().map(lane_bytes).sum::<usize>() + self.chains.capacity() * size_of::<Chain>()

@@ -28,7 +28,7 @@ impl Sequence {
 
     #[inline]
     fn span(&self) -> Span {
-        self.spans.leaf(self.cursor.leaf)[self.cursor.index]
+        self.spans.span(self.cursor.leaf, self.cursor.index)
     }
 
     /// Moves the cursor to the visible atom at `position`, which must exist.
@@ -96,12 +96,18 @@ impl Sequence {
         }
     }
 
+    /// Lengthens the span at the cursor, which must be visible and end with the newest atom of its lane.
+    #[inline(always)]
+    pub fn extend(&mut self, len: u32) {
+        self.spans.extend(self.cursor.leaf, self.cursor.index, len);
+    }
+
     /// Puts the newest atoms of a lane directly after `atom`, at the cursor. Returns their position.
     #[inline]
     pub fn insert_after(&mut self, atom: Atom, first: Atom, len: u32) -> u32 {
         let span = self.span();
         if span.end() == first && atom.plus(1) == first && !span.dead {
-            self.spans.extend(self.cursor.leaf, self.cursor.index, len);
+            self.extend(len);
             return self.cursor.span_start + span.len;
         }
         self.insert_within(atom.offset + 1 - span.first.offset, first, len)
@@ -114,14 +120,11 @@ impl Sequence {
 
     fn insert_within(&mut self, offset: u32, first: Atom, len: u32) -> u32 {
         self.make_room();
-        let Cursor { leaf, mut index, .. } = self.cursor;
+        self.spans.insert_span(self.cursor.leaf, self.cursor.index, offset, Span { first, len, dead: false });
         if offset > 0 {
-            self.spans.split_span(leaf, index, offset);
             self.cursor.span_start += self.span().visible();
-            index += 1;
+            self.cursor.index += 1;
         }
-        self.spans.insert_span(leaf, index, Span { first, len, dead: false });
-        self.cursor.index = index;
         self.cursor.span_start
     }
 
