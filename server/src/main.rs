@@ -12,6 +12,7 @@ mod metrics;
 mod operator;
 mod serve;
 mod store;
+mod websocket;
 
 use std::process::ExitCode;
 

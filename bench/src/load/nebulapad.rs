@@ -9,30 +9,34 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
 use tokio_tungstenite::tungstenite::Message;
-use treedoc::sync::{Author, Batch, Event, Frame, Hello, Nebula, PROTOCOL, Position, ToCore, ToNebula};
+use treedoc::sync::{
+    Archive, Author, Batch, Entry, Frame, Hello, Ledger, PROTOCOL, Position, Revision, ToCore, ToNebula,
+};
 use treedoc::{Disambiguator, Insert, Op, Place, Rank, Site};
 
 use super::crowd::{self, Client, Load, Outcome, edits_in};
 use super::process::Process;
 
-/// The first bytes of the parts of a long frame; see `docs/protocol.md`.
+/// The first bytes of frames; see `docs/protocol.md`.
+const SNAPSHOT: u8 = 4;
+const LOG: u8 = 6;
 const PART: u8 = 7;
 const LAST_PART: u8 = 8;
 
-/// What a document's users share, in place of a replica each. The first socket to get a frame feeds it.
+/// What a document's users share, in place of a replica each. The first socket to get an entry notes it.
 struct Document {
     id: String,
     key: String,
-    scout: Nebula,
+    head: Position,
     logged: HashSet<usize>,
-    /// For each epoch, a number of gaps that it is sure to have.
+    /// The number of gaps in each epoch.
     gaps: Vec<u32>,
 }
 
 struct User {
     address: String,
     document: Rc<RefCell<Document>>,
-    replica: Option<Nebula>,
+    replica: Option<Ledger>,
     author: Author,
     next: Disambiguator,
     position: Option<Position>,
@@ -50,12 +54,60 @@ pub fn message(frame: Frame) -> Message {
     }
 }
 
-fn take_frame(nebula: &mut Nebula, frame: &[u8], seen: &mut impl Extend<usize>) -> Result<()> {
-    nebula.handle_frame(Frame::Binary(frame.to_vec()))?;
-    while let Some(event) = nebula.poll_event() {
-        if let Event::Spliced(splices) = event {
-            seen.extend(splices.iter().flat_map(|splice| edits_in(&splice.text)));
+/// The entries of a frame of the log, each of which follows its length, as does the start position.
+fn entries(frame: &[u8]) -> Result<Vec<&[u8]>> {
+    let (mut rest, mut parts) = (&frame[1..], Vec::new());
+    while let Some(last) = rest.iter().position(|byte| *byte < 0x80) {
+        let len = rest[..=last].iter().rev().fold(0, |len, byte| len << 7 | usize::from(byte & 0x7f));
+        let (part, after) = rest[last + 1..].split_at_checked(len).context("a frame ends early")?;
+        parts.push(part);
+        rest = after;
+    }
+    Ok(parts.split_off(1))
+}
+
+fn edits_of(revision: &Revision) -> impl Iterator<Item = usize> + '_ {
+    revision.ops().flat_map(|op| edits_in(if let Op::Insert(insert) = op { insert.text() } else { "" }))
+}
+
+impl Document {
+    fn note(&mut self, frame: &[u8], position: Position) -> Result<()> {
+        if frame[0] == SNAPSHOT {
+            self.gaps.resize(
+                position.epoch.0 as usize + 1,
+                Ledger::from_snapshot(frame)?.replica().text().len() as u32 + 1,
+            );
+        } else if frame[0] == LOG {
+            let entries = entries(frame)?;
+            let new = (position.version.0 - self.head.version.0) as usize;
+            for entry in &entries[entries.len().saturating_sub(new)..] {
+                match Entry::decode(entry)? {
+                    Entry::Edits(revision) => self.logged.extend(edits_of(&revision)),
+                    Entry::Flatten(flatten) => self.gaps.push(flatten.chars + 1),
+                }
+            }
         }
+        self.head = position;
+        Ok(())
+    }
+}
+
+/// The replica checks its text against the checksum of every flatten.
+fn replay(replica: &mut Ledger, frame: &[u8], seen: &mut Vec<usize>) -> Result<()> {
+    match frame[0] {
+        SNAPSHOT => *replica = Ledger::from_snapshot(frame)?,
+        LOG => {
+            for entry in entries(frame)? {
+                match Entry::decode(entry)? {
+                    Entry::Flatten(_) => replica.apply_entry(entry)?,
+                    Entry::Edits(revision) => {
+                        replica.apply_revision(&revision)?;
+                        seen.extend(edits_of(&revision));
+                    }
+                }
+            }
+        }
+        _ => Archive::decode(frame)?.epochs.iter().try_for_each(|epoch| replica.apply_epoch(epoch))?,
     }
     Ok(())
 }
@@ -69,20 +121,13 @@ impl User {
     fn follow(&mut self, frame: &[u8], out: &mut Vec<Message>, seen: &mut Vec<usize>) -> Result<()> {
         let (position, shared) = (Position::after_frame(frame)?, self.document.clone());
         let mut document = shared.borrow_mut();
-        let Document { scout, logged, gaps, .. } = &mut *document;
-        if scout.position().is_none_or(|known| known.version < position.version) {
-            let (before, first) = (scout.replica().text().len(), scout.position().is_none());
-            take_frame(scout, frame, logged)?;
-            // The text only grows, so a new epoch is at least as wide as the text was before.
-            gaps.resize(
-                position.epoch.0 as usize + 1,
-                if first { scout.replica().text().len() } else { before } as u32 + 1,
-            );
+        if document.head.version < position.version {
+            document.note(frame, position)?;
         }
-        self.replica.iter_mut().try_for_each(|replica| take_frame(replica, frame, seen))?;
+        self.replica.iter_mut().try_for_each(|replica| replay(replica, frame, seen))?;
         if self.position.replace(position).is_some_and(|old| old.epoch != position.epoch) {
             let mut late = std::mem::take(&mut self.unconfirmed);
-            late.retain(|text| !edits_in(text).all(|edit| logged.contains(&edit)));
+            late.retain(|text| !edits_in(text).all(|edit| document.logged.contains(&edit)));
             drop(document);
             late.into_iter().for_each(|text| self.edit(text, out));
         }
@@ -142,7 +187,7 @@ impl Client for User {
 
     /// The digest covers the epoch's entries, and the checksum at each flatten those before.
     fn is_current(&self) -> bool {
-        self.position == self.document.borrow().scout.position()
+        self.position == Some(self.document.borrow().head)
     }
 
     fn text(&self) -> Option<String> {
@@ -175,7 +220,7 @@ fn agent() -> ureq::Agent {
 }
 
 fn users(load: Load, servers: &[Process]) -> Result<Vec<Rc<RefCell<User>>>> {
-    let (agent, replica) = (agent(), || Nebula::new(Site(0), Author::NOBODY));
+    let agent = agent();
     let create = |_| {
         let answer = agent
             .post(format!("http://{}/api/docs", servers[0].address))
@@ -188,7 +233,7 @@ fn users(load: Load, servers: &[Process]) -> Result<Vec<Rc<RefCell<User>>>> {
         Ok(Rc::new(RefCell::new(Document {
             id,
             key,
-            scout: replica(),
+            head: Position::default(),
             logged: HashSet::new(),
             gaps: Vec::new(),
         })))
@@ -197,7 +242,7 @@ fn users(load: Load, servers: &[Process]) -> Result<Vec<Rc<RefCell<User>>>> {
     let user = |number: usize| User {
         address: servers[number % servers.len()].address.clone(),
         document: documents[number % load.documents].clone(),
-        replica: load.keeps_replica(number).then(replica),
+        replica: load.keeps_replica(number).then(Ledger::default),
         author: Author(fastrand::u32(..)),
         next: Disambiguator { site: Site(fastrand::u64(..)), counter: 0 },
         position: None,

@@ -3,9 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use axum::extract::ws::Message;
 use tokio::sync::{broadcast, oneshot};
-use treedoc::sync::{Author, Frame, Position, Role, split_frame};
+use treedoc::sync::{Author, Position, Role};
 
 use super::presence::Presences;
 use super::{Attach, Bulletin, Subscription};
@@ -14,16 +13,6 @@ use crate::keys::{Fingerprint, Keyring};
 
 /// A reader that falls further behind than this reads from the log instead, so it holds up no one.
 const FEED_BULLETINS: usize = 32;
-
-pub fn messages(frame: Frame) -> Vec<Message> {
-    match frame {
-        Frame::Text(text) => vec![Message::text(text)],
-        Frame::Binary(bytes) => {
-            let parts = split_frame(&bytes).map(|parts| parts.map(Message::binary).collect());
-            parts.unwrap_or_else(|| vec![Message::binary(bytes)])
-        }
-    }
-}
 
 pub(super) struct Member {
     pub author: Author,
@@ -55,7 +44,7 @@ impl Audience {
     pub fn admit(&mut self, Attach { participant, key, author, .. }: Attach, role: Role) -> Subscription {
         let (sender, dismissal) = oneshot::channel();
         self.members.insert(participant, Member { author, role, key, dismissal: sender });
-        Subscription { catch_up: Bulletin::default(), feed: self.feed.subscribe(), dismissal }
+        Subscription { catch_up: Vec::new(), feed: self.feed.subscribe(), dismissal }
     }
 
     pub fn dismiss(&mut self, participant: u32, reason: Option<Failure>) {
@@ -83,7 +72,7 @@ impl Audience {
             |member| keyring.role(&member.key) != Some(member.role),
             Some(&Failure::bad_key()),
         );
-        self.publish(Bulletin { messages: Vec::new(), position, keyring: Some(keyring.clone()) });
+        self.publish(Bulletin { messages: Default::default(), position, keyring: Some(keyring.clone()) });
     }
 
     pub fn publish(&self, bulletin: Bulletin) {

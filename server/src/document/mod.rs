@@ -1,5 +1,6 @@
 //! Open documents. Each is one task, which all else reaches through its [`Document`] handle.
 
+mod archives;
 mod audience;
 mod presence;
 mod task;
@@ -8,12 +9,11 @@ mod text_change;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use axum::extract::ws::Message;
 use tokio::sync::{broadcast, mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-use treedoc::Site;
 use treedoc::sync::{Author, Batch, CoreConfig, Ledger, Position, Presence};
+use treedoc::{Epoch, Site};
 
 use crate::cli::{Limits, Pace};
 use crate::cluster::{Cluster, Note};
@@ -21,7 +21,8 @@ use crate::failure::Failure;
 use crate::keys::{Fingerprint, Keyring};
 use crate::metrics::Metrics;
 use crate::store::{Record, Store, StoreError};
-pub use audience::messages;
+use crate::websocket::Encoded;
+use archives::Archives;
 pub use text_change::{TextChange, etag, first_entries, has_etag};
 
 const COMMAND_QUEUE: usize = 512;
@@ -44,16 +45,15 @@ pub enum Attached {
 
 pub struct Subscription {
     /// What brings the connection to where `feed` starts.
-    pub catch_up: Bulletin,
+    pub catch_up: Vec<Bulletin>,
     pub feed: broadcast::Receiver<Arc<Bulletin>>,
     /// Ends the connection: with a reason, or without one if it should simply connect again.
     pub dismissal: oneshot::Receiver<Failure>,
 }
 
 /// Messages that are encoded once, for all connections.
-#[derive(Default)]
 pub struct Bulletin {
-    pub messages: Vec<Message>,
+    pub messages: Encoded,
     /// Where they leave a reader.
     pub position: Position,
     /// The document's keys, if they may be news.
@@ -75,6 +75,7 @@ enum Command {
 #[derive(Clone)]
 pub struct Document {
     commands: mpsc::Sender<Command>,
+    archives: Arc<Archives>,
 }
 
 impl Document {
@@ -93,6 +94,16 @@ impl Document {
 
     pub async fn attach(&self, attach: Attach) -> Result<Attached, Failure> {
         self.ask(|reply| Command::Attach(attach, reply)).await
+    }
+
+    /// What a connection that is [`Attached::Behind`] needs next, and where that leaves it.
+    pub async fn archive(
+        &self,
+        store: &Store,
+        id: &str,
+        epoch: Epoch,
+    ) -> Result<Option<(Encoded, Position)>, StoreError> {
+        self.archives.from(store, id, epoch).await
     }
 
     pub async fn submit(&self, participant: u32, batch: Batch) {
@@ -169,7 +180,10 @@ impl Documents {
                 _ => {
                     let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
                     self.tasks.spawn(task::run(self.clone(), record.id.clone(), queue));
-                    open.entry(record.id.clone()).insert_entry(Document { commands }).get().clone()
+                    open.entry(record.id.clone())
+                        .insert_entry(Document { commands, archives: Arc::default() })
+                        .get()
+                        .clone()
                 }
             }
         };
@@ -208,6 +222,7 @@ impl Documents {
             records.into_iter().map(|record| (record.id.clone(), record)).collect();
         for id in ids {
             if let Some(document) = self.open_ones().get(&id) {
+                document.archives.forget_stale();
                 drop(document.commands.try_send(Command::Observed(records.remove(&id))));
             }
         }

@@ -9,20 +9,25 @@ use tracing::Instrument;
 use treedoc::Epoch;
 use treedoc::sync::{Batch, Core, Frame, Ledger, Participant, Position, Resume, Role, Submission, ToNebula};
 
-use super::audience::{Audience, messages};
+use super::audience::Audience;
 use super::{Attach, Attached, Bulletin, Command, Documents, Reply, TextChange};
 use crate::clock::unix_time;
 use crate::cluster::Note;
 use crate::failure::Failure;
 use crate::keys::Keyring;
 use crate::store::{Record, StoreError, blocking};
+use crate::websocket::Encoded;
 
 const TICK: Duration = Duration::from_millis(500);
 /// While a flatten is wanted, an aborted vote is tried again this soon.
 const VOTE_TICK: Duration = Duration::from_millis(25);
 const FLATTEN_PATIENCE: Duration = Duration::from_secs(30);
-/// Each commit costs a write to every socket, so commits stay this far apart for each connection.
-const COMMIT_GAP_PER_CONNECTION: Duration = Duration::from_micros(30);
+/// Each commit costs a write to every socket, so for each connection the next waits this long,
+const COMMIT_GAP_PER_CONNECTION: Duration = Duration::from_micros(22);
+/// and this long for each KiB of the entry,
+const COMMIT_GAP_PER_KIB: Duration = Duration::from_nanos(700);
+/// up to this.
+const LONGEST_COMMIT_GAP: Duration = Duration::from_secs(2);
 const ROSTER_GAP_PER_CONNECTION: Duration = Duration::from_millis(4);
 /// How often an append may lose to other servers' before its caller gives way.
 const ATTEMPTS: usize = 32;
@@ -47,6 +52,9 @@ struct Task {
     core: Core,
     keyring: Keyring,
     audience: Audience,
+    unpublished: Vec<Frame>,
+    /// Kept until the next tick, for a crowd that joins at once.
+    snapshot: Option<(Position, Encoded)>,
     began: Instant,
     last_use: Instant,
     next_tick: Instant,
@@ -109,6 +117,8 @@ impl Task {
             core,
             keyring,
             audience: Audience::new(),
+            unpublished: Vec::new(),
+            snapshot: None,
             began: now,
             last_use: now,
             next_tick: now + TICK,
@@ -124,6 +134,7 @@ impl Task {
 
     async fn serve(mut self, commands: &mut mpsc::Receiver<Command>) -> Option<Failure> {
         let stopped = self.work(commands).await.err();
+        self.publish();
         let reason = stopped.as_ref().and_then(|Stop(reason)| reason.clone());
         self.audience.dismiss_where(|_| true, reason.as_ref());
         self.send_roster();
@@ -149,6 +160,7 @@ impl Task {
                 }
             }
             self.step().await?;
+            self.publish();
             if self.is_idle() && self.unload(commands).await {
                 return Ok(());
             }
@@ -164,12 +176,12 @@ impl Task {
     }
 
     fn next_wake(&self) -> Instant {
-        let wake =
-            if self.core.has_updates() { self.next_commit.min(self.next_tick) } else { self.next_tick };
-        if self.audience.presences.has_news(self.audience.count()) {
-            wake.min(self.next_roster)
-        } else {
-            wake
+        match () {
+            _ if self.core.has_updates() => self.next_tick.min(self.next_commit),
+            _ if self.audience.presences.has_news(self.audience.count()) => {
+                self.next_tick.min(self.next_roster)
+            }
+            _ => self.next_tick,
         }
     }
 
@@ -250,19 +262,34 @@ impl Task {
 
     fn attach(&mut self, attach: Attach) -> Result<Attached, Failure> {
         let role = self.keyring.role(&attach.key).ok_or_else(Failure::bad_key)?;
-        let snapshot = || Frame::Binary(self.core.ledger().snapshot());
-        let mut frames = match self.core.resume(attach.position, role >= Role::Edit) {
+        self.publish();
+        let resume = self.core.resume(attach.position, role >= Role::Edit);
+        let mut catch_up = Vec::from_iter(
+            (resume == Resume::Diverged).then(|| self.bulletin(vec![ToNebula::Diverged.encode()])),
+        );
+        match resume {
             Resume::Closed => return Ok(Attached::Behind),
-            Resume::Current => Vec::new(),
-            Resume::Log(frame) => vec![frame],
-            Resume::Snapshot => vec![snapshot()],
-            Resume::Diverged => vec![ToNebula::Diverged.encode(), snapshot()],
-        };
+            Resume::Current => {}
+            Resume::Log(frame) => catch_up.push(self.bulletin(vec![frame])),
+            Resume::Snapshot | Resume::Diverged => {
+                catch_up.push(Bulletin { messages: self.snapshot(), ..self.bulletin(Vec::new()) })
+            }
+        }
         let mut subscription = self.audience.admit(attach, role);
         let roster = self.audience.presences.everyone(self.audience.count());
-        frames.extend([self.trouble(), ToNebula::CaughtUp.encode(), ToNebula::Roster(roster).encode()]);
-        subscription.catch_up = Bulletin { keyring: Some(self.keyring.clone()), ..self.bulletin(frames) };
+        let state = vec![self.trouble(), ToNebula::CaughtUp.encode(), ToNebula::Roster(roster).encode()];
+        catch_up.push(Bulletin { keyring: Some(self.keyring.clone()), ..self.bulletin(state) });
+        subscription.catch_up = catch_up;
         Ok(Attached::Live(subscription))
+    }
+
+    fn snapshot(&mut self) -> Encoded {
+        let ledger = self.core.ledger();
+        self.snapshot.take_if(|(position, _)| *position != ledger.position());
+        self.snapshot
+            .get_or_insert_with(|| (ledger.position(), Encoded::new([Frame::Binary(ledger.snapshot())])))
+            .1
+            .clone()
     }
 
     fn submit(&mut self, participant: u32, batch: &Batch) {
@@ -321,10 +348,16 @@ impl Task {
 
         let ticks = now >= self.next_tick;
         if ticks {
+            self.snapshot = None;
             self.audience.forget_departed();
             self.audience.presences.forget_silent_servers();
         }
-        if now >= self.next_roster && (ticks || self.audience.presences.has_news(self.audience.count())) {
+        // In a busy document, presence travels with the next entry instead of costing a write of its own.
+        let travels = !self.unpublished.is_empty() || !self.core.has_updates() || ticks;
+        if now >= self.next_roster
+            && travels
+            && (ticks || self.audience.presences.has_news(self.audience.count()))
+        {
             self.send_roster();
         }
         let tick = if self.flatten_requests.is_empty() {
@@ -345,6 +378,9 @@ impl Task {
     }
 
     async fn propose_flatten(&mut self) -> Result<(), Stop> {
+        if self.documents.cluster.is_some() {
+            self.publish();
+        }
         let Some(members) = self.members().await else { return Ok(()) };
         self.core.propose_flatten(self.now(), members);
         self.commit().await
@@ -371,7 +407,9 @@ impl Task {
         let began = Instant::now();
         for _ in 0..ATTEMPTS {
             let Some(entry) = self.core.poll_write(self.now(), unix_time()) else { break };
-            self.next_commit = began + COMMIT_GAP_PER_CONNECTION * self.audience.count();
+            let each = COMMIT_GAP_PER_CONNECTION + COMMIT_GAP_PER_KIB * (entry.len() >> 10) as u32;
+            self.next_commit =
+                self.next_commit.max(began + (each * self.audience.count()).min(LONGEST_COMMIT_GAP));
             match self.append(&entry).await? {
                 Ok(()) => {}
                 Err(error) => {
@@ -449,6 +487,7 @@ impl Task {
             return Err(Stop(None));
         }
         if record.keyring != self.keyring {
+            self.publish();
             self.keyring = record.keyring;
             self.audience.change_keys(&self.keyring, self.core.ledger().position());
         }
@@ -466,8 +505,7 @@ impl Task {
             let taken = self.core.handle_entry(self.now(), entry);
             taken.map_err(|error| Stop(Some(StoreError::from(error).into())))?;
         }
-        let frames = std::iter::from_fn(|| self.core.poll_broadcast()).collect();
-        self.publish(frames);
+        self.unpublished.extend(std::iter::from_fn(|| self.core.poll_broadcast()));
         Ok(())
     }
 
@@ -477,7 +515,7 @@ impl Task {
 
     fn set_troubled(&mut self, troubled: bool) {
         if std::mem::replace(&mut self.troubled, troubled) != troubled {
-            self.publish(vec![self.trouble()]);
+            self.unpublished.push(self.trouble());
         }
     }
 
@@ -488,7 +526,7 @@ impl Task {
         }
         if self.audience.presences.has_news(here) {
             let news = self.audience.presences.take_news(here);
-            self.publish(vec![ToNebula::Roster(news).encode()]);
+            self.unpublished.push(ToNebula::Roster(news).encode());
             let gap =
                 (ROSTER_GAP_PER_CONNECTION * here).clamp(Duration::from_millis(40), Duration::from_secs(5));
             self.next_roster = Instant::now() + gap;
@@ -496,15 +534,13 @@ impl Task {
     }
 
     fn bulletin(&self, frames: Vec<Frame>) -> Bulletin {
-        Bulletin {
-            messages: frames.into_iter().flat_map(messages).collect(),
-            position: self.head(),
-            keyring: None,
-        }
+        Bulletin { messages: Encoded::new(frames), position: self.head(), keyring: None }
     }
 
-    fn publish(&self, frames: Vec<Frame>) {
-        if !frames.is_empty() {
+    /// Sends all that has gathered as one bulletin, as each costs a write to every socket.
+    fn publish(&mut self) {
+        if !self.unpublished.is_empty() {
+            let frames = std::mem::take(&mut self.unpublished);
             self.audience.publish(self.bulletin(frames));
         }
     }

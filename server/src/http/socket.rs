@@ -1,30 +1,26 @@
 //! One WebSocket: it carries a nebula site's operations in, and the log out from its own position.
 
 use std::convert::Infallible;
-use std::error::Error;
-use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::State;
-use axum::extract::ws::rejection::WebSocketUpgradeRejection;
-use axum::extract::ws::{Message, WebSocket, WebSocketUpgrade};
+use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::response::Response;
-use futures_util::SinkExt;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::{Instant, timeout};
 use treedoc::sync::{Frame, Hello, PROTOCOL, Position, ToCore, ToNebula, Welcome};
 
 use super::access::{Access, DocumentId};
 use super::{App, Shared};
-use crate::document::{Attach, Attached, Bulletin, Document, Subscription, messages};
+use crate::document::{Attach, Attached, Bulletin, Document, Subscription};
 use crate::failure::Failure;
 use crate::keys::{Fingerprint, Grant, random};
 use crate::limits::{Origin, Seat};
+use crate::websocket::{self, Encoded, Message, WebSocket};
 
 /// A browser takes ten seconds of silence for a dead link, and at most two of these pass between messages.
 const HEARTBEAT: Duration = Duration::from_secs(3);
-/// A peer that neither sends nor takes anything for this long is gone.
+/// A peer that sends nothing for this long is gone.
 const SILENCE: Duration = Duration::from_secs(45);
 const GREETING: Duration = Duration::from_secs(20);
 const FAREWELL: Duration = Duration::from_secs(3);
@@ -33,16 +29,18 @@ pub async fn upgrade(
     State(app): Shared,
     DocumentId(id): DocumentId,
     origin: Origin,
-    upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
+    request: Request,
 ) -> Result<Response, Failure> {
     let message = "This route takes a WebSocket. A proxy must pass on the Upgrade and Connection headers.";
-    let upgrade = upgrade.map_err(|_| Failure::new(StatusCode::UPGRADE_REQUIRED, "not_a_socket", message))?;
-    let limit = app.limiter.limits.max_message_size;
-    // The default buffers would cost a gigabyte for ten thousand connections.
-    let upgrade =
-        upgrade.read_buffer_size(1024).write_buffer_size(0).max_message_size(limit).max_frame_size(limit);
-    Ok(upgrade
-        .on_upgrade(move |socket| app.documents.tasks.clone().track_future(run(app, id, origin, socket))))
+    let refusal = || Failure::new(StatusCode::UPGRADE_REQUIRED, "not_a_socket", message);
+    let (response, upgrade) = websocket::handshake(request).ok_or_else(refusal)?;
+    app.documents.tasks.clone().spawn(async move {
+        if let Some(socket) = Box::pin(WebSocket::accept(upgrade, app.limiter.limits.max_message_size)).await
+        {
+            run(&app, &id, origin, socket).await;
+        }
+    });
+    Ok(response)
 }
 
 /// Why a conversation ends: with a reason for the peer, or without one.
@@ -54,12 +52,12 @@ impl<E: Into<Failure>> From<E> for End {
     }
 }
 
-async fn run(app: Arc<App>, id: String, origin: Origin, socket: WebSocket) {
-    let mut link = Link { socket, last_heard: Instant::now(), has_sent: false };
+async fn run(app: &App, id: &str, origin: Origin, socket: WebSocket) {
+    let mut link = Link { socket, last_heard: Instant::now(), has_sent: false, pong: None };
     // A browser cannot read an HTTP refusal, so even a limit is told over the socket.
     let End(reason) = match app.limiter.admit_connection(origin) {
         Ok(seat) => {
-            let Err(end) = converse(&app, &id, &mut link, &seat).await;
+            let Err(end) = converse(app, id, &mut link, &seat).await;
             end
         }
         Err(failure) => failure.into(),
@@ -70,14 +68,8 @@ async fn run(app: Arc<App>, id: String, origin: Origin, socket: WebSocket) {
             tracing::debug!(reason = failure.code, "refused a connection");
             link.send(ToNebula::Refused(failure.into_refusal()).encode()).await?;
         }
-        link.socket.send(Message::Close(None)).await.map_err(|_| End(None))?;
-        // Closing with unread input would reset the connection, and could take the reason with it.
-        while let Some(message) = link.socket.recv().await {
-            if message.is_err() {
-                std::future::pending::<()>().await;
-            }
-        }
-        Ok::<_, End>(())
+        link.send_encoded(&Encoded::close()).await?;
+        link.socket.drain().await.map_err(|_| End(None))
     };
     drop(timeout(FAREWELL, Box::pin(farewell)).await);
 }
@@ -86,22 +78,19 @@ struct Link {
     socket: WebSocket,
     last_heard: Instant,
     has_sent: bool,
+    /// The answer that a ping is owed.
+    pong: Option<Encoded>,
 }
 
 impl Link {
     async fn send(&mut self, frame: Frame) -> Result<(), End> {
-        self.send_all(&messages(frame)).await
+        self.send_encoded(&Encoded::new([frame])).await
     }
 
-    async fn send_all(&mut self, messages: &[Message]) -> Result<(), End> {
+    async fn send_encoded(&mut self, messages: &Encoded) -> Result<(), End> {
         let began = Instant::now();
-        for message in messages {
-            timeout(SILENCE, SinkExt::send(&mut self.socket, message.clone()))
-                .await
-                .map_err(|_| End(None))?
-                .map_err(|_| End(None))?;
-            self.has_sent = true;
-        }
+        self.socket.send(messages).await.map_err(|_| End(None))?;
+        self.has_sent = true;
         // Nothing is read while a slow link takes these, and that is not the peer's silence.
         self.last_heard += began.elapsed();
         Ok(())
@@ -109,21 +98,22 @@ impl Link {
 
     /// Safe to cancel.
     async fn receive(&mut self, app: &App) -> Result<ToCore, End> {
-        let frame = match self.socket.recv().await.ok_or(End(None))? {
+        let frame = match self.socket.receive().await.ok_or(End(None))? {
             Ok(Message::Text(text)) => Frame::Text(text.as_str().to_owned()),
             Ok(Message::Binary(bytes)) => Frame::Binary(bytes.into()),
-            Ok(Message::Ping(_) | Message::Pong(_)) => ToCore::Heartbeat.encode(),
-            Ok(Message::Close(_)) => return Err(End(None)),
-            Err(error) => {
-                let too_long = matches!(
-                    error.source().and_then(|cause| cause.downcast_ref()),
-                    Some(tungstenite::Error::Capacity(_))
-                );
-                let limit = app.limiter.limits.max_message_size;
-                return Err(End(
-                    too_long.then(|| Failure::limit(limit, "bytes in a message", "--max-message-size", 60))
-                ));
+            Ok(Message::Ping(ping)) => {
+                self.pong = Some(Encoded::pong(&ping));
+                ToCore::Heartbeat.encode()
             }
+            Ok(Message::Pong(_)) => ToCore::Heartbeat.encode(),
+            Err(websocket::Error::Capacity(_)) => {
+                let limit = app.limiter.limits.max_message_size;
+                return Err(Failure::limit(limit, "bytes in a message", "--max-message-size", 60).into());
+            }
+            Err(websocket::Error::Utf8(_)) => {
+                return Err(Failure::invalid("A text message is not UTF-8.").into());
+            }
+            Ok(_) | Err(_) => return Err(End(None)),
         };
         self.last_heard = Instant::now();
         Ok(ToCore::decode(&frame)?)
@@ -178,12 +168,11 @@ impl Conversation<'_> {
                 return Ok(subscription);
             }
             let Position { epoch, .. } = position.unwrap_or_default();
-            let archive = self.app.documents.store.archive_from(self.id, epoch).await?;
+            let (archive, end) =
+                self.document.archive(&self.app.documents.store, self.id, epoch).await?.unzip();
             // Without a position, the next answer is a snapshot.
-            self.hello.position = archive.as_ref().map(|archive| archive.end());
-            if let Some(archive) = archive {
-                self.link.send(Frame::Binary(archive.encode())).await?;
-            }
+            self.hello.position = end;
+            self.link.send_encoded(&archive.unwrap_or_default()).await?;
         }
     }
 
@@ -195,14 +184,15 @@ impl Conversation<'_> {
             }
         }
         self.hello.position = Some(bulletin.position);
-        self.link.send_all(&bulletin.messages).await
+        self.link.send_encoded(&bulletin.messages).await
     }
 
     /// Returns when this reader has fallen out of the feed, and must catch up from the log.
     async fn follow(&mut self, subscription: Subscription, seat: &Seat) -> Result<(), End> {
         let Subscription { catch_up, mut feed, mut dismissal } = subscription;
-        self.forward(&catch_up).await?;
-        drop(catch_up);
+        for bulletin in catch_up {
+            self.forward(&bulletin).await?;
+        }
         let mut heartbeat = tokio::time::interval_at(Instant::now() + HEARTBEAT, HEARTBEAT);
         heartbeat.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         let reason = loop {
@@ -220,7 +210,9 @@ impl Conversation<'_> {
                     match message? {
                         ToCore::Ops(batch) => self.document.submit(self.participant, batch).await,
                         ToCore::Presence(presence) => self.document.present(self.participant, presence).await,
-                        ToCore::Heartbeat => {}
+                        ToCore::Heartbeat => if let Some(pong) = self.link.pong.take() {
+                            self.link.send_encoded(&pong).await?;
+                        },
                         _ => return Err(Failure::invalid("A connection says hello only once.").into()),
                     }
                 }

@@ -1,6 +1,6 @@
 //! Who wrote what. It is derived from the log, and plays no part in the CRDT.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -49,7 +49,7 @@ impl Person {
 pub(super) struct Authorship {
     /// The flat array as stretches: where each ends, and its author.
     flat: Arc<Vec<(u32, Author)>>,
-    sites: BTreeMap<Site, Author>,
+    sites: HashMap<Site, Author>,
 }
 
 impl Authorship {
@@ -91,7 +91,7 @@ impl Authorship {
     pub fn flatten(&mut self, tree: &Tree) {
         let spans = self.spans(tree, 0..tree.len(), Author::NOBODY);
         self.flat = Arc::new(spans.into_iter().map(|(range, author)| (range.end as u32, author)).collect());
-        self.sites.clear();
+        self.sites = HashMap::new();
     }
 
     pub fn write(&self, writer: &mut Writer) {
@@ -102,7 +102,9 @@ impl Authorship {
             writer.author(author);
         }
         writer.count(self.sites.len());
-        for (&site, &author) in &self.sites {
+        let mut sites = Vec::from_iter(&self.sites);
+        sites.sort_unstable();
+        for (&site, &author) in sites {
             writer.site(site);
             writer.author(author);
         }

@@ -1,10 +1,10 @@
 //! The mini-nodes of one epoch: their names, and where each hangs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::Side;
 use super::btree::Atom;
-use crate::{Disambiguator, Error, Name, Place, Rank};
+use crate::{Disambiguator, Error, Name, Place, Rank, Site};
 
 /// Atoms of one site with consecutive counters. Nearly always a site has one lane.
 #[derive(Debug, Clone)]
@@ -39,6 +39,8 @@ pub(super) enum Lookup {
 pub(super) struct Nodes {
     /// Lane `n` is at `n - 1`.
     lanes: Vec<Lane>,
+    first_lanes: HashMap<Site, u32>,
+    /// The further lanes of the few sites that have several.
     lane_by_first: BTreeMap<Disambiguator, u32>,
     recent_lane: u32,
     /// In the order of arrival, so parents come first.
@@ -76,13 +78,17 @@ impl Nodes {
     }
 
     fn lane_at_or_before(&self, name: Disambiguator) -> Option<u32> {
-        let (first, &lane) = self.lane_by_first.range(..=name).next_back()?;
-        (first.site == name.site).then_some(lane)
+        let first = Some(*self.first_lanes.get(&name.site)?);
+        let other = self.lane_by_first.range(..=name).next_back().map(|(_, lane)| *lane);
+        let below = |lane: &u32| self.lane(*lane).first.site == name.site && self.lane(*lane).first <= name;
+        first.into_iter().chain(other).filter(below).max_by_key(|lane| self.lane(*lane).first)
     }
 
     fn ceiling_above(&self, name: Disambiguator) -> u32 {
-        let above = self.lane_by_first.range(name..).next().filter(|(first, _)| first.site == name.site);
-        above.map_or(u32::MAX, |(first, _)| first.counter)
+        let first = self.first_lanes.get(&name.site).map(|lane| &self.lane(*lane).first);
+        let other = self.lane_by_first.range(name..).next().map(|(first, _)| first);
+        let above = first.into_iter().chain(other).filter(|first| first.site == name.site && **first >= name);
+        above.map(|first| first.counter).min().unwrap_or(u32::MAX)
     }
 
     #[inline]
@@ -139,7 +145,9 @@ impl Nodes {
             chains: Vec::new(),
         });
         let lane = self.lanes.len() as u32;
-        self.lane_by_first.insert(first, lane);
+        if *self.first_lanes.entry(first.site).or_insert(lane) != lane {
+            self.lane_by_first.insert(first, lane);
+        }
         Atom { lane, offset: 0 }
     }
 
