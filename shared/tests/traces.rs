@@ -32,7 +32,7 @@ struct Patch(usize, usize, String, #[serde(default)] serde::de::IgnoredAny);
 fn for_each_trace(concurrent: bool, test: impl Fn(&Trace)) {
     let Some(folder) = std::env::var_os("TRACES").and_then(|folder| std::fs::read_dir(folder).ok()) else {
         // Straight to the stream, as the test runner hides what a passing test prints.
-        return writeln!(std::io::stderr(), "SKIPPED: TRACES names no folder of editing traces").unwrap();
+        return std::io::stderr().write_all(b"SKIPPED: TRACES names no folder of editing traces\n").unwrap();
     };
     let mut tested = 0;
     for path in

@@ -15,6 +15,9 @@ use crate::{browser, editor};
 /// Counted in ticks of the timer, so that a page that was busy does not blame the link.
 const SILENT_SECONDS: u32 = 10;
 const HEARTBEAT_MS: u64 = 10_000;
+/// After showing others' edits, the page leaves this many times as long to the user's own typing.
+const REST_PER_WORK: u64 = 30;
+const LONGEST_REST_MS: u64 = 250;
 const FIRST_PAUSE_MS: u32 = 250;
 const LONGEST_PAUSE_MS: u32 = 6000;
 
@@ -51,6 +54,9 @@ impl Drop for Socket {
 #[derive(Default)]
 pub(super) struct Link {
     socket: Option<Socket>,
+    inbox: Vec<Frame>,
+    resting_until: u64,
+    taking: Option<Timeout>,
     registering: bool,
     /// The next attempt, and whether the server asked for the pause before it.
     retry: Option<(Timeout, bool)>,
@@ -92,6 +98,7 @@ impl State {
         self.nebula.disconnect();
         self.roster.clear();
         let link = &mut self.link;
+        (link.inbox, link.taking) = (Vec::new(), None);
         (link.socket, link.retry, link.welcomed, link.caught_up) = (None, None, false, false);
     }
 }
@@ -153,7 +160,7 @@ impl Session {
                 });
             }),
             on("message", |session, event| session.receive(&event.unchecked_into())),
-            on("close", |session, _| session.back_off(None, None)),
+            on("close", |session, _| session.socket_closed()),
         ];
         self.update(|state| {
             state.link.socket = Some(Socket { inner, _listeners: listeners });
@@ -165,19 +172,55 @@ impl Session {
         let data = event.data();
         let frame =
             data.as_string().map_or_else(|| Frame::Binary(Uint8Array::new(&data).to_vec()), Frame::Text);
-        let handled = self.update(|state| {
-            state.link.seconds_unheard = 0;
+        let take = self.handler(|session, ()| session.take_frames());
+        let waits = self.with(|state| {
+            let (link, now) = (&mut state.link, browser::now());
+            link.seconds_unheard = 0;
             // A hidden tab's timers barely run, so the server's messages prompt our heartbeat.
-            if browser::now().abs_diff(state.link.last_spoke) >= HEARTBEAT_MS {
-                state.link.send(ToCore::Heartbeat.encode());
+            if now.abs_diff(link.last_spoke) >= HEARTBEAT_MS {
+                link.send(ToCore::Heartbeat.encode());
             }
-            state.take_sample_at_flatten(|state| state.nebula.handle_frame(frame))
+            link.inbox.push(frame);
+            let rest = link.resting_until.saturating_sub(now);
+            let waits = link.caught_up && (1..=LONGEST_REST_MS).contains(&rest);
+            if waits {
+                link.taking.get_or_insert_with(|| Timeout::new(rest as u32, move || take(())));
+            }
+            waits
+        });
+        if !waits {
+            self.take_frames();
+        }
+    }
+
+    /// Applies the frames that have gathered, as one change in the editor.
+    fn take_frames(&self) {
+        let began = browser::now();
+        let handled = self.update(|state| {
+            state.link.taking = None;
+            let frames = std::mem::take(&mut state.link.inbox);
+            frames
+                .into_iter()
+                .try_for_each(|frame| state.take_sample_at_flatten(|state| state.nebula.handle_frame(frame)))
         });
         if let Err(error) = handled {
             web_sys::console::warn_1(&format!("Connecting again: {error}").into());
             self.back_off(None, None);
         }
         self.place_peers();
+        let ended = browser::now();
+        let rest = (REST_PER_WORK * ended.saturating_sub(began).saturating_sub(1)).min(LONGEST_REST_MS);
+        self.with(|state| state.link.resting_until = ended + rest);
+    }
+
+    fn socket_closed(&self) {
+        let socket = || self.read(|state| state.link.socket.as_ref().map(|socket| socket.inner.clone()));
+        let closed = socket();
+        // The last frames may say why, and what to do instead.
+        self.take_frames();
+        if socket() == closed {
+            self.back_off(None, None);
+        }
     }
 
     pub(super) fn handle_message(&self, message: ToNebula) {
@@ -192,11 +235,7 @@ impl Session {
                     self.spawn(async |session| session.start().await);
                 }
             }
-            ToNebula::CaughtUp => {
-                if self.with(|state| !std::mem::replace(&mut state.link.caught_up, true)) {
-                    self.caught_up();
-                }
-            }
+            ToNebula::CaughtUp => self.caught_up(),
             ToNebula::Roster(news) => self.with(|state| state.roster.hear(news)),
             ToNebula::Trouble { message } => {
                 self.with(|state| {
@@ -209,6 +248,7 @@ impl Session {
     }
 
     fn caught_up(&self) {
+        self.with(|state| state.link.caught_up = true);
         self.send_presence_soon();
         editor::check_for_upgrade();
         self.spawn(async |session| session.sweep(Scope::All).await);

@@ -1,0 +1,155 @@
+//! How a document's task writes its log, and reads what others have written.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::Instant;
+use treedoc::Epoch;
+use treedoc::sync::Position;
+
+use super::{ATTEMPTS, Stop, TICK, Task, VOTE_TICK};
+use crate::clock::unix_time;
+use crate::cluster::Note;
+use crate::document::Documents;
+use crate::failure::Failure;
+use crate::store::StoreError;
+
+/// Each commit costs a write to every socket, so for each connection the next waits this long,
+const COMMIT_GAP_PER_CONNECTION: Duration = Duration::from_micros(22);
+/// and this long for each KiB of the entry,
+const COMMIT_GAP_PER_KIB: Duration = Duration::from_nanos(700);
+/// up to this.
+const LONGEST_COMMIT_GAP: Duration = Duration::from_secs(2);
+/// Packing rewrites the last block, so it waits for this many raw entries.
+const PACK_ENTRIES: u64 = 1000;
+
+impl Task {
+    /// Writes what the core has to write. Commands queue up meanwhile, and form the next group.
+    pub(super) async fn commit(&mut self) -> Result<(), Stop> {
+        let began = Instant::now();
+        for _ in 0..ATTEMPTS {
+            let Some(entry) = self.core.poll_write(self.now(), unix_time()) else { break };
+            let each = COMMIT_GAP_PER_CONNECTION + COMMIT_GAP_PER_KIB * (entry.len() >> 10) as u32;
+            self.next_commit =
+                self.next_commit.max(began + (each * self.audience.count()).min(LONGEST_COMMIT_GAP));
+            match self.append(&entry).await? {
+                Ok(()) => {}
+                Err(error) => {
+                    self.core.handle_write_failed();
+                    if error != StoreError::Conflict || self.refresh().await?.is_err() {
+                        self.next_commit = Instant::now() + TICK;
+                        return Ok(());
+                    }
+                }
+            }
+        }
+        if self.core.has_updates() {
+            // A vote holds them back. Its end arrives as a command, or with time.
+            self.next_commit = self.next_commit.max(Instant::now() + VOTE_TICK / 5);
+        } else if self.troubled {
+            self.set_troubled(false);
+        }
+        Ok(())
+    }
+
+    pub(super) async fn propose_flatten(&mut self) -> Result<(), Stop> {
+        if self.documents.cluster.is_some() {
+            self.publish();
+        }
+        let Some(members) = self.members().await else { return Ok(()) };
+        self.core.propose_flatten(self.now(), members);
+        self.commit().await
+    }
+
+    pub(super) async fn append(&mut self, entry: &[u8]) -> Result<Result<(), StoreError>, Stop> {
+        let (head, began) = (self.head(), Instant::now());
+        let appended = self.documents.store.append(&self.id, head, entry, unix_time()).await;
+        match &appended {
+            Ok(()) => {
+                self.documents.metrics.commit_seconds.observe(began.elapsed().as_secs_f64());
+                self.take_entries([entry])?;
+                self.documents.tell(&self.id, Note::Appended(self.head().version));
+                self.set_troubled(false);
+                if self.head().epoch > head.epoch {
+                    self.flattened();
+                }
+            }
+            Err(StoreError::Conflict) => self.behind = true,
+            Err(error) => {
+                self.documents.metrics.write_failures.inc();
+                if !self.troubled {
+                    tracing::error!(%error, "cannot write the log; edits wait");
+                }
+                self.set_troubled(true);
+            }
+        }
+        Ok(appended)
+    }
+
+    fn flattened(&mut self) {
+        let head = self.head();
+        self.documents.metrics.flattens.inc();
+        tracing::debug!(epoch = head.epoch.0, "flattened");
+        if head.version.0 >= self.packed.version.0 + PACK_ENTRIES {
+            // Other servers may still be reading the epoch that has just closed.
+            let before = Epoch(head.epoch.0 - u32::from(self.documents.cluster.is_some()));
+            self.documents.tasks.spawn(pack(self.documents.clone(), self.id.clone(), before));
+            self.packed = Position { epoch: before, ..head };
+        }
+    }
+
+    /// Reads what others have written, if there may be any. The inner error is a passing one.
+    pub(super) async fn refresh(&mut self) -> Result<Result<(), Failure>, Stop> {
+        if !self.behind {
+            return Ok(Ok(()));
+        }
+        let (record, entries) = match self.documents.store.entries_from(&self.id, self.head().version).await {
+            Ok(found) => found,
+            Err(error @ StoreError::Database(_)) => return Ok(Err(error.into())),
+            Err(error) => return Err(Stop(Some(error.into()))),
+        };
+        // The log was packed past this task, or replaced: its connections start again from the store.
+        let entries = entries.ok_or(Stop(None))?;
+        if !entries
+            .iter()
+            .try_fold(self.head(), |at, entry| at.after(entry))
+            .is_ok_and(|end| record.ends_at(end))
+        {
+            return Err(Stop(None));
+        }
+        if record.keyring != self.keyring {
+            self.publish();
+            self.keyring = record.keyring;
+            self.audience.change_keys(&self.keyring, self.core.ledger().position());
+        }
+        self.take_entries(entries.iter().map(Vec::as_slice))?;
+        self.behind = false;
+        Ok(Ok(()))
+    }
+
+    /// Applies durable entries and broadcasts them, which acknowledges the edits in them.
+    fn take_entries<'a>(&mut self, entries: impl IntoIterator<Item = &'a [u8]>) -> Result<(), Stop> {
+        for entry in entries {
+            if self.head().after(entry).is_ok_and(|next| next.epoch > self.head().epoch) {
+                self.audience.presences.translate(self.core.ledger().replica().tree());
+            }
+            let taken = self.core.handle_entry(self.now(), entry);
+            taken.map_err(|error| Stop(Some(StoreError::from(error).into())))?;
+        }
+        self.unpublished.extend(std::iter::from_fn(|| self.core.poll_broadcast()));
+        Ok(())
+    }
+
+    fn set_troubled(&mut self, troubled: bool) {
+        if std::mem::replace(&mut self.troubled, troubled) != troubled {
+            self.unpublished.push(self.trouble());
+        }
+    }
+}
+
+pub(super) async fn pack(documents: Arc<Documents>, id: String, before: Epoch) {
+    match documents.store.pack(&id, before).await {
+        Ok(()) | Err(StoreError::Conflict | StoreError::Missing) => {}
+        Err(error) => tracing::warn!(%error, id, "cannot pack the history; it stays as it is"),
+    }
+}

@@ -1,0 +1,296 @@
+//! One document's task: it drives the core's state machine, and writes what that gives to the log.
+
+mod log;
+mod requests;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::time::Instant;
+use tracing::Instrument;
+use treedoc::Epoch;
+use treedoc::sync::{Core, Frame, Ledger, Position, ToNebula};
+
+use super::audience::Audience;
+use super::{Bulletin, Command, Documents, Reply};
+use crate::cluster::Note;
+use crate::failure::Failure;
+use crate::keys::Keyring;
+use crate::store::{StoreError, blocking};
+use crate::websocket::Encoded;
+
+const TICK: Duration = Duration::from_millis(500);
+/// While a flatten is wanted, an aborted vote is tried again this soon.
+const VOTE_TICK: Duration = Duration::from_millis(25);
+const ROSTER_GAP_PER_CONNECTION: Duration = Duration::from_millis(4);
+/// How often an append may lose to other servers' before its caller gives way.
+const ATTEMPTS: usize = 32;
+
+const CANNOT_WRITE: &str =
+    "The server cannot store edits: its disk may be full, or its database down. It keeps trying.";
+
+/// The task cannot go on. Its connections get the reason, or without one just connect again.
+struct Stop(Option<Failure>);
+
+struct FlattenRequest {
+    epoch: Epoch,
+    deadline: Instant,
+    reply: Reply<Ledger>,
+}
+
+struct Task {
+    documents: Arc<Documents>,
+    id: String,
+    core: Core,
+    keyring: Keyring,
+    audience: Audience,
+    unpublished: Vec<Frame>,
+    /// Kept until the next tick, for a crowd that joins at once.
+    snapshot: Option<(Position, Encoded)>,
+    began: Instant,
+    last_use: Instant,
+    next_tick: Instant,
+    next_commit: Instant,
+    next_roster: Instant,
+    /// Whether the store may hold more than this task has seen.
+    behind: bool,
+    troubled: bool,
+    flatten_requests: Vec<FlattenRequest>,
+    aborts_counted: u64,
+    /// Where the raw entries start, as far as this task knows.
+    packed: Position,
+}
+
+pub(super) async fn run(documents: Arc<Documents>, id: String, mut commands: mpsc::Receiver<Command>) {
+    let span = tracing::info_span!("document", id);
+    let work = async {
+        let reason = match Task::load(documents, id).await {
+            Ok(task) => Box::pin(task.serve(&mut commands)).await,
+            Err(error) => Some(error.into()),
+        };
+        commands.close();
+        while let Some((command, reason)) = commands.recv().await.zip(reason.clone()) {
+            match command {
+                Command::Attach(_, reply) => drop(reply.send(Err(reason))),
+                Command::Read(reply) | Command::Change(_, reply) | Command::Flatten(reply) => {
+                    drop(reply.send(Err(reason)));
+                }
+                _ => {}
+            }
+        }
+    };
+    work.instrument(span).await;
+}
+
+impl Task {
+    async fn load(documents: Arc<Documents>, id: String) -> Result<Task, StoreError> {
+        let log = documents.store.recent_log(&id).await?;
+        let (site, config, keyring) = (documents.site, documents.config.clone(), log.record.keyring.clone());
+        let (core, packed) = blocking(move || {
+            let (ledger, entries) = log.resume()?;
+            let packed = ledger.position();
+            let mut core = Core::new(site, ledger, config, Duration::ZERO);
+            for entry in entries {
+                core.handle_entry(Duration::ZERO, entry)?;
+                core.poll_broadcast();
+            }
+            Ok::<_, StoreError>((core, packed))
+        })
+        .await?;
+        if documents.cluster.is_some() {
+            documents.store.set_member(&id, site, true).await?;
+            documents.tell(&id, Note::Opened);
+        }
+        tracing::debug!("loaded");
+        let now = Instant::now();
+        Ok(Task {
+            documents,
+            id,
+            core,
+            keyring,
+            audience: Audience::new(),
+            unpublished: Vec::new(),
+            snapshot: None,
+            began: now,
+            last_use: now,
+            next_tick: now + TICK,
+            next_commit: now,
+            next_roster: now,
+            behind: false,
+            troubled: false,
+            flatten_requests: Vec::new(),
+            aborts_counted: 0,
+            packed,
+        })
+    }
+
+    async fn serve(mut self, commands: &mut mpsc::Receiver<Command>) -> Option<Failure> {
+        let stopped = self.work(commands).await.err();
+        self.publish();
+        let reason = stopped.as_ref().and_then(|Stop(reason)| reason.clone());
+        self.audience.dismiss_where(|_| true, reason.as_ref());
+        self.send_roster();
+        if stopped.is_some() {
+            // The queue is still open, so there is no successor yet whose membership this would end.
+            self.set_member(false).await;
+        }
+        tracing::debug!("unloaded");
+        reason
+    }
+
+    async fn work(&mut self, commands: &mut mpsc::Receiver<Command>) -> Result<(), Stop> {
+        let mut stopping = std::pin::pin!(self.documents.stopping.clone().cancelled_owned());
+        loop {
+            tokio::select! {
+                command = commands.recv() => self.handle(command.ok_or(Stop(None))?).await?,
+                () = tokio::time::sleep_until(self.next_wake()) => {}
+                () = &mut stopping => return self.commit().await,
+            }
+            for _ in 0..commands.len() {
+                if let Ok(command) = commands.try_recv() {
+                    self.handle(command).await?;
+                }
+            }
+            self.step().await?;
+            self.publish();
+            if self.is_idle() && self.unload(commands).await {
+                return Ok(());
+            }
+        }
+    }
+
+    fn now(&self) -> Duration {
+        self.began.elapsed()
+    }
+
+    fn head(&self) -> Position {
+        self.core.ledger().position()
+    }
+
+    fn next_wake(&self) -> Instant {
+        match () {
+            _ if self.core.has_updates() => self.next_tick.min(self.next_commit),
+            _ if self.audience.presences.has_news(self.audience.count()) => {
+                self.next_tick.min(self.next_roster)
+            }
+            _ => self.next_tick,
+        }
+    }
+
+    fn is_idle(&self) -> bool {
+        self.audience.count() == 0
+            && !self.core.has_updates()
+            && self.last_use.elapsed() >= self.documents.pace.unload_after
+    }
+
+    /// Packs the log and leaves the list of open documents, unless somebody has just come.
+    async fn unload(&mut self, commands: &mpsc::Receiver<Command>) -> bool {
+        self.last_use = Instant::now();
+        let alone =
+            self.members().await.is_some_and(|members| members.iter().all(|s| *s == self.documents.site));
+        if alone && self.packed.epoch < self.head().epoch {
+            log::pack(self.documents.clone(), self.id.clone(), self.head().epoch).await;
+            self.packed = self.head();
+        }
+        self.set_member(false).await;
+        let left = {
+            let mut open = self.documents.open_ones();
+            let unused = commands.sender_strong_count() == 1 && commands.is_empty();
+            unused && open.remove(&self.id).is_some()
+        };
+        if !left {
+            self.set_member(true).await;
+        }
+        left
+    }
+
+    /// A failure here can delay a flatten or skip a voter, but never makes one unsafe.
+    async fn set_member(&self, is_member: bool) {
+        if self.documents.cluster.is_some() {
+            drop(self.documents.store.set_member(&self.id, self.documents.site, is_member).await);
+        }
+    }
+
+    /// Does whatever is due.
+    async fn step(&mut self) -> Result<(), Stop> {
+        drop(self.refresh().await?);
+        let now = Instant::now();
+        self.core.handle_timeout(self.now());
+        if now >= self.next_commit || !self.core.has_updates() {
+            self.commit().await?;
+            if !self.troubled && self.core.is_flatten_due(self.now()) {
+                self.propose_flatten().await?;
+            }
+        }
+        while let Some(message) = self.core.poll_vote() {
+            self.documents.tell(&self.id, Note::Vote(message));
+        }
+        let aborts = self.core.aborted_flattens();
+        self.documents
+            .metrics
+            .aborted_flattens
+            .inc_by(aborts - std::mem::replace(&mut self.aborts_counted, aborts));
+        self.answer_flatten_requests();
+
+        let ticks = now >= self.next_tick;
+        if ticks {
+            self.snapshot = None;
+            self.audience.forget_departed();
+            self.audience.presences.forget_silent_servers();
+        }
+        // In a busy document, presence travels with the next entry instead of costing a write of its own.
+        let travels = !self.unpublished.is_empty() || !self.core.has_updates() || ticks;
+        if now >= self.next_roster
+            && travels
+            && (ticks || self.audience.presences.has_news(self.audience.count()))
+        {
+            self.send_roster();
+        }
+        let tick = if self.flatten_requests.is_empty() {
+            TICK.min(self.documents.pace.flatten_interval)
+        } else {
+            VOTE_TICK
+        };
+        let soonest = Instant::now() + tick.max(VOTE_TICK);
+        self.next_tick = if ticks { soonest } else { soonest.min(self.next_tick) };
+        Ok(())
+    }
+
+    async fn members(&self) -> Option<Vec<treedoc::Site>> {
+        match self.documents.cluster {
+            Some(_) => self.documents.store.members(&self.id).await.ok(),
+            None => Some(Vec::new()),
+        }
+    }
+
+    fn trouble(&self) -> Frame {
+        ToNebula::Trouble { message: self.troubled.then(|| CANNOT_WRITE.into()) }.encode()
+    }
+
+    fn send_roster(&mut self) {
+        let here = self.audience.count();
+        for roster in self.audience.presences.take_notes(here) {
+            self.documents.tell(&self.id, Note::Roster(roster));
+        }
+        if self.audience.presences.has_news(here) {
+            let news = self.audience.presences.take_news(here);
+            self.unpublished.push(ToNebula::Roster(news).encode());
+            let gap =
+                (ROSTER_GAP_PER_CONNECTION * here).clamp(Duration::from_millis(40), Duration::from_secs(5));
+            self.next_roster = Instant::now() + gap;
+        }
+    }
+
+    fn bulletin(&self, frames: Vec<Frame>) -> Bulletin {
+        Bulletin { messages: Encoded::new(frames), position: self.head(), keyring: None }
+    }
+
+    /// Sends all that has gathered as one bulletin, as each costs a write to every socket.
+    fn publish(&mut self) {
+        if !self.unpublished.is_empty() {
+            let frames = std::mem::take(&mut self.unpublished);
+            self.audience.publish(self.bulletin(frames));
+        }
+    }
+}

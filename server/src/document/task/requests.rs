@@ -1,0 +1,140 @@
+//! What a document's task does for connections, the API and other servers.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+use treedoc::sync::{Batch, Frame, Ledger, Participant, Resume, Role, Submission, ToNebula};
+
+use super::{ATTEMPTS, CANNOT_WRITE, FlattenRequest, Stop, Task};
+use crate::clock::unix_time;
+use crate::cluster::Note;
+use crate::document::{Attach, Attached, Bulletin, Command, TextChange};
+use crate::failure::Failure;
+use crate::store::{Record, StoreError, blocking};
+use crate::websocket::Encoded;
+
+const FLATTEN_PATIENCE: Duration = Duration::from_secs(30);
+
+impl Task {
+    pub(super) async fn handle(&mut self, command: Command) -> Result<(), Stop> {
+        if !matches!(command, Command::Observed(_) | Command::Note(..)) {
+            self.last_use = Instant::now();
+        }
+        match command {
+            Command::Observed(record) => self.behind |= record.is_none_or(|record| self.is_news(&record)),
+            Command::Submit(participant, batch) => self.submit(participant, &batch),
+            Command::Present(id, presence) => {
+                if let Some(author) = self.audience.member(id).map(|member| member.author) {
+                    self.audience.presences.show(Participant { id, author, presence });
+                }
+            }
+            Command::Attach(attach, reply) => {
+                let fresh = self.refresh().await?;
+                drop(reply.send(fresh.and_then(|()| self.attach(attach))));
+            }
+            Command::Read(reply) => {
+                let fresh = self.refresh().await?;
+                drop(reply.send(fresh.map(|()| self.core.ledger().clone())));
+            }
+            Command::Change(change, reply) => drop(reply.send(self.change(change).await?)),
+            Command::Flatten(reply) => {
+                drop(self.refresh().await?);
+                self.core.request_flatten();
+                let (epoch, deadline) = (self.head().epoch, Instant::now() + FLATTEN_PATIENCE);
+                self.flatten_requests.push(FlattenRequest { epoch, deadline, reply });
+            }
+            Command::Note(_, Note::Opened) => self.audience.presences.announce_soon(),
+            Command::Note(_, Note::Appended(version)) => self.behind |= version > self.head().version,
+            Command::Note(_, Note::Changed) => self.behind = true,
+            Command::Note(_, Note::Vote(message)) => self.core.handle_vote(self.now(), message),
+            Command::Note(server, Note::Roster(roster)) => self.audience.presences.hear(server, roster),
+        }
+        Ok(())
+    }
+
+    fn is_news(&self, record: &Record) -> bool {
+        // A record from before this task's own last append differs too, but only costs one more read.
+        record.keyring != self.keyring || !record.ends_at(self.head())
+    }
+
+    fn attach(&mut self, attach: Attach) -> Result<Attached, Failure> {
+        let role = self.keyring.role(&attach.key).ok_or_else(Failure::bad_key)?;
+        self.publish();
+        let resume = self.core.resume(attach.position, role >= Role::Edit);
+        let mut catch_up = Vec::from_iter(
+            (resume == Resume::Diverged).then(|| self.bulletin(vec![ToNebula::Diverged.encode()])),
+        );
+        match resume {
+            Resume::Closed => return Ok(Attached::Behind),
+            Resume::Current => {}
+            Resume::Log(frame) => catch_up.push(self.bulletin(vec![frame])),
+            Resume::Snapshot | Resume::Diverged => {
+                catch_up.push(Bulletin { messages: self.snapshot(), ..self.bulletin(Vec::new()) })
+            }
+        }
+        let mut subscription = self.audience.admit(attach, role);
+        let roster = self.audience.presences.everyone(self.audience.count());
+        let state = vec![self.trouble(), ToNebula::CaughtUp.encode(), ToNebula::Roster(roster).encode()];
+        catch_up.push(Bulletin { keyring: Some(self.keyring.clone()), ..self.bulletin(state) });
+        subscription.catch_up = catch_up;
+        Ok(Attached::Live(subscription))
+    }
+
+    fn snapshot(&mut self) -> Encoded {
+        let ledger = self.core.ledger();
+        self.snapshot.take_if(|(position, _)| *position != ledger.position());
+        self.snapshot
+            .get_or_insert_with(|| (ledger.position(), Encoded::new([Frame::Binary(ledger.snapshot())])))
+            .1
+            .clone()
+    }
+
+    fn submit(&mut self, participant: u32, batch: &Batch) {
+        let Some(member) = self.audience.member(participant) else { return };
+        if member.role < Role::Edit {
+            return self.audience.dismiss(participant, Some(Failure::forbidden(Role::Edit)));
+        }
+        match self.core.handle_ops(self.now(), member.author, batch) {
+            Ok(Submission::Taken) => drop(self.documents.metrics.operations.inc_by(batch.ops.len() as u64)),
+            Ok(Submission::Stale) => {}
+            Ok(Submission::Unknown) => self.audience.dismiss(participant, None),
+            Err(error) => self.audience.dismiss(participant, Some(error.into())),
+        }
+    }
+
+    /// Appends the change straight to the log, so that `If-Match` holds at the moment of the write.
+    async fn change(&mut self, change: TextChange) -> Result<Result<Ledger, Failure>, Stop> {
+        for _ in 0..ATTEMPTS {
+            if let Err(failure) = self.refresh().await? {
+                return Ok(Err(failure));
+            }
+            let (change, ledger) = (change.clone(), self.core.ledger().clone());
+            let limit = self.documents.config.max_document_bytes;
+            let appended = match blocking(move || change.entry(&ledger, limit, unix_time())).await {
+                Ok(Some(entry)) => self.append(&entry).await?,
+                Ok(None) => Ok(()),
+                Err(failure) => return Ok(Err(failure)),
+            };
+            if appended != Err(StoreError::Conflict) {
+                return Ok(appended.map(|()| self.core.ledger().clone()).map_err(Failure::from));
+            }
+        }
+        Ok(Err(Failure::unavailable("The document is too busy to take this change. Try again.")))
+    }
+
+    pub(super) fn answer_flatten_requests(&mut self) {
+        let (epoch, now, troubled) = (self.head().epoch, Instant::now(), self.troubled);
+        let settled =
+            |request: &mut FlattenRequest| request.epoch < epoch || troubled || now >= request.deadline;
+        for request in self.flatten_requests.extract_if(.., settled) {
+            let answer = match request.epoch < epoch {
+                true => Ok(self.core.ledger().clone()),
+                false if troubled => Err(Failure::unavailable(CANNOT_WRITE)),
+                false => {
+                    Err(Failure::unavailable("The servers did not agree on a flatten in time. Try again."))
+                }
+            };
+            drop(request.reply.send(answer));
+        }
+    }
+}
