@@ -40,6 +40,11 @@ scenario(
     await a.press("Review the copy");
     assert.equal((await a.page.locator(".passages ins").allTextContents()).join(""), " Today. Offline.");
     assert.equal((await a.download("Download the copy")).text, "Yesterday. Today. Offline.");
+    await b.type("Unseen. ", 0);
+    await world.agreed(doc, a, b);
+    await a.press("Apply the copy");
+    await a.says(/nothing was applied/);
+    assert.match((await a.page.locator(".passages del").allTextContents()).join(""), /Unseen/);
     await a.press("Apply the copy");
     assert.equal(await world.agreed(doc, a, b), "Yesterday. Today. Offline.");
     await b.press("Review the copy", "Discard the copy", "Discard");

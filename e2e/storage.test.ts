@@ -104,8 +104,16 @@ scenario("with storage refused, online editing works and the page warns", async 
   await tab.says(WARNING);
   await tab.type("still works");
   await tab.is("saved");
+
+  // Going back would drop edits that are nowhere else, so the page asks; the test says no.
+  user.network.set("down");
+  await tab.type(" offline");
+  const asked = tab.page.waitForEvent("dialog").then((dialog) => dialog.dismiss());
+  await Promise.all([asked, tab.page.evaluate("history.back()")]);
+  user.network.set("up");
+  await tab.is("saved");
   await tab.page.reload();
-  await tab.shows("still works");
+  await tab.shows("still works offline");
 });
 
 scenario("with storage full, the page warns, and catches up once there is room", async (world) => {
@@ -127,4 +135,43 @@ scenario("with storage full, the page warns, and catches up once there is room",
   await tab.page.close();
   user.network.set("up");
   assert.equal(await world.agreed(doc, await user.join(doc)), "online and offline");
+});
+
+scenario(
+  "a tab with old keys does not overwrite new ones, and the owner key leaves the address",
+  async (world) => {
+    const doc = await world.server.create("text");
+    const user = await world.user();
+    const [a, stale] = [await user.join(doc, doc.owner_key), await user.join(doc)];
+    await becomes(() => new URL(a.page.url()).hash, `#${doc.edit_key}`);
+    await a.press("Share");
+    await a.page.getByText("For the owner").click();
+    await a.press("Replace owner link", "Replace link");
+    await eventually(() => assert.rejects(world.server.text(doc), /403/));
+    await a.is("saved");
+    user.network.set("up");
+    await stale.type("more ", 0);
+    await a.shows("more text");
+    const { owner_key } = JSON.parse((await a.storage()).docs[0][1] as string);
+    assert.equal(await world.server.text({ ...doc, owner_key }), "more text");
+  },
+);
+
+scenario("idle offline tabs leave the store alone", async (world) => {
+  const doc = await world.server.create("|");
+  const user = await world.user();
+  await user.context.clock.install();
+  const [a, b] = [await user.join(doc), await user.join(doc)];
+  user.network.set("down");
+  await a.type("left", 0);
+  await b.type("right", -1);
+  await a.shows("left|right");
+  const idle = async () => {
+    for (let second = 0; second < 12; second++) {
+      await user.context.clock.runFor(1000);
+      await Promise.all([a.storage(), b.storage()]);
+    }
+    return (await a.storage()).strands;
+  };
+  assert.deepEqual(await idle(), await idle());
 });

@@ -11,12 +11,18 @@ const FIXED = ["icon.svg", "manifest.webmanifest"];
 const PATIENCE_MS = 2500;
 
 async function install(): Promise<void> {
-  const cache = await caches.open(CACHE);
   const shell = await fetch(SCOPE, { cache: "no-cache" });
   const page = await shell.clone().text();
   if (!RELEASE.needed.every((path) => page.includes(path))) throw new Error("the page is of another release");
-  await cache.addAll([...RELEASE.needed, ...FIXED]);
-  await cache.put(SCOPE, shell);
+  const [existed, cache] = [await caches.has(CACHE), await caches.open(CACHE)];
+  try {
+    await cache.addAll([...RELEASE.needed, ...FIXED]);
+    await cache.put(SCOPE, shell);
+  } catch (error) {
+    // An empty cache would later pass for the previous release.
+    if (!existed) await caches.delete(CACHE);
+    throw error;
+  }
   await self.skipWaiting();
 }
 
@@ -39,7 +45,10 @@ async function warm(): Promise<void> {
 async function page(request: Request): Promise<Response> {
   const stored = await caches.match(SCOPE, { cacheName: CACHE });
   if (!stored) return fetch(request);
-  const fresh = fetch(request).then((response) => (response.status >= 500 ? stored : response));
+  // The server itself always has this page, so such an error comes from a proxy that cannot reach it.
+  const fresh = fetch(request).then((response) =>
+    response.status >= 500 || response.status === 404 ? stored : response,
+  );
   const late = new Promise<Response>((resolve) => setTimeout(resolve, PATIENCE_MS, stored));
   return Promise.race([fresh.catch(() => stored), late]);
 }

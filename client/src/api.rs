@@ -8,8 +8,6 @@ use web_sys::{AbortSignal, Headers, RequestInit, Response};
 
 use crate::browser;
 
-const PATIENCE_MS: u32 = 45_000;
-
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 pub struct ApiError {
     #[serde(rename = "error")]
@@ -34,8 +32,10 @@ pub async fn call<T: DeserializeOwned>(
     path: &str,
     key: &str,
     body: Option<String>,
+    patience_ms: u32,
 ) -> Result<T, ApiError> {
-    let (succeeded, text) = fetch(method, path, key, body).await.map_err(|_| ApiError::offline())?;
+    let (succeeded, text) =
+        fetch(method, path, key, body, patience_ms).await.map_err(|_| ApiError::offline())?;
     // What is not our JSON comes from a proxy that cannot reach the server either.
     match succeeded {
         true => serde_json::from_str(if text.is_empty() { "null" } else { &text })
@@ -44,14 +44,20 @@ pub async fn call<T: DeserializeOwned>(
     }
 }
 
-async fn fetch(method: &str, path: &str, key: &str, body: Option<String>) -> Result<(bool, String), JsValue> {
+async fn fetch(
+    method: &str,
+    path: &str,
+    key: &str,
+    body: Option<String>,
+    patience_ms: u32,
+) -> Result<(bool, String), JsValue> {
     let (request, headers) = (RequestInit::new(), Headers::new()?);
     // A header's value is bytes, each given as one character.
     headers.set("Authorization", &format!("Bearer {key}").bytes().map(char::from).collect::<String>())?;
     request.set_method(method);
     request.set_headers(&headers);
     request.set_body(&body.into());
-    request.set_signal(Some(&AbortSignal::timeout_with_u32(PATIENCE_MS)));
+    request.set_signal(Some(&AbortSignal::timeout_with_u32(patience_ms)));
     let sent =
         browser::window().fetch_with_str_and_init(&browser::url(&format!("api/docs/{path}")), &request);
     let response: Response = JsFuture::from(sent).await?.unchecked_into();

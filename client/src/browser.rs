@@ -4,7 +4,7 @@ use js_sys::{Array, Date, Object, Reflect};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use wasm_bindgen::{JsCast, JsValue};
-use web_sys::{Blob, BlobPropertyBag, Document, HtmlAnchorElement, Url, Window};
+use web_sys::{Blob, BlobPropertyBag, Document, History, HtmlAnchorElement, Url, Window};
 
 pub fn window() -> Window {
     web_sys::window().expect("the client runs in a page")
@@ -44,6 +44,12 @@ pub fn url(path: &str) -> String {
 
 pub fn link(id: &str, key: &str) -> String {
     url(&format!("d/{id}#{key}"))
+}
+
+/// Changes the address bar without loading a page.
+pub fn show_address(address: &str, as_new_entry: bool) {
+    let show = if as_new_entry { History::push_state_with_url } else { History::replace_state_with_url };
+    drop(window().history().and_then(|history| show(&history, &JsValue::NULL, "", Some(address))));
 }
 
 pub fn to_json(value: &impl Serialize) -> String {

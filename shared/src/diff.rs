@@ -44,7 +44,7 @@ pub fn scalars<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
 
 /// The edits to `theirs` that add the changes from `base` to `mine`, in order.
 ///
-/// Nothing that either side typed is dropped, and what both typed appears once.
+/// Nothing that either side typed is dropped. What both typed appears once if it can be told from chance.
 pub(crate) fn merge<'a>(base: &str, mine: &'a str, theirs: &str) -> Vec<Replacement<'a>> {
     let their_edits = words(base, theirs);
     let (mut passed, mut shift) = (0, 0isize);

@@ -133,3 +133,25 @@ fn a_site_that_was_refused_for_size_gets_in_after_deleting() {
     server.sync(&mut nebula);
     assert_eq!(server.text(), "x".repeat(20));
 }
+
+#[test]
+fn a_tab_that_merges_after_its_twin_has_typed_on_adds_nothing() {
+    let (mut server, mut first, _) = shared("list: ");
+    first.edit(6..6, "todo").unwrap();
+    let mut twin = Nebula::restore(treedoc::Site(9), Author(1), &first.save()).unwrap();
+    prune(&mut server);
+    server.sync(&mut first);
+    first.edit(10..10, " more").unwrap();
+    server.sync(&mut first);
+    server.sync(&mut twin);
+    assert_eq!(server.text(), "list: todo more");
+}
+
+#[test]
+fn a_site_that_is_about_to_set_its_text_aside_still_counts_as_waiting() {
+    let (_, mut refused, other) = shared("text");
+    refused.edit(0..0, "my ").unwrap();
+    let refusal = Refusal { code: RefusalCode::Invalid, message: String::new(), retry_after: None };
+    refused.handle_frame(ToNebula::Refused(refusal).encode()).unwrap();
+    assert!(refused.black().len() == 0 && refused.is_waiting() && !other.covers(&refused));
+}

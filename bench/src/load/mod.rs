@@ -118,9 +118,7 @@ pub fn run(parts: &[&str]) -> Result<()> {
                 }
             }
             "postgres" => {
-                for servers in [1, 3] {
-                    System::Postgres { servers }.row(Load::one_document(2000), "", Vec::new())?;
-                }
+                _ = System::Postgres { servers: 3 }.row(Load::one_document(2000), "", Vec::new())?
             }
             "stalled" => {
                 let heavy = Load { padding: 60_000, ..Load::one_document(30) };

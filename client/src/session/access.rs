@@ -4,11 +4,15 @@ use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use treedoc::sync::{Role, Welcome};
 
+use super::link::SILENT_SECONDS;
 use super::{Purpose, Session};
 use crate::api::{self, ApiError};
 use crate::browser;
 use crate::storage::library::{self, Entry};
 use crate::storage::strands;
+
+/// A flatten among several servers, or a long history, takes a while.
+const PATIENCE_MS: u32 = 45_000;
 
 #[derive(Default)]
 pub(super) struct Access {
@@ -65,37 +69,51 @@ struct NewKeys {
 impl Session {
     /// Takes the server's word on the key, and says whether the session must start again in the other mode.
     pub(super) fn accept_welcome(&self, welcome: Welcome) -> bool {
-        let (switches, stale_link) = self.with(|state| {
+        let Welcome { role, edit_key, view_key, max_document_bytes, .. } = welcome;
+        let (confirmed, switches) = self.with(|state| {
             let access = &mut state.access;
-            let (key, old_edit_key) = (access.key().map(String::from), access.entry.edit_key.clone());
-            let entry = &mut access.entry;
-            entry.owner_key = key.filter(|_| welcome.role == Role::Owner).or(entry.owner_key.take());
-            entry.edit_key = welcome.edit_key.or(entry.edit_key.take());
-            entry.view_key = Some(welcome.view_key);
-            entry.unregistered = false;
-            access.role = Some(welcome.role);
-            state.max_document_bytes = usize::try_from(welcome.max_document_bytes).unwrap_or(usize::MAX);
-            let viewing = welcome.role == Role::View;
-            (std::mem::replace(&mut access.viewing, viewing) != viewing, old_edit_key)
+            let owner_key = access.key().filter(|_| role == Role::Owner).map(String::from);
+            access.role = Some(role);
+            state.max_document_bytes = usize::try_from(max_document_bytes).unwrap_or(usize::MAX);
+            let switches = std::mem::replace(&mut access.viewing, role == Role::View) != access.viewing;
+            (Entry { owner_key, edit_key, view_key: Some(view_key), ..Entry::default() }, switches)
         });
-        // People copy the address bar, so it follows a replaced edit key.
-        let (location, entry) = (browser::window().location(), self.read(|state| state.access.entry.clone()));
-        if stale_link.is_some_and(|key| location.hash() == Ok(format!("#{key}")) && key != entry.link_key()) {
-            let link = browser::link(self.id(), entry.link_key());
-            drop(
-                browser::window()
-                    .history()
-                    .and_then(|history| history.replace_state_with_url(&0.into(), "", Some(&link))),
-            );
-        }
-        self.remember();
+        self.confirm(confirmed);
         switches
     }
 
-    pub(super) fn remember(&self) {
-        let entry = self.read(|state| state.access.entry.clone());
-        // A failure shows when the text is written.
-        self.spawn(async |_| drop(library::remember(entry).await));
+    /// Notes that the server has the document, and whichever keys `confirmed` holds.
+    fn confirm(&self, confirmed: Entry) {
+        let old = self.read(|state| state.access.entry.clone());
+        let Entry { owner_key, edit_key, view_key, .. } = confirmed.clone();
+        let entry = Entry { owner_key, edit_key, view_key, unregistered: false, ..old.clone() }
+            .filled_from(old.clone());
+        self.with(|state| state.access.entry = entry.clone());
+        self.spawn(async move |_| {
+            // A failure shows when the text is written. Until then, the address may be the owner's only key.
+            let stored = library::remember(entry.clone(), confirmed).await.is_ok();
+            let link = browser::link(&entry.id, entry.link_key());
+            // People copy the address bar, so it holds neither a replaced key nor the owner's.
+            let unfit = [old.edit_key, old.owner_key.filter(|_| stored), entry.owner_key.filter(|_| stored)];
+            let shown = browser::window().location().href().unwrap_or_default();
+            if unfit.iter().flatten().any(|key| shown == browser::link(&entry.id, key)) && shown != link {
+                browser::show_address(&link, false);
+            }
+        });
+    }
+
+    /// Takes the keys that other tabs have stored since this one began.
+    pub(super) async fn learn_keys(&self) {
+        let Ok(Some(stored)) = library::find(self.id()).await else { return };
+        self.with(|state| {
+            let access = &mut state.access;
+            let stored =
+                if access.viewing { [stored.view_key, None] } else { [stored.owner_key, stored.edit_key] };
+            let fresh: Vec<String> =
+                stored.into_iter().flatten().filter(|key| !access.keys.contains(key)).collect();
+            access.keys.splice(0..0, fresh);
+            access.tried = 0;
+        });
     }
 
     /// Calls the API for this document, with the session's key.
@@ -106,7 +124,7 @@ impl Session {
         body: Option<String>,
     ) -> Result<T, ApiError> {
         let key = self.read(|state| state.access.key().unwrap_or_default().to_owned());
-        api::call(method, &format!("{}{path}", self.id()), &key, body).await
+        api::call(method, &format!("{}{path}", self.id()), &key, body, PATIENCE_MS).await
     }
 
     /// Creates the document on the server, from the keys that this browser made.
@@ -114,12 +132,11 @@ impl Session {
         let (keys, token) =
             self.read(|state| (browser::to_json(&state.access.entry), state.link.token.clone()));
         let token = token.or_else(|| browser::load_setting("token")).unwrap_or_default();
-        api::call::<IgnoredAny>("PUT", self.id(), &token, Some(keys)).await?;
+        api::call::<IgnoredAny>("PUT", self.id(), &token, Some(keys), SILENT_SECONDS * 1000).await?;
         if !token.is_empty() {
             browser::save_setting("token", &token);
         }
-        self.with(|state| state.access.entry.unregistered = false);
-        self.remember();
+        self.confirm(Entry::default());
         Ok(())
     }
 
@@ -128,11 +145,8 @@ impl Session {
         let NewKeys { owner_key } = self.call("POST", "/keys", Some(body)).await?;
         // The lesser keys arrive over the socket.
         if role == Role::Owner {
-            self.with(|state| {
-                state.access.entry.owner_key = Some(owner_key);
-                state.access = Access::new(state.access.entry.clone(), &Purpose::Courier);
-            });
-            self.remember();
+            self.confirm(Entry { owner_key: Some(owner_key), ..Entry::default() });
+            self.with(|state| state.access = Access::new(state.access.entry.clone(), &Purpose::Courier));
             self.retry();
         }
         Ok(())

@@ -179,7 +179,10 @@ impl Session {
         });
         self.spawn(async move |session| {
             // The edit that applied the copy reaches storage before the copy leaves it.
-            while !session.read(|state| state.journal.is_settled()) {
+            while !session.read(|state| state.journal.is_settled() && !state.would_lose_text()) {
+                if session.read(|state| state.closed && state.would_lose_text()) {
+                    return;
+                }
                 gloo_timers::future::TimeoutFuture::new(10).await;
             }
             drop(recovered::discard(&key).await);

@@ -68,8 +68,6 @@ impl Journal {
     }
 
     pub fn cover(&mut self, header: Header) {
-        // The list would go on saying that edits are waiting.
-        self.needs_snapshot |= header.waiting;
         self.covered.retain(|held| held.key != header.key);
         self.covered.push(header);
     }
@@ -89,12 +87,14 @@ impl Journal {
 
 impl State {
     fn next_write(&mut self) -> Option<Write> {
-        let journal = &self.journal;
+        // Once their edits are delivered, strands must go, or the list would say that they still wait.
+        let (journal, waiting) = (&mut self.journal, self.nebula.is_waiting());
+        journal.needs_snapshot |= !waiting && journal.covered.iter().any(|header| header.waiting);
         if journal.abandoned || (!journal.needs_snapshot && journal.records.is_empty()) {
             return None;
         }
         let (position, written) = (self.nebula.position()?, browser::now());
-        let (waiting, title, modified) = (self.has_black(), self.display_title(), self.modified);
+        let (title, modified) = (self.display_title(), self.modified);
         let journal = &mut self.journal;
         let (mut records, mut covered) = (std::mem::take(&mut journal.records), Vec::new());
         let (key, first) = match (journal.own.take(), std::mem::take(&mut journal.needs_snapshot)) {
@@ -182,7 +182,7 @@ impl Session {
     /// The tab is closing, and cannot wait for the write that is under way.
     pub(super) fn write_last_records(&self) {
         let writes = self.with(|state| {
-            let unsure = state.has_black() && !state.journal.is_settled();
+            let unsure = state.nebula.is_waiting() && !state.journal.is_settled();
             let records = state.next_write();
             // Records can lose to another tab's, with no time left to find out. A new strand cannot.
             state.journal.needs_snapshot = unsure;
@@ -197,7 +197,8 @@ impl Session {
         let mut written = strands::write(&header, &records, &copies).await;
         if written.is_ok() && header.count == 1 {
             // The user may have cleared the site's data, and the list with it.
-            written = library::remember(self.read(|state| state.access.entry.clone())).await;
+            written =
+                library::remember(self.read(|state| state.access.entry.clone()), Default::default()).await;
             drop(strands::delete_covered(&header.key, &covered).await);
         }
         self.update(|state| {

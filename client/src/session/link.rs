@@ -13,7 +13,7 @@ use crate::api::ApiError;
 use crate::{browser, editor};
 
 /// Counted in ticks of the timer, so that a page that was busy does not blame the link.
-const SILENT_SECONDS: u32 = 10;
+pub(super) const SILENT_SECONDS: u32 = 10;
 const HEARTBEAT_MS: u64 = 10_000;
 /// After showing others' edits, the page leaves this many times as long to the user's own typing.
 const REST_PER_WORK: u64 = 30;
@@ -323,8 +323,11 @@ impl Session {
     }
 
     pub fn retry(&self) {
-        self.with(|state| state.link.problem = None);
-        self.connect();
+        self.spawn(async |session| {
+            session.learn_keys().await;
+            session.with(|state| state.link.problem = None);
+            session.connect();
+        });
     }
 
     /// A document that was too large is offered again once the user has stopped deleting.

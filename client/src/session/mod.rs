@@ -141,7 +141,7 @@ impl Session {
     }
 
     fn listen(&self) {
-        if self.read(|state| state.closed) {
+        if !self.is_open() {
             return;
         }
         let on = |name: &'static str, handle: fn(&Session, &web_sys::Event)| {
@@ -179,6 +179,10 @@ impl Session {
             std::mem::take(&mut state.sweep.couriers)
         });
         couriers.iter().for_each(Session::close);
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.read(|state| !state.closed)
     }
 
     pub fn id(&self) -> &str {
@@ -263,14 +267,16 @@ impl State {
             Event::StoreAll => self.journal.renew(),
             Event::Share(record) => self.tabs.iter().for_each(|tabs| tabs.share(&record)),
             // A viewer has typed nothing, but may still hold the only copy of what a server lost.
-            Event::Recovered { text, how } => {
-                let copy = Rc::new(RecoveredCopy::new(&self.access.entry.id, text, how == Recovery::Merged));
-                self.journal.keep(copy.clone());
-                self.recovered.retain(|held| held.key != copy.key);
-                self.recovered.push(copy);
-            }
+            Event::Recovered { text, how } => self.set_aside(text, how == Recovery::Merged),
             _ => {}
         }
+    }
+
+    fn set_aside(&mut self, text: String, merged: bool) {
+        let copy = Rc::new(RecoveredCopy::new(&self.access.entry.id, text, merged));
+        self.journal.keep(copy.clone());
+        self.recovered.retain(|held| held.key != copy.key);
+        self.recovered.push(copy);
     }
 
     fn text_changed(&mut self) {
@@ -278,11 +284,7 @@ impl State {
         self.modified = browser::now();
     }
 
-    fn has_black(&self) -> bool {
-        self.nebula.black().len() > 0
-    }
-
-    fn would_lose_text(&self) -> bool {
-        self.journal.failing && (self.has_black() || self.journal.holds_copies())
+    pub fn would_lose_text(&self) -> bool {
+        self.journal.failing && (self.nebula.is_waiting() || self.journal.holds_copies())
     }
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::journal::revive;
-use super::{Purpose, Session};
+use super::{Purpose, Remedy, Session};
 use crate::browser;
 use crate::storage::strands::{self, Header};
 use crate::storage::{StorageError, recovered};
@@ -39,14 +39,31 @@ impl Session {
 
     /// Called every second.
     pub(super) fn sweep_if_due(&self) {
+        let too_large = |courier: &Session| {
+            courier.view().problem.is_some_and(|problem| problem.remedy == Remedy::Shorten)
+        };
         let (finished, due) = self.with(|state| {
             let sweep = &mut state.sweep;
-            let finished: Vec<Session> =
-                sweep.couriers.extract_if(.., |courier| courier.has_delivered()).collect();
+            let finished: Vec<Session> = sweep
+                .couriers
+                .extract_if(.., |courier| courier.has_delivered() || too_large(courier))
+                .collect();
             sweep.seconds += 1;
             (finished, sweep.running == 0 && sweep.seconds.is_multiple_of(PERIOD_SECONDS))
         });
-        finished.iter().for_each(Session::close);
+        for courier in &finished {
+            // Only the user can shorten what the server has no room for.
+            if let Some(strand) =
+                courier.read(|state| state.journal.own.clone()).filter(|_| too_large(courier))
+            {
+                self.update(|state| {
+                    state.set_aside(courier.text(), false);
+                    state.journal.cover(strand);
+                    state.journal.renew();
+                });
+            }
+            courier.close();
+        }
         if due || !finished.is_empty() {
             self.spawn(async |session| session.sweep(Scope::Quiet).await);
         }

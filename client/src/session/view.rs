@@ -136,7 +136,7 @@ impl Session {
                 load: state.nebula.position().map(|_| state.loads),
                 revision: state.revision,
                 sync: state.sync(),
-                waiting: state.has_black(),
+                waiting: state.nebula.is_waiting(),
                 problem: state.link.problem.clone(),
                 refusal: state.refusal.clone(),
                 storage_failing: state.journal.failing,

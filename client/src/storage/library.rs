@@ -62,7 +62,7 @@ impl Entry {
         self.owner_key.is_some() || self.edit_key.is_some()
     }
 
-    fn filled_from(self, other: Entry) -> Entry {
+    pub fn filled_from(self, other: Entry) -> Entry {
         Entry {
             owner_key: self.owner_key.or(other.owner_key),
             edit_key: self.edit_key.or(other.edit_key),
@@ -85,10 +85,14 @@ pub async fn find(id: &str) -> Result<Option<Entry>> {
     Transaction::read().await?.get(DOCS, id).await
 }
 
-pub async fn remember(entry: Entry) -> Result<()> {
+/// Lists the document. A stored key gives way only to one that the server has just `confirmed`,
+/// as another tab may have stored newer keys than this one knows.
+pub async fn remember(entry: Entry, confirmed: Entry) -> Result<()> {
     let transaction = Transaction::write().await?;
     let held: Option<Entry> = transaction.get(DOCS, &entry.id).await?;
-    let merged = held.iter().cloned().fold(entry, Entry::filled_from);
+    let known = held.clone().unwrap_or_else(|| entry.clone()).filled_from(entry);
+    let Entry { owner_key, edit_key, view_key, .. } = confirmed;
+    let merged = Entry { owner_key, edit_key, view_key, ..known.clone() }.filled_from(known);
     if held.as_ref() != Some(&merged) {
         transaction.put(DOCS, &merged.id, to_json(&merged))?;
     }

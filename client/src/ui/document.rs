@@ -29,6 +29,7 @@ pub struct Props {
     pub link_key: String,
     pub created: Option<(Entry, Rc<Seed>)>,
     pub create: Callback<Seed>,
+    pub opened: Callback<Session>,
     pub upgraded: bool,
 }
 
@@ -39,7 +40,7 @@ enum Overlay {
 }
 
 #[function_component]
-pub fn DocumentPage(Props { id, link_key, created, create, upgraded }: &Props) -> Html {
+pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &Props) -> Html {
     let (entry, seed) = created.clone().unzip();
     let session = (*use_memo((), |()| Session::open(id, Purpose::Link(link_key.clone()), entry))).clone();
     let view = use_state_eq(|| Rc::new(session.view()));
@@ -47,6 +48,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, upgraded }: &Props) -
     let (previewing, inspecting) = (use_state_eq(|| false), use_state_eq(|| false));
     let (overlay, files, paper) = (use_state_eq(|| None), use_state(Vec::new), use_node_ref());
 
+    use_effect_with((session.clone(), opened.clone()), |(session, opened)| opened.emit(session.clone()));
     use_effect_with((session.clone(), view.setter(), paper.clone()), |(session, view, paper)| {
         session.on_change(act!(view => move |next| view.set(Rc::new(next))));
         let (session, printing) = (session.clone(), print_whole_text(session, paper));

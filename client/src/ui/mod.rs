@@ -22,12 +22,14 @@ mod share;
 mod surface;
 mod widgets;
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
 use gloo_events::EventListener;
 use wasm_bindgen::closure::Closure;
 use yew::prelude::*;
 
+use crate::session::{Session, State};
 use crate::storage::library::Entry;
 use crate::{browser, editor, storage};
 
@@ -58,37 +60,57 @@ impl Route {
     }
 }
 
+/// The session of the document that was opened last.
+type Current = Rc<RefCell<Option<Session>>>;
+
+/// Within the application the browser does not ask, as it does before it unloads a page.
+fn may_leave(current: &Current) -> bool {
+    let question =
+        "Your latest edits are neither on the server nor in this browser's storage. Leave, and lose them?";
+    let at_risk = current
+        .borrow()
+        .as_ref()
+        .is_some_and(|session| session.is_open() && session.read(State::would_lose_text));
+    !at_risk || browser::window().confirm_with_message(question) == Ok(true)
+}
+
 #[function_component]
 pub fn App() -> Html {
-    let route = use_state(Route::current);
-    let upgraded = use_state(|| false);
+    let (route, upgraded, current) = (use_state(Route::current), use_state(|| false), use_mut_ref(|| None));
     use_effect_with((), {
-        let (route, upgraded) = (route.setter(), upgraded.setter());
+        let (route, upgraded, current): (_, _, Current) =
+            (route.setter(), upgraded.setter(), current.clone());
         move |()| {
             editor::work_offline(Closure::<dyn Fn()>::new(move || upgraded.set(true)).into_js_value());
-            let listener =
-                EventListener::new(&browser::window(), "popstate", move |_| route.set(Route::current()));
+            let listener = EventListener::new(&browser::window(), "popstate", move |_| {
+                if may_leave(&current) {
+                    route.set(Route::current());
+                } else if let Some(entry) = current.borrow().as_ref().map(|session| session.view().entry) {
+                    browser::show_address(&browser::link(&entry.id, entry.link_key()), true);
+                }
+            });
             move || drop(listener)
         }
     });
+    let opened = use_callback((), {
+        let current = current.clone();
+        move |session, ()| _ = current.replace(Some(session))
+    });
     // The keys travel in memory, so that this works even where storage is refused.
-    let create = use_callback(route.setter(), |seed: Seed, route| {
-        let entry = Entry::generate();
-        let (id, key) = (entry.id.clone(), entry.link_key().to_owned());
-        let link = browser::link(&id, &key);
-        drop(
-            browser::window()
-                .history()
-                .and_then(|history| history.push_state_with_url(&0.into(), "", Some(&link))),
-        );
-        storage::request_persistence();
-        route.set(Route::Document { id, key, created: Some((entry, Rc::new(seed))) });
+    let create = use_callback(route.setter(), move |seed: Seed, route| {
+        if may_leave(&current) {
+            let entry = Entry::generate();
+            let (id, key) = (entry.id.clone(), entry.link_key().to_owned());
+            browser::show_address(&browser::link(&id, &key), true);
+            storage::request_persistence();
+            route.set(Route::Document { id, key, created: Some((entry, Rc::new(seed))) });
+        }
     });
     match (*route).clone() {
         Route::Home => html! { <home::Home {create} /> },
         Route::Document { id, key, created } => {
             let identity = format!("{id}#{key}");
-            html! { <document::DocumentPage key={identity} {id} link_key={key} {created} {create} upgraded={*upgraded} /> }
+            html! { <document::DocumentPage key={identity} {id} link_key={key} {created} {create} {opened} upgraded={*upgraded} /> }
         }
     }
 }

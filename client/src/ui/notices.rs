@@ -7,7 +7,7 @@ use yew::prelude::*;
 use super::Seed;
 use super::comparison::{compare, marked};
 use super::menu::download;
-use super::widgets::{Dialog, Question, button, confirmation, icon_button, icons, prompt};
+use super::widgets::{Dialog, Question, alert, button, confirmation, icon_button, icons, prompt};
 use crate::browser;
 use crate::export::{self, Format};
 use crate::profile::Preferences;
@@ -130,7 +130,9 @@ struct ReviewProps {
 #[function_component]
 fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
     let (question, view) = (use_state(|| None), session.view());
-    let passages = use_memo(copy.key.clone(), |_| compare(&session.text(), &copy.text));
+    // Applying the copy must remove nothing that the comparison has not shown.
+    let (compared, overtaken) = (use_state(|| view.revision), use_state(|| false));
+    let passages = use_memo((copy.key.clone(), *compared), |_| compare(&session.text(), &copy.text));
     let differs = passages.iter().any(|passage| passage.change != treedoc::sync::Change::Kept);
     let finish = |deal: fn(&Session, &RecoveredCopy)| {
         act!(session, copy, close => move |()| {
@@ -145,6 +147,14 @@ fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
         }),
         (proceed, false) => proceed,
     };
+    let proceed = finish(Session::apply_copy);
+    let apply = act!(session, compared, overtaken => move |()| match session.view().revision {
+        revision if revision == *compared => proceed.emit(()),
+        revision => {
+            compared.set(revision);
+            overtaken.set(true);
+        }
+    });
     let (title, language) = (format!("{} (recovered)", view.display_title), view.language.clone());
     let save = act!(copy => move |()| export::download(Format::Text, &title, &language, &copy.text));
     html! {
@@ -158,11 +168,12 @@ fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
                         {"It is the same as the document."}
                     }
                 </p>
+                {alert(overtaken.then_some("The document changed just now, so nothing was applied. This is the new comparison."))}
                 <pre class="passages" tabindex="0">{marked(&passages, |_| None)}</pre>
                 <div class="actions">
                     {button("", "Discard the copy", discard)}
                     {button("", "Download the copy", save)}
-                    if differs && view.can_edit() { {button("primary", "Apply the copy", finish(Session::apply_copy))} }
+                    if differs && view.can_edit() { {button("primary", "Apply the copy", apply)} }
                 </div>
             </Dialog>
             {confirmation(&question)}

@@ -16,6 +16,9 @@ use super::{
 use crate::replica::Observer;
 use crate::{Disambiguator, Epoch, Error, Op, Outcome, Replica, Site, Splice, Tree, diff};
 
+/// No log reaches this epoch.
+const NO_EPOCH: Epoch = Epoch(u32::MAX);
+
 /// Why a site's text was set aside.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Recovery {
@@ -140,11 +143,17 @@ impl Nebula {
         self.connection.caught_up && self.layers.black.is_empty()
     }
 
+    /// Whether the site may hold edits that the core lacks: as black operations, or in a text that it
+    /// is about to set aside.
+    pub fn is_waiting(&self) -> bool {
+        !self.layers.black.is_empty() || self.layers.cyan.position.epoch == NO_EPOCH
+    }
+
     /// Whether this site has all the black operations of `other`, as black or as cyan.
     pub fn covers(&self, other: &Nebula) -> bool {
         let (mine, theirs) = (self.layers.cyan.position, other.layers.cyan.position);
         let same_names = (mine.epoch, mine.origin) == (theirs.epoch, theirs.origin);
-        other.black().all(|op| same_names && self.layers.view.holds(op))
+        !other.is_waiting() || (same_names && other.black().all(|op| self.layers.view.holds(op)))
     }
 
     /// Who wrote the text in `range`.
@@ -373,7 +382,7 @@ impl Nebula {
     /// Keeps only the text, at a position that no log has, so that the core answers `Diverged`.
     fn abandon_history(&mut self) {
         let Replica { text, properties, .. } = self.layers.view.clone();
-        let (epoch, origin) = (Epoch(u32::MAX), text.checksum());
+        let (epoch, origin) = (NO_EPOCH, text.checksum());
         let position = Position { epoch, origin, digest: origin, ..self.layers.cyan.position };
         let tree = Tree::flat(epoch, text.len()).expect("the view has a tree of this size");
         let replica = Replica::from_parts(Site(0), tree, text, properties);
@@ -420,20 +429,15 @@ impl Nebula {
         // Sites that hold the same changes pick the same names, so the core takes them only once.
         let site = Site(xxh3_64_with_seed(mine.as_bytes(), old.cyan.position.origin));
         let shared = Disambiguator { site, counter: 0 };
-        let own = self.layers.view.next;
-        let borrows_name = self.layers.view.tree.known_prefix(shared, 1) == 0;
-        if borrows_name {
-            self.layers.view.next = shared;
-        }
+        let own = std::mem::replace(&mut self.layers.view.next, shared);
+        let delivered = self.layers.view.tree.known_prefix(shared, 1) > 0;
         let mut ops = Vec::new();
-        for edit in diff::merge(&base, mine, &theirs).into_iter().rev() {
+        for edit in diff::merge(&base, mine, &theirs).into_iter().rev().filter(|_| !delivered) {
             ops.extend(
                 self.layers.view.edit(edit.range, edit.text).into_iter().flatten().flat_map(outbox::pieces),
             );
         }
-        if borrows_name {
-            self.layers.view.next = own;
-        }
+        self.layers.view.next = own;
         self.layers.view.text.settle();
         self.layers.black.extend(ops.into_iter().map(|op| (self.author, op)));
         for (author, op) in old.black.iter().filter(|(_, op)| matches!(op, Op::Set(_))) {
