@@ -26,11 +26,12 @@ pub enum Run {
 /// What is not timed has been done.
 pub type Prepared<'a> = Box<dyn Fn() -> Run + 'a>;
 type Patches<'a> = &'a [&'a Patch];
+pub type Job = for<'a> fn(Patches<'a>) -> Prepared<'a>;
 
 pub struct Contender {
     pub name: &'static str,
-    pub local: for<'a> fn(Patches<'a>) -> Prepared<'a>,
-    pub remote: for<'a> fn(Patches<'a>) -> Prepared<'a>,
+    pub local: Job,
+    pub remote: Job,
 }
 
 /// Ours comes first.

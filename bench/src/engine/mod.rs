@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::measure::median;
 use crate::trace::{Patch, Trace};
-use contenders::{Contender, Prepared, Run};
+use contenders::{Contender, Job, Prepared, Run};
 
 const ROUNDS: usize = 21;
 /// A contender runs no further round once it has had three and has used this much time.
@@ -46,11 +46,7 @@ pub fn run(folder: &Path) -> Result<()> {
 }
 
 /// Prints one table, and returns the worst ratio of our time to the fastest peer's.
-fn compare(
-    title: &str,
-    traces: &[(String, Trace)],
-    job: fn(&Contender) -> for<'a> fn(&'a [&'a Patch]) -> Prepared<'a>,
-) -> Result<f64> {
+fn compare(title: &str, traces: &[(String, Trace)], job: fn(&Contender) -> Job) -> Result<f64> {
     let all = contenders::all();
     let heads: String = all.iter().map(|contender| format!(" {} |", contender.name)).collect();
     println!("\n{title}, median ms\n\n| Trace |{heads} Ratio |\n|---|{}---:|", "---:|".repeat(all.len()));

@@ -5,7 +5,6 @@ mod hocuspocus;
 mod nebulapad;
 mod process;
 
-#[allow(dead_code, reason = "the tests use more of it")]
 #[path = "../../../server/tests/server/support/postgres.rs"]
 mod postgres;
 

@@ -1,5 +1,5 @@
 //! A throwaway PostgreSQL on a free loopback port.
-#![allow(dead_code, reason = "the store's tests use a part of this")]
+#![allow(dead_code, reason = "the store's tests and the benchmarks use a part of this")]
 
 use std::net::TcpListener;
 use std::os::unix::fs::{MetadataExt, chown};
