@@ -93,7 +93,7 @@ fn optimize(build: &Build, module: &Path) -> Result<()> {
             ["bulk-memory", "multivalue", "nontrapping-float-to-int", "reference-types", "sign-ext"];
         run(optimizer
             .args(features.map(|name| format!("--enable-{name}")))
-            .arg("-Oz")
+            .args(["-Oz", "--converge"])
             .arg(module)
             .arg("-o")
             .arg(&kept))?;

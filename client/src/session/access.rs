@@ -155,8 +155,8 @@ impl Session {
     /// Deletes the document from the server and from this browser.
     pub async fn delete(&self) -> Result<(), ApiError> {
         self.call::<IgnoredAny>("DELETE", "", None).await?;
-        self.close();
         self.with(|state| state.journal.abandon());
+        self.close();
         drop(library::forget(self.id()).await);
         Ok(())
     }

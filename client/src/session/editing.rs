@@ -22,6 +22,7 @@ impl Host {
     /// The ranges are in order, in the offsets before any of the changes.
     pub fn edit(&self, offsets: Vec<u32>, texts: Vec<String>) -> bool {
         let deletes = offsets.chunks(2).any(|range| range[0] < range[1]);
+        self.0.paint_first();
         let taken = self.0.update(|state| {
             state.refusal = state.edit(&offsets, &texts).err();
             state.refusal.is_none()

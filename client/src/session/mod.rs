@@ -15,7 +15,7 @@ use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
 use gloo_events::{EventListener, EventListenerOptions};
-use gloo_timers::callback::Interval;
+use gloo_timers::callback::{Interval, Timeout};
 use treedoc::sync::{Event, Nebula, Recovery};
 use treedoc::{Site, Splice};
 use wasm_bindgen_futures::spawn_local;
@@ -63,6 +63,8 @@ pub struct State {
     modified: u64,
     words: usize,
     samples: view::Samples,
+    /// While a keystroke is on its way to the screen, storage and all of the page but its status wait.
+    painting: Option<Timeout>,
     closed: bool,
 }
 
@@ -71,6 +73,7 @@ struct Inner {
     purpose: Purpose,
     state: RefCell<State>,
     on_change: RefCell<Callback<View>>,
+    on_status: RefCell<Callback<View>>,
     on_scroll: RefCell<Callback<()>>,
     triggers: RefCell<Option<(Interval, Vec<EventListener>)>>,
 }
@@ -110,6 +113,7 @@ impl Session {
             modified: browser::now(),
             words: 0,
             samples: view::Samples::default(),
+            painting: None,
             closed: false,
         };
         let session = Session(Rc::new(Inner {
@@ -117,6 +121,7 @@ impl Session {
             purpose,
             state: RefCell::new(state),
             on_change: RefCell::default(),
+            on_status: RefCell::default(),
             on_scroll: RefCell::default(),
             triggers: RefCell::default(),
         }));
@@ -174,6 +179,8 @@ impl Session {
     pub fn close(&self) {
         self.0.triggers.take();
         self.0.on_change.take();
+        self.0.on_status.take();
+        self.update(|state| state.painting = None);
         let couriers = self.with(|state| {
             (state.closed, state.tabs, state.link) = (true, None, link::Link::default());
             std::mem::take(&mut state.sweep.couriers)
@@ -216,14 +223,30 @@ impl Session {
             self.with(|state| state.words = editor.words());
         }
         messages.into_iter().for_each(|message| self.handle_message(message));
-        self.write_journal();
+        if self.read(|state| state.painting.is_none()) {
+            self.write_journal();
+        }
         self.notify();
         outcome
     }
 
     fn notify(&self) {
-        let on_change = self.0.on_change.borrow().clone();
-        on_change.emit(self.view());
+        let view = self.view();
+        self.0.on_status.borrow().emit(view.clone());
+        if self.read(|state| state.painting.is_none()) {
+            self.0.on_change.borrow().emit(view);
+        }
+    }
+
+    /// Browsers paint after input before they run timers.
+    fn paint_first(&self) {
+        let resume = self.handler(|session, ()| session.update(|state| state.painting = None));
+        self.with(|state| _ = state.painting.get_or_insert_with(|| Timeout::new(0, move || resume(()))));
+    }
+
+    pub fn on_status(&self, callback: Callback<View>) {
+        self.0.on_status.replace(callback);
+        self.notify();
     }
 
     pub fn on_change(&self, callback: Callback<View>) {

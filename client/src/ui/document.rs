@@ -15,6 +15,7 @@ use super::notices::Notices;
 use super::people::People;
 use super::preview::Preview;
 use super::share::Share;
+use super::status::Status;
 use super::surface::Surface;
 use super::widgets::{icon, icons, typed};
 use crate::editor::{self, MARKDOWN};
@@ -122,7 +123,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
                 </div>
             </main>
             <footer class="bar">
-                {status(&view)}
+                <Status session={session.clone()} />
                 if loaded {
                     if !editable { <span class="badge">{"View only"}</span> }
                     <span class="words">{browser::format_count(view.words, "word")}</span>
@@ -158,23 +159,6 @@ fn placeholder(view: &View) -> &'static str {
         Sync::Error => "The document cannot be opened.",
         _ => "Opening…",
     }
-}
-
-fn status(view: &View) -> Html {
-    let kept = if view.storage_failing { "keep this tab open" } else { "edits are kept in this browser" };
-    let (state, label) = match view.sync {
-        Sync::Saved if !view.can_edit() => ("saved", "Live".into()),
-        Sync::Saved => ("saved", "Saved".into()),
-        Sync::Saving => ("saving", "Saving…".into()),
-        Sync::Connecting => ("saving", "Connecting…".into()),
-        Sync::Offline if view.waiting => ("offline", format!("Offline – {kept}")),
-        Sync::Offline => ("offline", "Offline".into()),
-        Sync::Error if view.waiting => ("error", format!("Not saved – {kept}")),
-        Sync::Error => ("error", "Not connected".into()),
-    };
-    // Screen readers hear of trouble, and not of every keystroke's round trip.
-    let news = matches!(view.sync, Sync::Offline | Sync::Error).then(|| label.clone());
-    html! { <><span class="status" data-sync={state}>{label}</span><span class="hidden" role="status">{news}</span></> }
 }
 
 #[derive(Properties, PartialEq)]

@@ -19,6 +19,7 @@ mod notices;
 mod people;
 mod preview;
 mod share;
+mod status;
 mod surface;
 mod widgets;
 
