@@ -5,12 +5,14 @@ set -euo pipefail
 CALLER=$PWD
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cd "$ROOT"
-export NEBULAPAD_BINARY=${CARGO_TARGET_DIR:-$ROOT/target}/release/nebulapad
 
 say() { printf '==> %s\n' "$*" >&2; }
 fail() { say "$*"; exit 1; }
 have() { command -v "$1" >/dev/null; }
 absolute() { case $1 in /*) echo "$1" ;; *) echo "$CALLER/$1" ;; esac; }
+
+[ -z "${CARGO_TARGET_DIR:-}" ] || CARGO_TARGET_DIR=$(absolute "$CARGO_TARGET_DIR")
+export NEBULAPAD_BINARY=${CARGO_TARGET_DIR:-$ROOT/target}/release/nebulapad
 
 # Takes Debian's package names, then "--", then Homebrew's.
 install_packages() {
@@ -23,6 +25,9 @@ install_packages() {
       sudo=(sudo)
     fi
     say "Installing ${debian[*]} with apt-get."
+    case " ${debian[*]} " in *" nginx"* | *" postgresql "*)
+      say "Debian also starts that as a system service. The tests run their own, so you can disable it." ;;
+    esac
     local apt=("${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
     "${apt[@]}" update >&2 || say "The package lists could not all be refreshed; going on."
     "${apt[@]}" install -y --no-install-recommends "${debian[@]}" >&2
@@ -42,7 +47,8 @@ need_build_tools() {
   local target=wasm32-unknown-unknown debian_sysroot
   [ -d "$(rustc --print target-libdir --target $target)" ] && return
   debian_sysroot=$(/usr/bin/rustc --print sysroot 2>/dev/null) &&
-    [ -d "$debian_sysroot/lib/rustlib/src/rust/library/std" ] && return
+    [ -d "$debian_sysroot/lib/rustlib/src/rust/library/std" ] &&
+    [ "$(/usr/bin/rustc --version | cut -d. -f2)" -ge 89 ] && return
   say "Adding Rust's $target target with rustup."
   have rustup && rustup target add $target >&2 && return
   say "rustup cannot add it, so Debian's Rust will build the standard library for it."

@@ -44,8 +44,11 @@ fn wasm_cargo() -> Result<Command> {
     let has_target = || library(&["--target", TARGET]).is_ok_and(|folder| Path::new(&folder).is_dir());
     let debian_source = run(Command::new("/usr/bin/rustc").args(["--print", "sysroot"]))
         .is_ok_and(|root| Path::new(&root).join("lib/rustlib/src/rust/library/std").is_dir());
+    let minor = |version: &str| version.split('.').nth(1).and_then(|minor| minor.parse::<u32>().ok());
+    let debian_is_recent = run(Command::new("/usr/bin/rustc").arg("--version"))
+        .is_ok_and(|version| minor(&version) >= minor(env!("CARGO_PKG_RUST_VERSION")));
 
-    if !has_target() && debian_source {
+    if !has_target() && debian_source && debian_is_recent {
         let mut cargo = isolated("/usr/bin/cargo".into());
         cargo.env("RUSTC", "/usr/bin/rustc").env("RUSTC_BOOTSTRAP", "1").arg("-Zbuild-std=std,panic_abort");
         cargo.env(

@@ -39,7 +39,17 @@ pub fn Share(Props { session, entry, role, close }: &Props) -> Html {
     };
     let link = |needed: Role, key: &Option<String>, name: &'static str, allows: &'static str| {
         let key = key.as_ref().filter(|_| *role >= Some(needed))?;
-        let consequence = "The current link stops working, and whoever uses it is disconnected. They keep the text that they have.";
+        let consequence = match needed {
+            Role::View => {
+                "The current link stops working, and whoever uses it is disconnected. They keep the text that they have."
+            }
+            Role::Edit => {
+                "The current link stops working, and whoever uses it is disconnected. They keep the text that they have. They also know the view link: replace that next, to shut them out."
+            }
+            Role::Owner => {
+                "The current link stops working. Whoever had it also knows the other two: replace those next, to shut them out."
+            }
+        };
         let replace = owns.then(|| ask("Replace link", consequence, Some(needed)));
         Some(html! { <Link key={name} {name} {allows} address={browser::link(&entry.id, key)} {replace} /> })
     };

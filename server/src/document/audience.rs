@@ -19,6 +19,7 @@ pub(super) struct Member {
     pub role: Role,
     key: Fingerprint,
     dismissal: oneshot::Sender<Failure>,
+    departed: bool,
 }
 
 pub(super) struct Audience {
@@ -43,7 +44,7 @@ impl Audience {
 
     pub fn admit(&mut self, Attach { participant, key, author, .. }: Attach, role: Role) -> Subscription {
         let (sender, dismissal) = oneshot::channel();
-        self.members.insert(participant, Member { author, role, key, dismissal: sender });
+        self.members.insert(participant, Member { author, role, key, dismissal: sender, departed: false });
         Subscription { catch_up: Vec::new(), feed: self.feed.subscribe(), dismissal }
     }
 
@@ -60,10 +61,12 @@ impl Audience {
         ids.into_iter().for_each(|id| self.dismiss(id, reason.cloned()));
     }
 
-    /// Forgets the connections that have ended, however they did.
+    /// Forgets the connections that have ended, however they did. That takes two calls, as the last
+    /// operations of one may still be in the queue at the first.
     pub fn forget_departed(&mut self) {
-        if self.feed.receiver_count() != self.members.len() {
-            self.dismiss_where(|member| member.dismissal.is_closed(), None);
+        if self.feed.receiver_count() < self.members.len() {
+            self.dismiss_where(|member| member.departed, None);
+            self.members.values_mut().for_each(|member| member.departed = member.dismissal.is_closed());
         }
     }
 

@@ -9,6 +9,7 @@ mod text_change;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{broadcast, mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -35,6 +36,8 @@ pub struct Attach {
     pub key: Fingerprint,
     pub author: Author,
     pub position: Option<Position>,
+    /// Whether the connection was following the feed, and has only fallen behind.
+    pub was_live: bool,
 }
 
 pub enum Attached {
@@ -223,7 +226,13 @@ impl Documents {
         for id in ids {
             if let Some(document) = self.open_ones().get(&id) {
                 document.archives.forget_stale();
-                drop(document.commands.try_send(Command::Observed(records.remove(&id))));
+                if let Err(TrySendError::Full(observed)) =
+                    document.commands.try_send(Command::Observed(records.remove(&id)))
+                {
+                    // A flood of operations must not hide that their key was replaced.
+                    let document = document.clone();
+                    tokio::spawn(async move { document.send(observed).await });
+                }
             }
         }
         Ok(())

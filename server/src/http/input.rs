@@ -1,6 +1,8 @@
 //! Reads query strings and bodies, and answers bad ones in the API's own error format.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use axum::body::Body;
@@ -14,7 +16,20 @@ use crate::failure::Failure;
 use crate::store::blocking;
 
 const JSON_BYTES: usize = 16 << 10;
-const SILENCE: Duration = Duration::from_secs(60);
+const UPLOAD_TIME: Duration = Duration::from_secs(600);
+/// What all bodies that are still arriving may hold together, unless one alone may be larger.
+const ARRIVING_BYTES: usize = 1 << 30;
+
+static ARRIVING: AtomicUsize = AtomicUsize::new(0);
+
+/// One body's share of [`ARRIVING`].
+struct Share(usize);
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        ARRIVING.fetch_sub(self.0, Relaxed);
+    }
+}
 
 pub fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Failure> {
     Query::try_from_uri(uri).map(|Query(query)| query).map_err(|error| Failure::invalid(error.body_text()))
@@ -24,13 +39,21 @@ pub fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Failure> {
 async fn read(body: Body, limit: usize) -> Result<Option<Vec<u8>>, Failure> {
     let cut_short = || Failure::invalid("The request's body was cut short. Send it again.");
     let (mut chunks, mut bytes, mut length) = (body.into_data_stream(), Vec::new(), 0);
+    let (deadline, mut share) = (tokio::time::Instant::now() + UPLOAD_TIME, Share(0));
     // Reading on for a while lets the sender finish, and so hear the refusal.
     while length <= limit + (64 << 20)
-        && let Some(chunk) = tokio::time::timeout(SILENCE, chunks.next()).await.map_err(|_| cut_short())?
+        && let Some(chunk) =
+            tokio::time::timeout_at(deadline, chunks.next()).await.map_err(|_| cut_short())?
     {
         let chunk = chunk.map_err(|_| cut_short())?;
         length += chunk.len();
         if length <= limit {
+            share.0 = length;
+            if ARRIVING.fetch_add(chunk.len(), Relaxed) > ARRIVING_BYTES.max(limit) {
+                return Err(Failure::unavailable(
+                    "Too many uploads are arriving at once. Try again shortly.",
+                ));
+            }
             bytes.extend_from_slice(&chunk);
         }
     }

@@ -128,6 +128,7 @@ struct Conversation<'a> {
     grant: Grant,
     participant: u32,
     document: Document,
+    was_live: bool,
 }
 
 async fn converse(app: &App, id: &str, link: &mut Link, seat: &Seat) -> Result<Infallible, End> {
@@ -142,11 +143,13 @@ async fn converse(app: &App, id: &str, link: &mut Link, seat: &Seat) -> Result<I
     let Access { record, grant, .. } = Box::pin(Access::check(app, id, &hello.key)).await?;
     let document = Box::pin(app.documents.open(record)).await;
     let participant = u32::from_le_bytes(random());
-    let mut conversation = Conversation { app, link, id, hello, grant, participant, document };
+    let mut conversation =
+        Conversation { app, link, id, hello, grant, participant, document, was_live: false };
     conversation.welcome().await?;
     loop {
         let subscription = Box::pin(conversation.catch_up()).await?;
         conversation.follow(subscription, seat).await?;
+        conversation.was_live = true;
     }
 }
 
@@ -162,8 +165,13 @@ impl Conversation<'_> {
     async fn catch_up(&mut self) -> Result<Subscription, End> {
         loop {
             let Hello { ref key, author, position, .. } = self.hello;
-            let attach =
-                Attach { participant: self.participant, key: Fingerprint::of(key), author, position };
+            let attach = Attach {
+                participant: self.participant,
+                key: Fingerprint::of(key),
+                author,
+                position,
+                was_live: self.was_live,
+            };
             if let Attached::Live(subscription) = self.document.attach(attach).await? {
                 return Ok(subscription);
             }

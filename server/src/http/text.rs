@@ -1,5 +1,7 @@
 //! The routes that read and write a document's text.
 
+use std::convert::Infallible;
+
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
@@ -13,6 +15,8 @@ use super::{App, Shared, input};
 use crate::document::{TextChange, etag, has_etag};
 use crate::failure::Failure;
 
+const PIECE_CHARS: usize = 32 << 10;
+
 fn tags(headers: &HeaderMap, name: HeaderName) -> Option<String> {
     let values = headers.get_all(name).into_iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
     Some(values.collect::<Vec<_>>()).filter(|values| !values.is_empty()).map(|values| values.join(","))
@@ -23,7 +27,16 @@ pub async fn read(State(app): Shared, access: Access, headers: HeaderMap) -> Res
     let tag = [(header::ETAG, etag(&ledger))];
     Ok(match tags(&headers, header::IF_NONE_MATCH) {
         Some(tags) if has_etag(&ledger, &tags) => (StatusCode::NOT_MODIFIED, tag).into_response(),
-        _ => (tag, ledger.replica().text().to_string()).into_response(),
+        _ => {
+            // In pieces of the shared rope, so that a slow reader holds no copy of the text.
+            let text = ledger.replica().text().clone();
+            let (length, media_type) = (text.len_bytes().to_string(), "text/plain; charset=utf-8".to_owned());
+            let pieces = (0..text.len())
+                .step_by(PIECE_CHARS)
+                .map(move |at| Ok::<_, Infallible>(text.slice(at..at + PIECE_CHARS)));
+            let headers = [(header::CONTENT_LENGTH, length), (header::CONTENT_TYPE, media_type)];
+            (tag, headers, Body::from_stream(futures_util::stream::iter(pieces))).into_response()
+        }
     })
 }
 

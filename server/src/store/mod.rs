@@ -217,7 +217,7 @@ impl Store {
     }
 
     pub async fn delete(&self, id: &str) -> Result<()> {
-        match self.database.write(vec![Statement::new(DELETE_DOC, [id.into()]).required()]).await {
+        match self.database.write(vec![Statement::new(DELETE_DOC, [id.into()]).required().erasing()]).await {
             Err(StoreError::Conflict) => Err(StoreError::Missing),
             outcome => outcome,
         }

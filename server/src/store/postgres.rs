@@ -15,6 +15,8 @@ use super::sql::{Database, Result, Row, Statement, StoreError, Value};
 const POOL_SIZE: usize = 16;
 /// A connection that is silent for this long is given up.
 const PATIENCE: Duration = Duration::from_secs(20);
+/// Each statement of a long copy may add this much.
+const ROUND_TRIP: Duration = Duration::from_millis(200);
 
 pub struct Postgres {
     pool: Pool,
@@ -29,11 +31,16 @@ impl Postgres {
         Ok(Postgres { pool })
     }
 
-    async fn with_client<T>(&self, work: impl AsyncFnOnce(&mut Object) -> Result<T>) -> Result<T> {
+    async fn with_client<T>(
+        &self,
+        statements: usize,
+        work: impl AsyncFnOnce(&mut Object) -> Result<T>,
+    ) -> Result<T> {
         let silent = |_| StoreError::Database("PostgreSQL does not answer".into());
         let client = tokio::time::timeout(PATIENCE, self.pool.get()).await.map_err(silent)?;
         let mut client = client.map_err(|error| described(&error))?;
-        let outcome = tokio::time::timeout(PATIENCE, work(&mut client)).await;
+        let outcome =
+            tokio::time::timeout(PATIENCE + ROUND_TRIP * statements as u32, work(&mut client)).await;
         if outcome.is_err() {
             drop(Object::take(client));
         }
@@ -95,7 +102,7 @@ async fn query(client: &impl GenericClient, statement: &Statement) -> Result<Vec
 
 impl Database for Postgres {
     fn read(&self, queries: Vec<Statement>) -> BoxFuture<'_, Result<Vec<Vec<Row>>>> {
-        Box::pin(self.with_client(async move |client| {
+        Box::pin(self.with_client(queries.len(), async move |client| {
             if let [only] = &queries[..] {
                 return Ok(vec![query(client, only).await?]);
             }
@@ -110,7 +117,7 @@ impl Database for Postgres {
     }
 
     fn write(&self, statements: Vec<Statement>) -> BoxFuture<'_, Result<()>> {
-        Box::pin(self.with_client(async move |client| {
+        Box::pin(self.with_client(statements.len(), async move |client| {
             if let [only] = &statements[..] {
                 return execute(client, only).await;
             }

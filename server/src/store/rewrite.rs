@@ -77,7 +77,7 @@ fn plan_prune(log: &Log, until: u64) -> Result<(Epoch, Vec<Statement>)> {
     ];
     if count > 0 {
         let older = |sql| Statement::new(sql, [id.into(), first_kept.into()]);
-        plan.push(older("DELETE FROM blocks WHERE doc = $1 AND first_epoch < $2"));
+        plan.push(older("DELETE FROM blocks WHERE doc = $1 AND first_epoch < $2").erasing());
         plan.push(older("DELETE FROM checkpoints WHERE doc = $1 AND epoch < $2"));
         plan.push(put_checkpoint(id, &ledger));
         for row in &log.blocks {

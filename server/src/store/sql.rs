@@ -90,11 +90,17 @@ pub struct Statement {
     pub sql: &'static str,
     pub parameters: Vec<Value>,
     pub required: bool,
+    pub erasing: bool,
 }
 
 impl Statement {
     pub fn new(sql: &'static str, parameters: impl Into<Vec<Value>>) -> Statement {
-        Statement { sql, parameters: parameters.into(), required: false }
+        Statement { sql, parameters: parameters.into(), required: false, erasing: false }
+    }
+
+    /// Asks that what this deletes leave the database's files too, where that can be done.
+    pub fn erasing(self) -> Statement {
+        Statement { erasing: true, ..self }
     }
 
     /// Makes the transaction a [`StoreError::Conflict`] unless this changes a row.

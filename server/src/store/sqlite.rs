@@ -92,6 +92,10 @@ fn serve(mut connection: Connection, queue: &mpsc::Receiver<Job>) {
     while let Ok(first) = queue.recv() {
         let group: Vec<Job> = std::iter::once(first).chain(queue.try_iter().take(GROUP_LIMIT)).collect();
         let outcomes = commit(&mut connection, &group).unwrap_or_else(|error| vec![Err(error); group.len()]);
+        if group.iter().flat_map(|job| &job.statements).any(|statement| statement.erasing) {
+            // If a long read is in the way, a later checkpoint does it.
+            drop(connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)"));
+        }
         group.into_iter().zip(outcomes).for_each(|(job, outcome)| drop(job.done.send(outcome)));
     }
 }

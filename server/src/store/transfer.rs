@@ -17,6 +17,14 @@ impl Store {
             .await?;
         let mut plan = Vec::from_iter(replace.then(|| of_doc(DELETE_DOC)));
         plan.push(Statement::new(INSERT_DOC, record.pop().ok_or(StoreError::Missing)?.0).required());
+        if replace {
+            // A running server may be packing the log that this replaces. Its rewrite must not apply.
+            let layout = u64::from_le_bytes(crate::keys::random()) >> 2;
+            plan.push(Statement::new(
+                "UPDATE docs SET layout = $2 WHERE id = $1",
+                [id.into(), layout.into()],
+            ));
+        }
         for (sql, rows) in [(INSERT_ENTRY, entries), (INSERT_BLOCK, blocks), (INSERT_CHECKPOINT, checkpoints)]
         {
             plan.extend(rows.into_iter().map(|row| Statement::new(sql, row.0)));

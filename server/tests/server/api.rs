@@ -93,7 +93,7 @@ fn a_document_made_offline_registers_only_under_its_own_id() {
 
 #[test]
 fn history_outlives_unloading_and_pruning_erases_it_from_the_disk() {
-    let mut server = Server::start(&["--unload-after", "100ms"]);
+    let server = Server::start(&["--unload-after", "100ms"]);
     let doc = server.create("keep ");
     server.put(&doc, "keep a-regrettable-secret");
     server.flatten(&doc);
@@ -122,7 +122,6 @@ fn history_outlives_unloading_and_pruning_erases_it_from_the_disk() {
     );
     server.owner("GET", &doc, "/history/1.0", "").refused(404, "no_revision");
     assert_eq!(server.text(&doc), "keep ");
-    server.stop();
     assert!(!files_in(&server.data).iter().any(|(_, bytes)| contains(bytes, b"regrettable")));
 }
 
