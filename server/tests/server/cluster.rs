@@ -154,13 +154,16 @@ fn the_coordinator_dies_between_vote_and_commit() {
         holder.batch_execute("BEGIN; SELECT 1 FROM docs FOR UPDATE").unwrap();
         let flatten = cluster.begin_flatten();
         let waiting = "FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'WITH advanced%'";
-        eventually("the commit", || !watcher.query(&format!("SELECT 1 {waiting}"), &[]).unwrap().is_empty());
+        let queued = |watcher: &mut Client| watcher.query(&format!("SELECT 1 {waiting}"), &[]).unwrap().len();
+        eventually("the commit", || queued(&mut watcher) == 1);
         cluster.servers[0].kill();
         if !commit_arrives {
             watcher.batch_execute(&format!("SELECT pg_terminate_backend(pid, 10000) {waiting}")).unwrap();
         }
         cluster.tabs[1].shows("acknowledged");
         cluster.tabs[1].append(" and more");
+        // Waiting writers get the row in turn, but one that arrives as it is released can overtake them.
+        eventually("the edit to queue", || queued(&mut watcher) == 1 + usize::from(commit_arrives));
         holder.batch_execute("COMMIT").unwrap();
         assert_eq!(flatten.join().unwrap(), None);
 
