@@ -30,6 +30,7 @@
 
 mod backlog;
 pub mod diff;
+mod draft;
 mod error;
 mod name;
 mod op;

@@ -2,13 +2,12 @@
 
 use std::ops::Range;
 
-use compact_str::CompactString;
-
 use crate::backlog::Backlog;
+use crate::draft::Draft;
 use crate::properties::Properties;
 use crate::rope::count_chars;
 use crate::text::byte_of_char;
-use crate::{Disambiguator, Error, Insert, Name, Op, Place, Property, Rank, Site, Splice, Text, Tree};
+use crate::{Disambiguator, Error, Insert, Name, Op, Place, Property, Site, Splice, Text, Tree};
 
 /// What became of an operation from another site.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,9 +50,7 @@ pub struct Replica {
     pub(crate) text: Text,
     pub(crate) properties: Properties,
     pub(crate) backlog: Backlog,
-    latest: Vec<Op>,
-    /// An earlier insert's memory, for the next one.
-    spare: CompactString,
+    draft: Draft,
 }
 
 impl Replica {
@@ -68,15 +65,7 @@ impl Replica {
 
     pub(crate) fn from_parts(site: Site, tree: Tree, text: Text, properties: Properties) -> Replica {
         let next = Disambiguator { site, counter: 0 };
-        Replica {
-            next,
-            tree,
-            text,
-            properties,
-            backlog: Backlog::default(),
-            latest: Vec::new(),
-            spare: CompactString::default(),
-        }
+        Replica { next, tree, text, properties, backlog: Backlog::default(), draft: Draft::default() }
     }
 
     /// The visible atoms.
@@ -103,49 +92,41 @@ impl Replica {
     #[inline]
     pub fn edit(&mut self, range: Range<usize>, text: &str) -> Result<&[Op], Error> {
         let chars = count_chars(text);
-        // Typing on rewrites the previous keystroke's operation, which is much cheaper than making one.
         if range.start == range.end
-            && let [Op::Insert(insert)] = &mut self.latest[..]
             && let Some(parent) = self.tree.type_on(range.start, self.next, chars)
         {
-            (insert.name, insert.place) = (self.next, Place::Right(parent));
-            insert.text.clear();
-            insert.text.push_str(text);
-            self.text.insert(range.start, text, chars);
-            self.next.counter += chars as u32;
-        } else {
-            self.edit_anywhere(range, text, chars)?;
+            self.record_insert(range.start, Place::Right(parent), text, chars);
+            return Ok(self.draft.finish(0, true));
         }
-        Ok(&self.latest)
+        self.edit_anywhere(range, text, chars)
     }
 
-    fn edit_anywhere(&mut self, range: Range<usize>, text: &str, chars: usize) -> Result<(), Error> {
+    fn edit_anywhere(&mut self, range: Range<usize>, text: &str, chars: usize) -> Result<&[Op], Error> {
         if range.start > range.end || range.end > self.tree.len() {
             return Err(Error::OutOfRange);
         }
         self.tree.check_room(self.next, chars)?;
-        if let Some(Op::Insert(Insert { text: buffer, .. })) = self.latest.last_mut()
-            && buffer.is_heap_allocated()
-        {
-            std::mem::swap(buffer, &mut self.spare);
-        }
-        self.latest.clear();
+        let mut deletes = 0;
         if !range.is_empty() {
-            self.tree.delete(range.clone(), |delete| self.latest.push(Op::Delete(delete)))?;
+            self.tree.delete(range.clone(), |delete| {
+                self.draft.delete(deletes, delete);
+                deletes += 1;
+            })?;
             self.text.remove(range.clone());
         }
         if chars > 0 {
             let place = self.tree.insert(range.start, self.next, chars)?;
-            let buffer = std::mem::take(&mut self.spare);
-            self.latest.push(Op::Insert(Insert { name: self.next, place, rank: Rank::NONE, text: buffer }));
-            if let Some(Op::Insert(insert)) = self.latest.last_mut() {
-                insert.text.clear();
-                insert.text.push_str(text);
-            }
-            self.text.insert(range.start, text, chars);
-            self.next.counter += chars as u32;
+            self.record_insert(range.start, place, text, chars);
         }
-        Ok(())
+        Ok(self.draft.finish(deletes, chars > 0))
+    }
+
+    /// Follows an insert into the tree.
+    #[inline(always)]
+    fn record_insert(&mut self, position: usize, place: Place, text: &str, chars: usize) {
+        self.draft.insert(self.next, place, text);
+        self.text.insert(position, text, chars);
+        self.next.counter += chars as u32;
     }
 
     /// Sets a property, and returns the operation to send. A key may have 64 bytes and a value 1024.
@@ -197,7 +178,7 @@ impl Replica {
         self.tree.flatten();
         self.text.compact();
         self.backlog.clear();
-        (self.latest, self.spare) = Default::default();
+        self.draft = Draft::default();
     }
 
     /// Whether applying `op` would change nothing.

@@ -5,12 +5,15 @@
 
 use std::iter::Sum;
 use std::ops::Range;
-use std::sync::Arc;
 
 use str_indices::{chars, utf16};
+// Without weak references, it can tell that a node is not shared at no cost.
+use triomphe::Arc;
 
 /// The crate's own tests use tiny nodes, so that a few edits reach every kind of split.
-const LEAF_BYTES: usize = if cfg!(test) { 16 } else { 1024 };
+const LEAF_BYTES: usize = if cfg!(test) { 16 } else { 2048 };
+/// Other text has to be scanned for a position, which takes longer than moving it.
+const SCANNED_LEAF_BYTES: usize = if cfg!(test) { 12 } else { 512 };
 const BRANCH_CHILDREN: usize = if cfg!(test) { 4 } else { 32 };
 
 #[inline]
@@ -19,9 +22,18 @@ pub(crate) fn count_chars(text: &str) -> usize {
         [] => 0,
         // A keystroke: the first byte of a longer scalar gives its length.
         bytes @ [first, ..] if bytes.len() == 1 || bytes.len() == first.leading_ones() as usize => 1,
-        bytes if bytes.is_ascii() => bytes.len(),
+        bytes if greatest(bytes).is_ascii() => bytes.len(),
         _ => chars::count(text),
     }
+}
+
+/// The greatest byte tells the length of the longest scalar. The last chunk overlaps the one before,
+/// as ending byte by byte takes longer than all the rest of a line of text.
+#[inline]
+fn greatest(bytes: &[u8]) -> u8 {
+    let Some(last) = bytes.last_chunk::<16>() else { return bytes.iter().fold(0, |a, b| a.max(*b)) };
+    let wider = |most: [u8; 16], chunk: &[u8; 16]| std::array::from_fn(|at| most[at].max(chunk[at]));
+    bytes.as_chunks().0.iter().fold(*last, wider).into_iter().fold(0, u8::max)
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -34,13 +46,20 @@ pub(crate) struct Size {
 impl Size {
     #[inline]
     fn of(text: &str, chars: usize) -> Size {
-        let pairs = if text.len() - chars < 3 { 0 } else { utf16::count_surrogates(text) };
+        let has_pairs = text.len() - chars >= 3 && greatest(text.as_bytes()) >= 0xf0;
+        let pairs = if has_pairs { utf16::count_surrogates(text) } else { 0 };
         Size { chars: chars as u32, bytes: text.len() as u32, utf16: (chars + pairs) as u32 }
     }
 
     #[inline]
     fn is_ascii(self) -> bool {
         self.chars == self.bytes
+    }
+
+    /// The most bytes of such text that go in one leaf.
+    #[inline]
+    fn leaf_bytes(self) -> usize {
+        if self.bytes - self.chars <= self.bytes / 32 { LEAF_BYTES } else { SCANNED_LEAF_BYTES }
     }
 
     /// The size of `part` of a text of this size.
@@ -123,14 +142,19 @@ impl Rope {
     /// What no longer fits in this node goes into `siblings`, which follow it.
     fn edit(&mut self, mut start: u32, end: u32, text: &str, added: Size, siblings: &mut Vec<Rope>) {
         let size = &mut self.size;
-        match Arc::make_mut(&mut self.node) {
+        match unshared(&mut self.node) {
             Node::Leaf(leaf) => {
-                let from = size.byte_at(leaf, start);
-                let to = from + size.byte_at(&leaf[from..], end - start);
-                size.exchange(Size::of(&leaf[from..to], (end - start) as usize), added);
-                if size.bytes as usize <= LEAF_BYTES {
+                let (from, chars) = (size.byte_at(leaf, start), end - start);
+                let (to, removed) = if size.is_ascii() {
+                    (end as usize, Size { chars, bytes: chars, utf16: chars })
+                } else {
+                    let to = from + size.byte_at(&leaf[from..], chars);
+                    (to, Size::of(&leaf[from..to], chars as usize))
+                };
+                size.exchange(removed, added);
+                if size.bytes as usize <= size.leaf_bytes() {
                     if size.bytes as usize > leaf.capacity() {
-                        leaf.reserve_exact(LEAF_BYTES - leaf.len());
+                        leaf.reserve_exact(size.leaf_bytes() - leaf.len());
                     }
                     if from < to {
                         leaf.drain(from..to);
@@ -237,7 +261,7 @@ impl Rope {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let own = 2 * size_of::<usize>() + size_of::<Node>();
+        let own = size_of::<usize>() + size_of::<Node>();
         own + match &*self.node {
             Node::Leaf(leaf) => leaf.capacity(),
             Node::Branch(children) => {
@@ -245,6 +269,12 @@ impl Rope {
             }
         }
     }
+}
+
+/// `make_mut`, with its usual case inlined.
+#[inline(always)]
+fn unshared(node: &mut Arc<Node>) -> &mut Node {
+    if node.is_unique() { Arc::get_mut(node).expect("it is unique") } else { Arc::make_mut(node) }
 }
 
 /// Removes `chars` scalars from the children at `index` on, and returns their size.
@@ -267,10 +297,10 @@ fn remove_prefix(children: &mut Vec<Rope>, index: usize, mut chars: u32) -> Size
 fn cut(mut parts: [&str; 3], size: Size) -> impl Iterator<Item = Rope> {
     let bytes = size.bytes as usize;
     // A leaf may run three bytes over, to the end of a scalar.
-    let each = bytes.div_ceil(bytes.div_ceil(LEAF_BYTES - 3));
+    let each = bytes.div_ceil(bytes.div_ceil(size.leaf_bytes() - 3));
     std::iter::from_fn(move || {
         parts.iter().find(|part| !part.is_empty())?;
-        let mut leaf = String::with_capacity(LEAF_BYTES);
+        let mut leaf = String::with_capacity(size.leaf_bytes());
         for part in &mut parts {
             let wanted = each.saturating_sub(leaf.len()).min(part.len());
             let (taken, rest) = (wanted..).find_map(|end| part.split_at_checked(end))?;
@@ -310,6 +340,20 @@ mod tests {
         let mut text = String::new();
         rope.read(range, &mut |piece| text.push_str(piece));
         text
+    }
+
+    #[test]
+    fn a_scalar_of_any_width_is_counted_anywhere_in_a_line() {
+        for (scalar, before, after) in ['é', '你', '😀'].into_iter().flat_map(|scalar| {
+            (0..40).flat_map(move |before| (0..40).map(move |after| (scalar, before, after)))
+        }) {
+            let line = format!("{}{scalar}{}", "a".repeat(before), "a".repeat(after));
+            let size = Size::of(&line, count_chars(&line));
+            assert_eq!(
+                [size.chars, size.utf16],
+                [line.chars().count(), line.encode_utf16().count()].map(|n| n as u32)
+            );
+        }
     }
 
     #[test]

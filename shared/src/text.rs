@@ -11,6 +11,8 @@ use crate::rope::Rope;
 
 /// How much typing gathers before it is written to the rope.
 const BURST_BYTES: usize = 256;
+/// An insert this long is not typing, so it starts no burst.
+const PASTE_BYTES: usize = 32;
 
 /// An offset in UTF-16 code units, which is what browsers count.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -124,7 +126,7 @@ impl Text {
             self.settle();
             self.burst.start = position;
         }
-        if text.len() > BURST_BYTES {
+        if text.len() > PASTE_BYTES {
             self.rope.splice(position..position + std::mem::take(&mut self.burst.removed), text, chars);
         } else {
             self.burst.typed.push_str(text);
@@ -141,8 +143,10 @@ impl Text {
         let burst = &mut self.burst;
         let (before, after) = (burst.end() - range.start, range.end - burst.end());
         let untyped = before.min(burst.typed_chars);
-        for _ in 0..untyped {
-            burst.typed.pop();
+        if burst.typed.len() == burst.typed_chars {
+            burst.typed.truncate(burst.typed_chars - untyped);
+        } else {
+            (0..untyped).for_each(|_| _ = burst.typed.pop());
         }
         burst.typed_chars -= untyped;
         burst.start -= before - untyped;

@@ -304,7 +304,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn ops(&mut self) -> Result<Vec<Op>, Error> {
-        let mut ops = Vec::new();
+        // Most edits are one keystroke.
+        let mut ops = Vec::with_capacity(1);
         while self.tags.first() != Some(&END) {
             ops.push(match self.tags.first().ok_or(TRUNCATED)? & KIND {
                 DELETE_FLAT | DELETE_NODE => Op::Delete(self.delete()?),

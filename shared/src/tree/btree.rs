@@ -4,7 +4,7 @@
 
 use std::sync::OnceLock;
 
-use super::index::LaneIndex;
+use super::index::Index;
 
 /// The crate's own tests use tiny nodes, so that a few edits reach every kind of split.
 const LEAF_SPANS: usize = if cfg!(test) { 5 } else { 24 };
@@ -96,18 +96,8 @@ pub(super) struct BTree {
     height: u32,
     visible: u32,
     span_count: usize,
-    /// Lane `n` is at `n - 1`. It is built when an atom is first sought by name, and kept from then on.
-    index: OnceLock<Vec<LaneIndex>>,
-}
-
-#[inline]
-fn note(index: &mut Vec<LaneIndex>, first: Atom, len: u32, leaf: u32) {
-    if let Some(lane) = (first.lane as usize).checked_sub(1) {
-        if lane >= index.len() {
-            index.resize_with(lane + 1, LaneIndex::default);
-        }
-        index[lane].assign(first.offset, len, leaf);
-    }
+    /// It is built when an atom is first sought by name, and kept from then on.
+    index: OnceLock<Index>,
 }
 
 impl Leaf {
@@ -158,7 +148,7 @@ impl BTree {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let index: usize = self.index.get().into_iter().flatten().map(LaneIndex::heap_bytes).sum();
+        let index = self.index.get().map_or(0, Index::heap_bytes);
         self.leaves.capacity() * size_of::<Leaf>() + self.branches.capacity() * size_of::<Branch>() + index
     }
 
@@ -187,14 +177,14 @@ impl BTree {
     pub fn leaf_of(&self, atom: Atom) -> u32 {
         match atom.lane {
             0 => self.descend(atom.offset, |child| child.flat).0,
-            lane => self.index.get_or_init(|| self.build_index())[lane as usize - 1].leaf_of(atom.offset),
+            _ => self.index.get_or_init(|| self.build_index()).leaf_of(atom),
         }
     }
 
-    fn build_index(&self) -> Vec<LaneIndex> {
-        let mut index = Vec::new();
+    fn build_index(&self) -> Index {
+        let mut index = Index::default();
         for leaf in 0..self.leaves.len() as u32 {
-            self.leaf(leaf).iter().for_each(|span| note(&mut index, span.first, span.len, leaf));
+            self.leaf(leaf).iter().for_each(|span| index.assign(span.first, span.len, leaf));
         }
         index
     }
@@ -254,7 +244,7 @@ impl BTree {
     #[inline(always)]
     fn admit(&mut self, leaf: u32, first: Atom, len: u32) {
         if let Some(index) = self.index.get_mut() {
-            note(index, first, len, leaf);
+            index.assign(first, len, leaf);
         }
         self.count(leaf, len);
     }
@@ -350,7 +340,7 @@ impl BTree {
         }
         (leaf.count, leaf.visible) = (leaf.count - moved.count, leaf.visible - moved.visible);
         if let Some(index) = self.index.get_mut() {
-            moved.spans[..moved.count].iter().for_each(|span| note(index, span.first, span.len, new));
+            moved.spans[..moved.count].iter().for_each(|span| index.assign(span.first, span.len, new));
         }
         self.leaves.push(moved);
         let (left, right) = if back_moves { (old, new) } else { (new, old) };

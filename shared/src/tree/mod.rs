@@ -6,6 +6,7 @@ mod major;
 mod nodes;
 mod query;
 mod sequence;
+mod sides;
 #[cfg(test)]
 mod tests;
 mod tid;

@@ -2,8 +2,11 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use smallvec::SmallVec;
+
 use super::Side;
 use super::btree::Atom;
+use super::sides::Sides;
 use crate::{Disambiguator, Error, Name, Place, Rank, Site};
 
 /// Atoms of one site with consecutive counters. Nearly always a site has one lane.
@@ -12,9 +15,11 @@ struct Lane {
     first: Disambiguator,
     /// The counter at which the site's next lane starts.
     ceiling: u32,
-    /// For each atom, a bit for each side that has children.
-    sides: Vec<u8>,
-    chains: Vec<u32>,
+    len: u32,
+    /// Whether the last atom lacks a right child. `sides` learns that only when another follows it.
+    ends_open: bool,
+    sides: Sides,
+    chains: SmallVec<[u32; 4]>,
 }
 
 /// Mini-nodes typed one after another: each is the unranked right child of the one before.
@@ -49,10 +54,6 @@ pub(super) struct Nodes {
     pub any_ranked: bool,
 }
 
-fn bit(side: Side) -> u8 {
-    1 << side as u8
-}
-
 impl Nodes {
     #[inline]
     fn lane(&self, lane: u32) -> &Lane {
@@ -69,7 +70,7 @@ impl Nodes {
         };
         let lane = self.lane(id);
         let atom = Atom { lane: id, offset: name.counter - lane.first.counter };
-        let len = lane.sides.len() as u32;
+        let len = lane.len;
         if atom.offset < len {
             Lookup::Known { atom, run: len - atom.offset }
         } else {
@@ -121,7 +122,9 @@ impl Nodes {
     /// Only for mini-nodes: the sequence tells whether a gap is occupied.
     #[inline]
     pub fn has_children(&self, atom: Atom, side: Side) -> bool {
-        self.lane(atom.lane).sides[atom.offset as usize] & bit(side) != 0
+        let lane = self.lane(atom.lane);
+        lane.sides.is_occupied(atom.offset, side)
+            & !(lane.ends_open & (side == Side::Right) & (atom.offset + 1 == lane.len))
     }
 
     /// The chain that holds a mini-node, and the chain's last atom.
@@ -129,7 +132,7 @@ impl Nodes {
         let lane = self.lane(atom.lane);
         let start = |chain: &u32| self.chains[*chain as usize].first.offset;
         let next = lane.chains.partition_point(|chain| start(chain) <= atom.offset);
-        let end = lane.chains.get(next).map_or(lane.sides.len() as u32, start);
+        let end = lane.chains.get(next).map_or(lane.len, start);
         (&self.chains[lane.chains[next - 1] as usize], Atom { lane: atom.lane, offset: end - 1 })
     }
 
@@ -141,8 +144,10 @@ impl Nodes {
         self.lanes.push(Lane {
             first,
             ceiling: self.ceiling_above(first),
-            sides: Vec::new(),
-            chains: Vec::new(),
+            len: 0,
+            ends_open: false,
+            sides: Sides::default(),
+            chains: SmallVec::new(),
         });
         let lane = self.lanes.len() as u32;
         if *self.first_lanes.entry(first.site).or_insert(lane) != lane {
@@ -154,37 +159,35 @@ impl Nodes {
     /// Adds `len` mini-nodes at the end of a lane.
     #[inline]
     pub fn add(&mut self, first: Atom, len: u32, parent: Atom, side: Side, rank: &Rank) {
-        if !parent.is_flat() {
-            self.lanes[parent.lane as usize - 1].sides[parent.offset as usize] |= bit(side);
-        }
         let lane = &mut self.lanes[first.lane as usize - 1];
-        if len > 1 {
-            lane.sides.resize(lane.sides.len() + len as usize - 1, bit(Side::Right));
+        if lane.ends_open {
+            lane.sides.set(lane.len - 1, Side::Right, false);
         }
-        lane.sides.push(0);
+        (lane.len, lane.ends_open) = (lane.len + len, true);
         if side == Side::Left || parent.plus(1) != first {
             lane.chains.push(self.chains.len() as u32);
             self.chains.push(Chain { first, parent, side, rank: rank.clone() });
             self.any_ranked |= !rank.is_empty();
         }
+        if !parent.is_flat() {
+            let lane = &mut self.lanes[parent.lane as usize - 1];
+            lane.sides.set(parent.offset, side, true);
+            lane.ends_open &= !((side == Side::Right) & (parent.offset + 1 == lane.len));
+        }
         self.recent_lane = first.lane;
         self.count += len;
     }
 
-    /// Adds `len` mini-nodes to the chain that ends a lane.
+    /// Adds `len` mini-nodes to the chain that ends a lane, whose last atom has no children.
     #[inline(always)]
     pub fn extend(&mut self, lane: u32, len: u32) {
-        let sides = &mut self.lanes[lane as usize - 1].sides;
-        *sides.last_mut().expect("the lane has a chain") |= bit(Side::Right);
-        if len > 1 {
-            sides.resize(sides.len() + len as usize - 1, bit(Side::Right));
-        }
-        sides.push(0);
+        self.lanes[lane as usize - 1].len += len;
         self.count += len;
     }
 
     pub fn heap_bytes(&self) -> usize {
-        let lane_bytes = |lane: &Lane| size_of::<Lane>() + lane.sides.capacity() + 4 * lane.chains.capacity();
+        let lane_bytes =
+            |lane: &Lane| size_of::<Lane>() + lane.sides.heap_bytes() + 4 * lane.chains.capacity();
         self.lanes.iter().map(lane_bytes).sum::<usize>() + self.chains.capacity() * size_of::<Chain>()
     }
 }

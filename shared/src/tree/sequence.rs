@@ -35,22 +35,28 @@ impl Sequence {
     #[inline]
     pub fn seek_position(&mut self, position: u32) -> Atom {
         if position.wrapping_sub(self.cursor.span_start) >= self.span().visible() {
-            let cursor = &mut self.cursor;
-            if position.wrapping_sub(cursor.leaf_start) >= self.spans.leaf_visible(cursor.leaf) {
-                (cursor.leaf, cursor.leaf_start) = self.spans.leaf_at(position);
-                (cursor.index, cursor.span_start) = (0, cursor.leaf_start);
-            }
-            let spans = self.spans.leaf(cursor.leaf);
-            while position < cursor.span_start {
-                cursor.index -= 1;
-                cursor.span_start -= spans[cursor.index].visible();
-            }
-            while position >= cursor.span_start + spans[cursor.index].visible() {
-                cursor.span_start += spans[cursor.index].visible();
-                cursor.index += 1;
-            }
+            self.cursor = self.find_position(position);
         }
         self.span().first.plus(position - self.cursor.span_start)
+    }
+
+    #[inline]
+    fn find_position(&self, position: u32) -> Cursor {
+        let Cursor { mut leaf, mut index, mut leaf_start, mut span_start } = self.cursor;
+        if position.wrapping_sub(leaf_start) >= self.spans.leaf_visible(leaf) {
+            (leaf, leaf_start) = self.spans.leaf_at(position);
+            (index, span_start) = (0, leaf_start);
+        }
+        let spans = self.spans.leaf(leaf);
+        while position < span_start {
+            index -= 1;
+            span_start -= spans[index].visible();
+        }
+        while position >= span_start + spans[index].visible() {
+            span_start += spans[index].visible();
+            index += 1;
+        }
+        Cursor { leaf, index, leaf_start, span_start }
     }
 
     /// Moves the cursor to an atom, visible or not, which must exist.
