@@ -10,6 +10,7 @@ mod keys;
 mod limits;
 mod metrics;
 mod operator;
+mod priority;
 mod serve;
 mod store;
 mod websocket;

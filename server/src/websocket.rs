@@ -52,6 +52,10 @@ impl Encoded {
         Encoded(out.into())
     }
 
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
     fn control(kind: Control, payload: &[u8]) -> Encoded {
         let mut out = Vec::new();
         put(&mut out, OpCode::Control(kind), payload);
@@ -111,7 +115,11 @@ impl WebSocket {
     }
 
     pub async fn send(&mut self, Encoded(bytes): &Encoded) -> io::Result<()> {
-        let mut rest = &bytes[..];
+        // Nearly always the socket takes it all, and then no timer is needed.
+        let mut rest = match self.writer.try_write(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => &bytes[..],
+            written => &bytes[written?..],
+        };
         while !rest.is_empty() {
             rest = &rest[tokio::time::timeout(STALL, self.writer.write(rest)).await??..];
         }

@@ -199,13 +199,15 @@ pub async fn drive<C: Client>(
     while !is_done() && Instant::now() < end + DRAIN {
         sleep(Duration::from_millis(50)).await;
     }
+    // Asked again later, it might find a flatten on its way.
+    let kept_up = is_done();
     for task in tasks {
         task.abort();
         task.await.unwrap_or(Ok(()))?;
     }
 
     let mut delays = schedule.delays_ms.take();
-    if is_done() {
+    if kept_up {
         for document in 0..load.documents {
             let texts: Vec<String> = clients
                 .iter()

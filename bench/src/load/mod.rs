@@ -17,8 +17,9 @@ pub use nebulapad::message;
 
 const RUNS: usize = 3;
 const GOAL_MS: f64 = 250.0;
-const LADDER: [usize; 17] =
-    [100, 200, 300, 400, 500, 600, 800, 1000, 1250, 1500, 2000, 2500, 3000, 4000, 5000, 6000, 7000];
+const LADDER: [usize; 19] = [
+    100, 200, 300, 400, 500, 600, 800, 1000, 1250, 1500, 2000, 2500, 3000, 4000, 5000, 6000, 7000, 7500, 8000,
+];
 
 #[derive(Clone, Copy)]
 enum System {

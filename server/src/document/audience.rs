@@ -1,18 +1,15 @@
 //! A document's connections on this server, and the feed that they all read.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
-use tokio::sync::{broadcast, oneshot};
+use tokio::sync::oneshot;
 use treedoc::sync::{Author, Position, Role};
 
+use super::feed::Feed;
 use super::presence::Presences;
-use super::{Attach, Bulletin, Subscription};
+use super::{Attach, Subscription};
 use crate::failure::Failure;
 use crate::keys::{Fingerprint, Keyring};
-
-/// A reader that falls further behind than this reads from the log instead, so it holds up no one.
-const FEED_BULLETINS: usize = 32;
 
 pub(super) struct Member {
     pub author: Author,
@@ -24,14 +21,13 @@ pub(super) struct Member {
 
 pub(super) struct Audience {
     members: HashMap<u32, Member>,
-    feed: broadcast::Sender<Arc<Bulletin>>,
+    pub feed: Feed,
     pub presences: Presences,
 }
 
 impl Audience {
     pub fn new() -> Audience {
-        let feed = broadcast::Sender::new(FEED_BULLETINS);
-        Audience { members: HashMap::new(), feed, presences: Presences::default() }
+        Audience { members: HashMap::new(), feed: Feed::new(), presences: Presences::default() }
     }
 
     pub fn count(&self) -> u32 {
@@ -64,22 +60,19 @@ impl Audience {
     /// Forgets the connections that have ended, however they did. That takes two calls, as the last
     /// operations of one may still be in the queue at the first.
     pub fn forget_departed(&mut self) {
-        if self.feed.receiver_count() < self.members.len() {
+        if self.feed.readers() < self.members.len() {
             self.dismiss_where(|member| member.departed, None);
             self.members.values_mut().for_each(|member| member.departed = member.dismissal.is_closed());
         }
     }
 
     pub fn change_keys(&mut self, keyring: &Keyring, position: Position) {
+        // Those who are dismissed still get their last acknowledgements.
+        self.feed.flush();
         self.dismiss_where(
             |member| keyring.role(&member.key) != Some(member.role),
             Some(&Failure::bad_key()),
         );
-        self.publish(Bulletin { messages: Default::default(), position, keyring: Some(keyring.clone()) });
-    }
-
-    pub fn publish(&self, bulletin: Bulletin) {
-        // With nobody listening, there is nobody to tell.
-        drop(self.feed.send(Arc::new(bulletin)));
+        self.feed.announce_keys(keyring, position);
     }
 }

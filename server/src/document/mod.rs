@@ -2,15 +2,18 @@
 
 mod archives;
 mod audience;
+mod feed;
 mod presence;
 mod task;
 mod text_change;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
 
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{broadcast, mpsc, oneshot};
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use treedoc::sync::{Author, Batch, CoreConfig, Ledger, Position, Presence};
@@ -27,6 +30,8 @@ use archives::Archives;
 pub use text_change::{TextChange, etag, first_entries, has_etag};
 
 const COMMAND_QUEUE: usize = 512;
+/// Documents that were opened together, as after a restart, would otherwise flatten together for good.
+const BETWEEN_FLATTENS: Duration = Duration::from_millis(5);
 
 type Reply<T> = oneshot::Sender<Result<T, Failure>>;
 
@@ -142,6 +147,7 @@ pub struct Documents {
     config: CoreConfig,
     pace: Pace,
     open: Mutex<HashMap<String, Document>>,
+    next_flatten: Mutex<Instant>,
 }
 
 impl Documents {
@@ -163,11 +169,22 @@ impl Documents {
             config,
             pace,
             open: Mutex::default(),
+            next_flatten: Mutex::new(Instant::now()),
         }
     }
 
     fn open_ones(&self) -> MutexGuard<'_, HashMap<String, Document>> {
         self.open.lock().expect("nothing panics under this lock")
+    }
+
+    /// Whether a document may start a flatten that nobody has asked for.
+    fn claim_flatten(&self, now: Instant) -> bool {
+        let mut next = self.next_flatten.lock().expect("nothing panics under this lock");
+        let free = now >= *next;
+        if free {
+            *next = now + BETWEEN_FLATTENS;
+        }
+        free
     }
 
     pub fn open_count(&self) -> usize {

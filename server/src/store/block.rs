@@ -5,10 +5,11 @@ use std::io::{self, Read, Write};
 /// A block takes further epochs until it holds this much, which bounds the cost of rewriting it.
 pub const FULL_BYTES: usize = 512 << 10;
 
-/// A block that will be rewritten is compressed quickly, and a full one well.
+/// The two highest qualities take seconds for a full block.
+const QUALITY: u32 = 6;
+
 pub fn compress(raw: &[u8]) -> Vec<u8> {
-    let quality = if (FULL_BYTES..4 * FULL_BYTES).contains(&raw.len()) { 10 } else { 6 };
-    let mut writer = brotli::CompressorWriter::new(Vec::new(), 16 << 10, quality, 20);
+    let mut writer = brotli::CompressorWriter::new(Vec::new(), 16 << 10, QUALITY, 20);
     writer.write_all(raw).expect("a vector takes any write");
     writer.into_inner()
 }

@@ -7,6 +7,7 @@ use super::log::unpack;
 use super::sql::{Result, Statement, StoreError};
 use super::{INSERT_BLOCK, INSERT_CHECKPOINT, Log, Record, Store, block, blocking};
 use crate::clock::unix_time;
+use crate::priority::Priority;
 
 /// A checkpoint is due once replaying costs as much as reading this many bytes, or four times the text.
 const CHECKPOINT_WORK: usize = 2 << 20;
@@ -30,7 +31,7 @@ fn put_checkpoint(id: &str, ledger: &Ledger) -> Statement {
     Statement::new(INSERT_CHECKPOINT, [id.into(), ledger.position().epoch.into(), body.into()])
 }
 
-fn plan_pack(log: &Log, before: Epoch) -> Result<Vec<Statement>> {
+pub(super) fn plan_pack(log: &Log, before: Epoch) -> Result<Vec<Statement>> {
     let (id, mut ledger) = (log.record.id.as_str(), log.base()?);
     let mut since_checkpoint = log.packed(ledger.position())?;
     let mut fresh = Archive { start: since_checkpoint.end(), epochs: Vec::new() };
@@ -93,9 +94,9 @@ fn plan_prune(log: &Log, until: u64) -> Result<(Epoch, Vec<Statement>)> {
 
 impl Store {
     /// Merges and compresses the raw entries of the closed epochs before `before`.
-    pub async fn pack(&self, id: &str, before: Epoch) -> Result<()> {
+    pub async fn pack(&self, id: &str, before: Epoch, priority: Priority) -> Result<()> {
         let log = self.recent_log(id).await?;
-        match blocking(move || plan_pack(&log, before)).await? {
+        match blocking(move || priority.run(|| plan_pack(&log, before))).await? {
             plan if plan.is_empty() => Ok(()),
             plan => self.database.write(plan).await,
         }
@@ -104,7 +105,7 @@ impl Store {
     /// Drops the epochs that had closed by the time `until`, and returns the first that is kept.
     pub async fn prune(&self, id: &str, until: u64) -> Result<Epoch> {
         let attempt = || async {
-            self.pack(id, Epoch(u32::MAX)).await?;
+            self.pack(id, Epoch(u32::MAX), Priority::Normal).await?;
             let log = self.log_from(id, Epoch(0)).await?;
             let (first_kept, plan) = blocking(move || plan_prune(&log, until)).await?;
             self.database.write(plan).await.map(|()| first_kept)

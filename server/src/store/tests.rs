@@ -9,6 +9,7 @@ use treedoc::{Epoch, Site};
 use super::sql::Statement;
 use super::{Store, StoreError, Tenancy};
 use crate::keys::{Keyring, Keys};
+use crate::priority::Priority;
 
 macro_rules! on_both {
     ($($test:ident),* $(,)?) => {
@@ -37,6 +38,7 @@ on_both!(
     pruning_keeps_the_text_and_later_epochs,
     keys_are_replaced_only_as_they_were_read,
     a_copy_continues_the_same_log,
+    a_pack_of_a_log_that_was_replaced_meanwhile_does_not_apply,
     damage_is_an_error_and_never_an_empty_text,
 );
 
@@ -78,7 +80,7 @@ impl Writer {
     }
 
     async fn pack(&self) {
-        self.store.pack(&self.id, Epoch(u32::MAX)).await.unwrap();
+        self.store.pack(&self.id, Epoch(u32::MAX), Priority::Normal).await.unwrap();
     }
 
     async fn rows(&self, sql: &'static str) -> usize {
@@ -156,7 +158,7 @@ async fn packing_keeps_text_history_and_catch_up(store: Store) {
     }
     writer.append(writer.replacing_all("open")).await;
     let raw = store.archive_from(&writer.id, Epoch(1)).await.unwrap();
-    store.pack(&writer.id, Epoch(2)).await.unwrap();
+    store.pack(&writer.id, Epoch(2), Priority::Low).await.unwrap();
     assert_eq!(writer.rows(ENTRIES).await, 3);
     writer.pack().await;
     assert_eq!([writer.rows(ENTRIES).await, writer.rows(BLOCKS).await], [1, 1]);
@@ -227,6 +229,20 @@ async fn a_copy_continues_the_same_log(store: Store) {
     writer.store = store;
     writer.assert_whole().await;
     assert_eq!(writer.text_at(2).await, "two");
+}
+
+async fn a_pack_of_a_log_that_was_replaced_meanwhile_does_not_apply(store: Store) {
+    let folder = tempfile::tempdir().unwrap();
+    let (backup, mut writer) =
+        (Store::folder(folder.path(), Tenancy::Sole).unwrap(), Writer::new(&store).await);
+    writer.epoch("kept").await;
+    store.copy_to(&backup, &writer.id, false).await.unwrap();
+    let kept = writer.ledger.clone();
+    writer.epoch("undone").await;
+    let plan = super::rewrite::plan_pack(&store.recent_log(&writer.id).await.unwrap(), Epoch(2)).unwrap();
+    backup.copy_to(&store, &writer.id, true).await.unwrap();
+    assert_eq!(store.database.write(plan).await, Err(StoreError::Conflict));
+    Writer { ledger: kept, ..writer }.assert_whole().await;
 }
 
 async fn damage_is_an_error_and_never_an_empty_text(store: Store) {

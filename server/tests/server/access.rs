@@ -169,6 +169,21 @@ fn neither_the_database_nor_the_log_holds_a_key_and_the_log_holds_no_text() {
 }
 
 #[test]
+fn pruned_and_deleted_text_leaves_the_files_of_a_running_server() {
+    let server = Server::start(&[]);
+    let on_disk =
+        |text: &str| files_in(&server.data).iter().any(|(_, bytes)| contains(bytes, text.as_bytes()));
+    let (pruned, deleted) = (server.create("first secret"), server.create("second secret"));
+    server.put(&pruned, "");
+    server.flatten(&pruned);
+    assert!(on_disk("first secret") && on_disk("second secret"));
+    server.owner("DELETE", &pruned, "/history", "").expect(204);
+    assert!(!on_disk("first secret"));
+    server.owner("DELETE", &deleted, "", "").expect(204);
+    assert!(!on_disk("second secret"));
+}
+
+#[test]
 fn every_response_forbids_sniffing_referrers_and_foreign_code() {
     let server = Server::start(&[]);
     for path in ["/", "/d/any", "/service-worker.js", "/api/docs/none", "/nothing", "/healthz"] {

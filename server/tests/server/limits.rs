@@ -4,7 +4,7 @@ use treedoc::sync::{Frame, RefusalCode, ToCore};
 use treedoc::{Disambiguator, Place, Site};
 
 use crate::access::{batch, insert};
-use crate::support::{Server, Tab, converge, eventually};
+use crate::support::{Server, Tab};
 
 #[track_caller]
 fn assert_limited(tab: &mut Tab, flag: &str) {
@@ -110,26 +110,4 @@ fn a_classroom_and_a_week_of_offline_edits_are_ordinary_use() {
     away.save();
     assert_eq!(server.figure(&doc, "chars"), 100_000);
     assert!(!server.send("GET", "/metrics", &[], b"").body.contains("refusals_total{"));
-}
-
-#[test]
-fn a_reader_that_stops_reading_holds_up_nobody_and_misses_nothing() {
-    let server = Server::start(&[]);
-    let doc = server.create("");
-    let mut tabs = [Tab::join(&server, &doc), Tab::join(&server, &doc)];
-    // Far more than the socket's buffers and the feed hold.
-    for round in 0..100 {
-        let writer = &mut tabs[0];
-        writer
-            .nebula
-            .edit(0..writer.nebula.replica().text().len(), &format!("{round:03} ").repeat(50_000))
-            .unwrap();
-        writer.save();
-        if round % 10 == 0 {
-            server.flatten(&doc);
-        }
-    }
-    assert!(converge(&server, &doc, &mut tabs).starts_with("099 "));
-    drop(tabs);
-    eventually("the connections end", || server.metric("connections") == 0.0);
 }

@@ -4,6 +4,7 @@ mod access;
 mod api;
 mod cluster;
 mod crash;
+mod crowd;
 mod limits;
 mod operator;
 mod released;

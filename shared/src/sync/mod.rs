@@ -60,5 +60,5 @@ pub use nebula::{Event, Nebula, Recovery};
 pub use vote::VoteMessage;
 pub use wire::{
     Anchor, Batch, Frame, Hello, PROTOCOL, Participant, Presence, Refusal, RefusalCode, Role, Roster,
-    Selection, ToCore, ToNebula, Welcome, split_frame,
+    Selection, ToCore, ToNebula, Welcome, join_frames, split_frame,
 };

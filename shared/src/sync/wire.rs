@@ -292,6 +292,28 @@ pub fn split_frame(frame: &[u8]) -> Option<impl Iterator<Item = Vec<u8>> + '_> {
     })
 }
 
+/// Says the same in fewer frames: edits that follow each other in the log come to share one.
+pub fn join_frames(frames: &[Frame]) -> Vec<Frame> {
+    fn edits(frame: &Frame) -> Option<LogFrame<'_>> {
+        let Frame::Binary(bytes) = frame else { return None };
+        let log = (bytes.first() == Some(&kind::LOG)).then(|| LogFrame::decode(bytes))?.ok()?;
+        log.entries.iter().all(|entry| entry.first() == Some(&kind::EDITS)).then_some(log)
+    }
+    let (mut joined, mut rest) = (Vec::new(), frames.iter().peekable());
+    while let Some(frame) = rest.next() {
+        let Some(mut log) = edits(frame) else {
+            joined.push(frame.clone());
+            continue;
+        };
+        while let Some(next) = rest.peek().and_then(|next| edits(next)).filter(|next| next.follows(&log)) {
+            log.entries.extend(next.entries);
+            rest.next();
+        }
+        joined.push(Frame::Binary(log.encode()));
+    }
+    joined
+}
+
 /// Consecutive entries of the log.
 pub(super) struct LogFrame<'a> {
     pub start: Position,
@@ -299,6 +321,11 @@ pub(super) struct LogFrame<'a> {
 }
 
 impl<'a> LogFrame<'a> {
+    fn follows(&self, earlier: &LogFrame) -> bool {
+        self.start.origin == earlier.start.origin
+            && self.start.version.0.checked_sub(earlier.start.version.0) == Some(earlier.entries.len() as u64)
+    }
+
     pub fn encode(&self) -> Vec<u8> {
         let mut writer = Writer::new();
         self.start.write(&mut writer);

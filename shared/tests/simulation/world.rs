@@ -315,7 +315,7 @@ impl World {
     fn settle_server(&mut self, index: usize) {
         let count = self.servers.len();
         let Server { core, subscribers, .. } = &mut self.servers[index];
-        while let Some(frame) = core.poll_broadcast() {
+        for frame in join_frames(&Vec::from_iter(std::iter::from_fn(|| core.poll_broadcast()))) {
             self.in_flight
                 .extend(subscribers.iter().map(|&link| Packet::ToNebula { link, frame: frame.clone() }));
         }

@@ -1,6 +1,5 @@
 //! How a document's task writes its log, and reads what others have written.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -12,26 +11,19 @@ use crate::clock::unix_time;
 use crate::cluster::Note;
 use crate::document::Documents;
 use crate::failure::Failure;
+use crate::priority::Priority;
 use crate::store::StoreError;
 
-/// Each commit costs a write to every socket, so for each connection the next waits this long,
-const COMMIT_GAP_PER_CONNECTION: Duration = Duration::from_micros(22);
-/// and this long for each KiB of the entry,
-const COMMIT_GAP_PER_KIB: Duration = Duration::from_nanos(700);
-/// up to this.
-const LONGEST_COMMIT_GAP: Duration = Duration::from_secs(2);
 /// Packing rewrites the last block, so it waits for this many raw entries.
 const PACK_ENTRIES: u64 = 1000;
+/// It also waits out the work that a flatten makes: every site sends its late edits again.
+const PACK_DELAY: Duration = Duration::from_secs(2);
 
 impl Task {
     /// Writes what the core has to write. Commands queue up meanwhile, and form the next group.
     pub(super) async fn commit(&mut self) -> Result<(), Stop> {
-        let began = Instant::now();
         for _ in 0..ATTEMPTS {
             let Some(entry) = self.core.poll_write(self.now(), unix_time()) else { break };
-            let each = COMMIT_GAP_PER_CONNECTION + COMMIT_GAP_PER_KIB * (entry.len() >> 10) as u32;
-            self.next_commit =
-                self.next_commit.max(began + (each * self.audience.count()).min(LONGEST_COMMIT_GAP));
             match self.append(&entry).await? {
                 Ok(()) => {}
                 Err(error) => {
@@ -54,7 +46,7 @@ impl Task {
 
     pub(super) async fn propose_flatten(&mut self) -> Result<(), Stop> {
         if self.documents.cluster.is_some() {
-            self.publish();
+            self.audience.feed.take_turn(Instant::now());
         }
         let Some(members) = self.members().await else { return Ok(()) };
         self.core.propose_flatten(self.now(), members);
@@ -93,7 +85,12 @@ impl Task {
         if head.version.0 >= self.packed.version.0 + PACK_ENTRIES {
             // Other servers may still be reading the epoch that has just closed.
             let before = Epoch(head.epoch.0 - u32::from(self.documents.cluster.is_some()));
-            self.documents.tasks.spawn(pack(self.documents.clone(), self.id.clone(), before));
+            let (documents, id) = (self.documents.clone(), self.id.clone());
+            self.documents.tasks.spawn(async move {
+                if documents.stopping.run_until_cancelled(tokio::time::sleep(PACK_DELAY)).await.is_some() {
+                    pack(&documents, &id, before, Priority::Low).await;
+                }
+            });
             self.packed = Position { epoch: before, ..head };
         }
     }
@@ -118,7 +115,6 @@ impl Task {
             return Err(Stop(None));
         }
         if record.keyring != self.keyring {
-            self.publish();
             self.keyring = record.keyring;
             self.audience.change_keys(&self.keyring, self.core.ledger().position());
         }
@@ -135,20 +131,22 @@ impl Task {
             }
             let taken = self.core.handle_entry(self.now(), entry);
             taken.map_err(|error| Stop(Some(StoreError::from(error).into())))?;
+            while let Some(frame) = self.core.poll_broadcast() {
+                self.publish(frame);
+            }
         }
-        self.unpublished.extend(std::iter::from_fn(|| self.core.poll_broadcast()));
         Ok(())
     }
 
     fn set_troubled(&mut self, troubled: bool) {
         if std::mem::replace(&mut self.troubled, troubled) != troubled {
-            self.unpublished.push(self.trouble());
+            self.publish(self.trouble());
         }
     }
 }
 
-pub(super) async fn pack(documents: Arc<Documents>, id: String, before: Epoch) {
-    match documents.store.pack(&id, before).await {
+pub(super) async fn pack(documents: &Documents, id: &str, before: Epoch, priority: Priority) {
+    match documents.store.pack(id, before, priority).await {
         Ok(()) | Err(StoreError::Conflict | StoreError::Missing) => {}
         Err(error) => tracing::warn!(%error, id, "cannot pack the history; it stays as it is"),
     }

@@ -17,6 +17,7 @@ use super::{Bulletin, Command, Documents, Reply};
 use crate::cluster::Note;
 use crate::failure::Failure;
 use crate::keys::Keyring;
+use crate::priority::Priority;
 use crate::store::{StoreError, blocking};
 use crate::websocket::Encoded;
 
@@ -45,7 +46,6 @@ struct Task {
     core: Core,
     keyring: Keyring,
     audience: Audience,
-    unpublished: Vec<Frame>,
     /// Kept until the next tick, for a crowd that joins at once.
     snapshot: Option<(Position, Encoded)>,
     began: Instant,
@@ -110,7 +110,6 @@ impl Task {
             core,
             keyring,
             audience: Audience::new(),
-            unpublished: Vec::new(),
             snapshot: None,
             began: now,
             last_use: now,
@@ -127,7 +126,7 @@ impl Task {
 
     async fn serve(mut self, commands: &mut mpsc::Receiver<Command>) -> Option<Failure> {
         let stopped = self.work(commands).await.err();
-        self.publish();
+        self.audience.feed.flush();
         let reason = stopped.as_ref().and_then(|Stop(reason)| reason.clone());
         self.audience.dismiss_where(|_| true, reason.as_ref());
         self.send_roster();
@@ -153,7 +152,6 @@ impl Task {
                 }
             }
             self.step().await?;
-            self.publish();
             if self.is_idle() && self.unload(commands).await {
                 return Ok(());
             }
@@ -169,8 +167,10 @@ impl Task {
     }
 
     fn next_wake(&self) -> Instant {
+        let next_turn = self.audience.feed.next_turn();
         match () {
-            _ if self.core.has_updates() => self.next_tick.min(self.next_commit),
+            _ if self.audience.feed.has_news() => self.next_tick.min(next_turn),
+            _ if self.core.has_updates() => self.next_tick.min(self.next_commit.max(next_turn)),
             _ if self.audience.presences.has_news(self.audience.count()) => {
                 self.next_tick.min(self.next_roster)
             }
@@ -190,7 +190,7 @@ impl Task {
         let alone =
             self.members().await.is_some_and(|members| members.iter().all(|s| *s == self.documents.site));
         if alone && self.packed.epoch < self.head().epoch {
-            log::pack(self.documents.clone(), self.id.clone(), self.head().epoch).await;
+            log::pack(&self.documents, &self.id, self.head().epoch, Priority::Normal).await;
             self.packed = self.head();
         }
         self.set_member(false).await;
@@ -217,9 +217,13 @@ impl Task {
         drop(self.refresh().await?);
         let now = Instant::now();
         self.core.handle_timeout(self.now());
-        if now >= self.next_commit || !self.core.has_updates() {
+        // Nobody would hear of a commit before the feed's next turn, so edits gather until then.
+        if now >= self.next_commit.max(self.audience.feed.next_turn()) || !self.core.has_updates() {
             self.commit().await?;
-            if !self.troubled && self.core.is_flatten_due(self.now()) {
+            if !self.troubled
+                && self.core.is_flatten_due(self.now())
+                && (!self.flatten_requests.is_empty() || self.documents.claim_flatten(now))
+            {
                 self.propose_flatten().await?;
             }
         }
@@ -240,13 +244,14 @@ impl Task {
             self.audience.presences.forget_silent_servers();
         }
         // In a busy document, presence travels with the next entry instead of costing a write of its own.
-        let travels = !self.unpublished.is_empty() || !self.core.has_updates() || ticks;
+        let travels = self.audience.feed.has_news() || !self.core.has_updates() || ticks;
         if now >= self.next_roster
             && travels
             && (ticks || self.audience.presences.has_news(self.audience.count()))
         {
             self.send_roster();
         }
+        self.audience.feed.take_turn(now);
         let tick = if self.flatten_requests.is_empty() {
             TICK.min(self.documents.pace.flatten_interval)
         } else {
@@ -275,7 +280,7 @@ impl Task {
         }
         if self.audience.presences.has_news(here) {
             let news = self.audience.presences.take_news(here);
-            self.unpublished.push(ToNebula::Roster(news).encode());
+            self.publish(ToNebula::Roster(news).encode());
             let gap =
                 (ROSTER_GAP_PER_CONNECTION * here).clamp(Duration::from_millis(40), Duration::from_secs(5));
             self.next_roster = Instant::now() + gap;
@@ -286,11 +291,7 @@ impl Task {
         Bulletin { messages: Encoded::new(frames), position: self.head(), keyring: None }
     }
 
-    /// Sends all that has gathered as one bulletin, as each costs a write to every socket.
-    fn publish(&mut self) {
-        if !self.unpublished.is_empty() {
-            let frames = std::mem::take(&mut self.unpublished);
-            self.audience.publish(self.bulletin(frames));
-        }
+    fn publish(&mut self, frame: Frame) {
+        self.audience.feed.push(frame, self.head());
     }
 }

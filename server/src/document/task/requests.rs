@@ -59,7 +59,6 @@ impl Task {
 
     fn attach(&mut self, attach: Attach) -> Result<Attached, Failure> {
         let role = self.keyring.role(&attach.key).ok_or_else(Failure::bad_key)?;
-        self.publish();
         // A viewer may have the entries that it missed just now, but a closed epoch could show more.
         let missed =
             attach.was_live && attach.position.is_some_and(|position| position.epoch == self.head().epoch);

@@ -1,7 +1,7 @@
 //! A nebula site on a real WebSocket, as a browser's tab is.
 
 use std::io::ErrorKind;
-use std::net::TcpStream;
+use std::net::{Shutdown, TcpStream};
 
 use treedoc::Site;
 use treedoc::sync::{Author, Event, Frame, Nebula, Refusal, ToCore, ToNebula};
@@ -55,6 +55,11 @@ impl Tab {
     pub fn disconnect(&mut self) {
         self.socket = None;
         self.nebula.disconnect();
+    }
+
+    /// Ends its own side only: closing with unread input would reset the connection.
+    pub fn hang_up(&mut self) {
+        self.socket.iter().for_each(|socket| socket.get_ref().shutdown(Shutdown::Write).unwrap());
     }
 
     pub fn is_connected(&self) -> bool {
