@@ -14,6 +14,8 @@ use triomphe::Arc;
 const LEAF_BYTES: usize = if cfg!(test) { 16 } else { 2048 };
 /// Other text has to be scanned for a position, which takes longer than moving it.
 const SCANNED_LEAF_BYTES: usize = if cfg!(test) { 12 } else { 512 };
+/// Text that is ASCII but for one byte in this many mostly comes apart into leaves that need no scan.
+const NEARLY_ASCII: u32 = if cfg!(test) { 4 } else { 32 };
 const BRANCH_CHILDREN: usize = if cfg!(test) { 4 } else { 32 };
 
 #[inline]
@@ -59,7 +61,7 @@ impl Size {
     /// The most bytes of such text that go in one leaf.
     #[inline]
     fn leaf_bytes(self) -> usize {
-        if self.bytes - self.chars <= self.bytes / 32 { LEAF_BYTES } else { SCANNED_LEAF_BYTES }
+        if self.bytes - self.chars <= self.bytes / NEARLY_ASCII { LEAF_BYTES } else { SCANNED_LEAF_BYTES }
     }
 
     /// The size of `part` of a text of this size.
@@ -152,7 +154,8 @@ impl Rope {
                     (to, Size::of(&leaf[from..to], chars as usize))
                 };
                 size.exchange(removed, added);
-                if size.bytes as usize <= size.leaf_bytes() {
+                // A deletion can lower the limit, but `remove_prefix` has no place for a split.
+                if text.is_empty() || size.bytes as usize <= size.leaf_bytes() {
                     if size.bytes as usize > leaf.capacity() {
                         leaf.reserve_exact(size.leaf_bytes() - leaf.len());
                     }
@@ -287,7 +290,9 @@ fn remove_prefix(children: &mut Vec<Rope>, index: usize, mut chars: u32) -> Size
     let mut removed: Size = children.drain(index..end).map(|child| child.size).sum();
     if chars > 0 {
         removed.exchange(Size::default(), children[index].size);
-        children[index].edit(0, chars, "", Size::default(), &mut Vec::new());
+        let mut siblings = Vec::new();
+        children[index].edit(0, chars, "", Size::default(), &mut siblings);
+        assert!(siblings.is_empty(), "a deletion splits nothing");
         removed.exchange(children[index].size, Size::default());
     }
     removed
