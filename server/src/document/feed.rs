@@ -20,7 +20,7 @@ const LANE_READERS: usize = 500;
 /// A reader that falls further behind than this reads from the log instead, so it holds up no one.
 const LANE_BULLETINS: usize = 32;
 /// A turn lasts this long for each reader,
-const TURN_PER_READER: Duration = Duration::from_micros(22);
+const TURN_PER_READER: Duration = Duration::from_micros(17);
 /// and this long for each KiB that each gets,
 const TURN_PER_KIB: Duration = Duration::from_nanos(700);
 /// up to this, so that all are heard from well within a browser's patience.

@@ -178,8 +178,9 @@ impl Documents {
     }
 
     /// Whether a document may start a flatten that nobody has asked for.
-    fn claim_flatten(&self, now: Instant) -> bool {
+    fn claim_flatten(&self) -> bool {
         let mut next = self.next_flatten.lock().expect("nothing panics under this lock");
+        let now = Instant::now();
         let free = now >= *next;
         if free {
             *next = now + BETWEEN_FLATTENS;

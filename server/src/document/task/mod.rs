@@ -222,7 +222,7 @@ impl Task {
             self.commit().await?;
             if !self.troubled
                 && self.core.is_flatten_due(self.now())
-                && (!self.flatten_requests.is_empty() || self.documents.claim_flatten(now))
+                && (!self.flatten_requests.is_empty() || self.documents.claim_flatten())
             {
                 self.propose_flatten().await?;
             }
