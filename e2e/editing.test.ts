@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { becomes, occurrences } from "./support/wait.ts";
+import { becomes, eventually, occurrences } from "./support/wait.ts";
 import { RESTLESS, scenario } from "./support/world.ts";
 
 scenario("the home page creates a document, and its links work for others", async (world) => {
@@ -22,10 +22,14 @@ scenario(
   async (world) => {
     const { doc, a, b } = await world.pair("\n\n");
     const c = await (await world.user()).join(doc);
-    const lines = ["plain words ".repeat(8), "😀🎉 é👍🏽 ".repeat(8), "你好，世界。".repeat(12)];
+    const pieces = ["plain words ".repeat(3), "😀🎉 é👍🏽 ".repeat(3), "你好，世界。".repeat(4)];
     for (const [line, tab] of [a, b, c].entries()) await tab.select(line);
-    await Promise.all([a, b, c].map((tab, line) => tab.type(lines[line])));
-    assert.equal(await world.agreed(doc, a, b, c), lines.join("\n"));
+    for (let round = 0; round < 3; round++) {
+      const { epoch } = await world.server.status(doc);
+      await Promise.all([a, b, c].map((tab, line) => tab.type(pieces[line])));
+      await eventually(async () => assert.ok((await world.server.status(doc)).epoch > epoch));
+    }
+    assert.equal(await world.agreed(doc, a, b, c), pieces.map((piece) => piece.repeat(3)).join("\n"));
     assert.ok((await world.server.status(doc)).epoch > 2);
   },
   RESTLESS,

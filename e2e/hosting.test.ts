@@ -4,19 +4,12 @@ import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
-import { type AddressInfo, connect, createServer } from "node:net";
+import { connect } from "node:net";
 import { join } from "node:path";
+import { freePort } from "./support/ports.ts";
 import { ROOT, type Server } from "./support/server.ts";
 import { eventually } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
-
-async function freePort(): Promise<number> {
-  const listener = createServer().listen(0, "127.0.0.1");
-  await once(listener, "listening");
-  const { port } = listener.address() as AddressInfo;
-  await once(listener.close(), "close");
-  return port;
-}
 
 function configure({ scratch, port: upstream }: Server, port: number): void {
   const certificate =

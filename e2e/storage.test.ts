@@ -148,12 +148,13 @@ scenario(
     await a.page.getByText("For the owner").click();
     await a.press("Replace owner link", "Replace link");
     await eventually(() => assert.rejects(world.server.text(doc), /403/));
+    const storedKey = async () => JSON.parse((await a.storage()).docs[0][1] as string).owner_key;
+    await eventually(async () => assert.match(await storedKey(), new RegExp(`^(?!${doc.owner_key})\\w+`)));
     await a.is("saved");
     user.network.set("up");
     await stale.type("more ", 0);
     await a.shows("more text");
-    const { owner_key } = JSON.parse((await a.storage()).docs[0][1] as string);
-    assert.equal(await world.server.text({ ...doc, owner_key }), "more text");
+    assert.equal(await world.server.text({ ...doc, owner_key: await storedKey() }), "more text");
   },
 );
 

@@ -54,13 +54,17 @@ scenario("with 300 present, all are counted, and no names cover the text", async
       socket.send(JSON.stringify({ type: "hello", protocol: 1, key: "${doc.edit_key}", author: n }));
       const selection = { epoch: 1, anchor: at, head: at };
       socket.send(JSON.stringify({ type: "presence", person: { name: "Guest " + n, hue: n }, selection }));
+      setInterval(() => socket.send('{"type":"heartbeat"}'), 10000);
     };
   }`);
   const c = await (await world.user()).join(doc);
   // Chromium allows one profile 255 sockets, so a third opens the rest.
   await c.page.evaluate(`for (let n = 0; n < 97; n++) {
     const socket = new WebSocket(location.origin.replace("http", "ws") + "/api/docs/${doc.id}/socket");
-    socket.onopen = () => socket.send(JSON.stringify({ type: "hello", protocol: 1, key: "${doc.view_key}" }));
+    socket.onopen = () => {
+      socket.send(JSON.stringify({ type: "hello", protocol: 1, key: "${doc.view_key}" }));
+      setInterval(() => socket.send('{"type":"heartbeat"}'), 10000);
+    };
   }`);
   await a.button("People here: 300").waitFor();
   await eventually(async () => assert.ok((await a.page.locator(".peer-caret").count()) > 150));
@@ -108,6 +112,11 @@ scenario(
     assert.equal(await a.page.getByTitle("Added by Writer").textContent(), "A first draft, rather long.");
     await a.page.getByLabel("Name this version").fill("Uncut");
     await a.press("Save name", "Close");
+    // Operations arrive in order, so whoever sees this has the name.
+    await a.type("!", -1);
+    await b.shows("A first draft.!");
+    await a.page.keyboard.press("Backspace");
+    await b.shows("A first draft.");
 
     await b.press("History");
     await b.page.getByRole("button", { name: /Uncut/ }).click();
@@ -164,6 +173,8 @@ scenario("the owner copies links, replaces them, and deletes the document", asyn
   await owner.page.getByText("For the owner").click();
   await owner.press("Replace owner link", "Replace link");
   await eventually(() => assert.rejects(world.server.text(doc), /403/));
+  const ownerLink = owner.page.getByRole("textbox", { name: "Owner link" });
+  await eventually(async () => assert.ok(!(await ownerLink.inputValue()).includes(doc.owner_key)));
   await owner.is("saved");
   await owner.press("Delete document", "Delete for everyone");
   await owner.says("No documents yet");

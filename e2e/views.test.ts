@@ -143,6 +143,7 @@ scenario(
     await audit(a, "home");
     assert.deepEqual(foreign, []);
   },
+  ["--flatten-quiet", "1h"],
 );
 
 scenario("the keyboard alone creates a document, writes, and shares it", async (world) => {

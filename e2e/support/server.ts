@@ -7,6 +7,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
+import { freePort } from "./ports.ts";
 
 export const ROOT = resolve(import.meta.dirname, "../..");
 export const BINARY = process.env.NEBULAPAD_BINARY ?? join(ROOT, "target/release/nebulapad");
@@ -33,6 +34,7 @@ export class Server {
   }
 
   async start(): Promise<this> {
+    this.port ||= await freePort();
     const flags = ["serve", "--listen", `127.0.0.1:${this.port}`, "--data", this.data, ...this.flags];
     const child = spawn(BINARY, flags, { stdio: ["ignore", "pipe", "pipe"] });
     this.process = child;
@@ -42,7 +44,6 @@ export class Server {
     });
     for await (const line of createInterface(child.stdout)) {
       this.url = line.slice(line.indexOf("http://"), -1);
-      this.port = Number(new URL(this.url).port);
       return this;
     }
     throw new Error(`the server did not start: ${log}`);

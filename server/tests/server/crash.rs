@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use crate::support::{Doc, RESTLESS, Server, Tab, converge, request};
+use crate::support::{Doc, PATIENCE, RESTLESS, Server, Tab, converge, request};
 
 fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
@@ -32,7 +32,12 @@ fn no_acknowledged_edit_is_missing_and_every_document_opens() {
     let mut tabs = [(); 3].map(|()| Tab::join(&server, &shared));
     let (mut typed, acknowledged) = (Vec::new(), Mutex::new([Vec::new(), Vec::new()]));
 
-    for round in 0..setting("CRASH_ROUNDS", 12) {
+    // On a slow disk, it takes more rounds to get flattens in among the kills.
+    let (rounds, began) = (setting("CRASH_ROUNDS", 12), Instant::now());
+    for round in 0.. {
+        if round >= rounds && (server.figure(&shared, "epoch") > 3 || began.elapsed() > PATIENCE) {
+            break;
+        }
         tabs.iter_mut().for_each(|tab| tab.connect(&server));
         let (url, death) = (server.url.clone(), Instant::now() + Duration::from_millis(random.u64(5..250)));
         std::thread::scope(|scope| {

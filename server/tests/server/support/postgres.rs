@@ -1,11 +1,11 @@
 //! A throwaway PostgreSQL on a free loopback port.
 #![allow(dead_code, reason = "the store's tests and the benchmarks use a part of this")]
 
-use std::net::TcpListener;
 use std::os::unix::fs::{MetadataExt, chown};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use tempfile::TempDir;
 
@@ -29,6 +29,12 @@ fn programs() -> PathBuf {
     found.expect("PostgreSQL is not installed; scripts/test installs it")
 }
 
+/// The system hands out only higher ports, so no connection takes this one during a restart.
+fn next_port() -> u16 {
+    static TAKEN: AtomicU32 = AtomicU32::new(0);
+    (11_000 + (std::process::id() % 499 * 40 + TAKEN.fetch_add(1, Ordering::Relaxed)) % 20_000) as u16
+}
+
 impl Postgres {
     pub fn start() -> Postgres {
         let folder = tempfile::tempdir_in("/tmp").unwrap();
@@ -41,9 +47,8 @@ impl Postgres {
             "initdb",
             &["-D", "data", "-U", "test", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"]
         ));
-        // Another test can take the port between the look and the start.
         let started = (0..5).any(|_| {
-            database.port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+            database.port = next_port();
             database.launch("")
         });
         assert!(started, "PostgreSQL did not start");

@@ -2,6 +2,7 @@
 
 use std::io::ErrorKind;
 use std::net::{Shutdown, TcpStream};
+use std::time::{Duration, Instant};
 
 use treedoc::Site;
 use treedoc::sync::{Author, Event, Frame, Nebula, Refusal, ToCore, ToNebula};
@@ -17,6 +18,7 @@ pub struct Tab {
     id: String,
     key: String,
     url: String,
+    last_sent: Instant,
 }
 
 impl Tab {
@@ -24,8 +26,16 @@ impl Tab {
     pub fn open(server: &Server, doc: &Doc, key: &str) -> Tab {
         let nebula = Nebula::new(Site(fastrand::u64(..)), Author(fastrand::u32(1..)));
         let (id, key) = (doc.id.clone(), key.into());
-        let mut tab =
-            Tab { nebula, heard: Vec::new(), recoveries: 0, socket: None, id, key, url: String::new() };
+        let mut tab = Tab {
+            nebula,
+            heard: Vec::new(),
+            recoveries: 0,
+            socket: None,
+            id,
+            key,
+            url: String::new(),
+            last_sent: Instant::now(),
+        };
         tab.connect(server);
         tab
     }
@@ -71,6 +81,7 @@ impl Tab {
             Frame::Text(text) => Message::text(text),
             Frame::Binary(bytes) => Message::binary(bytes),
         };
+        self.last_sent = Instant::now();
         // What a closed socket had still received shows in the next read.
         drop(self.socket.as_mut().map(|socket| socket.send(message)));
     }
@@ -95,6 +106,9 @@ impl Tab {
                 Event::Recovered { .. } => self.recoveries += 1,
                 _ => {}
             }
+        }
+        if self.last_sent.elapsed() > Duration::from_secs(10) {
+            self.send(ToCore::Heartbeat.encode());
         }
         while let Some(frame) = self.nebula.poll_transmit() {
             self.send(frame);
