@@ -22,6 +22,7 @@ pub fn draw(file: &Path, title: &str, panels: &[Panel]) -> Result<()> {
         let mut chart = ChartBuilder::on(area)
             .caption(caption, ("sans-serif", 17))
             .margin(14)
+            .margin_right(24)
             .x_label_area_size(38)
             .y_label_area_size(52)
             .build_cartesian_2d(0.0..width, 0.0..height * 1.15)?;
