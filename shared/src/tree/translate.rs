@@ -12,8 +12,9 @@ impl Tree {
     /// Renames operations that this tree lacks for the epoch that its flatten starts. Parts that it
     /// already holds are dropped. Each operation carries a tag of the caller's along.
     pub(crate) fn translate<T: Copy>(&self, black: impl IntoIterator<Item = (T, Op)>) -> Vec<(T, Op)> {
-        let mut translated = Vec::new();
-        let mut orphans = Vec::new();
+        let black = black.into_iter();
+        let most = black.size_hint().1.unwrap_or(0);
+        let (mut translated, mut orphans) = (Vec::with_capacity(most), Vec::with_capacity(most));
         for (tag, op) in black {
             let Some(op) = self.without_known_atoms(op) else { continue };
             match &op {
