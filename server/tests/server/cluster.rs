@@ -53,7 +53,7 @@ impl Cluster {
     fn begin_stalled_vote(&self) -> thread::JoinHandle<Option<u16>> {
         let mut listener = self.sql();
         listener.batch_execute("LISTEN nebulapad").unwrap();
-        self.servers[2].signal("STOP");
+        self.servers[2].freeze();
         let flatten = self.begin_flatten();
         listener
             .notifications()
@@ -190,8 +190,9 @@ fn a_voter_dies_during_the_vote() {
 fn a_server_that_is_frozen_past_its_lease_resumes() {
     let mut cluster = Cluster::start(&["--lease", "2s"]);
     cluster.write(2, "before");
-    cluster.servers[2].signal("STOP");
+    cluster.servers[2].freeze();
     cluster.tabs[2].append(" frozen");
+    assert_eq!(cluster.servers[0].text(&cluster.doc), "before");
     cluster.servers[0].put(&cluster.doc, "long before");
     cluster.servers[0].flatten(&cluster.doc);
     cluster.servers[1].flatten(&cluster.doc);

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
+use rustix::process::{Pid, WaitOptions, waitpid};
 use serde::Deserialize;
 use serde_json::Value;
 pub use tab::{Tab, converge};
@@ -136,6 +137,13 @@ impl Server {
     pub fn signal(&self, name: &str) {
         let id = self.child.as_ref().unwrap().id().to_string();
         assert!(Command::new("sh").args(["-c", &format!("kill -{name} {id}")]).status().unwrap().success());
+    }
+
+    /// Returns once every thread has stopped. They can run on for a while after the signal is sent.
+    pub fn freeze(&self) {
+        self.signal("STOP");
+        let id = Pid::from_child(self.child.as_ref().unwrap());
+        assert!(waitpid(Some(id), WaitOptions::UNTRACED).unwrap().unwrap().1.stopped());
     }
 
     pub fn kill(&mut self) {
