@@ -11,7 +11,9 @@ use postgres::{Client, NoTls};
 use treedoc::sync::{Person, Presence, RefusalCode, ToCore, ToNebula};
 
 use crate::support::postgres::Postgres;
-use crate::support::{Doc, PATIENCE, RESTLESS, Server, Tab, converge, eventually, request};
+use crate::support::{
+    Doc, PATIENCE, RESTLESS, Server, Tab, assert_same_tokens, converge, eventually, request,
+};
 
 /// One tab on each server. The servers are dropped before the database.
 struct Cluster {
@@ -96,10 +98,7 @@ fn users_on_all_three_converge_while_flattens_run() {
         typed.len() > 300 && servers[0].figure(doc, "epoch") >= 10
     });
     let text = converge(&servers[1], doc, tabs);
-    let mut found: Vec<&str> = text.split_inclusive('>').collect();
-    found.sort_unstable();
-    typed.sort_unstable();
-    assert_eq!(found, typed);
+    assert_same_tokens(text.split_inclusive('>'), typed);
     for (round, server) in servers.iter().enumerate() {
         server.put(doc, &round.to_string());
         assert_eq!(servers[(round + 1) % 3].text(doc), round.to_string(), "a write shows at once everywhere");

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use crate::support::{Doc, PATIENCE, RESTLESS, Server, Tab, converge, request};
+use crate::support::{Doc, PATIENCE, RESTLESS, Server, Tab, assert_same_tokens, converge, request};
 
 fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
@@ -72,10 +72,7 @@ fn no_acknowledged_edit_is_missing_and_every_document_opens() {
 
     tabs.iter_mut().for_each(|tab| tab.connect(&server));
     let text = converge(&server, &shared, &mut tabs);
-    let mut found: Vec<&str> = text.split_inclusive('>').filter(|token| !token.starts_with("<api")).collect();
-    found.sort_unstable();
-    typed.sort_unstable();
-    assert_eq!(found, typed);
+    assert_same_tokens(text.split_inclusive('>').filter(|token| !token.starts_with("<api")), typed);
     assert!(server.figure(&shared, "epoch") > 3);
     assert_eq!(server.command(&["verify"]).unwrap(), "Verified 2 documents.\n");
 }

@@ -2,7 +2,7 @@
 
 use treedoc::sync::RefusalCode;
 
-use crate::support::{Server, Tab, converge, eventually};
+use crate::support::{Server, Tab, assert_same_tokens, converge, eventually};
 
 #[test]
 fn a_crowd_of_several_lanes_converges_across_flattens_and_hears_of_new_keys() {
@@ -28,10 +28,7 @@ fn a_crowd_of_several_lanes_converges_across_flattens_and_hears_of_new_keys() {
         tabs.iter().all(|tab| tab.nebula.is_saved())
     });
     let text = converge(&server, &doc, &mut tabs);
-    let mut found: Vec<&str> = text.split_inclusive('>').collect();
-    found.sort_unstable();
-    typed.sort_unstable();
-    assert_eq!(found, typed);
+    assert_same_tokens(text.split_inclusive('>'), typed);
 
     server.owner("POST", &doc, "/keys", "").expect(200);
     assert!(tabs.iter_mut().all(|tab| tab.refusal().code == RefusalCode::BadKey));

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, WaitOptions, waitpid};
 use serde::Deserialize;
 use serde_json::Value;
-pub use tab::{Tab, converge};
+pub use tab::{Tab, assert_same_tokens, converge};
 use tempfile::TempDir;
 
 /// Only ends a failing test; it is not a speed target.

@@ -172,6 +172,15 @@ impl Tab {
     }
 }
 
+/// Checks that each token of [`Tab::insert_token`] was found once, and nothing else.
+#[track_caller]
+pub fn assert_same_tokens<'a>(found: impl Iterator<Item = &'a str>, mut typed: Vec<String>) {
+    let mut found = Vec::from_iter(found);
+    found.sort_unstable();
+    typed.sort_unstable();
+    assert_eq!(found, typed);
+}
+
 /// Waits until all tabs are saved and hold the server's text, and gives that.
 #[track_caller]
 pub fn converge(server: &Server, doc: &Doc, tabs: &mut [Tab]) -> String {
