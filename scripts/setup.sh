@@ -25,7 +25,7 @@ install_packages() {
       sudo=(sudo)
     fi
     say "Installing ${debian[*]} with apt-get."
-    case " ${debian[*]} " in *" nginx"* | *" postgresql "*)
+    case " ${debian[*]} " in *" nginx"* | *" postgresql "* | *" pgbouncer "*)
       say "Debian also starts that as a system service. The tests run their own, so you can disable it." ;;
     esac
     local apt=("${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)

@@ -58,15 +58,40 @@ pub fn decode(bytes: &[u8], charset: Option<&str>) -> Result<Decoded, DecodeErro
     }
 }
 
+/// Reads `bytes` that came with a declared charset, as in HTTP. It is believed if it fits them.
+pub fn decode_labelled(bytes: &[u8], label: &str) -> Result<Decoded, DecodeError> {
+    let Ok(declared) = encoding_named(label) else { return decode(bytes, None) };
+    // Tools add a label without looking at the file, and any bytes fit a code page. UTF-8 is no accident.
+    let is_plainly_utf8 =
+        declared.is_ascii_compatible() && !bytes.is_ascii() && str::from_utf8(bytes).is_ok();
+    let is_marked = Encoding::for_bom(bytes).is_some() || utf32_body(bytes).is_some();
+    if is_marked || binary_format(bytes).is_some() {
+        return decode(bytes, None);
+    }
+    let encoding = if is_plainly_utf8 { UTF_8 } else { declared };
+    match encoding.decode_without_bom_handling_and_without_replacement(bytes) {
+        Some(text) if is_text_but_for_zeros(&text) => Ok(tidy(&text, encoding.name(), false)),
+        _ => decode(bytes, None),
+    }
+}
+
+/// Declared text may hold some zeros. With more than this it is UTF-16 under a wrong label, or no text.
+fn is_text_but_for_zeros(text: &str) -> bool {
+    let without_zeros = text.replace('\0', "");
+    let zeros = text.len() - without_zeros.len();
+    (zeros <= 1 || 3 * zeros <= text.len()) && !looks_binary(&without_zeros)
+}
+
 const UNKNOWN_BINARY: DecodeError = DecodeError::NotText("binary data");
 
 fn finish(text: &str, charset: &'static str, guessed: bool) -> Result<Decoded, DecodeError> {
-    if looks_binary(text) {
-        return Err(UNKNOWN_BINARY);
-    }
+    if looks_binary(text) { Err(UNKNOWN_BINARY) } else { Ok(tidy(text, charset, guessed)) }
+}
+
+fn tidy(text: &str, charset: &'static str, guessed: bool) -> Decoded {
     // A file that was saved twice can have a second mark behind the first.
     let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
-    Ok(Decoded { text, charset, guessed })
+    Decoded { text, charset, guessed }
 }
 
 fn encoding_named(label: &str) -> Result<&'static Encoding, DecodeError> {
@@ -75,6 +100,10 @@ fn encoding_named(label: &str) -> Result<&'static Encoding, DecodeError> {
 }
 
 fn guess(bytes: &[u8]) -> &'static Encoding {
+    // One stray zero does not make UTF-16 of it.
+    if str::from_utf8(bytes).is_ok_and(|text| !looks_binary(text)) {
+        return UTF_8;
+    }
     if let Some(utf16) = unmarked_utf16(&bytes[..bytes.len().min(SAMPLE_BYTES)]) {
         return utf16;
     }

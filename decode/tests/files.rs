@@ -1,5 +1,5 @@
 use encoding_rs::{SHIFT_JIS, WINDOWS_1252};
-use nebulapad_decode::{DecodeError, decode};
+use nebulapad_decode::{DecodeError, decode, decode_labelled};
 
 const FRENCH: &str = "Le café était fermé, déjà à côté de l’hôtel.\nÇa coûte 5 € — très cher.\n";
 const JAPANESE: &str = "会議のメモです。\n明日の予定を確認してください。\n";
@@ -79,4 +79,38 @@ fn files_that_are_not_text_are_named() {
     for text in ["GIF89a is a format", "BMW", "%PDF is how they begin", "\x1b[31mred\x1b[0m"] {
         assert_eq!(decode(text.as_bytes(), None).unwrap().text, text);
     }
+}
+
+#[test]
+fn a_declared_charset_is_believed_if_it_fits() {
+    for (bytes, label, text) in [
+        (b"hello\0".to_vec(), "utf-8", "hello\0"),
+        (b"hello\0world\0".to_vec(), "UTF8", "hello\0world\0"),
+        (b"a\0".to_vec(), "us-ascii", "a\0"),
+        (b"caf\xe9s\0".to_vec(), "latin1", "cafés\0"),
+        (utf16("你好", u16::to_le_bytes), "utf-16le", "你好"),
+        (utf16("привет", u16::to_be_bytes), "utf-16be", "привет"),
+        (encoding_rs::ISO_2022_JP.encode(JAPANESE).0.to_vec(), "iso-2022-jp", JAPANESE),
+        (FRENCH.into(), "latin1", FRENCH),
+        (utf16("\u{feff}marked", u16::to_be_bytes), "latin1", "marked"),
+    ] {
+        let decoded = decode_labelled(&bytes, label).unwrap();
+        assert_eq!((decoded.text.as_str(), decoded.guessed), (text, false), "{label}");
+    }
+    assert_eq!(decode(b"hello\0", None).unwrap().text, "hello\0");
+}
+
+#[test]
+fn a_declared_charset_that_does_not_fit_gives_way_to_a_guess() {
+    for (bytes, label, text) in [
+        (utf16("plain words", u16::to_le_bytes), "utf-8", "plain words"),
+        (utf16(FRENCH, u16::to_le_bytes), "latin1", FRENCH),
+        (WINDOWS_1252.encode(FRENCH).0.to_vec(), "utf-8", FRENCH),
+        (WINDOWS_1252.encode(FRENCH).0.to_vec(), "klingon", FRENCH),
+    ] {
+        let decoded = decode_labelled(&bytes, label).unwrap();
+        assert_eq!((decoded.text.as_str(), decoded.guessed), (text, true), "{label}");
+    }
+    assert_eq!(decode_labelled(&[0; 64], "utf-8"), Err(DecodeError::NotText("binary data")));
+    assert_eq!(decode_labelled(b"%PDF-1.7", "utf-8"), Err(DecodeError::NotText("a PDF")));
 }

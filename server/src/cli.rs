@@ -158,7 +158,7 @@ pub struct Limits {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Tuning")]
 pub struct Pace {
-    /// The least time between automatic flattens of a document
+    /// The least time between automatic flattens of a document, unless it is rewritten several times over
     #[arg(long, env = "NEBULAPAD_FLATTEN_INTERVAL", value_name = "TIME", default_value = "10s")]
     #[arg(value_parser = parse_duration)]
     pub flatten_interval: Duration,

@@ -16,6 +16,8 @@ use crate::store::{Endpoint, StoreError};
 
 const QUEUE: usize = 8192;
 const PATIENCE: Duration = Duration::from_secs(5);
+/// Enough to get past a host that does not answer, to the next.
+const CONNECT_PATIENCE: Duration = Duration::from_secs(20);
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -73,9 +75,9 @@ impl Courier {
 
     async fn carry(&mut self, documents: &Documents) -> Result<std::convert::Infallible, StoreError> {
         let lost = || StoreError::Database("PostgreSQL does not answer".into());
-        let connecting = self.endpoint.config.connect(self.endpoint.tls.clone());
-        let (client, mut connection) =
-            tokio::time::timeout(PATIENCE, connecting).await.map_err(|_| lost())??;
+        let (client, mut connection, _) = tokio::time::timeout(CONNECT_PATIENCE, self.endpoint.connect(&[]))
+            .await
+            .map_err(|_| lost())??;
         let receive = async {
             while let Some(message) = std::future::poll_fn(|context| connection.poll_message(context)).await {
                 if let AsyncMessage::Notification(notification) = message?

@@ -15,7 +15,7 @@ pub struct Failure {
     status: StatusCode,
     #[serde(rename = "error")]
     pub code: &'static str,
-    message: String,
+    pub message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     limit: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -44,6 +44,10 @@ impl Failure {
     pub fn forbidden(needed: Role) -> Failure {
         let key = if needed == Role::Owner { "owner" } else { "edit" };
         Failure::new(StatusCode::FORBIDDEN, "forbidden", format!("This needs the document's {key} key."))
+    }
+
+    pub fn precondition_failed(message: &str) -> Failure {
+        Failure::new(StatusCode::PRECONDITION_FAILED, "precondition_failed", message)
     }
 
     pub fn too_large(limit: usize) -> Failure {
@@ -137,6 +141,8 @@ impl IntoResponse for Failure {
         if self.status == StatusCode::UNAUTHORIZED {
             response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
+        // A person in a browser gets it as a page instead.
+        response.extensions_mut().insert(self);
         response
     }
 }

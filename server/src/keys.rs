@@ -53,6 +53,12 @@ impl Keys {
         Keys { owner_key: random_key(), edit_key: random_key(), view_key: random_key() }
     }
 
+    /// As good as random to anyone who lacks `secret`.
+    pub fn derive(secret: &[u8], salt: &str) -> Keys {
+        let key = |role| hex::encode(&hmac(secret, &[role, salt])[..KEY_BYTES]);
+        Keys { owner_key: key("owner "), edit_key: key("edit "), view_key: key("view ") }
+    }
+
     /// The id of a document created with these keys. A browser can work it out offline,
     /// and nobody can take an id without its owner key.
     pub fn first_id(&self) -> String {
@@ -118,10 +124,15 @@ impl Keyring {
     }
 }
 
+/// Of the `parts` joined.
+pub fn hmac(key: &[u8], parts: &[&str]) -> [u8; 32] {
+    let mac = Hmac::<Sha256>::new_from_slice(key).expect("HMAC takes a key of any length");
+    parts.iter().fold(mac, Mac::chain_update).finalize().into_bytes().into()
+}
+
 /// Seals or unseals the key that `sealed` is the hash of. The pad depends on that hash, so it is used once.
 fn toggle_seal(upper_key: &str, sealed: &Fingerprint, hex_bytes: &str) -> String {
-    let mac = Hmac::<Sha256>::new_from_slice(upper_key.as_bytes()).expect("HMAC takes a key of any length");
-    let pad = mac.chain_update(&sealed.0).finalize().into_bytes();
+    let pad = hmac(upper_key.as_bytes(), &[&sealed.0]);
     let bytes = hex::decode(hex_bytes).unwrap_or_default();
     hex::encode(bytes.iter().zip(pad).map(|(byte, pad)| byte ^ pad).collect::<Vec<u8>>())
 }

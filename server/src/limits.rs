@@ -1,7 +1,8 @@
 //! Counts connections and rates, by the address that they come from.
 
 use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr};
+use std::fmt;
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::sync::{Arc, Mutex};
 
 use governor::clock::{Clock, DefaultClock};
@@ -24,8 +25,8 @@ impl Origin {
     ) -> Origin {
         let mut address = peer.to_canonical();
         for hop in forwarded.rev() {
-            match hop.trim().parse::<IpAddr>() {
-                Ok(hop) if proxies.iter().any(|proxy| proxy.contains(&address)) => {
+            match forwarded_address(hop.trim()) {
+                Some(hop) if proxies.iter().any(|proxy| proxy.contains(&address)) => {
                     address = hop.to_canonical()
                 }
                 _ => break,
@@ -36,6 +37,18 @@ impl Origin {
             address => address,
         })
     }
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.0.fmt(out)
+    }
+}
+
+/// Some proxies add the port, and brackets around an IPv6 address.
+fn forwarded_address(hop: &str) -> Option<IpAddr> {
+    let with_port = hop.parse::<SocketAddr>().map(|address| address.ip());
+    with_port.or_else(|_| hop.trim_matches(['[', ']']).parse()).ok()
 }
 
 #[derive(Default)]

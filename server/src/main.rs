@@ -11,19 +11,38 @@ mod limits;
 mod metrics;
 mod operator;
 mod priority;
+mod receipt;
+mod retention;
 mod serve;
 mod store;
 mod websocket;
 
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::Parser;
 
 use cli::Command;
 
-#[tokio::main]
-async fn main() -> ExitCode {
-    let done = match Command::parse() {
+/// A long computation cannot be interrupted, and nothing depends on its end.
+const EXIT_PATIENCE: Duration = Duration::from_secs(1);
+
+fn main() -> ExitCode {
+    let command = Command::parse();
+    let runtime = tokio::runtime::Runtime::new().expect("the system can start threads");
+    let done = runtime.block_on(run(command));
+    runtime.shutdown_timeout(EXIT_PATIENCE);
+    match done {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("nebulapad: {}", format!("{error:#}").replace('\n', " "));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn run(command: Command) -> anyhow::Result<()> {
+    match command {
         Command::Serve(options) => serve::run(*options).await,
         Command::Backup { location, file } => operator::backup(&location, &file).await,
         Command::Restore { location, file, replace } => operator::restore(&location, &file, replace).await,
@@ -33,12 +52,5 @@ async fn main() -> ExitCode {
         Command::Delete { location, id } => operator::delete(&location, &id).await,
         Command::Keys { location, id } => operator::new_keys(&location, &id).await,
         Command::Migrate { data, database_url } => operator::migrate(&data, &database_url).await,
-    };
-    match done {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("nebulapad: {}", format!("{error:#}").replace('\n', " "));
-            ExitCode::FAILURE
-        }
     }
 }

@@ -22,6 +22,7 @@ use crate::http::{self, App};
 use crate::keys::{Fingerprint, random_site};
 use crate::limits::Limiter;
 use crate::store::{Endpoint, Store, StoreError, Tenancy};
+use crate::{receipt, retention};
 
 /// Room for everybody to reconnect at once after a restart.
 const ACCEPT_BACKLOG: u32 = 8192;
@@ -61,10 +62,16 @@ pub async fn run(options: ServeOptions) -> anyhow::Result<()> {
         app.documents.poll_store().await
     });
     if let Some(retention) = options.history_retention {
-        repeat(&app, (retention / 4).min(Duration::from_secs(3600)), move |app| {
-            prune_history(app, retention)
+        repeat(&app, (retention / 4).min(Duration::from_secs(3600)), move |app| async move {
+            retention::prune_history(&app.documents, retention).await
         });
     }
+    repeat(&app, Duration::from_secs(3600), |app| async move {
+        app.documents
+            .store
+            .forget_receipts_until(unix_time().saturating_sub(receipt::LIFETIME.as_secs()))
+            .await
+    });
     announce(&app, listener.local_addr()?);
 
     tokio::select! {
@@ -162,14 +169,4 @@ where
             tokio::time::sleep(period.max(Duration::from_millis(100))).await;
         }
     });
-}
-
-async fn prune_history(app: Arc<App>, retention: Duration) -> Result<(), StoreError> {
-    let (store, until) = (&app.documents.store, unix_time().saturating_sub(retention.as_secs() + 1));
-    for id in store.ids_with_history_until(until).await? {
-        if let Err(error) = store.prune(&id, until).await {
-            tracing::warn!(%error, id, "cannot prune the history");
-        }
-    }
-    Ok(())
 }

@@ -24,7 +24,7 @@ use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
 pub use tokio_tungstenite::tungstenite::{Error, Message};
 use treedoc::sync::{Frame, split_frame};
 
-/// A peer that takes nothing for this long is gone.
+/// A peer that takes nothing and sends nothing for this long is gone.
 const STALL: Duration = Duration::from_secs(45);
 
 /// Messages as they go over the wire. Clones share their memory.
@@ -121,7 +121,13 @@ impl WebSocket {
             written => &bytes[written?..],
         };
         while !rest.is_empty() {
-            rest = &rest[tokio::time::timeout(STALL, self.writer.write(rest)).await??..];
+            // On a slow link the buffers take minutes to make room, while the peer's heartbeats keep coming.
+            let unread = rustix::io::ioctl_fionread(self.writer.as_ref())?;
+            match tokio::time::timeout(STALL, self.writer.write(rest)).await {
+                Ok(written) => rest = &rest[written?..],
+                Err(_) if rustix::io::ioctl_fionread(self.writer.as_ref())? > unread => {}
+                Err(elapsed) => return Err(elapsed.into()),
+            }
         }
         Ok(())
     }

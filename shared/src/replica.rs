@@ -211,12 +211,13 @@ impl Replica {
         }
         while let Some(op) = ready.pop() {
             let Some(op) = self.tree.without_known_atoms(op) else { continue };
+            let news = self.tree.news_in(&op);
             match self.integrate(&op, observer) {
                 Ok(true) => {
                     if let Op::Insert(insert) = &op {
                         self.backlog.release(insert.name, insert.len(), &mut ready);
                     }
-                    observer.released(op);
+                    news.into_iter().for_each(|part| observer.released(part));
                 }
                 // It was just released, so there is room to hold it again.
                 Err(Error::Missing(awaited)) => drop(self.backlog.hold(awaited, &op)),

@@ -2,6 +2,7 @@
 
 mod archives;
 mod audience;
+mod conditions;
 mod feed;
 mod presence;
 mod task;
@@ -27,7 +28,8 @@ use crate::metrics::Metrics;
 use crate::store::{Record, Store, StoreError};
 use crate::websocket::Encoded;
 use archives::Archives;
-pub use text_change::{TextChange, etag, first_entries, has_etag};
+pub use conditions::{Conditions, etag};
+pub use text_change::{Changed, TextChange, first_entries};
 
 const COMMAND_QUEUE: usize = 512;
 /// Documents that were opened together, as after a restart, would otherwise flatten together for good.
@@ -75,7 +77,7 @@ enum Command {
     Submit(u32, Batch),
     Present(u32, Presence),
     Read(Reply<Ledger>),
-    Change(TextChange, Reply<Ledger>),
+    Change(TextChange, Reply<Changed>),
     Flatten(Reply<Ledger>),
     Note(Site, Note),
 }
@@ -127,7 +129,7 @@ impl Document {
         self.ask(Command::Read).await
     }
 
-    pub async fn change(&self, change: TextChange) -> Result<Ledger, Failure> {
+    pub async fn change(&self, change: TextChange) -> Result<Changed, Failure> {
         self.ask(|reply| Command::Change(change, reply)).await
     }
 

@@ -1,29 +1,32 @@
-//! The routes for a document as a whole: its creation, state, keys and deletion.
+//! The routes for a document as a whole: its creation, state and deletion.
 
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::IntoResponse;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use treedoc::Epoch;
 use treedoc::sync::{Ledger, Role, Version};
 
 use super::access::{Access, Creator, DocumentId};
-use super::{Shared, input};
+use super::{App, Shared, input};
 use crate::clock::unix_time;
-use crate::document::first_entries;
+use crate::document::{Conditions, first_entries};
 use crate::failure::Failure;
 use crate::keys::{Keyring, Keys, random_key};
-use crate::store::{StoreError, blocking};
+use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
+use crate::store::{Receipt, StoreError, blocking};
+
+const DELETE_ATTEMPTS: usize = 8;
 
 #[derive(Serialize)]
 pub struct Links {
-    id: String,
+    pub id: String,
     #[serde(flatten)]
-    keys: Keys,
+    pub keys: Keys,
     #[serde(skip_serializing_if = "Option::is_none")]
-    guessed_charset: Option<&'static str>,
+    pub guessed_charset: Option<&'static str>,
 }
 
 #[derive(Serialize)]
@@ -61,20 +64,44 @@ impl Status {
 
 pub async fn create(
     State(app): Shared,
-    _: Creator,
+    Creator(origin): Creator,
     uri: Uri,
     headers: HeaderMap,
     body: Body,
 ) -> Result<impl IntoResponse, Failure> {
-    let (limit, time) = (app.limiter.limits.max_document_size, unix_time());
+    let (store, limit, time) = (&app.documents.store, app.limiter.limits.max_document_size, unix_time());
     let input::Upload { text, guessed_charset } = input::upload(&uri, &headers, body, limit).await?;
-    let entries = blocking(move || first_entries(text, limit, time)).await?;
-    let keys = Keys::generate();
+    // A repeat is given the document's keys, so only the same address can make one.
+    let (key, salt) = (IdempotencyKey::of(&headers, &format!("create {origin}"))?, random_key());
+    let answer = salt.clone();
+    let (receipt, entries) = blocking(move || {
+        let receipt = key.map(|key| Receipt { answer, ..key.receipt("create", &text) });
+        (receipt, first_entries(text, limit, time))
+    })
+    .await;
+    let keys_from = |salt: &str| key.map_or_else(Keys::generate, |key| key.keys(salt));
+    let keys = keys_from(&salt);
+    let created =
+        store.create(&keys.first_id(), &Keyring::new(&keys), entries?, time, receipt.as_ref()).await;
+    let earlier = match created {
+        Ok(()) => None,
+        Err(StoreError::Conflict) => {
+            Some(earlier_answer(store, receipt.as_ref()).await?.ok_or(StoreError::Conflict)?)
+        }
+        Err(error) => return Err(error.into()),
+    };
+    let keys = earlier.as_deref().map_or(keys, keys_from);
     let id = keys.first_id();
-    app.documents.store.create(&id, &Keyring::new(&keys), entries, time).await?;
-    tracing::info!(id, "created a document");
-    let location = format!("{}/api/docs/{id}", app.base_path);
-    Ok((StatusCode::CREATED, [(header::LOCATION, location)], Json(Links { id, keys, guessed_charset })))
+    if earlier.is_none() {
+        tracing::info!(id, "created a document");
+    }
+    let location = [(header::LOCATION, format!("{}/api/docs/{id}", app.base_path))];
+    Ok((
+        StatusCode::CREATED,
+        location,
+        repeat_header(earlier.is_some()),
+        Json(Links { id, keys, guessed_charset }),
+    ))
 }
 
 /// Creates the empty document whose keys a browser has made, perhaps offline. Repeating it is harmless.
@@ -82,20 +109,29 @@ pub async fn register(
     State(app): Shared,
     _: Creator,
     DocumentId(id): DocumentId,
+    headers: HeaderMap,
     body: Body,
 ) -> Result<StatusCode, Failure> {
-    let keys: Keys = input::json(body).await?;
+    let keys: Keys = input::json(&headers, body).await?;
     if !keys.are_usable() || keys.first_id() != id {
         return Err(Failure::invalid(
             "Send three different keys of 32 hexadecimal digits, to the id that follows from the owner key.",
         ));
     }
-    match app.documents.store.create(&id, &Keyring::new(&keys), Vec::new(), unix_time()).await {
+    let (store, conditions) = (&app.documents.store, input::conditions(&headers));
+    if conditions.if_match.is_some() && store.record(&id).await == Err(StoreError::Missing) {
+        return Err(Failure::precondition_failed("There is no such document, and If-Match asks for one."));
+    }
+    match store.create(&id, &Keyring::new(&keys), Vec::new(), unix_time(), None).await {
         Ok(()) => {
             tracing::info!(id, "created a document");
             Ok(StatusCode::CREATED)
         }
-        Err(StoreError::Conflict) => Ok(StatusCode::NO_CONTENT),
+        Err(StoreError::Conflict) if conditions.are_absent() => Ok(StatusCode::NO_CONTENT),
+        Err(StoreError::Conflict) => {
+            Access::check(&app, &id, &keys.owner_key).await?.meet_conditions(&app, &headers).await?;
+            Ok(StatusCode::NO_CONTENT)
+        }
         Err(error) => Err(error.into()),
     }
 }
@@ -105,39 +141,38 @@ pub async fn status(State(app): Shared, access: Access) -> Result<Json<Status>, 
     Ok(Json(Status::new(&access, &ledger)))
 }
 
-pub async fn flatten(State(app): Shared, access: Access) -> Result<Json<Status>, Failure> {
-    let ledger = access.open(&app, Role::Edit).await?.flatten().await?;
-    Ok(Json(Status::new(&access, &ledger)))
+pub async fn flatten(
+    State(app): Shared,
+    access: Access,
+    headers: HeaderMap,
+) -> Result<Json<Status>, Failure> {
+    let document = access.open(&app, Role::Edit).await?;
+    access.meet_conditions(&app, &headers).await?;
+    Ok(Json(Status::new(&access, &document.flatten().await?)))
 }
 
-pub async fn delete(State(app): Shared, access: Access) -> Result<StatusCode, Failure> {
+pub async fn delete(State(app): Shared, access: Access, headers: HeaderMap) -> Result<StatusCode, Failure> {
     access.require(Role::Owner)?;
-    let id = &access.record.id;
-    app.documents.store.delete(id).await?;
+    let (id, conditions) = (&access.record.id, input::conditions(&headers));
+    match conditions.are_absent() {
+        true => app.documents.store.delete(id).await?,
+        false => delete_if(&app, id, &conditions).await?,
+    }
     app.documents.changed(id).await;
     tracing::info!(id, "deleted a document");
     Ok(StatusCode::NO_CONTENT)
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct KeyReplacement {
-    replace: Option<Vec<Role>>,
-}
-
-pub async fn replace_keys(State(app): Shared, access: Access, body: Body) -> Result<Json<Links>, Failure> {
-    access.require(Role::Owner)?;
-    let roles = input::json::<KeyReplacement>(body).await?.replace.unwrap_or(vec![Role::Edit, Role::View]);
-    let Access { record, key, grant } = access;
-    let next =
-        |role, current: Option<String>| current.filter(|_| !roles.contains(&role)).unwrap_or_else(random_key);
-    let keys = Keys {
-        owner_key: next(Role::Owner, Some(key)),
-        edit_key: next(Role::Edit, grant.edit_key),
-        view_key: next(Role::View, Some(grant.view_key)),
-    };
-    app.documents.store.replace_keys(&record, &Keyring::new(&keys)).await?;
-    app.documents.changed(&record.id).await;
-    tracing::info!(id = record.id, ?roles, "replaced keys");
-    Ok(Json(Links { id: record.id, keys, guessed_charset: None }))
+/// Deletes the very version that met the conditions, so that no edit can slip in between.
+async fn delete_if(app: &App, id: &str, conditions: &Conditions) -> Result<(), Failure> {
+    let store = &app.documents.store;
+    for _ in 0..DELETE_ATTEMPTS {
+        let ledger = app.documents.open(store.record(id).await?).await.read().await?;
+        conditions.check(ledger.replica())?;
+        match store.delete_at(id, ledger.position()).await {
+            Err(StoreError::Conflict) => {}
+            deleted => return Ok(deleted?),
+        }
+    }
+    Err(StoreError::Conflict.into())
 }

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use axum::Json;
 use axum::extract::{Path, State};
-use axum::http::{StatusCode, Uri};
+use axum::http::{HeaderMap, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 use treedoc::sync::{Author, Change, Passage, Person, Revision, Role, VERSION_PREFIX};
@@ -13,13 +14,14 @@ use treedoc::{Epoch, Op, Replica};
 use super::access::Access;
 use super::{Shared, input};
 use crate::failure::Failure;
-use crate::store::{StoreError, blocking};
+use crate::store::{Log, Reading};
 
-/// Replaying history takes a core for a while, and editing comes first.
+/// Replaying history takes a core for a while, and editing comes first. A turn lasts until the work has
+/// stopped, also if its request was abandoned.
 static REPLAYS: Semaphore = Semaphore::const_new(2);
 
 #[derive(Serialize)]
-pub struct Listing {
+struct Listing {
     pruned: bool,
     revisions: Vec<Summary>,
     people: BTreeMap<Author, Person>,
@@ -60,30 +62,34 @@ fn summarize(id: String, revision: &Revision, current: &Replica) -> Option<Summa
     })
 }
 
-pub async fn list(State(app): Shared, access: Access) -> Result<Json<Listing>, Failure> {
+pub async fn list(State(app): Shared, access: Access) -> Result<Response, Failure> {
     let current = access.open(&app, Role::Edit).await?.read().await?;
-    let _turn = REPLAYS.acquire().await;
-    let log = app.documents.store.log_from(&access.record.id, Epoch(0)).await?;
-    blocking(move || {
-        let (history, current) = (log.history()?, current.replica());
-        let mut revisions = Vec::new();
-        for (Epoch(epoch), steps) in history.epochs() {
-            let numbered = steps.iter().enumerate();
-            revisions.extend(
-                numbered.filter_map(|(index, step)| summarize(format!("{epoch}.{index}"), step, current)),
-            );
+    let turn = REPLAYS.acquire().await;
+    let list = move |reading: &Reading| {
+        let (_turn, current) = (&turn, current.replica());
+        let (mut log, mut revisions) = (Log::from_epoch(reading, Epoch(0))?, Vec::new());
+        let pruned = log.position().epoch > Epoch(0);
+        loop {
+            let Epoch(epoch) = log.position().epoch;
+            for index in 0.. {
+                let Some(step) = log.next_revision()? else { break };
+                revisions.extend(summarize(format!("{epoch}.{index}"), &step, current));
+            }
+            if log.skip_epoch()?.is_none() {
+                break;
+            }
         }
         let authors: BTreeSet<Author> =
             revisions.iter().flat_map(|summary| summary.authors.iter().copied()).collect();
         let people =
             authors.into_iter().filter_map(|author| Some((author, Person::of(author, current)?))).collect();
-        Ok(Json(Listing { pruned: history.closed.start.epoch > Epoch(0), revisions, people }))
-    })
-    .await
+        Ok(Json(Listing { pruned, revisions, people }).into_response())
+    };
+    Ok(app.documents.store.with_log(&access.record.id, list).await?)
 }
 
 #[derive(Serialize)]
-pub struct Comparison {
+struct Comparison {
     time: u64,
     text: String,
     passages: Vec<Passage>,
@@ -93,7 +99,7 @@ pub async fn revision(
     State(app): Shared,
     access: Access,
     Path((_, revision)): Path<(String, String)>,
-) -> Result<Json<Comparison>, Failure> {
+) -> Result<Response, Failure> {
     access.require(Role::Edit)?;
     let unknown = || {
         let message = "There is no such revision; it may have been pruned. List the history for the ids.";
@@ -102,21 +108,24 @@ pub async fn revision(
     let parse =
         |(epoch, index): (&str, &str)| Some((Epoch(epoch.parse().ok()?), index.parse::<usize>().ok()?));
     let (epoch, index) = revision.split_once('.').and_then(parse).ok_or_else(unknown)?;
-    let _turn = REPLAYS.acquire().await;
-    let log = app.documents.store.log_from(&access.record.id, epoch).await?;
-    let comparison = blocking(move || {
-        let history = log.history()?;
-        let steps =
-            history.epochs().find(|(number, _)| *number == epoch).and_then(|(_, steps)| steps.get(..=index));
-        let Some((step, earlier)) = steps.and_then(<[_]>::split_last) else { return Ok(None) };
-        let mut ledger = history.ledger_at(epoch)?;
-        earlier.iter().try_for_each(|step| ledger.apply_revision(step))?;
-        let passages = ledger.compare_revision(step)?;
+    let turn = REPLAYS.acquire().await;
+    let compare = move |reading: &Reading| {
+        let (_turn, (mut log, mut ledger)) = (&turn, Log::from_checkpoint(reading, epoch)?);
+        log.replay(&mut ledger, epoch)?;
+        if log.position().epoch != epoch {
+            return Ok(None);
+        }
+        for _ in 0..index {
+            let Some(earlier) = log.next_revision()? else { return Ok(None) };
+            ledger.apply_revision(&earlier)?;
+        }
+        let Some(step) = log.next_revision()? else { return Ok(None) };
+        let passages = ledger.compare_revision(&step)?;
         let kept = passages.iter().filter(|passage| !matches!(passage.change, Change::Removed(_)));
         let text = kept.map(|passage| passage.text.as_str()).collect();
-        Ok::<_, StoreError>(Some(Comparison { time: step.time, text, passages }))
-    });
-    comparison.await?.map(Json).ok_or_else(unknown)
+        Ok(Some(Json(Comparison { time: step.time, text, passages }).into_response()))
+    };
+    app.documents.store.with_log(&access.record.id, compare).await?.ok_or_else(unknown)
 }
 
 #[derive(Deserialize)]
@@ -125,9 +134,15 @@ struct Pruning {
     until: Option<u64>,
 }
 
-pub async fn prune(State(app): Shared, access: Access, uri: Uri) -> Result<StatusCode, Failure> {
+pub async fn prune(
+    State(app): Shared,
+    access: Access,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Result<StatusCode, Failure> {
     let document = access.open(&app, Role::Owner).await?;
     let Pruning { until } = input::query(&uri)?;
+    access.meet_conditions(&app, &headers).await?;
     if until.is_none() {
         // The open epoch holds deleted text too.
         document.flatten().await?;

@@ -1,4 +1,4 @@
-//! Reads query strings and bodies, and answers bad ones in the API's own error format.
+//! Reads query strings, headers and bodies, and answers bad ones in the API's own error format.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -7,11 +7,12 @@ use std::time::Duration;
 
 use axum::body::Body;
 use axum::extract::Query;
-use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::http::{HeaderMap, HeaderName, StatusCode, Uri, header};
 use futures_util::StreamExt;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use crate::document::Conditions;
 use crate::failure::Failure;
 use crate::store::blocking;
 
@@ -33,6 +34,23 @@ impl Drop for Share {
 
 pub fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Failure> {
     Query::try_from_uri(uri).map(|Query(query)| query).map_err(|error| Failure::invalid(error.body_text()))
+}
+
+pub fn conditions(headers: &HeaderMap) -> Conditions {
+    let tags = |name: HeaderName| {
+        let values =
+            headers.get_all(&name).into_iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
+        headers.contains_key(&name).then(|| values.collect::<Vec<_>>().join(","))
+    };
+    Conditions { if_match: tags(header::IF_MATCH), if_none_match: tags(header::IF_NONE_MATCH) }
+}
+
+/// A part of a body must never be taken for the whole.
+fn refuse_part(headers: &HeaderMap) -> Result<(), Failure> {
+    match headers.contains_key(header::CONTENT_RANGE) {
+        true => Err(Failure::invalid("Content-Range is not supported. Send the whole body, or use append.")),
+        false => Ok(()),
+    }
 }
 
 /// The body, unless it is longer than `limit`.
@@ -61,9 +79,10 @@ async fn read(body: Body, limit: usize) -> Result<Option<Vec<u8>>, Failure> {
 }
 
 /// An empty body reads as `{}`.
-pub async fn json<T: DeserializeOwned>(body: Body) -> Result<T, Failure> {
+pub async fn json<T: DeserializeOwned>(headers: &HeaderMap, body: Body) -> Result<T, Failure> {
     let bytes =
         read(body, JSON_BYTES).await?.ok_or_else(|| Failure::invalid("The JSON body is too long."))?;
+    refuse_part(headers)?;
     serde_json::from_slice(if bytes.trim_ascii().is_empty() { b"{}" } else { &bytes }).map_err(|error| {
         Failure::invalid(format!("The body is not the JSON that this route takes: {error}."))
     })
@@ -86,22 +105,14 @@ pub async fn upload(uri: &Uri, headers: &HeaderMap, body: Body, limit: usize) ->
     let labelled = labelled_charset(headers);
     // UTF-16 with CRLF takes up to four bytes for each that is kept.
     let bytes = read(body, 4 * limit + 4).await?.ok_or_else(|| Failure::too_large(limit))?;
+    refuse_part(headers)?;
     if headers.get(header::CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
         let message = "The body is compressed. Send the text file's own bytes.";
         return Err(Failure::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "not_text", message));
     }
-    let decoded = blocking(move || {
-        let decode = |charset: Option<&str>| nebulapad_decode::decode(&bytes, charset);
-        match (chosen, labelled) {
-            (Some(chosen), _) => decode(Some(&chosen)),
-            // Tools add a label without looking at the file, so it only settles what would be a guess.
-            (None, Some(label)) => match decode(None) {
-                Ok(certain) if !certain.guessed => Ok(certain),
-                guess if label.eq_ignore_ascii_case("utf-8") => guess,
-                guess => decode(Some(&label)).or(guess),
-            },
-            (None, None) => decode(None),
-        }
+    let decoded = blocking(move || match (chosen, labelled) {
+        (None, Some(label)) => nebulapad_decode::decode_labelled(&bytes, &label),
+        (chosen, _) => nebulapad_decode::decode(&bytes, chosen.as_deref()),
     });
     let decoded = decoded.await?;
     Ok(Upload { text: decoded.text.into(), guessed_charset: decoded.guessed.then_some(decoded.charset) })

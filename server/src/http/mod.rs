@@ -2,8 +2,10 @@
 
 mod access;
 mod documents;
+mod error_page;
 mod history;
 mod input;
+mod keys;
 mod pages;
 mod socket;
 mod text;
@@ -45,7 +47,7 @@ fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/api/docs/{id}/text", get(text::read).put(text::replace)),
         ("/api/docs/{id}/append", post(text::append)),
         ("/api/docs/{id}/flatten", post(documents::flatten)),
-        ("/api/docs/{id}/keys", post(documents::replace_keys)),
+        ("/api/docs/{id}/keys", post(keys::replace)),
         ("/api/docs/{id}/history", get(history::list).delete(history::prune)),
         ("/api/docs/{id}/history/{revision}", get(history::revision)),
         ("/api/docs/{id}/socket", get(socket::upgrade)),
@@ -75,6 +77,7 @@ pub fn router(app: Arc<App>) -> Router {
             let message = "The server hit a fault of its own. Tell the operator.";
             Failure::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", message).into_response()
         }))
+        .layer(axum::middleware::from_fn_with_state(app.clone(), error_page::for_people))
         .layer(axum::middleware::map_response_with_state(app.clone(), count_response));
     for (name, value) in [
         (header::CONTENT_SECURITY_POLICY, "default-src 'none'; frame-ancestors 'none'"),

@@ -32,7 +32,8 @@ pub fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
     };
     vec![
         ("/", get(shell)),
-        ("/d/{id}", get(shell)),
+        // The page makes sense of a mangled link, whatever follows the id.
+        ("/d/{*link}", get(shell)),
         ("/service-worker.js", fixed("service-worker.js")),
         ("/manifest.webmanifest", fixed("manifest.webmanifest")),
         ("/icon.svg", fixed("icon.svg")),

@@ -1,173 +1,276 @@
-//! Reads a stretch of a log back, and replays it.
+//! Reads a log forwards, an epoch at a time, so that memory follows the document and not its history.
+//!
+//! Each page is a query of its own, and asks by position. So packing may go on meanwhile: what was
+//! raw entries in one page is found as a block in the next.
+
+use std::collections::VecDeque;
+use std::mem;
 
 use treedoc::Epoch;
-use treedoc::sync::{Archive, Entry, Ledger, Position, Revision, Version, merge_revisions};
+use treedoc::sync::{Archive, ClosedEpoch, Entry, Ledger, Position, Revision, merge_revisions};
 
+use super::Record;
+use super::block::{self, Block, BlockReader};
+use super::reading::Reading;
 use super::sql::{Result, Row, Statement, StoreError};
-use super::{Record, Store, block, blocking};
 
-const LATEST: Epoch = Epoch(u32::MAX);
+pub const LATEST: Epoch = Epoch(u32::MAX);
+/// A page of entries ends with the one that passes this.
+const PAGE_BYTES: u64 = if cfg!(test) { 1 << 10 } else { 1 << 20 };
 
-pub(super) fn entries_query(id: &str, from: Version) -> Statement {
-    let sql = "SELECT body FROM entries WHERE doc = $1 AND version >= $2 ORDER BY version";
-    Statement::new(sql, [id.into(), from.0.into()])
+const SELECT_CHECKPOINT: &str = "
+    SELECT body FROM checkpoints WHERE doc = $1 AND epoch = COALESCE(
+        (SELECT MAX(epoch) FROM checkpoints WHERE doc = $1 AND epoch <= $2),
+        (SELECT MIN(first_epoch) FROM blocks WHERE doc = $1),
+        (SELECT MIN(epoch) FROM checkpoints WHERE doc = $1)
+    )";
+const SELECT_BLOCK: &str = "
+    SELECT first_epoch, end_epoch, CAST(length(body) AS BIGINT), CASE WHEN length(body) <= $3 THEN body ELSE $4 END
+    FROM blocks
+    WHERE doc = $1 AND first_epoch = (SELECT MIN(first_epoch) FROM blocks WHERE doc = $1 AND end_epoch > $2)";
+const SELECT_ENTRIES: &str = "
+    SELECT version, body FROM entries WHERE doc = $1 AND version >= $2 AND version <= (
+        SELECT MAX(version) FROM (
+            SELECT version, SUM(bytes) OVER (ORDER BY version) - bytes AS earlier FROM (
+                SELECT version, length(body) AS bytes FROM entries
+                WHERE doc = $1 AND version >= $2
+                    AND NOT EXISTS (SELECT 1 FROM blocks WHERE doc = $1 AND end_epoch > $3)
+                ORDER BY version LIMIT 8192
+            ) sizes
+        ) sums WHERE earlier < $4
+    ) ORDER BY version";
+
+/// How the current epoch is stored.
+enum Stored {
+    /// That has not been looked up yet.
+    Unknown,
+    Packed(Block, Box<BlockReader>),
+    /// Raw entries, up to their flatten or to the head. `merged` is made when a revision is first asked for.
+    Raw {
+        entries: Vec<Vec<u8>>,
+        end: Position,
+        merged: Option<VecDeque<Revision>>,
+    },
 }
 
-pub(super) fn unpack(row: &Row) -> Result<Vec<u8>> {
-    block::decompress(row.blob(0)?).map_err(|_| StoreError::Damaged("a block cannot be decompressed".into()))
-}
-
-/// A log from a checkpoint to its head, as of one moment. Its methods decode, so they block.
+/// A cursor in a document's log. Its methods block.
 pub struct Log {
+    /// The document's row: when the reading began, and as of the latest page.
+    pub(super) first_record: Record,
     pub record: Record,
-    checkpoint: Option<Row>,
-    pub(super) blocks: Vec<Row>,
-    pub(super) entries: Vec<Row>,
-}
-
-/// A [`Log`], decoded.
-pub struct History {
-    /// The state where `closed` starts.
-    pub base: Ledger,
-    pub closed: Archive,
-    /// The steps of the open epoch.
-    pub open: Vec<Revision>,
-}
-
-impl History {
-    /// The steps of each epoch, the open one included.
-    pub fn epochs(&self) -> impl Iterator<Item = (Epoch, &[Revision])> {
-        let closed = self.closed.epochs.iter().map(|epoch| &epoch.revisions[..]);
-        (self.closed.start.epoch.0..).map(Epoch).zip(closed.chain([&self.open[..]]))
-    }
-
-    /// The state at the start of `epoch`.
-    pub fn ledger_at(&self, epoch: Epoch) -> Result<Ledger> {
-        let mut ledger = self.base.clone();
-        let count = epoch.0.saturating_sub(self.closed.start.epoch.0) as usize;
-        self.closed.epochs.iter().take(count).try_for_each(|closed| ledger.apply_epoch(closed))?;
-        Ok(ledger)
-    }
+    reading: Reading,
+    /// Where the current epoch starts.
+    position: Position,
+    stored: Stored,
+    /// Entries of later epochs that came with the latest page.
+    ahead: VecDeque<Row>,
 }
 
 impl Log {
-    pub(super) fn base(&self) -> Result<Ledger> {
-        match &self.checkpoint {
-            Some(row) => Ok(Ledger::from_snapshot(&unpack(row)?)?),
-            None => Ok(Ledger::default()),
-        }
+    /// Starts at the last checkpoint at or before `epoch`, or where the history does if that is later.
+    /// Gives the state there too.
+    pub fn from_checkpoint(reading: &Reading, epoch: Epoch) -> Result<(Log, Ledger)> {
+        let checkpoint = Statement::new(SELECT_CHECKPOINT, [reading.id.as_str().into(), epoch.into()]);
+        let [record, mut checkpoint] =
+            reading.wait(reading.store.read([Record::query(&reading.id), checkpoint]))?;
+        let record = Record::from_rows(&record)?;
+        let ledger = match checkpoint.pop() {
+            Some(row) => Ledger::from_snapshot(&block::decompress(&row.into_blob()?)?)?,
+            None => Ledger::default(),
+        };
+        Ok((Log::new(reading, record, ledger.position(), Stored::Unknown), ledger))
     }
 
-    /// The packed epochs from `start` on.
-    pub(super) fn packed(&self, start: Position) -> Result<Archive> {
-        let (mut packed, mut end) = (Archive { start, epochs: Vec::new() }, start);
-        for row in &self.blocks {
-            let mut block = Archive::decode(&unpack(row)?)?;
-            block.skip_to(start.epoch);
-            if block.start != end {
-                return Err(StoreError::Damaged("a part of the history is missing".into()));
+    /// Starts at `epoch`; or later if that is pruned, or earlier if it has not begun.
+    pub fn from_epoch(reading: &Reading, epoch: Epoch) -> Result<Log> {
+        let queries = [Record::query(&reading.id), block_query(&reading.id, epoch)];
+        let [record, mut blocks] = reading.wait(reading.store.read(queries))?;
+        let mut log = match blocks.pop().map(read_block).transpose()? {
+            Some(block) => {
+                let reader = Box::new(block.open(reading)?);
+                Log::new(
+                    reading,
+                    Record::from_rows(&record)?,
+                    reader.position(),
+                    Stored::Packed(block, reader),
+                )
             }
-            end = block.end();
-            packed.epochs.append(&mut block.epochs);
+            None => Log::from_checkpoint(reading, epoch)?.0,
+        };
+        while log.position.epoch < epoch && log.skip_epoch()?.is_some() {}
+        Ok(log)
+    }
+
+    fn new(reading: &Reading, record: Record, position: Position, stored: Stored) -> Log {
+        let (first_record, reading) = (record.clone(), reading.clone());
+        Log { first_record, record, reading, position, stored, ahead: VecDeque::new() }
+    }
+
+    /// Where the current epoch starts.
+    pub fn position(&self) -> Position {
+        self.position
+    }
+
+    /// The block that holds the current epoch, if it is packed.
+    pub(super) fn block(&mut self) -> Result<Option<Block>> {
+        Ok(match self.stored()? {
+            Stored::Packed(block, _) => Some(block.clone()),
+            _ => None,
+        })
+    }
+
+    /// The next step of the current epoch's history, or `None` at its end.
+    pub fn next_revision(&mut self) -> Result<Option<Revision>> {
+        match self.stored()? {
+            Stored::Packed(_, reader) => Ok(reader.next_revision()?),
+            Stored::Raw { merged: Some(merged), .. } => Ok(merged.pop_front()),
+            Stored::Raw { entries, merged, .. } => {
+                let mut revisions = Vec::new();
+                for entry in entries.iter() {
+                    if let Entry::Edits(revision) = Entry::decode(entry)? {
+                        revisions.push(revision);
+                    }
+                }
+                Ok(merged.insert(merge_revisions(revisions).into()).pop_front())
+            }
+            Stored::Unknown => unreachable!("it has just been looked up"),
         }
-        Ok(packed)
     }
 
-    /// The raw entries, once they are known to lead from `start` to the head.
-    pub(super) fn raw(&self, start: Position) -> Result<Vec<&[u8]>> {
-        let entries: Vec<&[u8]> = self.entries.iter().map(|row| row.blob(0)).collect::<Result<_>>()?;
-        if !self.record.ends_at(entries.iter().try_fold(start, |position, entry| position.after(entry))?) {
-            return Err(StoreError::Damaged("the log does not match its checksum".into()));
+    /// Moves on to the next epoch. Gives the current one without its revisions, or `None` if it is open.
+    pub fn skip_epoch(&mut self) -> Result<Option<ClosedEpoch>> {
+        let start = self.position;
+        let (epoch, goes_on) = match self.stored()? {
+            Stored::Packed(block, reader) => {
+                while reader.next_revision()?.is_some() {}
+                (reader.finish_epoch()?.ok_or_else(missing_part)?, reader.position().epoch < block.epochs.end)
+            }
+            Stored::Raw { entries, end, .. } if end.epoch > start.epoch => {
+                let Some(Ok(Entry::Flatten(flatten))) = entries.last().map(|entry| Entry::decode(entry))
+                else {
+                    return Err(missing_part());
+                };
+                (ClosedEpoch { entries: entries.len() as u64, revisions: Vec::new(), flatten }, false)
+            }
+            _ => return Ok(None),
+        };
+        self.position = epoch.end(start);
+        if !goes_on {
+            self.stored = Stored::Unknown;
         }
-        Ok(entries)
+        Ok(Some(epoch))
     }
 
-    /// The state at the end of the packed epochs, and the entries that follow.
-    pub fn resume(&self) -> Result<(Ledger, Vec<&[u8]>)> {
-        let mut ledger = self.base()?;
-        self.packed(ledger.position())?.epochs.iter().try_for_each(|epoch| ledger.apply_epoch(epoch))?;
-        let entries = self.raw(ledger.position())?;
-        Ok((ledger, entries))
+    fn is_open(&mut self) -> Result<bool> {
+        let epoch = self.position.epoch;
+        Ok(matches!(self.stored()?, Stored::Raw { end, .. } if end.epoch == epoch))
     }
 
-    /// The state at the head.
-    pub fn replay(&self) -> Result<Ledger> {
-        let (mut ledger, entries) = self.resume()?;
-        entries.iter().try_for_each(|entry| ledger.apply_entry(entry))?;
-        Ok(ledger)
+    /// Takes closed epochs up to `before`, until they weigh `bytes`.
+    pub(super) fn take_archive(&mut self, before: Epoch, bytes: usize) -> Result<Archive> {
+        let (mut archive, mut weight) = (Archive { start: self.position, epochs: Vec::new() }, 0);
+        while weight < bytes && self.position.epoch < before && !self.is_open()? {
+            let revisions: Vec<_> =
+                std::iter::from_fn(|| self.next_revision().transpose()).collect::<Result<_>>()?;
+            weight += 16 + revisions.iter().map(block::weight).sum::<usize>();
+            archive.epochs.extend(self.skip_epoch()?.map(|epoch| ClosedEpoch { revisions, ..epoch }));
+        }
+        Ok(archive)
     }
 
-    pub fn history(&self) -> Result<History> {
-        let base = self.base()?;
-        let mut closed = self.packed(base.position())?;
-        let entries =
-            self.raw(closed.end())?.into_iter().map(Entry::decode).collect::<Result<Vec<_>, _>>()?;
-        let open = merge_revisions(closed.absorb(entries));
-        Ok(History { base, closed, open })
+    /// Applies the closed epochs up to `before` to `ledger`, which must be at this cursor. Gives their weight.
+    pub fn replay(&mut self, ledger: &mut Ledger, before: Epoch) -> Result<usize> {
+        let mut weight = 0;
+        while self.position.epoch < before && !self.is_open()? {
+            while let Some(revision) = self.next_revision()? {
+                weight += block::weight(&revision);
+                ledger.apply_revision(&revision)?;
+            }
+            ledger.apply_epoch(&self.skip_epoch()?.ok_or_else(missing_part)?)?;
+        }
+        Ok(weight)
+    }
+
+    /// The entries of the open epoch, which the cursor must have reached.
+    pub fn open_entries(&mut self) -> Result<Vec<Vec<u8>>> {
+        match self.stored()? {
+            Stored::Raw { entries, .. } => Ok(mem::take(entries)),
+            _ => unreachable!("the open epoch is never packed"),
+        }
+    }
+
+    fn stored(&mut self) -> Result<&mut Stored> {
+        if matches!(self.stored, Stored::Unknown) {
+            self.stored = self.look_up().map_err(|error| match error {
+                StoreError::Damaged(_) if self.record.layout != self.first_record.layout => {
+                    StoreError::Conflict
+                }
+                other => other,
+            })?;
+        }
+        Ok(&mut self.stored)
+    }
+
+    fn look_up(&mut self) -> Result<Stored> {
+        let (mut entries, mut end, mut has_fetched) = (Vec::new(), self.position, false);
+        while end.epoch == self.position.epoch {
+            match self.ahead.pop_front() {
+                Some(row) if row.number(0)? == end.version.0 => {
+                    let entry = row.into_blob()?;
+                    (end, has_fetched) = (end.after(&entry)?, false);
+                    entries.push(entry);
+                }
+                None if self.record.ends_at(end) => break,
+                None if !has_fetched => match self.fetch_page(end)? {
+                    Some(block) => return self.enter(block),
+                    None => has_fetched = true,
+                },
+                _ => return Err(StoreError::Damaged("the log does not match its checksum".into())),
+            }
+        }
+        Ok(Stored::Raw { entries, end, merged: None })
+    }
+
+    /// Finds the block that holds `from`, or else puts the entries from there into `ahead`.
+    fn fetch_page(&mut self, from: Position) -> Result<Option<Block>> {
+        let id = self.reading.id.as_str();
+        let entries = Statement::new(
+            SELECT_ENTRIES,
+            [id.into(), from.version.0.into(), from.epoch.into(), PAGE_BYTES.into()],
+        );
+        let queries = [Record::query(id), block_query(id, from.epoch), entries];
+        let [record, mut blocks, entries] = self.reading.wait(self.reading.store.read(queries))?;
+        (self.record, self.ahead) = (Record::from_rows(&record)?, entries.into());
+        blocks.pop().map(read_block).transpose()
+    }
+
+    fn enter(&self, block: Block) -> Result<Stored> {
+        let mut reader = Box::new(block.open(&self.reading)?);
+        while reader.position().epoch < self.position.epoch {
+            while reader.next_revision()?.is_some() {}
+            reader.finish_epoch()?.ok_or_else(missing_part)?;
+        }
+        if reader.position() == self.position {
+            Ok(Stored::Packed(block, reader))
+        } else {
+            Err(missing_part())
+        }
     }
 }
 
-impl Store {
-    /// The log from the last checkpoint at or before `epoch`, or from its start if that is later.
-    pub async fn log_from(&self, id: &str, epoch: Epoch) -> Result<Log> {
-        macro_rules! from_base {
-            ($select:literal, $order:literal) => {{
-                let sql = concat!(
-                    $select,
-                    " COALESCE(
-                        (SELECT MAX(epoch) FROM checkpoints WHERE doc = $1 AND epoch <= $2),
-                        (SELECT MIN(first_epoch) FROM blocks WHERE doc = $1),
-                        (SELECT MIN(epoch) FROM checkpoints WHERE doc = $1)
-                    ) ",
-                    $order
-                );
-                Statement::new(sql, [id.into(), epoch.into()])
-            }};
-        }
-        let checkpoint = from_base!("SELECT body FROM checkpoints WHERE doc = $1 AND epoch =", "");
-        let blocks =
-            from_base!("SELECT body FROM blocks WHERE doc = $1 AND end_epoch >", "ORDER BY first_epoch");
-        let [record, mut checkpoint, blocks, entries] =
-            self.read([Record::query(id), checkpoint, blocks, entries_query(id, Version(0))]).await?;
-        Ok(Log { record: Record::from_rows(&record)?, checkpoint: checkpoint.pop(), blocks, entries })
-    }
+fn missing_part() -> StoreError {
+    StoreError::Damaged("a part of the history is missing".into())
+}
 
-    /// As little of the log as leads to its head.
-    pub async fn recent_log(&self, id: &str) -> Result<Log> {
-        self.log_from(id, LATEST).await
-    }
+/// The first block that ends after `epoch` starts. A long one comes without its bytes.
+fn block_query(id: &str, epoch: Epoch) -> Statement {
+    Statement::new(SELECT_BLOCK, [id.into(), epoch.into(), block::PIECE_BYTES.into(), Vec::new().into()])
+}
 
-    /// Some closed epochs from `epoch` on, for catch-up. `None` if that one is pruned or has not closed.
-    pub async fn archive_from(&self, id: &str, epoch: Epoch) -> Result<Option<Archive>> {
-        let sql = "SELECT body FROM blocks WHERE doc = $1 AND end_epoch > $2 ORDER BY first_epoch LIMIT 1";
-        let [mut rows] = self.read([Statement::new(sql, [id.into(), epoch.into()])]).await?;
-        let mut archive = match rows.pop() {
-            Some(row) => blocking(move || Ok::<_, StoreError>(Archive::decode(&unpack(&row)?)?)).await?,
-            None => {
-                let log = self.log_from(id, epoch).await?;
-                blocking(move || log.history()).await?.closed
-            }
-        };
-        archive.skip_to(epoch);
-        Ok((archive.start.epoch == epoch && !archive.epochs.is_empty()).then_some(archive))
-    }
-
-    /// Replays the log against its checksums, from its start and from its last checkpoint.
-    pub async fn verify(&self, id: &str) -> Result<()> {
-        let sql = "SELECT body FROM checkpoints WHERE doc = $1 ORDER BY epoch";
-        let [checkpoints] = self.read([Statement::new(sql, [id.into()])]).await?;
-        let log = self.log_from(id, Epoch(0)).await?;
-        blocking(move || {
-            for row in &checkpoints {
-                let checkpoint = Ledger::from_snapshot(&unpack(row)?)?;
-                if checkpoint.flatten_entry(0).checksum != checkpoint.position().origin {
-                    return Err(StoreError::Damaged("a checkpoint does not match its checksum".into()));
-                }
-            }
-            log.replay().map(drop)
-        })
-        .await?;
-        let recent = self.recent_log(id).await?;
-        blocking(move || recent.replay().map(drop)).await
-    }
+fn read_block(row: Row) -> Result<Block> {
+    Ok(Block {
+        epochs: row.epoch(0)?..row.epoch(1)?,
+        stored_bytes: row.number(2)?,
+        head: row.into_blob()?.into(),
+    })
 }

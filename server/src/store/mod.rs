@@ -7,7 +7,9 @@ mod block;
 mod log;
 mod membership;
 mod postgres;
-mod postgres_url;
+mod reading;
+mod receipts;
+mod replay;
 mod rewrite;
 mod schema;
 mod sql;
@@ -25,11 +27,16 @@ use anyhow::{Context, bail};
 use treedoc::sync::{Position, Version};
 
 use crate::cli::Location;
+use crate::clock::unix_time;
 use crate::keys::Keyring;
 pub use log::Log;
-pub use postgres_url::Endpoint;
+pub use postgres::Endpoint;
+pub use reading::Reading;
+pub use receipts::Receipt;
+pub use replay::Loaded;
+pub use schema::Setup;
 pub use sql::StoreError;
-use sql::{Database, Result, Row, Statement, Value};
+use sql::{Database, Result, Row, Statement, Traffic, Value};
 use sqlite::{Journal, Sqlite};
 
 const DATABASE_FILE: &str = "nebulapad.sqlite";
@@ -90,13 +97,19 @@ impl From<&Keyring> for Value {
     }
 }
 
-/// How a SQLite folder is opened.
+/// How a store is opened.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Tenancy {
-    /// Create it if need be, and keep servers out.
+    /// Create or migrate it if need be, and keep other servers out of a SQLite folder.
     Sole,
     /// It must exist, and a server may be using it.
     Shared,
+}
+
+impl Tenancy {
+    fn setup(self) -> Setup {
+        if self == Tenancy::Sole { Setup::Migrate } else { Setup::AsItIs }
+    }
 }
 
 #[derive(Clone)]
@@ -108,13 +121,13 @@ pub struct Store {
 impl Store {
     pub async fn open(location: &Location, tenancy: Tenancy) -> anyhow::Result<Store> {
         match &location.database_url {
-            Some(url) => Store::postgres(url).await,
+            Some(url) => Store::postgres(url, tenancy).await,
             None => Store::folder(&location.data, tenancy),
         }
     }
 
-    pub async fn postgres(url: &str) -> anyhow::Result<Store> {
-        let database = postgres::Postgres::open(&Endpoint::parse(url)?).await;
+    pub async fn postgres(url: &str, tenancy: Tenancy) -> anyhow::Result<Store> {
+        let database = postgres::Postgres::open(Endpoint::parse(url)?, tenancy.setup()).await;
         Ok(Store { database: Arc::new(database.context("cannot use the database")?), _folder_lock: None })
     }
 
@@ -127,13 +140,21 @@ impl Store {
                 bail!("there is no Nebulapad data in {}; choose it with --data", folder.display())
             }
         };
-        let database =
-            Sqlite::open(&folder.join(DATABASE_FILE), Journal::WriteAhead).with_context(unusable)?;
+        let database = Sqlite::open(&folder.join(DATABASE_FILE), Journal::WriteAhead, tenancy.setup())
+            .with_context(unusable)?;
         Ok(Store { database: Arc::new(database), _folder_lock: lock })
     }
 
-    pub fn backup_file(file: &Path) -> anyhow::Result<Store> {
-        let database = Sqlite::open(file, Journal::Rollback);
+    /// Opens a folder that exists, as it is, and keeps servers out of it.
+    pub fn stopped_folder(folder: &Path) -> anyhow::Result<Store> {
+        let store = Store::folder(folder, Tenancy::Shared)?;
+        let lock = lock_folder(folder)
+            .with_context(|| format!("cannot use the data folder {}", folder.display()))?;
+        Ok(Store { _folder_lock: Some(Arc::new(lock)), ..store })
+    }
+
+    pub fn backup_file(file: &Path, setup: Setup) -> anyhow::Result<Store> {
+        let database = Sqlite::open(file, Journal::Rollback, setup);
         let database = database.with_context(|| format!("cannot use the backup {}", file.display()))?;
         Ok(Store { database: Arc::new(database), _folder_lock: None })
     }
@@ -147,21 +168,33 @@ impl Store {
         rows.iter().map(|row| row.text(0).map(str::to_owned)).collect()
     }
 
+    /// What has crossed the network to and from the database, if there is one.
+    pub fn traffic(&self) -> Option<Traffic> {
+        self.database.traffic()
+    }
+
     pub async fn ping(&self) -> Result<()> {
         self.texts(Statement::new("SELECT id FROM docs LIMIT 1", [])).await.map(drop)
     }
 
     /// Stores a document whose log starts with `entries`. A taken id is a conflict.
-    pub async fn create(&self, id: &str, keyring: &Keyring, entries: Vec<Vec<u8>>, time: u64) -> Result<()> {
+    pub async fn create(
+        &self,
+        id: &str,
+        keyring: &Keyring,
+        entries: Vec<Vec<u8>>,
+        time: u64,
+        receipt: Option<&Receipt>,
+    ) -> Result<()> {
         let head = entries.iter().try_fold(Position::default(), |position, entry| position.after(entry))?;
         let numbers = [head.version.0, head.digest, time, time, 0, time].map(Value::from);
         let row = [&[id.into(), keyring.into()][..], &numbers].concat();
         let entries = (0u64..)
             .zip(entries)
             .map(|(version, entry)| Statement::new(INSERT_ENTRY, [id.into(), version.into(), entry.into()]));
-        self.database
-            .write([Statement::new(INSERT_DOC, row).required()].into_iter().chain(entries).collect())
-            .await
+        let mut plan = [Statement::new(INSERT_DOC, row).required()].into_iter().chain(entries).collect();
+        receipts::sign(&mut plan, id, receipt, time);
+        self.database.write(plan).await
     }
 
     pub async fn record(&self, id: &str) -> Result<Record> {
@@ -190,30 +223,47 @@ impl Store {
     }
 
     /// Adds an entry, durably. It is a conflict unless the log ends at `head`.
-    pub async fn append(&self, id: &str, head: Position, entry: &[u8], time: u64) -> Result<()> {
+    pub async fn append(
+        &self,
+        id: &str,
+        head: Position,
+        entry: &[u8],
+        time: u64,
+        receipt: Option<&Receipt>,
+    ) -> Result<()> {
         let next = head.after(entry)?;
         // A flatten changes no text, so it does not count as a modification.
         let modified = if next.epoch == head.epoch { time } else { 0 };
         let numbers = [head.version.0, head.digest, next.digest, modified].map(Value::from);
         let parameters = [id.into()].into_iter().chain(numbers).chain([entry.to_vec().into()]).collect();
-        self.database.write(self.database.append(parameters)).await
+        let mut plan = self.database.append(parameters);
+        receipts::sign(&mut plan, id, receipt, time);
+        self.database.write(plan).await
     }
 
     /// The raw entries from `version` on, or `None` if some of them are already packed.
     pub async fn entries_from(&self, id: &str, version: Version) -> Result<(Record, Option<Vec<Vec<u8>>>)> {
-        let [record, rows] = self.read([Record::query(id), log::entries_query(id, version)]).await?;
+        let sql = "SELECT body FROM entries WHERE doc = $1 AND version >= $2 ORDER BY version";
+        let [record, rows] =
+            self.read([Record::query(id), Statement::new(sql, [id.into(), version.0.into()])]).await?;
         let record = Record::from_rows(&record)?;
-        let entries: Vec<Vec<u8>> =
-            rows.iter().map(|row| row.blob(0).map(Vec::from)).collect::<Result<_>>()?;
+        let entries: Vec<Vec<u8>> = rows.into_iter().map(Row::into_blob).collect::<Result<_>>()?;
         let complete = version.0 + entries.len() as u64 == record.head.0;
         Ok((record, complete.then_some(entries)))
     }
 
     /// It is a conflict if the keys have changed since `record` was read.
-    pub async fn replace_keys(&self, record: &Record, keyring: &Keyring) -> Result<()> {
+    pub async fn replace_keys(
+        &self,
+        record: &Record,
+        keyring: &Keyring,
+        receipt: Option<&Receipt>,
+    ) -> Result<()> {
         let sql = "UPDATE docs SET keyring = $3 WHERE id = $1 AND keyring = $2";
         let parameters = [record.id.as_str().into(), (&record.keyring).into(), keyring.into()];
-        self.database.write(vec![Statement::new(sql, parameters).required()]).await
+        let mut plan = vec![Statement::new(sql, parameters).required()];
+        receipts::sign(&mut plan, &record.id, receipt, unix_time());
+        self.database.write(plan).await
     }
 
     pub async fn delete(&self, id: &str) -> Result<()> {
@@ -221,6 +271,13 @@ impl Store {
             Err(StoreError::Conflict) => Err(StoreError::Missing),
             outcome => outcome,
         }
+    }
+
+    /// It is a conflict unless the log ends at `head`.
+    pub async fn delete_at(&self, id: &str, head: Position) -> Result<()> {
+        let sql = "DELETE FROM docs WHERE id = $1 AND head = $2 AND digest = $3";
+        let parameters = [id.into(), head.version.0.into(), head.digest.into()];
+        self.database.write(vec![Statement::new(sql, parameters).required().erasing()]).await
     }
 }
 

@@ -1,11 +1,12 @@
 //! Rewrites closed epochs: packs them into blocks, and prunes them.
 
 use treedoc::Epoch;
-use treedoc::sync::{Archive, Entry, Ledger};
+use treedoc::sync::{Archive, Entry, Ledger, Revision};
 
-use super::log::unpack;
+use super::log::{LATEST, Log};
+use super::reading::Reading;
 use super::sql::{Result, Statement, StoreError};
-use super::{INSERT_BLOCK, INSERT_CHECKPOINT, Log, Record, Store, block, blocking};
+use super::{INSERT_BLOCK, INSERT_CHECKPOINT, Record, Store, block};
 use crate::clock::unix_time;
 use crate::priority::Priority;
 
@@ -18,7 +19,7 @@ fn claim(record: &Record) -> Statement {
     Statement::new(sql, [record.id.as_str().into(), record.layout.into(), record.created.into()]).required()
 }
 
-fn put_block(id: &str, archive: &Archive) -> Statement {
+pub(super) fn put_block(id: &str, archive: &Archive) -> Statement {
     let body = block::compress(&archive.encode());
     Statement::new(
         INSERT_BLOCK,
@@ -31,96 +32,151 @@ fn put_checkpoint(id: &str, ledger: &Ledger) -> Statement {
     Statement::new(INSERT_CHECKPOINT, [id.into(), ledger.position().epoch.into(), body.into()])
 }
 
-pub(super) fn plan_pack(log: &Log, before: Epoch) -> Result<Vec<Statement>> {
-    let (id, mut ledger) = (log.record.id.as_str(), log.base()?);
-    let mut since_checkpoint = log.packed(ledger.position())?;
-    let mut fresh = Archive { start: since_checkpoint.end(), epochs: Vec::new() };
-    fresh.absorb(log.raw(fresh.start)?.into_iter().map(Entry::decode).collect::<Result<Vec<_>, _>>()?);
-    fresh.epochs.truncate(before.0.saturating_sub(fresh.start.epoch.0) as usize);
-    if fresh.epochs.is_empty() {
-        return Ok(Vec::new());
-    }
-    let drop_entries = "DELETE FROM entries WHERE doc = $1 AND version < $2";
-    let mut plan =
-        vec![claim(&log.record), Statement::new(drop_entries, [id.into(), fresh.end().version.0.into()])];
-
-    // The merged epochs replace the only copy of the entries, so they must replay to the same checksums.
-    since_checkpoint.epochs.extend_from_slice(&fresh.epochs);
-    let encoded = since_checkpoint.encode();
-    Archive::decode(&encoded)?.epochs.iter().try_for_each(|epoch| ledger.apply_epoch(epoch))?;
-    let text = ledger.replica().len_bytes();
-    if encoded.len() + since_checkpoint.epochs.len() * text / 128 >= CHECKPOINT_WORK.max(4 * text) {
-        plan.push(put_checkpoint(id, &ledger));
-    }
-
-    if let Some(last) = log.blocks.last().map(unpack).transpose()?.filter(|raw| raw.len() < block::FULL_BYTES)
-    {
-        let mut last = Archive::decode(&last)?;
-        let drop_block = "DELETE FROM blocks WHERE doc = $1 AND first_epoch = $2";
-        plan.push(Statement::new(drop_block, [id.into(), last.start.epoch.into()]));
-        last.epochs.append(&mut fresh.epochs);
-        fresh = last;
-    }
-    plan.push(put_block(id, &fresh));
-    Ok(plan)
+/// Turns raw entries into blocks, one transaction for each.
+pub(super) struct Packer {
+    log: Log,
+    /// The state at the end of the blocks.
+    ledger: Ledger,
+    /// The document's row as the next transaction expects it.
+    record: Record,
+    /// The last block, if it has room.
+    last: Option<Archive>,
+    /// The bytes and the epochs since the last checkpoint.
+    replayed: (usize, usize),
 }
 
-fn plan_prune(log: &Log, until: u64) -> Result<(Epoch, Vec<Statement>)> {
-    let (id, mut ledger) = (log.record.id.as_str(), log.base()?);
-    let packed = log.packed(ledger.position())?;
-    let count = packed.epochs.iter().take_while(|epoch| epoch.flatten.time <= until).count();
-    packed.epochs[..count].iter().try_for_each(|epoch| ledger.apply_epoch(epoch))?;
-    let first_kept = ledger.position().epoch;
-    let oldest = packed.epochs.get(count).map_or_else(unix_time, |epoch| epoch.flatten.time);
+impl Packer {
+    pub fn new(reading: &Reading) -> Result<Packer> {
+        let (mut log, mut ledger) = Log::from_checkpoint(reading, LATEST)?;
+        let (checkpoint, mut bytes, mut last) = (log.position().epoch, 0, None);
+        while let Some(block) = log.block()? {
+            bytes += log.replay(&mut ledger, block.epochs.end)?;
+            last = Some(block);
+        }
+        let last = last.map(|block| block.with_room(reading)).transpose()?.flatten();
+        let epochs = (log.position().epoch.0 - checkpoint.0) as usize;
+        Ok(Packer { record: log.first_record.clone(), log, ledger, last, replayed: (bytes, epochs) })
+    }
+
+    /// The transaction that packs the next epochs before `before`, if there are any.
+    pub fn next_plan(&mut self, before: Epoch) -> Result<Option<Vec<Statement>>> {
+        let mut fresh = self.log.take_archive(before, block::FULL_BYTES)?;
+        if fresh.epochs.is_empty() {
+            return Ok(None);
+        }
+        let id = self.record.id.as_str();
+        let drop_entries = "DELETE FROM entries WHERE doc = $1 AND version < $2";
+        let mut plan = vec![
+            claim(&self.record),
+            Statement::new(drop_entries, [id.into(), fresh.end().version.0.into()]),
+        ];
+
+        // The merged epochs replace the only copy of the entries, so they must replay to the same checksums.
+        let encoded = fresh.encode();
+        Archive::decode(&encoded)?.epochs.iter().try_for_each(|epoch| self.ledger.apply_epoch(epoch))?;
+        let (bytes, epochs) = (self.replayed.0 + encoded.len(), self.replayed.1 + fresh.epochs.len());
+        drop(encoded);
+        self.replayed = (bytes, epochs);
+        let text = self.ledger.replica().len_bytes();
+        if bytes + epochs * text / 128 >= CHECKPOINT_WORK.max(4 * text) {
+            plan.push(put_checkpoint(id, &self.ledger));
+            self.replayed = (0, 0);
+        }
+
+        if let Some(mut last) = self.last.take() {
+            let drop_block = "DELETE FROM blocks WHERE doc = $1 AND first_epoch = $2";
+            plan.push(Statement::new(drop_block, [id.into(), last.start.epoch.into()]));
+            last.epochs.append(&mut fresh.epochs);
+            fresh = last;
+        }
+        plan.push(put_block(id, &fresh));
+        self.record.layout += 1;
+        Ok(Some(plan))
+    }
+}
+
+fn pack(reading: &Reading, before: Epoch) -> Result<()> {
+    let mut packer = Packer::new(reading)?;
+    while let Some(plan) = packer.next_plan(before)? {
+        reading.wait(reading.store.database.write(plan))?;
+    }
+    Ok(())
+}
+
+/// Drops the packed epochs before `before` that had closed by the time `until`.
+fn prune(reading: &Reading, before: Epoch, until: u64) -> Result<Epoch> {
+    // An epoch's time stands at its end, so one pass finds where to cut, and another the state there.
+    let mut log = Log::from_epoch(reading, Epoch(0))?;
+    let (record, first) = (log.first_record.clone(), log.position().epoch);
+    let (mut first_kept, mut oldest) = (first, unix_time());
+    loop {
+        let is_packed = log.block()?.is_some();
+        let Some(epoch) = log.skip_epoch()? else { break };
+        if !is_packed || first_kept >= before || epoch.flatten.time > until {
+            oldest = epoch.flatten.time;
+            break;
+        }
+        first_kept = first_kept.next();
+    }
+    drop(log);
+    let set_oldest = "UPDATE docs SET oldest = $2 WHERE id = $1";
+    let mut plan =
+        vec![claim(&record), Statement::new(set_oldest, [reading.id.as_str().into(), oldest.into()])];
+    if first_kept > first {
+        plan.extend(plan_cut(reading, first_kept)?);
+    }
+    reading.wait(reading.store.database.write(plan))?;
+    Ok(first_kept)
+}
+
+fn plan_cut(reading: &Reading, first_kept: Epoch) -> Result<Vec<Statement>> {
+    let (id, (mut log, mut ledger)) = (reading.id.as_str(), Log::from_checkpoint(reading, first_kept)?);
+    log.replay(&mut ledger, first_kept)?;
+    if log.position().epoch != first_kept {
+        return Err(StoreError::Conflict);
+    }
+    let older = |sql| Statement::new(sql, [id.into(), first_kept.into()]);
     let mut plan = vec![
-        claim(&log.record),
-        Statement::new("UPDATE docs SET oldest = $2 WHERE id = $1", [id.into(), oldest.into()]),
+        older("DELETE FROM blocks WHERE doc = $1 AND first_epoch < $2").erasing(),
+        older("DELETE FROM checkpoints WHERE doc = $1 AND epoch < $2"),
+        put_checkpoint(id, &ledger),
     ];
-    if count > 0 {
-        let older = |sql| Statement::new(sql, [id.into(), first_kept.into()]);
-        plan.push(older("DELETE FROM blocks WHERE doc = $1 AND first_epoch < $2").erasing());
-        plan.push(older("DELETE FROM checkpoints WHERE doc = $1 AND epoch < $2"));
-        plan.push(put_checkpoint(id, &ledger));
-        for row in &log.blocks {
-            let mut block = Archive::decode(&unpack(row)?)?;
-            if block.start.epoch < first_kept && first_kept < block.end().epoch {
-                block.skip_to(first_kept);
-                plan.push(put_block(id, &block));
-            }
+    if let Some(cut) = log.block()?.filter(|block| block.epochs.start < first_kept) {
+        while log.position().epoch < cut.epochs.end {
+            plan.push(put_block(id, &log.take_archive(cut.epochs.end, block::FULL_BYTES)?));
         }
     }
-    Ok((first_kept, plan))
+    Ok(plan)
 }
 
 impl Store {
     /// Merges and compresses the raw entries of the closed epochs before `before`.
     pub async fn pack(&self, id: &str, before: Epoch, priority: Priority) -> Result<()> {
-        let log = self.recent_log(id).await?;
-        match blocking(move || priority.run(|| plan_pack(&log, before))).await? {
-            plan if plan.is_empty() => Ok(()),
-            plan => self.database.write(plan).await,
-        }
+        self.with_log(id, move |reading| priority.run(|| pack(reading, before))).await
     }
 
     /// Drops the epochs that had closed by the time `until`, and returns the first that is kept.
     pub async fn prune(&self, id: &str, until: u64) -> Result<Epoch> {
-        let attempt = || async {
-            self.pack(id, Epoch(u32::MAX), Priority::Normal).await?;
-            let log = self.log_from(id, Epoch(0)).await?;
-            let (first_kept, plan) = blocking(move || plan_prune(&log, until)).await?;
-            self.database.write(plan).await.map(|()| first_kept)
-        };
-        for _ in 0..4 {
-            match attempt().await {
-                Err(StoreError::Conflict) => {}
-                outcome => return outcome,
-            }
-        }
-        attempt().await
+        self.pack(id, LATEST, Priority::Normal).await?;
+        self.with_log(id, move |reading| prune(reading, LATEST, until)).await
+    }
+
+    /// Drops the epochs before `epoch`, whenever they closed.
+    pub async fn prune_before(&self, id: &str, epoch: Epoch) -> Result<Epoch> {
+        self.pack(id, epoch, Priority::Normal).await?;
+        self.with_log(id, move |reading| prune(reading, epoch, u64::MAX)).await
     }
 
     /// The documents that [`Store::prune`] might shorten.
     pub async fn ids_with_history_until(&self, until: u64) -> Result<Vec<String>> {
         self.texts(Statement::new("SELECT id FROM docs WHERE oldest <= $1", [until.into()])).await
+    }
+
+    /// The documents whose last edit was by the time `until`, and that were not flattened since.
+    pub async fn ids_left_open_until(&self, until: u64) -> Result<Vec<String>> {
+        let sql = "SELECT id FROM docs JOIN entries ON doc = id AND version = head - 1
+                   WHERE modified <= $1 AND substr(body, 1, 1) = $2";
+        let kind_of_edits = Entry::Edits(Revision::default()).encode()[..1].to_vec();
+        self.texts(Statement::new(sql, [until.into(), kind_of_edits.into()])).await
     }
 }

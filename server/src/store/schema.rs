@@ -3,7 +3,8 @@
 use anyhow::bail;
 
 /// Step n takes a database from format n to format n + 1. PostgreSQL reads `BLOB` as `BYTEA`.
-const MIGRATIONS: &[&str] = &["
+const MIGRATIONS: &[&str] = &[
+    "
     CREATE TABLE docs (
         id TEXT PRIMARY KEY,
         keyring TEXT NOT NULL,
@@ -39,14 +40,40 @@ const MIGRATIONS: &[&str] = &["
     -- Which servers are alive, and which documents each has open. Empty in SQLite.
     CREATE TABLE leases (site BIGINT PRIMARY KEY, expires_ms BIGINT NOT NULL);
     CREATE TABLE members (doc TEXT NOT NULL, site BIGINT NOT NULL, PRIMARY KEY (doc, site));
-"];
+",
+    "
+    -- Writes that came with an Idempotency-Key, which must not happen twice.
+    CREATE TABLE receipts (
+        id TEXT PRIMARY KEY,
+        doc TEXT NOT NULL REFERENCES docs ON DELETE CASCADE,
+        request TEXT NOT NULL,
+        answer TEXT NOT NULL,
+        created BIGINT NOT NULL
+    );
+    CREATE INDEX receipts_by_doc ON receipts (doc);
+",
+];
+
+/// The first format with the table `receipts`.
+pub const WITH_RECEIPTS: i64 = 2;
+
+/// What opening a database may do to it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Setup {
+    /// Create the tables if there are none, and bring them to today's format.
+    Migrate,
+    /// It must be ours already, and keeps its format: an older server may be using it.
+    AsItIs,
+}
 
 pub const FORMAT: i64 = MIGRATIONS.len() as i64;
 
-/// The steps that a database in format `found` still needs.
-pub fn pending(found: i64) -> anyhow::Result<&'static [&'static str]> {
+/// The steps to run on a database in format `found`, which is 0 if it has none of our tables.
+pub fn steps(found: i64, setup: Setup) -> anyhow::Result<&'static [&'static str]> {
     match usize::try_from(found).ok().and_then(|done| MIGRATIONS.get(done..)) {
-        Some(steps) => Ok(steps),
+        Some(steps) if setup == Setup::Migrate => Ok(steps),
+        Some(_) if found == 0 => bail!("there is no Nebulapad data in it"),
+        Some(_) => Ok(&[]),
         None => bail!(
             "the data is in format {found}, from a newer version of Nebulapad; this one reads up to format \
              {FORMAT}. Upgrade, or restore an older backup"

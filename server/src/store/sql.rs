@@ -1,6 +1,11 @@
 //! The boundary between the store and a database: lists of statements, each list one transaction.
 
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
 use futures_util::future::BoxFuture;
+use treedoc::Epoch;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum StoreError {
@@ -21,6 +26,15 @@ impl From<treedoc::Error> for StoreError {
     }
 }
 
+impl From<std::io::Error> for StoreError {
+    /// Reading a block fails because the database does, or else because the bytes make no sense.
+    fn from(error: std::io::Error) -> StoreError {
+        error
+            .downcast()
+            .unwrap_or_else(|error| StoreError::Damaged(format!("a block cannot be read: {error}")))
+    }
+}
+
 pub type Result<T, E = StoreError> = std::result::Result<T, E>;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,8 +51,8 @@ impl From<u64> for Value {
     }
 }
 
-impl From<treedoc::Epoch> for Value {
-    fn from(epoch: treedoc::Epoch) -> Value {
+impl From<Epoch> for Value {
+    fn from(epoch: Epoch) -> Value {
         Value::Integer(epoch.0.into())
     }
 }
@@ -73,8 +87,13 @@ impl Row {
         }
     }
 
-    pub fn blob(&self, column: usize) -> Result<&[u8]> {
-        match self.0.get(column) {
+    pub fn epoch(&self, column: usize) -> Result<Epoch> {
+        u32::try_from(self.number(column)?).map(Epoch).map_err(|_| wrong_type())
+    }
+
+    /// The last column.
+    pub fn into_blob(mut self) -> Result<Vec<u8>> {
+        match self.0.pop() {
             Some(Value::Blob(bytes)) => Ok(bytes),
             _ => Err(wrong_type()),
         }
@@ -109,9 +128,30 @@ impl Statement {
     }
 }
 
+/// A running count of bytes, both ways.
+pub type Traffic = Arc<AtomicU64>;
+
+/// A stretch of a block's stored bytes.
+pub struct BlockPiece {
+    pub doc: String,
+    pub epochs: Range<Epoch>,
+    pub bytes: Range<u64>,
+}
+
 pub trait Database: Send + Sync {
+    /// The version of the stored format.
+    fn format(&self) -> i64;
+
+    /// What has crossed the network, if there is one.
+    fn traffic(&self) -> Option<Traffic> {
+        None
+    }
+
     /// The rows of each query, all as of one moment.
     fn read(&self, queries: Vec<Statement>) -> BoxFuture<'_, Result<Vec<Vec<Row>>>>;
+
+    /// Reads it without loading the rest of the block. It is a conflict if the block is gone.
+    fn read_piece(&self, piece: BlockPiece) -> BoxFuture<'_, Result<Vec<u8>>>;
 
     /// Applies all statements or none, and returns once they are durable.
     fn write(&self, statements: Vec<Statement>) -> BoxFuture<'_, Result<()>>;

@@ -6,8 +6,9 @@ mod throwaway;
 use treedoc::sync::{Author, Entry, Ledger, Revision, Version};
 use treedoc::{Epoch, Site};
 
+use super::rewrite::Packer;
 use super::sql::Statement;
-use super::{Store, StoreError, Tenancy};
+use super::{Log, Reading, Receipt, Store, StoreError, Tenancy};
 use crate::keys::{Keyring, Keys};
 use crate::priority::Priority;
 
@@ -24,7 +25,7 @@ macro_rules! on_both {
             #[tokio::test]
             async fn $test() {
                 let database = super::throwaway::Postgres::start();
-                super::$test(super::Store::postgres(&database.url()).await.unwrap()).await;
+                super::$test(super::Store::postgres(&database.url(), super::Tenancy::Sole).await.unwrap()).await;
             }
         )*}
     };
@@ -40,6 +41,10 @@ on_both!(
     a_copy_continues_the_same_log,
     a_pack_of_a_log_that_was_replaced_meanwhile_does_not_apply,
     damage_is_an_error_and_never_an_empty_text,
+    a_backlog_of_raw_epochs_is_packed_into_blocks_of_bounded_size,
+    a_block_of_any_length_is_read_and_pruned_in_pieces,
+    a_reader_follows_a_log_that_is_packed_under_it,
+    a_write_and_its_receipt_are_stored_together_or_not_at_all,
 );
 
 struct Writer {
@@ -52,7 +57,7 @@ struct Writer {
 impl Writer {
     async fn new(store: &Store) -> Writer {
         let keys = Keys::generate();
-        store.create(&keys.first_id(), &Keyring::new(&keys), Vec::new(), 0).await.unwrap();
+        store.create(&keys.first_id(), &Keyring::new(&keys), Vec::new(), 0, None).await.unwrap();
         Writer { store: store.clone(), id: keys.first_id(), ledger: Ledger::default(), time: 0 }
     }
 
@@ -68,7 +73,7 @@ impl Writer {
     }
 
     async fn append(&mut self, entry: Vec<u8>) {
-        self.store.append(&self.id, self.ledger.position(), &entry, self.time).await.unwrap();
+        self.store.append(&self.id, self.ledger.position(), &entry, self.time, None).await.unwrap();
         self.ledger.apply_entry(&entry).unwrap();
     }
 
@@ -90,14 +95,18 @@ impl Writer {
 
     async fn assert_whole(&self) {
         self.store.verify(&self.id).await.unwrap();
-        let loaded = self.store.recent_log(&self.id).await.unwrap().replay().unwrap();
+        let loaded = self.store.load(&self.id).await.unwrap().into_head().unwrap();
         assert_eq!(loaded.position(), self.ledger.position());
         assert!(loaded.replica().text().to_string() == self.ledger.replica().text().to_string());
     }
 
     async fn text_at(&self, epoch: u32) -> String {
-        let history = self.store.log_from(&self.id, Epoch(epoch)).await.unwrap().history().unwrap();
-        history.ledger_at(Epoch(epoch)).unwrap().replica().text().to_string()
+        let replay = move |reading: &Reading| {
+            let (mut log, mut ledger) = Log::from_checkpoint(reading, Epoch(epoch))?;
+            log.replay(&mut ledger, Epoch(epoch))?;
+            Ok(ledger.replica().text().to_string())
+        };
+        self.store.with_log(&self.id, replay).await.unwrap()
     }
 
     async fn serves_catch_up(&self, epoch: u32) -> bool {
@@ -111,7 +120,7 @@ const CHECKPOINTS: &str = "SELECT epoch FROM checkpoints WHERE doc = $1";
 
 async fn an_id_is_taken_once_and_deletion_leaves_nothing(store: Store) {
     let (mut doomed, kept) = (Writer::new(&store).await, Writer::new(&store).await);
-    let again = store.create(&doomed.id, &Keyring::new(&Keys::generate()), Vec::new(), 0).await;
+    let again = store.create(&doomed.id, &Keyring::new(&Keys::generate()), Vec::new(), 0, None).await;
     assert_eq!(again, Err(StoreError::Conflict));
     doomed.epoch("one").await;
     store.prune(&doomed.id, u64::MAX).await.unwrap();
@@ -134,9 +143,10 @@ async fn of_appends_to_one_head_exactly_one_wins(store: Store) {
     let mut writer = Writer::new(&store).await;
     let (start, entries) =
         (writer.ledger.position(), ["a", "b", "c", "d"].map(|text| writer.replacing_all(text)));
-    let outcomes =
-        futures_util::future::join_all(entries.iter().map(|entry| store.append(&writer.id, start, entry, 0)))
-            .await;
+    let outcomes = futures_util::future::join_all(
+        entries.iter().map(|entry| store.append(&writer.id, start, entry, 0, None)),
+    )
+    .await;
     assert_eq!(outcomes.iter().filter(|outcome| **outcome == Err(StoreError::Conflict)).count(), 3);
     let winner = &entries[outcomes.iter().position(Result::is_ok).unwrap()];
     assert_eq!(store.entries_from(&writer.id, Version(0)).await.unwrap().1, Some(vec![winner.clone()]));
@@ -145,9 +155,12 @@ async fn of_appends_to_one_head_exactly_one_wins(store: Store) {
     // Packing frees the entry's row, but not its place in the log.
     writer.epoch("later").await;
     writer.pack().await;
-    assert_eq!(store.append(&writer.id, start, &entries[0], 0).await, Err(StoreError::Conflict));
+    assert_eq!(store.append(&writer.id, start, &entries[0], 0, None).await, Err(StoreError::Conflict));
     let other_history = treedoc::sync::Position { digest: 1, ..writer.ledger.position() };
-    assert_eq!(store.append(&writer.id, other_history, &entries[0], 0).await, Err(StoreError::Conflict));
+    assert_eq!(
+        store.append(&writer.id, other_history, &entries[0], 0, None).await,
+        Err(StoreError::Conflict)
+    );
     writer.assert_whole().await;
 }
 
@@ -207,8 +220,8 @@ async fn pruning_keeps_the_text_and_later_epochs(store: Store) {
 async fn keys_are_replaced_only_as_they_were_read(store: Store) {
     let record = store.record(&Writer::new(&store).await.id).await.unwrap();
     let [first, second] = [(); 2].map(|()| Keyring::new(&Keys::generate()));
-    store.replace_keys(&record, &first).await.unwrap();
-    assert_eq!(store.replace_keys(&record, &second).await, Err(StoreError::Conflict));
+    store.replace_keys(&record, &first, None).await.unwrap();
+    assert_eq!(store.replace_keys(&record, &second, None).await, Err(StoreError::Conflict));
     assert_eq!(store.record(&record.id).await.unwrap().keyring, first);
 }
 
@@ -239,7 +252,8 @@ async fn a_pack_of_a_log_that_was_replaced_meanwhile_does_not_apply(store: Store
     store.copy_to(&backup, &writer.id, false).await.unwrap();
     let kept = writer.ledger.clone();
     writer.epoch("undone").await;
-    let plan = super::rewrite::plan_pack(&store.recent_log(&writer.id).await.unwrap(), Epoch(2)).unwrap();
+    let plan = store.with_log(&writer.id, |reading| Packer::new(reading)?.next_plan(Epoch(2)));
+    let plan = plan.await.unwrap().unwrap();
     backup.copy_to(&store, &writer.id, true).await.unwrap();
     assert_eq!(store.database.write(plan).await, Err(StoreError::Conflict));
     Writer { ledger: kept, ..writer }.assert_whole().await;
@@ -266,6 +280,77 @@ async fn damage_is_an_error_and_never_an_empty_text(store: Store) {
             .await
             .unwrap();
         assert!(matches!(store.verify(&writer.id).await, Err(StoreError::Damaged(_))), "{sql}");
-        assert!(store.recent_log(&writer.id).await.unwrap().resume().is_err(), "{sql}");
+        assert!(store.load(&writer.id).await.is_err(), "{sql}");
     }
+}
+
+/// It does not compress, so a block of it takes many pieces.
+fn noise(seed: u64) -> String {
+    let mut random = fastrand::Rng::with_seed(seed);
+    std::iter::repeat_with(|| random.alphanumeric()).take(100_000).collect()
+}
+
+async fn a_backlog_of_raw_epochs_is_packed_into_blocks_of_bounded_size(store: Store) {
+    let mut writer = Writer::new(&store).await;
+    for round in 0..24 {
+        writer.epoch(&"abc".repeat(33_333 + round)).await;
+    }
+    writer.pack().await;
+    assert_eq!([writer.rows(ENTRIES).await, writer.rows(BLOCKS).await], [0, 4]);
+    writer.assert_whole().await;
+}
+
+async fn a_block_of_any_length_is_read_and_pruned_in_pieces(store: Store) {
+    let mut writer = Writer::new(&store).await;
+    for round in 0..10 {
+        writer.epoch(&noise(round)).await;
+    }
+    // Format 1 packed all that had gathered into one block.
+    let all = store.archive_from(&writer.id, Epoch(0)).await.unwrap().unwrap();
+    let drop_entries = Statement::new("DELETE FROM entries WHERE doc = $1", [writer.id.as_str().into()]);
+    store.database.write(vec![super::rewrite::put_block(&writer.id, &all), drop_entries]).await.unwrap();
+    assert!(store.archive_from(&writer.id, Epoch(4)).await.unwrap().unwrap().epochs == all.epochs[4..]);
+    assert!(writer.text_at(7).await == noise(6));
+
+    assert_eq!(store.prune(&writer.id, 200).await, Ok(Epoch(2)));
+    assert_eq!(writer.rows(BLOCKS).await, 2);
+    assert!(!writer.serves_catch_up(1).await && writer.text_at(3).await == noise(2));
+    writer.assert_whole().await;
+}
+
+async fn a_reader_follows_a_log_that_is_packed_under_it(store: Store) {
+    let mut writer = Writer::new(&store).await;
+    for round in 0..4 {
+        writer.epoch(&"x".repeat(2000 + round)).await;
+    }
+    let read = |reading: &Reading| {
+        let (mut log, mut ledger) = Log::from_checkpoint(reading, Epoch(0))?;
+        log.replay(&mut ledger, Epoch(1))?;
+        reading.wait(reading.store.pack(&reading.id, Epoch(3), Priority::Normal))?;
+        log.replay(&mut ledger, Epoch(4))?;
+        Ok(ledger.position())
+    };
+    assert_eq!(store.with_log(&writer.id, read).await, Ok(writer.ledger.position()));
+}
+
+async fn a_write_and_its_receipt_are_stored_together_or_not_at_all(store: Store) {
+    let mut writer = Writer::new(&store).await;
+    let receipt = |id: &str| Receipt { id: id.into(), request: "request".into(), answer: "answer".into() };
+    let (start, entry) = (writer.ledger.position(), writer.replacing_all("once"));
+    store.append(&writer.id, start, &entry, 5, Some(&receipt("first"))).await.unwrap();
+    writer.ledger.apply_entry(&entry).unwrap();
+
+    let (head, again) = (writer.ledger.position(), writer.replacing_all("twice"));
+    for (position, id) in [(head, "first"), (start, "second")] {
+        assert_eq!(
+            store.append(&writer.id, position, &again, 5, Some(&receipt(id))).await,
+            Err(StoreError::Conflict)
+        );
+    }
+    writer.assert_whole().await;
+    assert!(store.receipt("second").await.unwrap().is_none());
+    store.forget_receipts_until(4).await.unwrap();
+    assert_eq!(store.receipt("first").await.unwrap().unwrap().answer, "answer");
+    store.forget_receipts_until(5).await.unwrap();
+    assert!(store.receipt("first").await.unwrap().is_none());
 }

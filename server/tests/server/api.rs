@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::support::{Doc, Server, Tab, contains, eventually, files_in};
+use crate::support::{Doc, Server, Tab, eventually, is_on_disk};
 
 #[test]
 fn a_document_is_created_read_changed_flattened_and_deleted() {
@@ -73,6 +73,8 @@ fn a_body_is_a_files_bytes_whatever_its_label() {
     let in_euros = ("Café crème à 5 €, s'il vous plaît".into(), Value::Null);
     assert_eq!(read("?charset=iso-8859-15", "text/plain", french), in_euros);
     assert_eq!(read("", "text/plain; charset=\"ISO-8859-15\"", french), in_euros);
+    assert_eq!(read("", "text/plain; charset=utf-8", b"hello\0"), ("hello\0".into(), Value::Null));
+    assert_eq!(read("", "text/plain; charset=utf-16le", b"`O}Y"), ("你好".into(), Value::Null));
     assert!(post("?charset=klingon", "text/plain", french).refused(400, "invalid").contains("klingon"));
     assert!(post("", "text/plain", b"%PDF-1.7\n%\xe2\xe3\n").refused(415, "not_text").contains("PDF"));
 }
@@ -122,7 +124,7 @@ fn history_outlives_unloading_and_pruning_erases_it_from_the_disk() {
     );
     server.owner("GET", &doc, "/history/1.0", "").refused(404, "no_revision");
     assert_eq!(server.text(&doc), "keep ");
-    assert!(!files_in(&server.data).iter().any(|(_, bytes)| contains(bytes, b"regrettable")));
+    assert!(!is_on_disk(&server.data, "regrettable"));
 }
 
 #[test]
@@ -196,4 +198,49 @@ fn the_pages_files_are_compressed_and_cached_for_good() {
         assert_eq!(reply.header("content-encoding"), "gzip");
         assert!(reply.header("cache-control").contains("immutable"));
     }
+}
+
+#[test]
+fn another_sites_form_creates_nothing() {
+    let server = Server::start(&["--max-creation-rate", "4"]);
+    let post = |headers: &[(&str, &str)]| server.send("POST", "/api/docs", headers, b"a=b");
+    for headers in [
+        &[("sec-fetch-site", "cross-site"), ("origin", "https://elsewhere.example")][..],
+        &[("sec-fetch-site", "same-site")],
+        &[("origin", "http://elsewhere.example")],
+        &[("origin", "null"), ("authorization", "Basic YTpi")],
+    ] {
+        post(headers).refused(403, "cross_site");
+    }
+    assert_eq!(server.command(&["list"]).unwrap(), "");
+    for headers in [
+        &[][..],
+        &[("origin", server.url.as_str())],
+        &[("sec-fetch-site", "same-origin"), ("origin", "https://behind-a-proxy.example")],
+        &[("origin", "https://tool.example"), ("authorization", "Bearer anything")],
+    ] {
+        post(headers).expect(201);
+    }
+}
+
+#[test]
+fn a_person_gets_pages_and_a_program_gets_json() {
+    let server = Server::start(&["--log-level", "debug"]);
+    let doc = server.create("");
+    let browser = [("accept", "text/html,application/xhtml+xml,*/*;q=0.8")];
+    for rest in ["%23", "/%23", "%2523", "/x/y?z="] {
+        let page = server.send("GET", &format!("/d/{}{rest}{}", doc.id, doc.edit_key), &browser, b"");
+        assert!(page.expect(200).body.contains("id=\"app\""));
+    }
+    for (path, status) in [("/d", 404), ("/nothing/here", 404), ("/api/docs", 405), ("/api/docs/x/text", 401)]
+    {
+        let page = server.send("GET", path, &browser, b"").expect(status);
+        assert!(page.header("content-type").starts_with("text/html") && page.body.contains("<h1>"), "{path}");
+        assert!(server.send("GET", path, &[], b"").expect(status).json()["error"].is_string());
+    }
+    let java = [("accept", "text/html, image/gif, image/jpeg, */*; q=0.2")];
+    server.send("GET", "/api/docs/x/text", &java, b"").refused(401, "no_key");
+    let quoted = server.send("POST", "/api/docs?charset=%3Cb%3E", &browser, b"x").expect(400).body;
+    assert!(quoted.contains("&lt;b>") && !quoted.contains("<b>"));
+    assert!(!server.log().contains(&doc.edit_key));
 }

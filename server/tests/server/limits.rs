@@ -92,6 +92,27 @@ fn creation_rate_counts_forwarded_addresses_only_from_a_trusted_proxy() {
 }
 
 #[test]
+fn a_forwarded_address_may_carry_a_port() {
+    let server = Server::start(&["--max-creation-rate", "1", "--trusted-proxy", "127.0.0.1,10.0.0.1"]);
+    for (sender, status) in [
+        ("192.0.2.1:5000", 201),
+        ("192.0.2.2:5000", 201),
+        ("192.0.2.1:5001", 429),
+        ("192.0.2.2", 429),
+        ("192.0.2.3:1, 10.0.0.1:2", 201),
+        ("[2001:db8::1]:443", 201),
+        ("[2001:db8:1::1]", 201),
+        ("2001:db8::2", 429),
+    ] {
+        assert_eq!(
+            server.send("POST", "/api/docs", &[("x-forwarded-for", sender)], b"").status,
+            status,
+            "{sender}"
+        );
+    }
+}
+
+#[test]
 fn a_classroom_and_a_week_of_offline_edits_are_ordinary_use() {
     let server = Server::start(&[]);
     let doc = server.create("");

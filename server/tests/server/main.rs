@@ -3,10 +3,16 @@
 mod access;
 mod api;
 mod cluster;
+mod conditions;
+mod cost;
 mod crash;
 mod crowd;
+mod database;
+mod erasure;
 mod limits;
 mod operator;
 mod released;
+mod repeats;
 mod startup;
 mod support;
+mod tls;

@@ -81,7 +81,7 @@ fn verify_names_a_damaged_document_and_the_server_refuses_only_that_one() {
     let mut server = Server::start(&[]);
     let (damaged, sound) = (server.create("flip a bit"), server.create("sound"));
     server.stop();
-    let database = rusqlite::Connection::open(server.data.join("nebulapad.sqlite")).unwrap();
+    let database = server.sqlite();
     let row = "doc = ?1 AND version = 0";
     let mut body: Vec<u8> = database
         .query_row(&format!("SELECT body FROM entries WHERE {row}"), [&damaged.id], |row| row.get(0))

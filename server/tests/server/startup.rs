@@ -77,34 +77,3 @@ fn a_graceful_stop_keeps_what_was_sent_and_leaves_one_file() {
     server.restart();
     assert_eq!(server.text(&doc), "last words");
 }
-
-#[test]
-fn postgresql_is_reached_over_tls_and_its_certificate_is_checked_on_request() {
-    let database = Postgres::start();
-    for name in ["data/server", "other"] {
-        let (key, certificate) = (format!("{name}.key"), format!("{name}.crt"));
-        let shape = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 \
-                     -addext basicConstraints=critical,CA:FALSE";
-        assert!(database.run(
-            "openssl",
-            &shape.split(' ').chain(["-keyout", &key, "-out", &certificate]).collect::<Vec<_>>()
-        ));
-    }
-    let list = |query: &str| run(&["list", "--database-url", &format!("{}?{query}", database.url())]);
-    assert!(list("sslmode=require").unwrap_err().contains("TLS"));
-
-    database.stop();
-    fs::write(database.folder.path().join("data/pg_hba.conf"), "hostssl all all 127.0.0.1/32 trust").unwrap();
-    assert!(database.launch("-c ssl=on"));
-    let verified = |name: &str| {
-        format!("sslmode=verify-full&sslrootcert={}/{name}.crt", database.folder.path().display())
-    };
-    assert!(list("sslmode=disable").is_err());
-    assert!(list(&verified("other")).unwrap_err().contains("certificate"));
-    for query in ["", "sslmode=require"] {
-        list(query).unwrap();
-    }
-    let server =
-        Server::start(&["--database-url", &format!("{}?{}", database.url(), verified("data/server"))]);
-    assert_eq!(server.text(&server.create("over TLS")), "over TLS");
-}

@@ -3,6 +3,8 @@
 //! Like values go in like columns and names are written as differences, so a long history
 //! compresses well, while a single keystroke costs only a few bytes of framing.
 
+pub(super) mod columns;
+
 use std::collections::BTreeMap;
 
 use super::Author;
@@ -23,10 +25,12 @@ const NEXT_NAME: u8 = 8;
 const SAME_SITE: u8 = 16;
 
 const TRUNCATED: Error = Error::Malformed("a message ends early");
+const LEFT_OVER: Error = Error::Malformed("a message has bytes left over");
 const OVERFLOW: Error = Error::Malformed("a number is out of range");
 const NO_NAME: Disambiguator = Disambiguator { site: Site(0), counter: 0 };
 
 /// What both ends remember, in order to write less.
+#[derive(Clone, Copy)]
 struct Context {
     next_name: Disambiguator,
     flat: u32,
@@ -67,6 +71,14 @@ pub(super) fn take_varint(input: &mut &[u8]) -> Result<u64, Error> {
 
 pub(super) fn take<'a>(input: &mut &'a [u8], len: u64) -> Result<&'a [u8], Error> {
     input.split_off(..usize::try_from(len).map_err(|_| TRUNCATED)?).ok_or(TRUNCATED)
+}
+
+/// The lengths of the first three columns.
+fn take_header(input: &mut &[u8], kind: u8) -> Result<[u64; 3], Error> {
+    if take(input, 1)? != [kind] {
+        return Err(Error::Malformed("unknown kind of message"));
+    }
+    Ok([take_varint(input)?, take_varint(input)?, take_varint(input)?])
 }
 
 /// The first use of an id spells it out; later ones give its index.
@@ -251,10 +263,7 @@ impl<'a> Reader<'a> {
         read: impl FnOnce(&mut Reader<'a>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let input = &mut bytes;
-        if take(input, 1)? != [kind] {
-            return Err(Error::Malformed("unknown kind of message"));
-        }
-        let lens = [take_varint(input)?, take_varint(input)?, take_varint(input)?];
+        let lens = take_header(input, kind)?;
         let (tags, numbers, references) =
             (take(input, lens[0])?, take(input, lens[1])?, take(input, lens[2])?);
         let mut reader = Reader {
@@ -269,7 +278,7 @@ impl<'a> Reader<'a> {
         let value = read(&mut reader)?;
         match [reader.tags, reader.numbers, reader.references, reader.text] {
             [[], [], [], []] => Ok(value),
-            _ => Err(Error::Malformed("a message has bytes left over")),
+            _ => Err(LEFT_OVER),
         }
     }
 

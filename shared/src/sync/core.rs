@@ -23,7 +23,7 @@ pub struct CoreConfig {
     pub max_document_bytes: usize,
     /// The most bytes of operations that wait for a parent or target.
     pub max_backlog_bytes: usize,
-    /// The least time between automatic flattens.
+    /// The least time between automatic flattens, unless an epoch's entries far outgrow the text.
     pub flatten_interval: Duration,
     /// A tree with this many runs is worth flattening.
     pub flatten_runs: usize,
@@ -116,6 +116,11 @@ impl Core {
     /// Whether operations wait to be written.
     pub fn has_updates(&self) -> bool {
         !self.layers.black.is_empty()
+    }
+
+    /// Whether operations wait for a parent or target. One small message can then release them all.
+    pub fn has_backlog(&self) -> bool {
+        !self.layers.view.backlog.is_empty()
     }
 
     /// Whether the open epoch has any entry.
@@ -239,7 +244,7 @@ impl Core {
             self.vote.flattened();
         } else {
             self.entries.push((start, bytes.to_vec()));
-            self.schedule.edited(now);
+            self.schedule.edited(now, bytes.len());
         }
         self.broadcasts.push_back(Frame::Binary(LogFrame { start, entries: vec![bytes] }.encode()));
         self.handle_timeout(now);
@@ -260,7 +265,7 @@ impl Core {
     pub fn is_flatten_due(&self, now: Duration) -> bool {
         self.vote.is_idle()
             && now >= self.vote.rest_until
-            && self.schedule.is_due(now, &self.config, self.ledger().replica().tree(), self.entries.len())
+            && self.schedule.is_due(now, &self.config, self.ledger().replica(), self.entries.len())
     }
 
     /// Asks the `members` of the core to vote. If they agree, [`Core::poll_write`] gives the flatten.

@@ -49,10 +49,13 @@ impl Layers {
         op: &Op,
         observer: &mut impl Observer,
     ) -> Result<Outcome, Error> {
-        let (at, new_part) = (self.black.len(), self.view.tree.without_known_atoms(op.clone()));
+        let (at, news) = (self.black.len(), self.view.tree.news_in(op));
         let outcome = self.show(op, observer)?;
-        if let (Outcome::Applied, Some(op)) = (outcome, new_part) {
-            self.black.insert(at, (author, op));
+        if outcome == Outcome::Applied {
+            // It goes before whatever it has released from the backlog.
+            for (index, part) in (at..).zip(news) {
+                self.black.insert(index, (author, part));
+            }
         }
         Ok(outcome)
     }

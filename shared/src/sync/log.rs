@@ -96,7 +96,7 @@ impl Revision {
         }
     }
 
-    fn read(reader: &mut Reader, clock: &mut u64) -> Result<Revision, Error> {
+    pub(super) fn read(reader: &mut Reader, clock: &mut u64) -> Result<Revision, Error> {
         let time = read_time(reader, clock)?;
         Ok(Revision {
             time,
@@ -139,7 +139,7 @@ impl Flatten {
         Flatten::read_after(reader, &mut 0)
     }
 
-    fn read_after(reader: &mut Reader, clock: &mut u64) -> Result<Flatten, Error> {
+    pub(super) fn read_after(reader: &mut Reader, clock: &mut u64) -> Result<Flatten, Error> {
         let time = read_time(reader, clock)?;
         Ok(Flatten { time, chars: reader.number()?, tombstones: reader.number()?, checksum: reader.hash()? })
     }

@@ -37,6 +37,7 @@
 //! # Ok::<(), treedoc::Error>(())
 //! ```
 
+mod archive_reader;
 mod authorship;
 mod codec;
 mod core;
@@ -52,6 +53,7 @@ mod wire;
 
 pub use core::{Core, CoreConfig, Resume, Submission};
 
+pub use archive_reader::ArchiveReader;
 pub use authorship::{Author, Person};
 pub use history::{Change, Passage, VERSION_PREFIX, merge_revisions};
 pub use ledger::Ledger;

@@ -9,8 +9,8 @@ use crate::{Epoch, Error, Name, Op, Tree};
 /// The version of the messages. A core serves every version up to its own.
 pub const PROTOCOL: u32 = 1;
 
-/// Small enough to arrive within a heartbeat on a slow link.
-const PART_BYTES: usize = 64 << 10;
+/// Two seconds' worth at 32 kbit/s, so that a slow link is not taken for a silent one.
+const PART_BYTES: usize = 8 << 10;
 
 /// One WebSocket message.
 #[derive(Debug, Clone, PartialEq, Eq)]

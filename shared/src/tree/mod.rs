@@ -1,6 +1,7 @@
 //! The Treedoc of one epoch: a flat array, and the mini-nodes that hang in its gaps.
 
 mod btree;
+mod graves;
 mod index;
 mod major;
 mod nodes;
@@ -15,6 +16,7 @@ mod translate;
 use std::ops::Range;
 
 use btree::Atom;
+use graves::Graves;
 use major::{Key, MajorNodes, Spot};
 use nodes::{Lookup, Nodes};
 pub use query::Run;
@@ -25,6 +27,8 @@ use crate::{Delete, Disambiguator, Epoch, Error, Name, Place, Rank};
 
 /// Small enough that a rank's steps, three for each atom, fit in 32 bits.
 const MAX_ATOMS: usize = 1 << 30;
+/// A delete that visits more runs than this is remembered, so that no other visits them again.
+const FEW_RUNS: u32 = if cfg!(test) { 1 } else { 8 };
 
 /// One step down the tree.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -61,6 +65,7 @@ pub struct Tree {
     sequence: Sequence,
     nodes: Nodes,
     major: MajorNodes,
+    graves: Graves,
     /// Where the latest operation ended, if it was an insert.
     tip: Option<Tip>,
 }
@@ -91,7 +96,15 @@ impl Tree {
         }
         let width = width as u32;
         let sequence = Sequence::new(width);
-        Ok(Tree { epoch, width, sequence, nodes: Nodes::default(), major: MajorNodes::default(), tip: None })
+        Ok(Tree {
+            epoch,
+            width,
+            sequence,
+            nodes: Nodes::default(),
+            major: MajorNodes::default(),
+            graves: Graves::default(),
+            tip: None,
+        })
     }
 
     /// Drops the tombstones, renames the atoms 0..n and starts the next epoch.
@@ -267,7 +280,7 @@ impl Tree {
     ) -> Result<bool, Error> {
         self.check_target(delete)?;
         self.tip = None;
-        let (mut done, mut changed) = (0, false);
+        let (mut done, mut changed, mut runs) = (self.graves.extent(delete.first), false, 0);
         while done < delete.len {
             let atom = self.atom_named(delete.first.plus(done)).expect("the target was checked");
             self.sequence.seek_atom(atom);
@@ -277,6 +290,11 @@ impl Tree {
                 changed = true;
             }
             done += len;
+            done += self.graves.extent(delete.first.plus(done));
+            runs += 1;
+        }
+        if runs > FEW_RUNS {
+            self.graves.add(delete);
         }
         Ok(changed)
     }

@@ -1,5 +1,7 @@
 //! Reading a tree: counts, runs, and the way between names and positions.
 
+use smallvec::SmallVec;
+
 use super::Tree;
 use super::btree::{Atom, Span};
 use super::nodes::Lookup;
@@ -116,6 +118,7 @@ impl Tree {
         while known < len {
             let Lookup::Known { run, .. } = self.nodes.lookup(first.plus(known)) else { break };
             known += run;
+            known += self.graves.extent(Name::Node(first.plus(known)));
         }
         known.min(len)
     }
@@ -129,9 +132,36 @@ impl Tree {
         }
     }
 
+    /// What `op` would change, as operations that do no more than that. One that must wait stays whole.
+    pub(crate) fn news_in(&self, op: &Op) -> SmallVec<[Op; 1]> {
+        let mut news = SmallVec::<[Op; 1]>::new();
+        match op {
+            Op::Delete(delete) if self.check_target(*delete).is_ok() => {
+                for part in self.visible_parts(*delete).map(Op::Delete) {
+                    if !news.last_mut().is_some_and(|last| last.merge(&part)) {
+                        news.push(part);
+                    }
+                }
+            }
+            _ => news.extend(self.without_known_atoms(op.clone())),
+        }
+        news
+    }
+
     pub(crate) fn is_deleted(&self, delete: Delete) -> bool {
-        let dead = self.runs_named(delete.first, delete.len).take_while(|run| run.tombstone);
-        dead.map(|run| run.len).sum::<usize>() == delete.len as usize
+        self.check_target(delete).is_ok() && self.visible_parts(delete).next().is_none()
+    }
+
+    /// The runs of a known target that are not tombstones yet.
+    fn visible_parts(&self, delete: Delete) -> impl Iterator<Item = Delete> + '_ {
+        let mut done = 0;
+        let runs = std::iter::from_fn(move || {
+            done += self.graves.extent(delete.first.plus(done));
+            let run = self.runs_named(delete.first.plus(done), delete.len.saturating_sub(done)).next()?;
+            done += run.len as u32;
+            Some(run)
+        });
+        runs.filter(|run| !run.tombstone).map(|run| Delete { first: run.first, len: run.len as u32 })
     }
 
     /// The name, place, rank and length of every chain, parents first.

@@ -1,30 +1,24 @@
 //! How a document's task writes its log, and reads what others have written.
 
-use std::time::Duration;
-
 use tokio::time::Instant;
-use treedoc::Epoch;
-use treedoc::sync::Position;
 
+use super::isolation::apart_if;
 use super::{ATTEMPTS, Stop, TICK, Task, VOTE_TICK};
 use crate::clock::unix_time;
 use crate::cluster::Note;
-use crate::document::Documents;
 use crate::failure::Failure;
-use crate::priority::Priority;
-use crate::store::StoreError;
+use crate::store::{Receipt, StoreError};
 
-/// Packing rewrites the last block, so it waits for this many raw entries.
-const PACK_ENTRIES: u64 = 1000;
-/// It also waits out the work that a flatten makes: every site sends its late edits again.
-const PACK_DELAY: Duration = Duration::from_secs(2);
+/// An entry of this task's own has been applied once already, so only its length can surprise.
+const LONG_OWN_ENTRY: usize = 64 << 10;
+const LONG_FOREIGN_ENTRIES: usize = 1 << 10;
 
 impl Task {
     /// Writes what the core has to write. Commands queue up meanwhile, and form the next group.
     pub(super) async fn commit(&mut self) -> Result<(), Stop> {
         for _ in 0..ATTEMPTS {
             let Some(entry) = self.core.poll_write(self.now(), unix_time()) else { break };
-            match self.append(&entry).await? {
+            match self.append(&entry, None).await? {
                 Ok(()) => {}
                 Err(error) => {
                     self.core.handle_write_failed();
@@ -53,13 +47,18 @@ impl Task {
         self.commit().await
     }
 
-    pub(super) async fn append(&mut self, entry: &[u8]) -> Result<Result<(), StoreError>, Stop> {
+    pub(super) async fn append(
+        &mut self,
+        entry: &[u8],
+        receipt: Option<&Receipt>,
+    ) -> Result<Result<(), StoreError>, Stop> {
         let (head, began) = (self.head(), Instant::now());
-        let appended = self.documents.store.append(&self.id, head, entry, unix_time()).await;
+        let appended = self.documents.store.append(&self.id, head, entry, unix_time(), receipt).await;
         match &appended {
             Ok(()) => {
                 self.documents.metrics.commit_seconds.observe(began.elapsed().as_secs_f64());
-                self.take_entries([entry])?;
+                self.packing.raw_bytes += entry.len();
+                apart_if(entry.len() > LONG_OWN_ENTRY, || self.take_entries([entry]))?;
                 self.documents.tell(&self.id, Note::Appended(self.head().version));
                 self.set_troubled(false);
                 if self.head().epoch > head.epoch {
@@ -73,6 +72,8 @@ impl Task {
                     tracing::error!(%error, "cannot write the log; edits wait");
                 }
                 self.set_troubled(true);
+                // It may have been stored all the same.
+                self.behind = true;
             }
         }
         Ok(appended)
@@ -82,17 +83,7 @@ impl Task {
         let head = self.head();
         self.documents.metrics.flattens.inc();
         tracing::debug!(epoch = head.epoch.0, "flattened");
-        if head.version.0 >= self.packed.version.0 + PACK_ENTRIES {
-            // Other servers may still be reading the epoch that has just closed.
-            let before = Epoch(head.epoch.0 - u32::from(self.documents.cluster.is_some()));
-            let (documents, id) = (self.documents.clone(), self.id.clone());
-            self.documents.tasks.spawn(async move {
-                if documents.stopping.run_until_cancelled(tokio::time::sleep(PACK_DELAY)).await.is_some() {
-                    pack(&documents, &id, before, Priority::Low).await;
-                }
-            });
-            self.packed = Position { epoch: before, ..head };
-        }
+        self.packing.after_flatten(&self.documents, &self.id, head);
     }
 
     /// Reads what others have written, if there may be any. The inner error is a passing one.
@@ -118,7 +109,8 @@ impl Task {
             self.keyring = record.keyring;
             self.audience.change_keys(&self.keyring, self.core.ledger().position());
         }
-        self.take_entries(entries.iter().map(Vec::as_slice))?;
+        let are_long = entries.iter().map(Vec::len).sum::<usize>() > LONG_FOREIGN_ENTRIES;
+        apart_if(are_long, || self.take_entries(entries.iter().map(Vec::as_slice)))?;
         self.behind = false;
         Ok(Ok(()))
     }
@@ -142,12 +134,5 @@ impl Task {
         if std::mem::replace(&mut self.troubled, troubled) != troubled {
             self.publish(self.trouble());
         }
-    }
-}
-
-pub(super) async fn pack(documents: &Documents, id: &str, before: Epoch, priority: Priority) {
-    match documents.store.pack(id, before, priority).await {
-        Ok(()) | Err(StoreError::Conflict | StoreError::Missing) => {}
-        Err(error) => tracing::warn!(%error, id, "cannot pack the history; it stays as it is"),
     }
 }

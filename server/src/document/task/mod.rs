@@ -1,6 +1,8 @@
 //! One document's task: it drives the core's state machine, and writes what that gives to the log.
 
+mod isolation;
 mod log;
+mod packing;
 mod requests;
 
 use std::sync::Arc;
@@ -17,9 +19,9 @@ use super::{Bulletin, Command, Documents, Reply};
 use crate::cluster::Note;
 use crate::failure::Failure;
 use crate::keys::Keyring;
-use crate::priority::Priority;
-use crate::store::{StoreError, blocking};
+use crate::store::{Loaded, StoreError, blocking};
 use crate::websocket::Encoded;
+use packing::Packing;
 
 const TICK: Duration = Duration::from_millis(500);
 /// While a flatten is wanted, an aborted vote is tried again this soon.
@@ -58,8 +60,7 @@ struct Task {
     troubled: bool,
     flatten_requests: Vec<FlattenRequest>,
     aborts_counted: u64,
-    /// Where the raw entries start, as far as this task knows.
-    packed: Position,
+    packing: Packing,
 }
 
 pub(super) async fn run(documents: Arc<Documents>, id: String, mut commands: mpsc::Receiver<Command>) {
@@ -73,29 +74,26 @@ pub(super) async fn run(documents: Arc<Documents>, id: String, mut commands: mps
         while let Some((command, reason)) = commands.recv().await.zip(reason.clone()) {
             match command {
                 Command::Attach(_, reply) => drop(reply.send(Err(reason))),
-                Command::Read(reply) | Command::Change(_, reply) | Command::Flatten(reply) => {
-                    drop(reply.send(Err(reason)));
-                }
+                Command::Change(_, reply) => drop(reply.send(Err(reason))),
+                Command::Read(reply) | Command::Flatten(reply) => drop(reply.send(Err(reason))),
                 _ => {}
             }
         }
     };
-    work.instrument(span).await;
+    isolation::apart_when_slow(work.instrument(span)).await;
 }
 
 impl Task {
     async fn load(documents: Arc<Documents>, id: String) -> Result<Task, StoreError> {
-        let log = documents.store.recent_log(&id).await?;
-        let (site, config, keyring) = (documents.site, documents.config.clone(), log.record.keyring.clone());
-        let (core, packed) = blocking(move || {
-            let (ledger, entries) = log.resume()?;
-            let packed = ledger.position();
+        let Loaded { record, ledger, entries, packed } = documents.store.load(&id).await?;
+        let (site, config, keyring) = (documents.site, documents.config.clone(), record.keyring);
+        let core = blocking(move || {
             let mut core = Core::new(site, ledger, config, Duration::ZERO);
             for entry in entries {
-                core.handle_entry(Duration::ZERO, entry)?;
+                core.handle_entry(Duration::ZERO, &entry)?;
                 core.poll_broadcast();
             }
-            Ok::<_, StoreError>((core, packed))
+            Ok::<_, StoreError>(core)
         })
         .await?;
         if documents.cluster.is_some() {
@@ -120,7 +118,7 @@ impl Task {
             troubled: false,
             flatten_requests: Vec::new(),
             aborts_counted: 0,
-            packed,
+            packing: Packing::new(packed),
         })
     }
 
@@ -189,9 +187,9 @@ impl Task {
         self.last_use = Instant::now();
         let alone =
             self.members().await.is_some_and(|members| members.iter().all(|s| *s == self.documents.site));
-        if alone && self.packed.epoch < self.head().epoch {
-            log::pack(&self.documents, &self.id, self.head().epoch, Priority::Normal).await;
-            self.packed = self.head();
+        if alone {
+            let head = self.head();
+            self.packing.before_unloading(&self.documents, &self.id, head).await;
         }
         self.set_member(false).await;
         let left = {

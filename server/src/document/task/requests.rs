@@ -3,17 +3,21 @@
 use std::time::Duration;
 
 use tokio::time::Instant;
-use treedoc::sync::{Batch, Frame, Ledger, Participant, Resume, Role, Submission, ToNebula};
+use treedoc::sync::{Batch, Frame, Participant, Resume, Role, Submission, ToNebula};
 
+use super::isolation::apart_if;
 use super::{ATTEMPTS, CANNOT_WRITE, FlattenRequest, Stop, Task};
 use crate::clock::unix_time;
 use crate::cluster::Note;
-use crate::document::{Attach, Attached, Bulletin, Command, TextChange};
+use crate::document::{Attach, Attached, Bulletin, Changed, Command, TextChange};
 use crate::failure::Failure;
-use crate::store::{Record, StoreError, blocking};
+use crate::receipt::earlier_answer;
+use crate::store::{Receipt, Record, StoreError, blocking};
 use crate::websocket::Encoded;
 
 const FLATTEN_PATIENCE: Duration = Duration::from_secs(30);
+/// More than typing puts into one message.
+const MANY_OPERATIONS: usize = 32;
 
 impl Task {
     pub(super) async fn handle(&mut self, command: Command) -> Result<(), Stop> {
@@ -96,7 +100,9 @@ impl Task {
         if member.role < Role::Edit {
             return self.audience.dismiss(participant, Some(Failure::forbidden(Role::Edit)));
         }
-        match self.core.handle_ops(self.now(), member.author, batch) {
+        let (now, author) = (self.now(), member.author);
+        let may_be_costly = batch.ops.len() > MANY_OPERATIONS || self.core.has_backlog();
+        match apart_if(may_be_costly, || self.core.handle_ops(now, author, batch)) {
             Ok(Submission::Taken) => drop(self.documents.metrics.operations.inc_by(batch.ops.len() as u64)),
             Ok(Submission::Stale) => {}
             Ok(Submission::Unknown) => self.audience.dismiss(participant, None),
@@ -105,20 +111,38 @@ impl Task {
     }
 
     /// Appends the change straight to the log, so that `If-Match` holds at the moment of the write.
-    async fn change(&mut self, change: TextChange) -> Result<Result<Ledger, Failure>, Stop> {
+    async fn change(&mut self, change: TextChange) -> Result<Result<Changed, Failure>, Stop> {
         for _ in 0..ATTEMPTS {
-            if let Err(failure) = self.refresh().await? {
-                return Ok(Err(failure));
+            let earlier = earlier_answer(&self.documents.store, change.receipt.as_ref()).await;
+            self.behind |= matches!(earlier, Ok(Some(_)));
+            let fresh = self.refresh().await?;
+            match fresh.and(earlier) {
+                Ok(None) => {}
+                Ok(Some(etag)) => {
+                    return Ok(Ok(Changed { ledger: self.core.ledger().clone(), etag, repeated: true }));
+                }
+                Err(failure) => return Ok(Err(failure)),
             }
-            let (change, ledger) = (change.clone(), self.core.ledger().clone());
+            let (planned, ledger) = (change.clone(), self.core.ledger().clone());
             let limit = self.documents.config.max_document_bytes;
-            let appended = match blocking(move || change.entry(&ledger, limit, unix_time())).await {
-                Ok(Some(entry)) => self.append(&entry).await?,
-                Ok(None) => Ok(()),
+            let (entry, etag) = match blocking(move || planned.entry(&ledger, limit, unix_time())).await {
+                Ok(outcome) => outcome,
                 Err(failure) => return Ok(Err(failure)),
             };
-            if appended != Err(StoreError::Conflict) {
-                return Ok(appended.map(|()| self.core.ledger().clone()).map_err(Failure::from));
+            let receipt = change.receipt.clone().map(|receipt| Receipt { answer: etag.clone(), ..receipt });
+            let stored = match (entry, receipt) {
+                (Some(entry), receipt) => self.append(&entry, receipt.as_ref()).await?,
+                (None, Some(receipt)) => {
+                    self.documents.store.keep_receipt(&self.id, &receipt, unix_time()).await
+                }
+                (None, None) => Ok(()),
+            };
+            match stored {
+                Ok(()) => {
+                    return Ok(Ok(Changed { ledger: self.core.ledger().clone(), etag, repeated: false }));
+                }
+                Err(StoreError::Conflict) => {}
+                Err(error) => return Ok(Err(error.into())),
             }
         }
         Ok(Err(Failure::unavailable("The document is too busy to take this change. Try again.")))

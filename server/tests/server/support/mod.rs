@@ -1,6 +1,7 @@
 //! Starts the real binary and talks to it.
 
 pub mod postgres;
+pub mod relay;
 mod tab;
 
 use std::fs::{self, File};
@@ -49,6 +50,11 @@ pub fn files_in(folder: &Path) -> Vec<(PathBuf, Vec<u8>)> {
     let mut files: Vec<_> = paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect();
     files.sort();
     files
+}
+
+/// Whether any file in `folder` holds `text`.
+pub fn is_on_disk(folder: &Path, text: &str) -> bool {
+    files_in(folder).iter().any(|(_, bytes)| contains(bytes, text.as_bytes()))
 }
 
 pub fn contains(bytes: &[u8], part: &[u8]) -> bool {
@@ -155,7 +161,22 @@ impl Server {
 
     pub fn stop(&mut self) -> ExitStatus {
         self.signal("TERM");
+        let child = self.child.as_mut().unwrap();
+        eventually("the server's exit", || child.try_wait().unwrap().is_some());
         self.child.take().unwrap().wait().unwrap()
+    }
+
+    /// The most memory that it has held, in bytes.
+    #[cfg(target_os = "linux")]
+    pub fn peak_memory(&self) -> usize {
+        let status =
+            fs::read_to_string(format!("/proc/{}/status", self.child.as_ref().unwrap().id())).unwrap();
+        let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        line.trim_end_matches("kB").trim().parse::<usize>().unwrap() << 10
+    }
+
+    pub fn sqlite(&self) -> rusqlite::Connection {
+        rusqlite::Connection::open(self.data.join("nebulapad.sqlite")).unwrap()
     }
 
     pub fn log(&self) -> String {
@@ -169,6 +190,13 @@ impl Server {
 
     pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Reply {
         request(method, &format!("{}{path}", self.url), headers, body).unwrap()
+    }
+
+    /// As the owner, with further headers. `path` follows the document's own.
+    pub fn with(&self, headers: &[(&str, &str)], method: &str, doc: &Doc, path: &str, body: &str) -> Reply {
+        let key = format!("Bearer {}", doc.owner_key);
+        let headers = [&[("authorization", key.as_str())], headers].concat();
+        self.send(method, &format!("/api/docs/{}{path}", doc.id), &headers, body.as_bytes())
     }
 
     /// `path` follows the document's own.

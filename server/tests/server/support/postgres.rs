@@ -30,7 +30,7 @@ fn programs() -> PathBuf {
 }
 
 /// The system hands out only higher ports, so no connection takes this one during a restart.
-fn next_port() -> u16 {
+pub fn next_port() -> u16 {
     static TAKEN: AtomicU32 = AtomicU32::new(0);
     (11_000 + (std::process::id() % 499 * 40 + TAKEN.fetch_add(1, Ordering::Relaxed)) % 20_000) as u16
 }
@@ -55,14 +55,19 @@ impl Postgres {
         database
     }
 
-    /// Runs a program in the instance's folder, as its user.
-    pub fn run(&self, program: &str, arguments: &[&str]) -> bool {
+    /// A program to run in the instance's folder, as its user.
+    pub fn command(&self, program: &str) -> Command {
         let own = programs().join(program);
         let mut command = Command::new(if own.exists() { &own } else { Path::new(program) });
         if self.drops_root {
             command.uid(NOBODY).gid(NOBODY);
         }
-        let output = command.args(arguments).current_dir(&self.folder).output().unwrap();
+        command.current_dir(&self.folder);
+        command
+    }
+
+    pub fn run(&self, program: &str, arguments: &[&str]) -> bool {
+        let output = self.command(program).args(arguments).output().unwrap();
         eprint!("{}", String::from_utf8_lossy(&output.stderr));
         output.status.success()
     }

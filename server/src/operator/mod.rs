@@ -1,5 +1,7 @@
 //! The operator's commands. A running server notices what they change within a second.
 
+mod progress;
+
 use std::fs::{self, File, OpenOptions};
 use std::io::{Write, stdout};
 use std::os::unix::fs::OpenOptionsExt;
@@ -7,11 +9,12 @@ use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::{Context, Result, bail, ensure};
+use indicatif::ProgressBar;
 use treedoc::sync::Ledger;
 
 use crate::cli::Location;
 use crate::keys::{Keyring, Keys};
-use crate::store::{Record, Store, StoreError, Tenancy};
+use crate::store::{Record, Setup, Store, StoreError, Tenancy};
 
 /// Like `println!`, but a closed pipe is no reason to panic.
 macro_rules! say {
@@ -19,19 +22,26 @@ macro_rules! say {
 }
 
 /// Runs `work` on every document, and goes on past those that fail. Returns how many there were.
-async fn each_document(store: &Store, work: impl AsyncFn(&str) -> Result<()>) -> Result<usize> {
-    let (mut done, mut failed) = (0, 0);
-    for id in store.ids().await? {
+async fn each_document(
+    store: &Store,
+    bar: ProgressBar,
+    work: impl AsyncFn(&str) -> Result<()>,
+) -> Result<usize> {
+    let (ids, mut done, mut failed) = (store.ids().await?, 0, 0);
+    bar.set_length(ids.len() as u64);
+    for id in ids {
         match work(&id).await {
             Ok(()) => done += 1,
             // It was deleted while the command ran.
             Err(error) if error.downcast_ref() == Some(&StoreError::Missing) => {}
             Err(error) => {
-                eprintln!("{id}: {error:#}");
+                bar.suspend(|| eprintln!("{id}: {error:#}"));
                 failed += 1;
             }
         }
+        bar.inc(1);
     }
+    bar.finish_and_clear();
     ensure!(failed == 0, "{failed} of {} documents failed", done + failed);
     Ok(done)
 }
@@ -41,9 +51,8 @@ fn documents(count: usize) -> String {
 }
 
 async fn current(store: &Store, id: &str) -> Result<(Record, Ledger)> {
-    let log = store.recent_log(id).await?;
-    let ledger = log.replay()?;
-    Ok((log.record, ledger))
+    let loaded = store.load(id).await?;
+    Ok((loaded.record.clone(), loaded.into_head()?))
 }
 
 pub async fn backup(location: &Location, file: &Path) -> Result<()> {
@@ -54,8 +63,11 @@ pub async fn backup(location: &Location, file: &Path) -> Result<()> {
     let unwritable = || format!("cannot write {}", file.display());
     OpenOptions::new().write(true).create_new(true).mode(0o600).open(&partial).with_context(unwritable)?;
     let copy = async {
-        let target = Store::backup_file(&partial)?;
-        let count = each_document(&store, async |id| Ok(store.copy_to(&target, id, false).await?)).await?;
+        let target = Store::backup_file(&partial, Setup::Migrate)?;
+        let count = each_document(&store, progress::bar(&store), async |id| {
+            Ok(store.copy_to(&target, id, false).await?)
+        })
+        .await?;
         drop(target);
         fs::rename(&partial, file).with_context(unwritable)?;
         File::open(std::path::absolute(file)?.parent().context("the file has no folder")?)?.sync_all()?;
@@ -72,7 +84,7 @@ pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<
         "there is no backup at {}",
         file.display()
     );
-    let backup = Store::backup_file(file)?;
+    let backup = Store::backup_file(file, Setup::AsItIs)?;
     let target = Store::open(location, Tenancy::Sole).await?;
     if !replace {
         let taken = target.records(&backup.ids().await?).await?.len();
@@ -82,7 +94,7 @@ pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<
             documents(taken)
         );
     }
-    let count = each_document(&backup, async |id| {
+    let count = each_document(&backup, progress::bar(&target), async |id| {
         backup.verify(id).await?;
         Ok(backup.copy_to(&target, id, replace).await?)
     });
@@ -91,11 +103,9 @@ pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<
 }
 
 pub async fn migrate(folder: &Path, url: &str) -> Result<()> {
-    // The first opening checks that there is data, and the second keeps servers out of it.
-    drop(Store::folder(folder, Tenancy::Shared)?);
-    let source = Store::folder(folder, Tenancy::Sole)?;
-    let target = Store::postgres(url).await?;
-    let count = each_document(&source, async |id| {
+    let source = Store::stopped_folder(folder)?;
+    let target = Store::postgres(url, Tenancy::Sole).await?;
+    let count = each_document(&source, progress::bar(&target), async |id| {
         match source.copy_to(&target, id, false).await {
             // An earlier run that was cut short has copied it.
             Err(StoreError::Conflict) if source.record(id).await? == target.record(id).await? => {}
@@ -112,14 +122,14 @@ pub async fn migrate(folder: &Path, url: &str) -> Result<()> {
 
 pub async fn verify(location: &Location) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
-    let count = each_document(&store, async |id| Ok(store.verify(id).await?)).await?;
+    let count = each_document(&store, progress::bar(&store), async |id| Ok(store.verify(id).await?)).await?;
     say!("Verified {}.", documents(count));
     Ok(())
 }
 
 pub async fn list(location: &Location) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
-    let listing = each_document(&store, async |id| {
+    let listing = each_document(&store, ProgressBar::hidden(), async |id| {
         let (record, ledger) = current(&store, id).await?;
         let modified = humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(record.modified));
         // A title is anybody's text, and must not steer the terminal.
@@ -133,7 +143,7 @@ pub async fn list(location: &Location) -> Result<()> {
 pub async fn export(location: &Location, folder: &Path) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
     fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
-    let count = each_document(&store, async |id| {
+    let count = each_document(&store, progress::bar(&store), async |id| {
         let (_, ledger) = current(&store, id).await?;
         let replica = ledger.replica();
         let title = replica.property("title").unwrap_or_default();
@@ -156,7 +166,7 @@ pub async fn delete(location: &Location, id: &str) -> Result<()> {
 
 pub async fn new_keys(location: &Location, id: &str) -> Result<()> {
     let (store, keys) = (Store::open(location, Tenancy::Shared).await?, Keys::generate());
-    let replace = async { store.replace_keys(&store.record(id).await?, &Keyring::new(&keys)).await };
+    let replace = async { store.replace_keys(&store.record(id).await?, &Keyring::new(&keys), None).await };
     replace.await.with_context(|| format!("cannot replace the keys of {id}"))?;
     for (role, key) in [("owner", &keys.owner_key), ("edit", &keys.edit_key), ("view", &keys.view_key)] {
         say!("{role}\t/d/{id}#{key}");

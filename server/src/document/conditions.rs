@@ -1,0 +1,56 @@
+//! `If-Match` and `If-None-Match`, which are about a document's text.
+
+use treedoc::Replica;
+
+use crate::failure::Failure;
+
+/// It depends on the text alone, so a flatten or a new title does not fail anyone's `If-Match`.
+pub fn etag(replica: &Replica) -> String {
+    format!("\"{:016x}\"", replica.text().checksum())
+}
+
+fn lists(tags: &str, current: &str) -> bool {
+    // A proxy that compresses marks the tag as weak, though the text is the same.
+    tags.split(',').map(str::trim).any(|tag| tag == "*" || tag.trim_start_matches("W/") == current)
+}
+
+#[derive(Clone, Default)]
+pub struct Conditions {
+    pub if_match: Option<String>,
+    pub if_none_match: Option<String>,
+}
+
+impl Conditions {
+    pub fn are_absent(&self) -> bool {
+        self.if_match.is_none() && self.if_none_match.is_none()
+    }
+
+    /// Whether the caller says that they have the text with this tag.
+    pub fn has_seen(&self, etag: &str) -> bool {
+        self.if_none_match.as_ref().is_some_and(|tags| lists(tags, etag))
+    }
+
+    pub fn check_if_match(&self, etag: &str) -> Result<(), Failure> {
+        match &self.if_match {
+            Some(tags) if !lists(tags, etag) => Err(Failure::precondition_failed(
+                "The text has changed since that ETag. Read it again, and redo your change.",
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether a write may go ahead.
+    pub fn check(&self, replica: &Replica) -> Result<(), Failure> {
+        if self.are_absent() {
+            return Ok(());
+        }
+        let etag = etag(replica);
+        self.check_if_match(&etag)?;
+        match self.has_seen(&etag) {
+            true => Err(Failure::precondition_failed(
+                "The document exists, and If-None-Match rules its text out. Nothing was changed.",
+            )),
+            false => Ok(()),
+        }
+    }
+}

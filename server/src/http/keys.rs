@@ -1,0 +1,74 @@
+//! The route that replaces a document's keys.
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
+use treedoc::sync::Role;
+
+use super::access::{Access, DocumentId, document_key};
+use super::documents::Links;
+use super::{Shared, input};
+use crate::failure::Failure;
+use crate::keys::{Keyring, Keys, random_key};
+use crate::limits::Origin;
+use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
+use crate::store::Receipt;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct KeyReplacement {
+    replace: Option<Vec<Role>>,
+}
+
+/// The keys of an owner's `access`, with those of `roles` taken from `fresh`.
+fn keys_after(access: &Access, roles: &[Role], fresh: Keys) -> Keys {
+    let pick = |role, current: Option<&String>, fresh: String| match current {
+        Some(current) if !roles.contains(&role) => current.clone(),
+        _ => fresh,
+    };
+    Keys {
+        owner_key: pick(Role::Owner, Some(&access.key), fresh.owner_key),
+        edit_key: pick(Role::Edit, access.grant.edit_key.as_ref(), fresh.edit_key),
+        view_key: pick(Role::View, Some(&access.grant.view_key), fresh.view_key),
+    }
+}
+
+pub async fn replace(
+    State(app): Shared,
+    DocumentId(id): DocumentId,
+    origin: Origin,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, Failure> {
+    let offered = document_key(&headers)?;
+    let key = IdempotencyKey::of(&headers, &format!("keys {id} {offered}"))?;
+    let replacement = input::json::<KeyReplacement>(&headers, body).await;
+    let roles = replacement.map(|body| body.replace.unwrap_or(vec![Role::Edit, Role::View]));
+    let receipt = key.zip(roles.as_ref().ok()).map(|(key, roles)| key.receipt("keys", &format!("{roles:?}")));
+    let answer = |id, keys, repeated| {
+        (repeat_header(repeated), Json(Links { id, keys, guessed_charset: None })).into_response()
+    };
+
+    // This comes before the check of the key, which the first request may have replaced.
+    if let Some((key, salt)) = key.zip(earlier_answer(&app.documents.store, receipt.as_ref()).await?) {
+        let fresh = key.keys(&salt);
+        let owner_key = if roles?.contains(&Role::Owner) { &fresh.owner_key } else { offered };
+        let access = Access::check(&app, &id, owner_key).await?;
+        return Ok(answer(id, keys_after(&access, &[], fresh), true));
+    }
+
+    let access = Access::check(&app, &id, offered).await?;
+    access.require(Role::Owner)?;
+    app.limiter.admit_write(origin)?;
+    access.meet_conditions(&app, &headers).await?;
+    let (roles, salt) = (roles?, random_key());
+    let keys = keys_after(&access, &roles, key.map_or_else(Keys::generate, |key| key.keys(&salt)));
+    let receipt = receipt.map(|receipt| Receipt { answer: salt, ..receipt });
+    app.documents.store.replace_keys(&access.record, &Keyring::new(&keys), receipt.as_ref()).await?;
+    app.documents.changed(&id).await;
+    tracing::info!(id, ?roles, "replaced keys");
+    Ok(answer(id, keys, false))
+}

@@ -1,0 +1,148 @@
+//! Inputs below the limits that must hold up nobody, and take no more memory than their document.
+
+use treedoc::sync::{Batch, ToCore};
+use treedoc::{Delete, Disambiguator, Insert, Name, Op, Place, Rank, Site};
+
+use crate::support::{Server, Tab, eventually};
+
+fn name(site: u64, counter: u32) -> Disambiguator {
+    Disambiguator { site: Site(site), counter }
+}
+
+fn letter(name: Disambiguator, place: Place) -> Op {
+    Op::Insert(Insert::new(name, place, Rank::NONE, "x"))
+}
+
+fn send(tab: &mut Tab, ops: impl Iterator<Item = Op>) {
+    let head = tab.nebula.position().unwrap();
+    tab.send(ToCore::Ops(Batch { epoch: head.epoch, origin: head.origin, ops: ops.collect() }).encode());
+}
+
+const NO_FLATTEN: &[&str] = &["--flatten-interval", "1h"];
+
+#[test]
+fn a_message_of_repeated_deletes_is_simply_applied() {
+    const ATOMS: u32 = 100_000;
+    let server = Server::start(NO_FLATTEN);
+    let doc = server.create(&"a".repeat(ATOMS as usize));
+    let mut tab = Tab::join(&server, &doc);
+    send(&mut tab, (0..ATOMS).map(|gap| letter(name(7, gap), Place::Gap(gap))));
+    send(&mut tab, (0..ATOMS).map(|_| Op::Delete(Delete { first: Name::Flat(0), len: ATOMS })));
+    eventually("the deletion", || server.text(&doc) == "x".repeat(ATOMS as usize));
+}
+
+/// No editor makes these operations: each has to search a branch that is 90,000 nodes deep.
+#[test]
+fn documents_that_compute_for_minutes_hold_up_no_other_and_no_stop() {
+    const DEPTH: u32 = 90_000;
+    let mut server = Server::start(NO_FLATTEN);
+    let other = server.create("");
+    let threads = std::thread::available_parallelism().unwrap().get().min(4);
+    let mut tabs: Vec<Tab> = (0..threads).map(|_| Tab::join(&server, &server.create(""))).collect();
+    let left_of = |counter| Place::Left(name(9, counter));
+    for tab in &mut tabs {
+        let place = |counter: u32| counter.checked_sub(1).map_or(Place::Gap(0), left_of);
+        send(tab, (0..DEPTH).map(|counter| letter(name(9, counter), place(counter))));
+        tab.until("the branch", |tab| tab.nebula.replica().text().len() == DEPTH as usize);
+    }
+    for tab in &mut tabs {
+        send(tab, (0..DEPTH).map(|counter| letter(name(1, counter), left_of(counter))));
+    }
+    for _ in 0..50 {
+        server.send("GET", "/healthz", &[], b"").expect(200);
+        server.owner("POST", &other, "/append", ".").expect(200);
+    }
+    assert!(server.stop().success());
+}
+
+#[test]
+fn one_table_of_numbers_replaces_another() {
+    let table = |seed| {
+        let mut random = fastrand::Rng::with_seed(seed);
+        String::from_iter(
+            (0..300_000).map(|_| format!("{},{},{}\n", random.u8(..99), random.u8(..99), random.u8(..9))),
+        )
+    };
+    let server = Server::start(&[]);
+    let doc = server.create(&table(1));
+    server.put(&doc, &table(2));
+    assert!(server.text(&doc) == table(2));
+}
+
+#[cfg(target_os = "linux")]
+mod memory {
+    use std::io::Write;
+    use std::net::TcpStream;
+
+    use treedoc::sync::{Archive, Author, Entry, Ledger, Revision};
+
+    use super::*;
+    use crate::support::Doc;
+
+    const TEXT_BYTES: usize = 1 << 20;
+    const ROUNDS: usize = 150;
+
+    fn text(round: usize) -> String {
+        char::from(b'a' + (round % 26) as u8).to_string().repeat(TEXT_BYTES)
+    }
+
+    /// Uses the history in every way. Holding it all even once would pass the bound.
+    fn assert_memory_follows_the_text(server: &Server, doc: &Doc) {
+        let request = format!(
+            "GET /api/docs/{}/history HTTP/1.1\r\nhost: test\r\nauthorization: Bearer {}\r\n\r\n",
+            doc.id, doc.edit_key
+        );
+        for _abandoned in 0..10 {
+            TcpStream::connect(&server.url["http://".len()..])
+                .unwrap()
+                .write_all(request.as_bytes())
+                .unwrap();
+        }
+        let listing = server.owner("GET", doc, "/history", "").expect(200).json();
+        let revisions = listing["revisions"].as_array().unwrap();
+        let added = revisions.iter().map(|revision| revision["added"].as_u64().unwrap());
+        assert_eq!(added.sum::<u64>() as usize, ROUNDS * TEXT_BYTES);
+        let last = format!("/history/{}", revisions.last().unwrap()["id"].as_str().unwrap());
+        assert!(server.owner("GET", doc, &last, "").expect(200).json()["text"] == text(ROUNDS - 1));
+        server.owner("DELETE", doc, "/history", "").expect(204);
+        assert!(server.text(doc) == text(ROUNDS - 1));
+        assert!(server.peak_memory() < ROUNDS * TEXT_BYTES, "{} bytes", server.peak_memory());
+    }
+
+    #[test]
+    fn rewriting_a_document_again_and_again() {
+        let server = Server::start(NO_FLATTEN);
+        let doc = server.create(&text(0));
+        (1..ROUNDS).for_each(|round| server.put(&doc, &text(round)));
+        assert_memory_follows_the_text(&server, &doc);
+    }
+
+    /// Format 1 put no bound on a block, or on the epochs in it.
+    #[test]
+    fn a_history_that_is_one_long_block() {
+        let (mut ledger, mut archive, mut entries) = (Ledger::default(), Archive::default(), Vec::new());
+        for round in 0..ROUNDS {
+            let (mut replica, mut revision) = (ledger.fork(Site(round as u64)), Revision::default());
+            let ops = replica.edit(0..replica.text().len(), &text(round)).unwrap();
+            ops.iter().for_each(|op| revision.push(Author(1), op.clone()));
+            ledger.apply_revision(&revision).unwrap();
+            entries.push(Entry::Edits(revision));
+            if round % 50 == 49 {
+                entries.push(Entry::Flatten(ledger.flatten_entry(0)));
+                ledger.apply_entry(&entries.last().unwrap().encode()).unwrap();
+                archive.absorb(entries.drain(..));
+            }
+        }
+        let mut block = brotli::CompressorWriter::new(Vec::new(), 1 << 16, 1, 20);
+        block.write_all(&archive.encode()).unwrap();
+
+        let server = Server::start(&[]);
+        let (doc, end, database) = (server.create(""), archive.end(), server.sqlite());
+        let row = (&doc.id, end.epoch.0, block.into_inner());
+        database.execute("INSERT INTO blocks VALUES (?1, 0, ?2, ?3)", row).unwrap();
+        database
+            .execute("UPDATE docs SET head = ?1, digest = ?2", (end.version.0 as i64, end.digest as i64))
+            .unwrap();
+        assert_memory_follows_the_text(&server, &doc);
+    }
+}

@@ -1,0 +1,114 @@
+//! Turning one text into another by small edits, for texts that share no operations.
+//!
+//! The time grows no faster than the texts. Where long texts differ throughout, the edits get coarser.
+
+mod hunks;
+mod landmarks;
+mod merge;
+
+use std::ops::Range;
+
+use hunks::{Hunk, shared_bytes, word_hunks};
+pub(crate) use merge::merge;
+
+/// One replacement, in Unicode scalars of the old text.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Replacement<'a> {
+    /// What is removed.
+    pub range: Range<usize>,
+    /// What takes its place.
+    pub text: &'a str,
+}
+
+/// The whole words that differ, in order. Apply them last to first.
+///
+/// ```
+/// let edits = treedoc::diff::words("the cat sat", "the car sat");
+/// assert_eq!((edits[0].range.clone(), edits[0].text), (4..7, "car"));
+/// ```
+pub fn words<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
+    in_scalars(old, new, word_hunks(old, new))
+}
+
+/// Like [`words`], but keeps the scalars that old and new words share at their ends.
+///
+/// ```
+/// let edits = treedoc::diff::scalars("the cat sat", "the car sat");
+/// assert_eq!((edits[0].range.clone(), edits[0].text), (6..7, "r"));
+/// ```
+pub fn scalars<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
+    let trimmed = word_hunks(old, new).into_iter().map(|(from, to)| {
+        let prefix = shared_bytes(old[from.clone()].chars(), new[to.clone()].chars());
+        let (from, to) = (from.start + prefix..from.end, to.start + prefix..to.end);
+        let suffix = shared_bytes(old[from.clone()].chars().rev(), new[to.clone()].chars().rev());
+        (from.start..from.end - suffix, to.start..to.end - suffix)
+    });
+    in_scalars(old, new, trimmed.collect())
+}
+
+fn in_scalars<'a>(old: &str, new: &'a str, hunks: Vec<Hunk>) -> Vec<Replacement<'a>> {
+    let (mut byte, mut position) = (0, 0);
+    let mut advance = |to: usize| {
+        position += old[byte..to].chars().count();
+        byte = to;
+        position
+    };
+    hunks
+        .into_iter()
+        .filter(|(from, to)| !from.is_empty() || !to.is_empty())
+        .map(|(from, to)| Replacement { range: advance(from.start)..advance(from.end), text: &new[to] })
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn applied(text: &str, edits: &[Replacement]) -> String {
+        let mut atoms: Vec<char> = text.chars().collect();
+        for edit in edits.iter().rev() {
+            atoms.splice(edit.range.clone(), edit.text.chars());
+        }
+        atoms.into_iter().collect()
+    }
+
+    fn merged(base: &str, mine: &str, theirs: &str) -> String {
+        applied(theirs, &merge(base, mine, theirs))
+    }
+
+    fn random_text(rng: &mut fastrand::Rng) -> String {
+        (0..rng.usize(..25))
+            .map(|_| rng.choice(["a", "bb", " ", " ", "\n", "é", "字", "😀"]).unwrap())
+            .collect()
+    }
+
+    #[test]
+    fn diffs_reach_the_new_text_and_a_merge_with_an_unchanged_side_is_the_other() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..3000 {
+            let (old, new, third) = (random_text(&mut rng), random_text(&mut rng), random_text(&mut rng));
+            assert_eq!(applied(&old, &words(&old, &new)), new);
+            assert_eq!(applied(&old, &scalars(&old, &new)), new);
+            assert_eq!(merged(&old, &new, &old), new);
+            assert_eq!(merged(&old, &old, &new), new);
+            assert_eq!(merged(&old, &new, &new), new);
+            let both = merged(&old, &new, &third);
+            for typed in words(&old, &third) {
+                assert!(both.contains(typed.text), "{old:?} {new:?} {third:?} gave {both:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_merge_keeps_both_sides() {
+        assert_eq!(merged("one two three", "one two 2 three", "ONE two three!"), "ONE two 2 three!");
+        assert_eq!(merged("a b c d", "a b new c d", "a d"), "a new d");
+        assert_eq!(merged("start\n", "start\nmine\n", "start\ntheirs\n"), "start\ntheirs\nmine\n");
+    }
+
+    #[test]
+    fn a_merge_does_not_repeat_what_was_delivered() {
+        assert_eq!(merged("x\n", "x\nsent before, and more", "x\nsent before"), "x\nsent before, and more");
+        assert_eq!(merged("x\n", "x\nsent before", "x\nsent before! yes"), "x\nsent before! yes");
+    }
+}
