@@ -108,8 +108,7 @@ scenario("with storage refused, online editing works and the page warns", async 
   // Going back would drop edits that are nowhere else, so the page asks; the test says no.
   user.network.set("down");
   await tab.type(" offline");
-  const asked = tab.page.waitForEvent("dialog").then((dialog) => dialog.dismiss());
-  await Promise.all([asked, tab.page.evaluate("history.back()")]);
+  await tab.refuseToLeave(() => tab.page.evaluate("history.back()"));
   user.network.set("up");
   await tab.is("saved");
   await tab.page.reload();
@@ -154,7 +153,7 @@ scenario(
     user.network.set("up");
     await stale.type("more ", 0);
     await a.shows("more text");
-    assert.equal(await world.server.text({ ...doc, owner_key: await storedKey() }), "more text");
+    assert.equal(await world.agreed({ ...doc, owner_key: await storedKey() }, a, stale), "more text");
   },
 );
 

@@ -86,6 +86,20 @@ export class Tab {
     await chooser.setFiles({ name, buffer, mimeType: "application/octet-stream" });
   }
 
+  /** Waits until the edits that the server lacks are safe in the browser. */
+  async hasStored(): Promise<void> {
+    await this.says("edits are kept in this browser");
+  }
+
+  /** Tries to leave by `going`, and says no to the question that must come. Gives the question's kind. */
+  async refuseToLeave(going: () => Promise<unknown>): Promise<string> {
+    const asked = this.page.waitForEvent("dialog").then(async (dialog) => {
+      await dialog.dismiss();
+      return dialog.type();
+    });
+    return (await Promise.all([asked, going()]))[0];
+  }
+
   async worksOffline(): Promise<this> {
     await becomes(() => this.page.evaluate("navigator.serviceWorker.controller?.state"), "activated");
     return this;
