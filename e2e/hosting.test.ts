@@ -17,13 +17,16 @@ function configure({ scratch, port: upstream }: Server, port: number): void {
   execFileSync("openssl", certificate.split(" "), { cwd: scratch, stdio: "ignore" });
   const example = readFileSync(join(ROOT, "deploy/nginx.conf"), "utf8")
     .replace("listen 443", `listen 127.0.0.1:${port}`)
-    .replace("127.0.0.1:8080", `127.0.0.1:${upstream}`)
+    .replaceAll("127.0.0.1:8080", `127.0.0.1:${upstream}`)
     .replaceAll("/etc/ssl/example.org", scratch);
   const folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
     (name) => `${name}_temp_path ${name};`,
   );
-  const http = `http { access_log off; ${folders.join(" ")}\n${example}\n}`;
-  writeFileSync(join(scratch, "nginx.conf"), `daemon off; master_process off; pid pid; events {} ${http}`);
+  const http = `http { access_log log; ${folders.join(" ")}\n${example}\n}`;
+  writeFileSync(
+    join(scratch, "nginx.conf"),
+    `daemon off; master_process off; pid pid; error_log log; events {} ${http}`,
+  );
 }
 
 async function startNginx({ scratch }: Server, port: number): Promise<() => Promise<void>> {
@@ -50,7 +53,8 @@ scenario(
       await a.press("New document");
       await a.is("saved");
       await a.type("Proxied.");
-      const b = await second.visit(a.page.url().slice(first.site.length));
+      const mangled = a.page.url().slice(first.site.length).replace("#", "%23");
+      const b = await second.visit(mangled);
       await b.shows("Proxied.");
       assert.equal(await a.page.evaluate('fetch("metrics").then((response) => response.status)'), 404);
       const upload =
@@ -62,6 +66,11 @@ scenario(
       await a.page.reload();
       await a.is("offline");
       await a.type(" One.", -1);
+      await (await second.visit(mangled)).page.close();
+      const log = readFileSync(join(world.server.scratch, "log"), "utf8");
+      assert.match(log, /pad\/api\/docs/);
+      assert.doesNotMatch(log, new RegExp(mangled.slice(-32)));
+      await a.hasStored();
       await stopNginx();
       await a.page.reload();
       await a.is("offline");

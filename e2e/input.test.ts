@@ -1,6 +1,7 @@
 // Input as people really bring it.
 
 import assert from "node:assert/strict";
+import { InputMethod } from "./support/input-method.ts";
 import { becomes } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
 
@@ -122,21 +123,17 @@ scenario(
 );
 
 scenario("IME composition survives another's typing earlier in the line", async (world) => {
-  const { doc, first, a, b } = await world.pair("start end");
-  const devtools = await first.context.newCDPSession(a.page);
+  const { doc, a, b } = await world.pair("start end");
+  const keyboard = await InputMethod.of(a);
   await a.select(6);
   await b.select(0);
   for (const [round, text] of ["n", "ni", "ni h", "ni hao"].entries()) {
-    await devtools.send("Input.imeSetComposition", {
-      text,
-      selectionStart: text.length,
-      selectionEnd: text.length,
-    });
+    await keyboard.compose(text);
     await b.type(`${round}`);
     await becomes(async () => (await a.text()).includes(`${round}start`), true);
     await world.server.flatten(doc);
   }
-  await devtools.send("Input.insertText", { text: "你好" });
+  await keyboard.commit("你好");
   await a.type(" ");
   assert.equal(await world.agreed(doc, a, b), "0123start 你好 end");
 });

@@ -2,23 +2,35 @@
 
 import { isolateHistory, redo, undo } from "@codemirror/commands";
 import { openSearchPanel } from "@codemirror/search";
-import { Annotation, Compartment, EditorState, type Extension, Transaction } from "@codemirror/state";
+import {
+  Annotation,
+  type ChangeSet,
+  Compartment,
+  EditorState,
+  type Extension,
+  Transaction,
+} from "@codemirror/state";
 import { EditorView, placeholder } from "@codemirror/view";
 import { type AuthorSpan, authorColours } from "./authors.ts";
-import { fromSplices, hasLoneSurrogate, loneSurrogateFixes, toSplices } from "./changes.ts";
+import { fromSplices, leavesLoneSurrogate, loneSurrogateFixes } from "./changes.ts";
+import { Composition } from "./composition.ts";
+import { ContextKeeper } from "./edit-context.ts";
+import { lineFeedsOnly, pasteOnlyText } from "./input.ts";
 import { withLanguage } from "./languages.ts";
-import { movePeers, peers, showPeers } from "./peers.ts";
+import { Mirror, type Replica } from "./mirror.ts";
+import { movePeers, type Peer, peers, showPeers } from "./peers.ts";
 import { surface } from "./surface.ts";
 import { wordCount } from "./word-count.ts";
 
+export { mendAddress } from "./address.ts";
 export { decodeFile } from "./decoder.ts";
 export { fileExtension, highlightBlocks, languageNames, languageOfFile } from "./languages.ts";
 export { checkForUpgrade, workOffline } from "./offline.ts";
 
 /** The Rust side. */
-interface Host {
-  /** Takes the user's changes, or refuses them all. */
-  edit(offsets: Uint32Array, texts: string[]): boolean;
+interface Host extends Replica {
+  /** Tells the user why nothing happened. */
+  refuse(reason: string): void;
   /** The user has typed, or moved the caret. */
   moved(): void;
   scrolled(): void;
@@ -32,6 +44,12 @@ const replicated = Annotation.define<true>();
 const outsideHistory = [replicated.of(true), Transaction.addToHistory.of(false), Transaction.remote.of(true)];
 /** Some keyboards send an emoji's halves one after the other. */
 const SECOND_HALF_MS = 200;
+/** How often changes that wait for a composition are looked at again. */
+const HELD_MS = 60;
+/** The texts' lengths are compared at every change, and the texts themselves after this long without one. */
+const COMPARE_AFTER_MS = 3000;
+
+type Timer = "halves" | "held" | "comparison";
 
 export class Editor {
   private readonly view: EditorView;
@@ -41,7 +59,10 @@ export class Editor {
     authors: new Compartment(),
   };
   private language = "";
-  private mending: ReturnType<typeof setTimeout> | undefined;
+  private readonly mirror: Mirror;
+  private readonly composition: Composition;
+  private readonly context: ContextKeeper | undefined;
+  private readonly timers = new Map<Timer, ReturnType<typeof setTimeout>>();
 
   constructor(
     parent: Element,
@@ -51,6 +72,9 @@ export class Editor {
   ) {
     const extensions = [
       surface,
+      lineFeedsOnly,
+      pasteOnlyText((reason) => host.refuse(reason)),
+      EditorView.updateListener.of(({ docChanged }) => docChanged && this.compareSoon()),
       showPeers,
       wordCount,
       Object.values(this.slots).map((slot) => slot.of([])),
@@ -59,11 +83,14 @@ export class Editor {
         : placeholder("Start writing…"),
       EditorView.cspNonce.of(document.querySelector<HTMLElement>("meta[name=nonce]")?.dataset.value ?? ""),
     ];
+    this.mirror = new Mirror(host);
     this.view = new EditorView({
       parent,
       state: EditorState.create({ doc: text, extensions }),
       dispatchTransactions: (transactions) => this.apply(transactions),
     });
+    this.composition = new Composition(this.view);
+    this.context = ContextKeeper.of(this.view);
     this.view.scrollDOM.addEventListener("scroll", () => this.view.dom.isConnected && host.scrolled(), {
       passive: true,
     });
@@ -74,31 +101,59 @@ export class Editor {
     const refused = transactions.findIndex((transaction) => !this.offer(transaction));
     const taken = refused < 0 ? transactions : transactions.slice(0, refused);
     this.view.update(taken);
-    if (taken.some((each) => (each.docChanged || each.selection) && !each.annotation(replicated)))
-      this.host.moved();
+    const own = taken.filter((each) => (each.docChanged || each.selection) && !each.annotation(replicated));
+    for (const transaction of own) this.context?.didApply(transaction);
+    if (own.length === 0) return;
+    this.host.moved();
+    if (this.mirror.unseen) this.after("held", HELD_MS, () => this.showUnseen());
   }
 
   private offer(transaction: Transaction): boolean {
     if (!transaction.docChanged || transaction.annotation(replicated)) return true;
     if (transaction.startState.readOnly) return false;
-    const { offsets, texts } = toSplices(transaction);
-    if (texts.some(hasLoneSurrogate)) {
-      clearTimeout(this.mending);
-      this.mending = setTimeout(() => {
-        this.view.dispatch({ changes: loneSurrogateFixes(this.view.state.doc), annotations: outsideHistory });
-      }, SECOND_HALF_MS);
+    if (leavesLoneSurrogate(transaction)) {
+      this.after("halves", SECOND_HALF_MS, () => this.show(loneSurrogateFixes(this.view.state.doc)));
     }
-    return this.host.edit(offsets, texts);
+    return this.mirror.offer(transaction);
+  }
+
+  private after(timer: Timer, delayMs: number, run: () => void): void {
+    clearTimeout(this.timers.get(timer));
+    this.timers.set(timer, setTimeout(run, delayMs));
+  }
+
+  private compareSoon(): void {
+    this.after("comparison", COMPARE_AFTER_MS, () => {
+      this.mirror.reconcile(this.view.state.doc);
+      this.showUnseen();
+    });
   }
 
   /** Shows others' changes. */
   splice(offsets: Uint32Array, texts: string[]): void {
-    const changes = fromSplices({ offsets, texts }, this.view.state.doc.length);
+    this.mirror.receive({ offsets, texts }, this.view.state.doc);
+    this.showUnseen();
+  }
+
+  private showUnseen(): void {
+    if (this.context || !this.composition.isOpen) {
+      this.show(this.mirror.take());
+    } else if (this.composition.hasPaused) {
+      this.show(this.mirror.take(this.composition.harmless()));
+    }
+    if (this.mirror.unseen) this.after("held", HELD_MS, () => this.showUnseen());
+  }
+
+  /** Makes changes that the replica already holds. */
+  private show(changes: ChangeSet | undefined): void {
+    if (!changes) return;
+    this.context?.willShow(changes);
     this.view.dispatch({ changes, annotations: outsideHistory, filter: false });
   }
 
   /** Makes changes as if the user had, in one step that they can undo. Says whether they were taken. */
   change(offsets: Uint32Array, texts: string[]): boolean {
+    this.show(this.mirror.take());
     const before = this.view.state;
     const changes = fromSplices({ offsets, texts }, before.doc.length);
     this.view.dispatch({ changes, annotations: isolateHistory.of("full") });
@@ -107,7 +162,7 @@ export class Editor {
 
   selection(): Uint32Array {
     const { anchor, head } = this.view.state.selection.main;
-    return Uint32Array.of(anchor, head);
+    return Uint32Array.of(this.mirror.toReplica(anchor), this.mirror.toReplica(head));
   }
 
   words(): number {
@@ -115,7 +170,12 @@ export class Editor {
   }
 
   movePeers(json: string): void {
-    this.view.dispatch({ effects: movePeers.of(JSON.parse(json)) });
+    const moves: { placed: Peer[]; removed: number[] } = JSON.parse(json);
+    for (const peer of moves.placed) {
+      peer.anchor = this.mirror.toEditor(peer.anchor);
+      peer.head = this.mirror.toEditor(peer.head);
+    }
+    this.view.dispatch({ effects: movePeers.of(moves) });
   }
 
   revealPeer(id: number): void {
@@ -133,7 +193,13 @@ export class Editor {
   }
 
   setAuthorColours(shown: boolean): void {
-    const spans = (from: number, to: number): AuthorSpan[] => JSON.parse(this.host.authors(from, to));
+    const spans = (from: number, to: number): AuthorSpan[] => {
+      const { mirror } = this;
+      const found: AuthorSpan[] = JSON.parse(this.host.authors(mirror.toReplica(from), mirror.toReplica(to)));
+      return found
+        .map(([start, end, ...who]): AuthorSpan => [mirror.toEditor(start), mirror.toEditor(end), ...who])
+        .filter(([start, end]) => start < end);
+    };
     this.configure("authors", shown ? authorColours(spans) : []);
   }
 
@@ -168,7 +234,7 @@ export class Editor {
   }
 
   destroy(): void {
-    clearTimeout(this.mending);
+    this.timers.forEach(clearTimeout);
     this.language = "";
     this.view.destroy();
     this.host.free();

@@ -1,6 +1,6 @@
 // Converts between CodeMirror's changes and the replica's, which never split a surrogate pair.
 
-import { ChangeSet, type ChangeSpec, type Text, type Transaction } from "@codemirror/state";
+import { ChangeSet, type Text, type Transaction } from "@codemirror/state";
 
 /** Replacements: the nth removes `offsets[2n]` to `offsets[2n + 1]`, and inserts `texts[n]`. */
 export interface Splices {
@@ -17,13 +17,13 @@ export interface ChangedRange {
 
 const LONE_SURROGATE = /\p{Surrogate}/gu;
 
-/** A transaction's changed ranges, each grown by `grow`, with those that then touch joined. */
+/** The changed ranges, each grown by `grow`, with those that then touch joined. */
 export function changedRanges(
-  transaction: Transaction,
+  changes: ChangeSet,
   grow: (range: ChangedRange) => [before: number, after: number],
 ): ChangedRange[] {
   const ranges: ChangedRange[] = [];
-  transaction.changes.iterChangedRanges((fromA, toA, fromB, toB) => {
+  changes.iterChangedRanges((fromA, toA, fromB, toB) => {
     const [before, after] = grow({ fromA, toA, fromB, toB });
     const last = ranges.at(-1);
     const end = { toA: toA + after, toB: toB + after };
@@ -37,10 +37,9 @@ function splitsPair(doc: Text, offset: number): boolean {
   return offset > 0 && (doc.sliceString(offset - 1, offset + 1).codePointAt(0) ?? 0) > 0xffff;
 }
 
-/** In order, and in the offsets of the text before the transaction. */
-export function toSplices(transaction: Transaction): Splices {
-  const [before, after] = [transaction.startState.doc, transaction.newDoc];
-  const ranges = changedRanges(transaction, ({ fromA, toA, fromB, toB }) => [
+/** In order, and in the offsets of the text before the changes. */
+export function toSplices(changes: ChangeSet, before: Text, after: Text): Splices {
+  const ranges = changedRanges(changes, ({ fromA, toA, fromB, toB }) => [
     Number(splitsPair(before, fromA) || splitsPair(after, fromB)),
     Number(splitsPair(before, toA) || splitsPair(after, toB)),
   ]);
@@ -67,12 +66,19 @@ export function fromSplices({ offsets, texts }: Splices, length: number): Change
   return sets[0] ?? ChangeSet.empty(length);
 }
 
-export function hasLoneSurrogate(text: string): boolean {
-  return text.search(LONE_SURROGATE) >= 0;
+/** By how much they lengthen the text. */
+export function growthOf({ offsets, texts }: Splices): number {
+  const removed = (index: number): number => (offsets[2 * index + 1] ?? 0) - (offsets[2 * index] ?? 0);
+  return texts.reduce((sum, text, index) => sum + text.length - removed(index), 0);
+}
+
+export function leavesLoneSurrogate({ changes, startState, newDoc }: Transaction): boolean {
+  return toSplices(changes, startState.doc, newDoc).texts.some((text) => text.search(LONE_SURROGATE) >= 0);
 }
 
 /** The replica holds U+FFFD for half a pair. These changes make the editor hold the same. */
-export function loneSurrogateFixes(doc: Text): ChangeSpec {
+export function loneSurrogateFixes(doc: Text): ChangeSet {
   const found = doc.toString().matchAll(LONE_SURROGATE);
-  return Array.from(found, ({ index }) => ({ from: index, to: index + 1, insert: "\ufffd" }));
+  const fixes = Array.from(found, ({ index }) => ({ from: index, to: index + 1, insert: "\ufffd" }));
+  return ChangeSet.of(fixes, doc.length);
 }

@@ -1,6 +1,5 @@
 // Syntax highlighting. Every language but Markdown is downloaded when it is first used.
 
-import { closeBrackets, closeBracketsKeymap } from "@codemirror/autocomplete";
 import { indentWithTab } from "@codemirror/commands";
 import { bracketMatching, indentOnInput, LanguageDescription } from "@codemirror/language";
 import { languages } from "@codemirror/language-data";
@@ -52,9 +51,8 @@ const code: Extension = [
   lineNumbers(),
   highlightActiveLineGutter(),
   bracketMatching(),
-  closeBrackets(),
   indentOnInput(),
-  Prec.high(keymap.of([...closeBracketsKeymap, indentWithTab])),
+  Prec.high(keymap.of([indentWithTab])),
 ];
 
 /** Calls `use` with what is at hand, and again once the grammar has arrived. */
@@ -65,10 +63,9 @@ export function withLanguage(name: string, use: (extension: Extension) => void):
   }
   use(code);
   // Offline, a grammar that was never downloaded leaves the code plain.
-  languages
-    .find((language) => language.name === name)
-    ?.load()
-    .then((support) => use([code, support]))
+  const grammar = languages.find((language) => language.name === name)?.load();
+  Promise.all([import("./brackets.ts"), grammar ?? []])
+    .then(([{ brackets }, support]) => use([code, brackets, support]))
     .catch(() => undefined);
 }
 

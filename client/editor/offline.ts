@@ -11,15 +11,21 @@ export function workOffline(upgraded: () => void): void {
     if (!event.data.includes(script)) upgraded();
   });
   workers?.startMessages();
-  workers?.register("service-worker.js").catch((error: unknown) => console.warn("No offline page:", error));
+  register();
   void workers?.ready.then((ready) => setTimeout(() => ready.active?.postMessage("warm"), WARM_AFTER_MS));
 }
 
+function register(): void {
+  serviceWorkers()
+    ?.register("service-worker.js")
+    .catch((error: unknown) => console.warn("No offline page:", error));
+}
+
 export function checkForUpgrade(): void {
-  // Offline this fails, and the next connection asks again.
+  // Offline this fails, and the next connection asks again. A first install that failed leaves no registration.
   serviceWorkers()
     ?.getRegistration()
-    .then((registration) => registration?.update())
+    .then((registration): unknown => (registration ? registration.update() : register()))
     .catch(() => undefined);
 }
 

@@ -9,15 +9,49 @@ const CACHE = PREFIX + RELEASE.version;
 const FIXED = ["icon.svg", "manifest.webmanifest"];
 /** After this long without the server's page, the stored one is used. */
 const PATIENCE_MS = 2500;
+const LOGIN_STATUSES = [401, 403, 407, 511];
+
+/** How a file's media type must read, by its extension. */
+const MEDIA_TYPES: Record<string, string> = {
+  js: "script",
+  css: "css",
+  wasm: "wasm",
+  svg: "svg",
+  webmanifest: "json",
+};
+
+/** A proxy may answer any request with its login page, and call that a success. */
+function isOurs(path: string, response: Response | undefined): response is Response {
+  const expected = MEDIA_TYPES[path.slice(path.lastIndexOf(".") + 1)];
+  return Boolean(expected && response?.ok && response.headers.get("content-type")?.includes(expected));
+}
+
+/** Browsers refuse a stored answer for a page if it came through a redirect, so it is stored as a new one. */
+function store(cache: Cache, path: string, response: Response): Promise<void> {
+  return cache.put(path, new Response(response.body, { headers: response.headers }));
+}
+
+async function download(path: string): Promise<Response> {
+  const response = await fetch(path);
+  // The browser's own cache may hold a login page under this name.
+  return response.ok && !isOurs(path, response) ? fetch(path, { cache: "reload" }) : response;
+}
+
+async function add(cache: Cache, path: string): Promise<void> {
+  const response = await download(path);
+  if (!isOurs(path, response)) throw new Error(`something else answered for ${path}`);
+  await store(cache, path, response);
+}
 
 async function install(): Promise<void> {
   const shell = await fetch(SCOPE, { cache: "no-cache" });
   const page = await shell.clone().text();
-  if (!RELEASE.needed.every((path) => page.includes(path))) throw new Error("the page is of another release");
+  if (!RELEASE.needed.every((path) => page.includes(path)))
+    throw new Error("the page is not of this release");
   const [existed, cache] = [await caches.has(CACHE), await caches.open(CACHE)];
   try {
-    await cache.addAll([...RELEASE.needed, ...FIXED]);
-    await cache.put(SCOPE, shell);
+    await Promise.all([...RELEASE.needed, ...FIXED].map((path) => add(cache, path)));
+    await store(cache, SCOPE, shell);
   } catch (error) {
     // An empty cache would later pass for the previous release.
     if (!existed) await caches.delete(CACHE);
@@ -37,7 +71,7 @@ async function activate(): Promise<void> {
 async function warm(): Promise<void> {
   const cache = await caches.open(CACHE);
   for (const path of RELEASE.optional) {
-    if (!(await cache.match(path))) await cache.add(path);
+    if (!(await cache.match(path))) await add(cache, path);
   }
 }
 
@@ -45,23 +79,38 @@ async function warm(): Promise<void> {
 async function page(request: Request): Promise<Response> {
   const stored = await caches.match(SCOPE, { cacheName: CACHE });
   if (!stored) return fetch(request);
-  // The server itself always has this page, so such an error comes from a proxy that cannot reach it.
+  // The server itself always has this page, so an error comes from a proxy. Only its login is worth showing.
   const fresh = fetch(request).then((response) =>
-    response.status >= 500 || response.status === 404 ? stored : response,
+    response.status < 400 || LOGIN_STATUSES.includes(response.status) ? response : stored,
   );
   const late = new Promise<Response>((resolve) => setTimeout(resolve, PATIENCE_MS, stored));
   return Promise.race([fresh.catch(() => stored), late]);
 }
 
-async function asset(event: FetchEvent): Promise<Response> {
-  const stored = await caches.match(event.request, { ignoreVary: true });
+/** Today's cache comes first. An earlier release's may hold a login page under the same name. */
+async function storedFile(path: string): Promise<Response | undefined> {
+  for (const cacheName of [CACHE, undefined]) {
+    const stored = await caches.match(path, { cacheName, ignoreVary: true });
+    if (isOurs(path, stored)) return stored;
+  }
+  return undefined;
+}
+
+async function asset(event: FetchEvent, path: string): Promise<Response> {
+  const stored = await storedFile(path);
   if (stored) return stored;
-  const response = await fetch(event.request);
-  if (response.ok) {
+  const response = await download(path);
+  if (isOurs(path, response)) {
     const copy = response.clone();
-    event.waitUntil(caches.open(CACHE).then((cache) => cache.put(event.request, copy)));
+    event.waitUntil(caches.open(CACHE).then((cache) => store(cache, path, copy)));
   }
   return response;
+}
+
+/** These keep their names across releases, so the server's come first. */
+async function fixedFile(event: FetchEvent, path: string): Promise<Response> {
+  const fresh = await fetch(event.request).catch(() => undefined);
+  return isOurs(path, fresh) ? fresh : asset(event, path);
 }
 
 self.addEventListener("install", (event) => event.waitUntil(install()));
@@ -71,12 +120,14 @@ self.addEventListener("fetch", (event) => {
   const { method, mode, url } = event.request;
   if (method !== "GET" || !url.startsWith(SCOPE)) return;
   const path = url.slice(SCOPE.length).replace(/[?#].*/, "");
-  if (mode === "navigate" && /^(d\/[^/]+)?$/.test(path)) {
+  // The link to sign in must reach the proxy, however long that takes.
+  if (url === `${SCOPE}?sign-in`) return;
+  if (mode === "navigate" && /^(d\/.+)?$/.test(path)) {
     event.respondWith(page(event.request));
   } else if (path.startsWith("assets/")) {
-    event.respondWith(asset(event));
+    event.respondWith(asset(event, path));
   } else if (FIXED.includes(path)) {
-    event.respondWith(fetch(event.request).catch(() => asset(event)));
+    event.respondWith(fixedFile(event, path));
   }
 });
 

@@ -17,7 +17,7 @@ function count(text: string): number {
 export const wordCount = StateField.define<number>({
   create: (state) => count(state.doc.toString()),
   update(words, transaction) {
-    const ranges = changedRanges(transaction, () => [MARGIN, MARGIN]);
+    const ranges = changedRanges(transaction.changes, () => [MARGIN, MARGIN]);
     const [before, after] = [transaction.startState.doc, transaction.newDoc];
     return ranges.reduce(
       (sum, { fromA, toA, fromB, toB }) =>

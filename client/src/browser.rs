@@ -1,5 +1,9 @@
 //! Small services of the browser. Each works on plain HTTP too.
 
+use std::pin::Pin;
+use std::task::Poll;
+
+use gloo_timers::future::TimeoutFuture;
 use js_sys::{Array, Date, Object, Reflect};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -17,6 +21,16 @@ pub fn document() -> Document {
 /// Milliseconds since 1970.
 pub fn now() -> u64 {
     Date::now() as u64
+}
+
+/// What `work` gives, unless that takes longer than `patience_ms`. The caller can then wait on for it.
+pub async fn within<T>(patience_ms: u32, mut work: Pin<&mut impl Future<Output = T>>) -> Option<T> {
+    let mut timer = TimeoutFuture::new(patience_ms);
+    std::future::poll_fn(|context| match work.as_mut().poll(context) {
+        Poll::Ready(outcome) => Poll::Ready(Some(outcome)),
+        Poll::Pending => Pin::new(&mut timer).poll(context).map(|()| None),
+    })
+    .await
 }
 
 pub fn random<const N: usize>() -> [u8; N] {

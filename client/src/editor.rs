@@ -54,6 +54,8 @@ extern "C" {
     pub fn highlight_blocks(root: &Element);
     #[wasm_bindgen(catch, js_name = decodeFile)]
     pub async fn decode_file(file: &Blob, charset: Option<String>) -> Result<JsValue, JsValue>;
+    #[wasm_bindgen(js_name = mendAddress)]
+    pub fn mend_address();
     #[wasm_bindgen(js_name = workOffline)]
     pub fn work_offline(upgraded: JsValue);
     #[wasm_bindgen(js_name = checkForUpgrade)]

@@ -2,6 +2,9 @@
 
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const PACKET_BYTES = 1400;
 
 /** `silent` swallows all bytes and closes nothing; `deaf` does so only towards the browser. */
 export type Condition = "up" | "down" | "silent" | "deaf";
@@ -9,12 +12,15 @@ export type Condition = "up" | "down" | "silent" | "deaf";
 export class Network {
   url = "";
   delayMs = 0;
+  /** Towards the browser, for all its connections together. 0 is no limit. */
+  bytesPerSecond = 0;
   /** How many WebSockets the browser has asked for. */
   sockets = 0;
   bytesToBrowser = 0;
   /** Changes the bytes on their way, seen as Latin-1. It must keep their length. */
   rewrite?: (bytes: string, toBrowser: boolean) => string;
   private condition: Condition = "up";
+  private busyUntil = 0;
   private readonly open = new Set<Socket>();
   private readonly listener = createServer((browser) => this.carry(browser));
 
@@ -37,6 +43,18 @@ export class Network {
     this.listener.close();
   }
 
+  /** Sends a packet at a time, each when the link is free. */
+  private async trickle(bytes: Buffer, from: Socket, to: Socket): Promise<void> {
+    from.pause();
+    for (let sent = 0; sent < bytes.length && to.writable; sent += PACKET_BYTES) {
+      const packet = bytes.subarray(sent, sent + PACKET_BYTES);
+      this.busyUntil = Math.max(this.busyUntil, Date.now()) + (1000 * packet.length) / this.bytesPerSecond;
+      await sleep(this.busyUntil - Date.now());
+      to.write(packet);
+    }
+    from.resume();
+  }
+
   private carry(browser: Socket): void {
     if (this.condition === "down") {
       browser.destroy();
@@ -57,7 +75,9 @@ export class Network {
         if (to === browser) this.bytesToBrowser += chunk.length;
         else if (/^GET \S+\/socket /.test(chunk.toString("latin1", 0, 200))) this.sockets++;
         const changed = this.rewrite?.(chunk.toString("latin1"), to === browser);
-        pass(() => to.write(changed === undefined ? chunk : Buffer.from(changed, "latin1")));
+        const bytes = changed === undefined ? chunk : Buffer.from(changed, "latin1");
+        if (to === browser && this.bytesPerSecond > 0) void this.trickle(bytes, from, to);
+        else pass(() => to.write(bytes));
       });
       from.on("error", () => undefined);
       from.on("close", () => {

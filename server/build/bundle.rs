@@ -7,9 +7,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
-use sha2::{Digest, Sha256};
 
-use crate::{Build, empty_folder, file_names, run};
+use crate::{Build, empty_folder, file_names, run, short_hash};
 
 pub fn install_packages(build: &Build) -> Result<()> {
     let (lock, stamp) =
@@ -96,8 +95,8 @@ pub fn assemble(build: &Build, site: &Path) -> Result<String> {
 
     let (needed, optional): (Vec<_>, Vec<_>) = outputs.keys().partition(|path| core.contains(path.as_str()));
     let urls = |paths: Vec<&String>| paths.into_iter().map(|path| url(path)).collect::<Vec<_>>();
-    let version = hex::encode(&Sha256::digest(&shell)[..8]);
-    let release = json!({ "version": version, "needed": urls(needed), "optional": urls(optional) });
+    let release =
+        json!({ "version": short_hash(&shell), "needed": urls(needed), "optional": urls(optional) });
     run(esbuild()
         .args(["editor/service-worker.ts", &format!("--define:RELEASE={release}")])
         .arg(format!("--outfile={}", site.join("service-worker.js").display())))?;

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 
-use crate::{Build, empty_folder, file_names};
+use crate::{Build, empty_folder, file_names, short_hash};
 
 pub fn write_module(build: &Build, site: &Path, shell: &str, out: &Path) -> Result<()> {
     let compressed = out.join("compressed");
@@ -30,9 +30,11 @@ pub fn write_module(build: &Build, site: &Path, shell: &str, out: &Path) -> Resu
         encoder.write_all(&bytes)?;
         fs::write(&brotli, encoder.into_inner())?;
 
+        // The release, and then the file. It is weak, as it stands for every coding.
+        let etag = format!("W/\"{}-{}\"", short_hash(shell), short_hash(&bytes));
         writeln!(
             module,
-            "Asset {{ path: {path:?}, media_type: {:?}, plain: include_bytes!({plain:?}), \
+            "Asset {{ path: {path:?}, etag: {etag:?}, media_type: {:?}, plain: include_bytes!({plain:?}), \
              gzip: include_bytes!({gzip:?}), brotli: include_bytes!({brotli:?}) }},",
             media_type(&path)?
         )?;

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result, ensure};
+use sha2::{Digest, Sha256};
 
 const INPUTS: &[&str] = &[
     "client",
@@ -64,6 +65,10 @@ fn run(command: &mut Command) -> Result<String> {
     let output = command.output().with_context(|| format!("cannot run {name}; is it installed?"))?;
     ensure!(output.status.success(), "{name} failed:\n{}", String::from_utf8_lossy(&output.stderr));
     Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned())
+}
+
+fn short_hash(bytes: impl AsRef<[u8]>) -> String {
+    hex::encode(&Sha256::digest(bytes)[..8])
 }
 
 fn empty_folder(folder: &Path) -> Result<()> {

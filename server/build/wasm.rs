@@ -27,7 +27,6 @@ pub fn compile(build: &Build) -> Result<()> {
             .input_path(target.join(TARGET).join(profile).join(format!("{module}.wasm")))
             .web(true)?
             .omit_default_module_path(true)
-            .remove_name_section(build.release)
             .remove_producers_section(true)
             .generate(&generated)?;
         if build.release {
@@ -96,7 +95,8 @@ fn optimize(build: &Build, module: &Path) -> Result<()> {
             ["bulk-memory", "multivalue", "nontrapping-float-to-int", "reference-types", "sign-ext"];
         run(optimizer
             .args(features.map(|name| format!("--enable-{name}")))
-            .args(["-Oz", "--converge"])
+            // Rebuilding the control flow, and putting like functions together, both compress better.
+            .args(["-Oz", "--flatten", "--rereloop", "-Oz", "-Oz", "--reorder-functions-by-name"])
             .arg(module)
             .arg("-o")
             .arg(&kept))?;

@@ -1,20 +1,22 @@
 //! Which of the keys that this browser knows a session uses, and what the owner can do with theirs.
 
+use std::pin::pin;
+
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use treedoc::sync::{Role, Welcome};
 
 use super::link::SILENT_SECONDS;
-use super::{Purpose, Session};
+use super::startup::Keys;
+use super::{Purpose, Remedy, Session, State};
 use crate::api::{self, ApiError};
 use crate::browser;
 use crate::storage::library::{self, Entry};
-use crate::storage::strands;
+use crate::storage::{self, strands};
 
 /// A flatten among several servers, or a long history, takes a while.
 const PATIENCE_MS: u32 = 45_000;
 
-#[derive(Default)]
 pub(super) struct Access {
     pub entry: Entry,
     /// The keys to try, in order.
@@ -51,7 +53,7 @@ impl Access {
     }
 
     /// Moves on from a key that was refused, and says whether another is left.
-    pub fn try_next_key(&mut self) -> bool {
+    fn try_next_key(&mut self) -> bool {
         self.tried = (self.tried + 1) % self.keys.len().max(1);
         self.tried > 0
     }
@@ -67,9 +69,15 @@ struct NewKeys {
 }
 
 impl Session {
-    /// Takes the server's word on the key, and says whether the session must start again in the other mode.
-    pub(super) fn accept_welcome(&self, welcome: Welcome) -> bool {
+    /// Takes the server's word on the key, and starts again if that calls for the other mode.
+    pub(super) fn accept_welcome(&self, welcome: Welcome) {
         let Welcome { role, edit_key, view_key, max_document_bytes, .. } = welcome;
+        // Offline, nobody could tell that the link only views. What was typed needs one of the stored keys.
+        if role == Role::View && self.read(|state| !state.access.viewing && state.nebula.is_waiting()) {
+            return self.try_next_key(
+                "This link only lets you read, so it cannot deliver your edits. Ask for an edit link.",
+            );
+        }
         let (confirmed, switches) = self.with(|state| {
             let access = &mut state.access;
             let owner_key = access.key().filter(|_| role == Role::Owner).map(String::from);
@@ -79,7 +87,20 @@ impl Session {
             (Entry { owner_key, edit_key, view_key: Some(view_key), ..Entry::default() }, switches)
         });
         self.confirm(confirmed);
-        switches
+        if switches {
+            // Nothing may be typed into the site that is about to be replaced.
+            self.detach_editor();
+            self.with(State::disconnect);
+            self.start(Keys::Settled);
+        }
+    }
+
+    /// Moves on from a key that will not do. If no other is left, it stops, and gives `reason`.
+    pub(super) fn try_next_key(&self, reason: &str) {
+        match self.with(|state| state.access.try_next_key()) {
+            true => self.connect(),
+            false => self.halt(reason, Remedy::NewLink),
+        }
     }
 
     /// Notes that the server has the document, and whichever keys `confirmed` holds.
@@ -104,7 +125,8 @@ impl Session {
 
     /// Takes the keys that other tabs have stored since this one began.
     pub(super) async fn learn_keys(&self) {
-        let Ok(Some(stored)) = library::find(self.id()).await else { return };
+        let stored = browser::within(storage::PATIENCE_MS, pin!(library::find(self.id()))).await;
+        let Some(Ok(Some(stored))) = stored else { return };
         self.with(|state| {
             let access = &mut state.access;
             let stored =
@@ -157,7 +179,7 @@ impl Session {
         self.call::<IgnoredAny>("DELETE", "", None).await?;
         self.with(|state| state.journal.abandon());
         self.close();
-        drop(library::forget(self.id()).await);
+        browser::within(storage::PATIENCE_MS, pin!(library::forget(self.id()))).await;
         Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use treedoc::sync::{Author, Person};
-use treedoc::{Splice, Utf16, diff};
+use treedoc::{Splice, Text, Utf16, diff};
 use wasm_bindgen::prelude::wasm_bindgen;
 use web_sys::Element;
 
@@ -33,6 +33,28 @@ impl Host {
         taken
     }
 
+    pub fn refuse(&self, reason: String) {
+        self.0.update(|state| state.refusal = Some(reason));
+    }
+
+    pub fn length(&self) -> u32 {
+        self.0.read(|state| {
+            let text = state.nebula.replica().text();
+            text.to_utf16(text.len()).0
+        })
+    }
+
+    /// Adds to the replica whatever only the editor shows, and gives the splices that the editor then lacks.
+    pub fn reconcile(&self, shown: &str) -> String {
+        let mut splices = Vec::new();
+        if self.0.read(|state| *state.nebula.replica().text() != *shown) {
+            let shown = Text::from(shown);
+            self.0.update(|state| state.adopt_surplus(&shown));
+            splices = as_splices(&shown, diff::scalars(&shown.to_string(), &self.0.text()));
+        }
+        browser::to_json(&editor::columns(splices))
+    }
+
     pub fn moved(&self) {
         self.0.count_words();
         self.0.send_presence_soon();
@@ -57,7 +79,33 @@ impl Host {
     }
 }
 
+/// Each splice is in the offsets that the one before it leaves.
+fn as_splices(text: &Text, edits: Vec<diff::Replacement>) -> Vec<Splice> {
+    let splice = |edit: diff::Replacement| Splice {
+        range: text.to_utf16(edit.range.start)..text.to_utf16(edit.range.end),
+        text: edit.text.into(),
+    };
+    edits.into_iter().rev().map(splice).collect()
+}
+
 impl State {
+    /// Only a fault makes the editor differ from the replica, and then nobody knows which side is
+    /// right. What either lacks may be somebody's words, so nothing is deleted.
+    fn adopt_surplus(&mut self, shown: &Text) {
+        if self.access.viewing {
+            return;
+        }
+        let mut restored = 0;
+        for edit in diff::scalars(&shown.to_string(), &self.nebula.replica().text().to_string()) {
+            let at = edit.range.start + restored;
+            // The position is within the text, and this takes out the only other cause of an error.
+            drop(self.nebula.edit(at..at, &shown.slice(edit.range).replace('\r', "\n")));
+            restored += edit.text.chars().count();
+        }
+        self.text_changed();
+        self.mended = true;
+    }
+
     fn positions(&self, from: u32, to: u32) -> Result<Range<usize>, treedoc::Error> {
         let text = self.nebula.replica().text();
         Ok(text.position_at(Utf16(from))?..text.position_at(Utf16(to))?)
@@ -67,6 +115,10 @@ impl State {
         let failed = |error| format!("That change could not be made: {error}.");
         let ranges = offsets.chunks(2).map(|range| self.positions(range[0], range[1]));
         let ranges = ranges.collect::<Result<Vec<_>, _>>().map_err(failed)?;
+        // All that the replica would refuse is refused here, before any part of the change is made.
+        if texts.iter().any(|text| text.contains('\r')) {
+            return Err(failed(treedoc::Error::Malformed("text has a carriage return")));
+        }
 
         // The document records its authors' names, for history and for author colours.
         let (replica, key) = (self.nebula.replica(), self.profile.author.property_key());
@@ -146,11 +198,7 @@ impl Session {
     pub fn set_text(&self, new: &str) -> bool {
         let splices = self.read(|state| {
             let text = state.nebula.replica().text();
-            let splice = |edit: diff::Replacement| Splice {
-                range: text.to_utf16(edit.range.start)..text.to_utf16(edit.range.end),
-                text: edit.text.into(),
-            };
-            diff::words(&text.to_string(), new).into_iter().rev().map(splice).collect()
+            as_splices(text, diff::words(&text.to_string(), new))
         });
         let (offsets, texts) = editor::columns(splices);
         self.editor().is_some_and(|editor| editor.change(offsets, texts))
@@ -164,6 +212,10 @@ impl Session {
 
     pub fn dismiss_refusal(&self) {
         self.update(|state| state.refusal = None);
+    }
+
+    pub fn dismiss_mending(&self) {
+        self.update(|state| state.mended = false);
     }
 
     pub fn apply_copy(&self, copy: &RecoveredCopy) {

@@ -8,13 +8,36 @@ use super::{Purpose, Session, State, new_site};
 use crate::browser;
 use crate::storage::recovered::RecoveredCopy;
 use crate::storage::strands::{self, Header};
-use crate::storage::{StorageError, library};
+use crate::storage::{self, StorageError, library};
 
 /// The records are replaced by a snapshot once they outweigh it, and this.
 const COMPACT_BYTES: usize = 256 << 10;
 /// What a record costs beyond its bytes.
 const RECORD_BYTES: usize = 128;
 const RETRY_MS: u64 = 3000;
+/// A write that takes longer has stalled.
+const SLOW_WRITE_SECONDS: u32 = 3;
+
+/// Whether this browser's storage holds what the session does.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keeping {
+    Kept,
+    /// A write is under way, or about to be.
+    Writing,
+    /// The store does not answer.
+    Stalled,
+    /// It is full or refused.
+    Failing,
+    /// A newer client has migrated it.
+    Outdated,
+}
+
+/// A stored strand, brought back to life.
+pub(super) struct Found {
+    header: Header,
+    nebula: Nebula,
+    allowance: usize,
+}
 
 #[derive(Default)]
 pub(super) struct Journal {
@@ -28,8 +51,10 @@ pub(super) struct Journal {
     /// How many more bytes of records the strand takes before it is compacted.
     allowance: usize,
     writing: bool,
+    /// How long the write has been under way.
+    seconds_writing: u32,
     abandoned: bool,
-    pub failing: bool,
+    failing: bool,
     not_before: u64,
 }
 
@@ -80,12 +105,42 @@ impl Journal {
         self.abandoned = true;
     }
 
+    pub fn has_written_all(&self) -> bool {
+        !self.writing && !self.needs_snapshot && self.records.is_empty()
+    }
+
+    /// Whether waiting would bring nothing more into the store.
     pub fn is_settled(&self) -> bool {
-        !self.writing && (self.failing || !self.needs_snapshot && self.records.is_empty())
+        self.has_written_all() || (self.failing && !self.writing)
+    }
+
+    pub fn count_second(&mut self) {
+        self.seconds_writing += u32::from(self.writing);
     }
 }
 
 impl State {
+    pub(super) fn keeping(&self) -> Keeping {
+        let journal = &self.journal;
+        match () {
+            _ if storage::is_outdated() => Keeping::Outdated,
+            _ if journal.failing => Keeping::Failing,
+            _ if self.startup.overdue || journal.seconds_writing > SLOW_WRITE_SECONDS => Keeping::Stalled,
+            _ if journal.has_written_all() => Keeping::Kept,
+            _ => Keeping::Writing,
+        }
+    }
+
+    /// The store may have been emptied, so all that this session had put there is written again.
+    pub(super) fn store_again(&mut self) {
+        // A migration keeps what was stored.
+        if !storage::is_outdated() && self.nebula.position().is_some() {
+            self.journal.renew();
+            self.journal.copies = self.recovered.clone();
+            self.journal.not_before = 0;
+        }
+    }
+
     fn next_write(&mut self) -> Option<Write> {
         // Once their edits are delivered, strands must go, or the list would say that they still wait.
         let (journal, waiting) = (&mut self.journal, self.nebula.is_waiting());
@@ -125,36 +180,39 @@ pub(super) fn revive(author: Author, records: &[Vec<u8>]) -> Option<Nebula> {
     Some(nebula)
 }
 
+/// The most advanced strand on the shelf.
+pub(super) async fn find_strand(
+    shelf: &str,
+    purpose: &Purpose,
+    author: Author,
+) -> Result<Option<Found>, StorageError> {
+    let mut headers = strands::headers(shelf).await?;
+    if let Purpose::StrandCourier(key) = purpose {
+        headers.retain(|header| header.key == *key);
+    }
+    let progress = |header: &Header| (header.position.version, header.written);
+    while let Some(best) = (0..headers.len()).max_by_key(|index| progress(&headers[*index])) {
+        let header = headers.swap_remove(best);
+        if let Some((header, records)) = strands::read(&header.key).await?
+            && let Some(nebula) = revive(author, &records)
+        {
+            let spent: usize = records[1..].iter().map(|record| record.len() + RECORD_BYTES).sum();
+            let allowance = records[0].len().max(COMPACT_BYTES).saturating_sub(spent);
+            return Ok(Some(Found { header, nebula, allowance }));
+        }
+    }
+    Ok(None)
+}
+
 impl Session {
-    /// Takes over the most advanced strand.
-    pub(super) async fn load(&self) {
-        let (shelf, author) = self.read(|state| (state.access.shelf(), state.profile.author));
-        let found = async {
-            let mut headers = strands::headers(&shelf).await?;
-            if let Purpose::StrandCourier(key) = &self.0.purpose {
-                headers.retain(|header| header.key == *key);
-            }
-            headers.sort_by_key(|header| (header.position.version, header.written));
-            while let Some(header) = headers.pop() {
-                if let Some((header, records)) = strands::read(&header.key).await?
-                    && let Some(nebula) = revive(author, &records)
-                {
-                    let spent: usize = records[1..].iter().map(|record| record.len() + RECORD_BYTES).sum();
-                    return Ok(Some((
-                        header,
-                        nebula,
-                        records[0].len().max(COMPACT_BYTES).saturating_sub(spent),
-                    )));
-                }
-            }
-            Ok::<_, StorageError>(None)
-        };
-        let found = found.await;
+    /// Carries on from a stored strand, or else from nothing.
+    pub(super) fn take_strand(&self, found: Result<Option<Found>, StorageError>) {
         self.detach_editor();
         self.update(|state| {
             state.journal = Journal { failing: found.is_err(), ..Journal::default() };
+            let author = state.profile.author;
             state.nebula = match found {
-                Ok(Some((header, nebula, allowance))) => {
+                Ok(Some(Found { header, nebula, allowance })) => {
                     (state.modified, state.journal.allowance) = (header.modified, allowance);
                     state.journal.own = Some(header);
                     nebula
@@ -203,7 +261,8 @@ impl Session {
         }
         self.update(|state| {
             let journal = &mut state.journal;
-            (journal.writing, journal.failing) = (false, written == Err(StorageError::Failed));
+            (journal.writing, journal.seconds_writing) = (false, 0);
+            journal.failing = written == Err(StorageError::Failed);
             if written.is_ok() {
                 journal.copies.retain(|copy| !copies.contains(copy));
                 return;

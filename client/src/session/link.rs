@@ -1,4 +1,4 @@
-//! The connection to the core: it comes back by itself, and never in a loop.
+//! The socket to the core, and what arrives over it.
 
 use gloo_events::EventListener;
 use gloo_timers::callback::Timeout;
@@ -8,8 +8,7 @@ use wasm_bindgen::JsCast;
 use web_sys::{BinaryType, MessageEvent, WebSocket};
 
 use super::sweep::Scope;
-use super::{Session, State};
-use crate::api::ApiError;
+use super::{Problem, Remedy, Session, State};
 use crate::{browser, editor};
 
 /// Counted in ticks of the timer, so that a page that was busy does not blame the link.
@@ -18,27 +17,6 @@ const HEARTBEAT_MS: u64 = 10_000;
 /// After showing others' edits, the page leaves this many times as long to the user's own typing.
 const REST_PER_WORK: u64 = 30;
 const LONGEST_REST_MS: u64 = 250;
-const FIRST_PAUSE_MS: u32 = 250;
-const LONGEST_PAUSE_MS: u32 = 6000;
-
-/// Why edits are not reaching the server, when it is not simply out of reach.
-#[derive(Clone, PartialEq)]
-pub struct Problem {
-    pub message: String,
-    pub remedy: Remedy,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Remedy {
-    /// The session keeps trying.
-    Wait,
-    /// The server lacks the document.
-    Recreate,
-    NewLink,
-    Shorten,
-    Token,
-    Reload,
-}
 
 struct Socket {
     inner: WebSocket,
@@ -57,9 +35,12 @@ pub(super) struct Link {
     inbox: Vec<Frame>,
     resting_until: u64,
     taking: Option<Timeout>,
-    registering: bool,
+    pub registering: bool,
+    pub probing: bool,
+    /// Counts the connections that were given up, so that a late probe knows that it is.
+    pub attempt: u32,
     /// The next attempt, and whether the server asked for the pause before it.
-    retry: Option<(Timeout, bool)>,
+    pub retry: Option<(Timeout, bool)>,
     /// Attempts since everything was last saved.
     pub failures: u32,
     pub welcomed: bool,
@@ -67,12 +48,33 @@ pub(super) struct Link {
     pub problem: Option<Problem>,
     pub token: Option<String>,
     /// The properties to set again, while a lost document is being put back.
-    putting_back: Option<Vec<(&'static str, String)>>,
+    pub putting_back: Option<Vec<(&'static str, String)>>,
     seconds_unheard: u32,
+    /// How often in a row catch-up has fallen silent. Each time doubles the patience with the next.
+    silent_catch_ups: u32,
     last_spoke: u64,
 }
 
 impl Link {
+    fn beat_if_due(&mut self) {
+        if browser::now().abs_diff(self.last_spoke) >= HEARTBEAT_MS {
+            self.send(ToCore::Heartbeat.encode());
+        }
+    }
+
+    /// Counts a second, and says whether the socket has been silent for too long.
+    fn falls_silent(&mut self) -> bool {
+        self.seconds_unheard += 1;
+        if !self.welcomed || self.caught_up {
+            return self.seconds_unheard > SILENT_SECONDS;
+        }
+        // On a very slow link even one part of a frame takes that long, and starting again would not help.
+        self.beat_if_due();
+        let is_silent = self.seconds_unheard > SILENT_SECONDS << self.silent_catch_ups.min(3);
+        self.silent_catch_ups += u32::from(is_silent);
+        is_silent
+    }
+
     pub fn send(&mut self, frame: Frame) {
         let Some(socket) = &self.socket else { return };
         self.last_spoke = browser::now();
@@ -99,52 +101,14 @@ impl State {
         self.roster.clear();
         let link = &mut self.link;
         (link.inbox, link.taking) = (Vec::new(), None);
+        link.probing = false;
+        link.attempt += 1;
         (link.socket, link.retry, link.welcomed, link.caught_up) = (None, None, false, false);
     }
 }
 
 impl Session {
-    pub(super) fn connect(&self) {
-        let (idle, has_key, unregistered) = self.with(|state| {
-            state.disconnect();
-            (
-                !state.closed && !state.link.registering,
-                state.access.key().is_some(),
-                state.access.entry.unregistered,
-            )
-        });
-        match () {
-            _ if !idle => {}
-            _ if !has_key => self
-                .halt("This link lacks its key, the part after #. Ask for the whole link.", Remedy::NewLink),
-            _ if unregistered => self.register_and_connect(),
-            _ => self.open_socket(),
-        }
-    }
-
-    fn register_and_connect(&self) {
-        self.update(|state| state.link.registering = true);
-        self.spawn(async |session| {
-            let registered = session.register().await;
-            session.with(|state| state.link.registering = false);
-            match registered {
-                Ok(()) => session.connect(),
-                Err(error) if error.code == ApiError::OFFLINE => session.back_off(None, None),
-                Err(error) if error.code == "no_token" => {
-                    let message = match session.read(|state| state.link.token.is_some()) {
-                        true => "That token is not the right one. Ask the server's operator for it.",
-                        false => {
-                            "This server takes new documents only with its token. Ask its operator for it."
-                        }
-                    };
-                    session.halt(message, Remedy::Token);
-                }
-                Err(error) => session.back_off(Some(error.message), error.retry_after),
-            }
-        });
-    }
-
-    fn open_socket(&self) {
+    pub(super) fn open_socket(&self) {
         let address = browser::url(&format!("api/docs/{}/socket", self.id())).replacen("http", "ws", 1);
         let Ok(inner) = WebSocket::new(&address) else { return self.back_off(None, None) };
         inner.set_binary_type(BinaryType::Arraybuffer);
@@ -177,9 +141,7 @@ impl Session {
             let (link, now) = (&mut state.link, browser::now());
             link.seconds_unheard = 0;
             // A hidden tab's timers barely run, so the server's messages prompt our heartbeat.
-            if now.abs_diff(link.last_spoke) >= HEARTBEAT_MS {
-                link.send(ToCore::Heartbeat.encode());
-            }
+            link.beat_if_due();
             link.inbox.push(frame);
             let rest = link.resting_until.saturating_sub(now);
             let waits = link.caught_up && (1..=LONGEST_REST_MS).contains(&rest);
@@ -230,10 +192,7 @@ impl Session {
                     state.link.welcomed = true;
                     state.roster.own_id = welcome.participant;
                 });
-                if self.accept_welcome(welcome) {
-                    self.with(State::disconnect);
-                    self.spawn(async |session| session.start().await);
-                }
+                self.accept_welcome(welcome);
             }
             ToNebula::CaughtUp => self.caught_up(),
             ToNebula::Roster(news) => self.with(|state| state.roster.hear(news)),
@@ -248,7 +207,10 @@ impl Session {
     }
 
     fn caught_up(&self) {
-        self.with(|state| state.link.caught_up = true);
+        self.with(|state| {
+            state.link.caught_up = true;
+            state.link.silent_catch_ups = 0;
+        });
         self.send_presence_soon();
         editor::check_for_upgrade();
         self.spawn(async |session| session.sweep(Scope::All).await);
@@ -264,44 +226,12 @@ impl Session {
 
     fn refused(&self, Refusal { code, message, retry_after }: Refusal) {
         match code {
-            RefusalCode::BadKey if self.with(|state| state.access.try_next_key()) => self.connect(),
-            RefusalCode::BadKey | RefusalCode::Forbidden => self.halt(&message, Remedy::NewLink),
+            RefusalCode::BadKey => self.try_next_key(&message),
+            RefusalCode::Forbidden => self.halt(&message, Remedy::NewLink),
             RefusalCode::NotFound => self.halt(&message, Remedy::Recreate),
             RefusalCode::TooLarge => self.halt(&message, Remedy::Shorten),
             RefusalCode::Protocol => self.halt(&message, Remedy::Reload),
-            _ => self.back_off(Some(message), retry_after),
-        }
-    }
-
-    /// Stops trying, until the user has done something about it.
-    fn halt(&self, message: &str, remedy: Remedy) {
-        self.update(|state| {
-            state.disconnect();
-            state.link.problem = Some(Problem { message: message.into(), remedy });
-        });
-        self.place_peers();
-    }
-
-    fn back_off(&self, message: Option<String>, retry_after: Option<u32>) {
-        self.update(|state| {
-            state.disconnect();
-            state.link.problem = message.map(|message| Problem { message, remedy: Remedy::Wait });
-            let pause = (FIRST_PAUSE_MS << state.link.failures.min(8)).min(LONGEST_PAUSE_MS);
-            // Jitter keeps a restarted server from meeting everybody at the same instant.
-            let pause = pause / 2 + u32::from_le_bytes(browser::random()) % (pause / 2);
-            state.link.failures += 1;
-            let connect = self.handler(|session, ()| session.connect());
-            let timeout =
-                Timeout::new(pause + retry_after.unwrap_or(0).min(3600) * 1000, move || connect(()));
-            state.link.retry = Some((timeout, retry_after.is_some()));
-        });
-        self.place_peers();
-    }
-
-    /// Cuts a pause short, as the network may be back.
-    pub(super) fn hurry(&self) {
-        if self.read(|state| matches!(state.link.retry, Some((_, false)))) {
-            self.connect();
+            _ => self.back_off(Some(Problem { message, remedy: Remedy::Wait }), retry_after),
         }
     }
 
@@ -313,45 +243,8 @@ impl Session {
 
     /// Called every second.
     pub(super) fn watch_link(&self) {
-        let silent = self.with(|state| {
-            state.link.seconds_unheard += 1;
-            state.link.seconds_unheard > SILENT_SECONDS
-        });
-        if silent {
+        if self.with(|state| state.link.falls_silent()) {
             self.drop_link();
         }
-    }
-
-    pub fn retry(&self) {
-        self.spawn(async |session| {
-            session.learn_keys().await;
-            session.with(|state| state.link.problem = None);
-            session.connect();
-        });
-    }
-
-    /// A document that was too large is offered again once the user has stopped deleting.
-    pub(super) fn retry_after_deletion(&self) {
-        self.with(|state| {
-            if state.link.problem.as_ref().is_some_and(|problem| problem.remedy == Remedy::Shorten) {
-                let retry = self.handler(|session, ()| session.retry());
-                state.link.retry = Some((Timeout::new(1500, move || retry(())), true));
-            }
-        });
-    }
-
-    pub fn use_token(&self, token: String) {
-        self.with(|state| state.link.token = Some(token));
-        self.retry();
-    }
-
-    /// Creates the document again on a server that has lost it, with the same links and this text.
-    pub fn put_back(&self) {
-        self.with(|state| {
-            let held = |key| Some((key, state.nebula.replica().property(key)?.to_owned()));
-            state.link.putting_back = Some(["title", "language"].into_iter().filter_map(held).collect());
-            state.access.entry.unregistered = true;
-        });
-        self.retry();
     }
 }

@@ -5,8 +5,11 @@
 mod access;
 mod editing;
 mod journal;
+mod leaving;
 mod link;
+mod retries;
 mod roster;
+mod startup;
 mod sweep;
 mod tabs;
 mod view;
@@ -24,10 +27,12 @@ use yew::Callback;
 use crate::browser;
 use crate::editor::{self, Editor};
 use crate::profile::Profile;
-use crate::storage::library::{self, Entry};
+use crate::storage;
+use crate::storage::library::Entry;
 use crate::storage::recovered::RecoveredCopy;
 pub use editing::Host;
-pub use link::{Problem, Remedy};
+pub use journal::Keeping;
+pub use retries::{Problem, Remedy};
 pub use roster::Peer;
 pub use view::{Copies, Sample, Sync, View};
 
@@ -46,6 +51,7 @@ pub struct State {
     pub nebula: Nebula,
     pub profile: Profile,
     access: access::Access,
+    startup: startup::Startup,
     link: link::Link,
     journal: journal::Journal,
     sweep: sweep::Sweep,
@@ -56,6 +62,8 @@ pub struct State {
     max_document_bytes: usize,
     /// Why the user's last change was not taken.
     refusal: Option<String>,
+    /// The editor was found to differ from the replica, and the user has not dismissed the news.
+    mended: bool,
     /// Counts the loads of a text. The editor is made anew for each.
     loads: u32,
     /// Counts changes to the text.
@@ -65,6 +73,8 @@ pub struct State {
     samples: view::Samples,
     /// While a keystroke is on its way to the screen, storage and all of the page but its status wait.
     painting: Option<Timeout>,
+    /// The user has agreed to leave, whatever that loses.
+    leaving: bool,
     closed: bool,
 }
 
@@ -98,7 +108,8 @@ impl Session {
         let state = State {
             nebula: Nebula::new(new_site(), profile.author),
             profile,
-            access: access::Access::default(),
+            access: access::Access::new(known.clone().unwrap_or_else(|| Entry::keyless(id)), &purpose),
+            startup: startup::Startup::default(),
             link: link::Link::default(),
             journal: journal::Journal::default(),
             sweep: sweep::Sweep::default(),
@@ -108,12 +119,14 @@ impl Session {
             editor: None,
             max_document_bytes: browser::page_setting("max-document-bytes").parse().unwrap_or(usize::MAX),
             refusal: None,
+            mended: false,
             loads: 0,
             revision: 0,
             modified: browser::now(),
             words: 0,
             samples: view::Samples::default(),
             painting: None,
+            leaving: false,
             closed: false,
         };
         let session = Session(Rc::new(Inner {
@@ -125,30 +138,12 @@ impl Session {
             on_scroll: RefCell::default(),
             triggers: RefCell::default(),
         }));
-        session.spawn(async |session| {
-            let stored = library::find(session.id()).await.ok().flatten();
-            let entry = known.or(stored).unwrap_or(Entry { id: session.id().into(), ..Entry::default() });
-            session.with(|state| state.access = access::Access::new(entry, &session.0.purpose));
-            session.start().await;
-            session.listen();
-        });
+        session.listen();
+        session.start(if known.is_some() { startup::Keys::Settled } else { startup::Keys::InStore });
         session
     }
 
-    /// Loads what this browser holds, and connects.
-    async fn start(&self) {
-        self.load().await;
-        if !matches!(self.0.purpose, Purpose::StrandCourier(_)) {
-            self.join_tabs();
-            self.sweep(sweep::Scope::All).await;
-        }
-        self.connect();
-    }
-
     fn listen(&self) {
-        if !self.is_open() {
-            return;
-        }
         let on = |name: &'static str, handle: fn(&Session, &web_sys::Event)| {
             let session = self.handler(move |session, event: web_sys::Event| handle(session, &event));
             let options = EventListenerOptions::enable_prevent_default();
@@ -162,15 +157,19 @@ impl Session {
             on("offline", |session, _| session.drop_link()),
             on("pagehide", |session, _| session.write_last_records()),
             on("beforeunload", |session, event| {
-                if session.read(State::would_lose_text) {
+                if session.must_ask_before_unloading() {
                     event.prevent_default();
                 }
             }),
+            on(storage::LOST_EVENT, |session, _| session.update(State::store_again)),
         ];
         let tick = self.handler(|session, ()| {
             session.watch_link();
             session.sweep_if_due();
-            session.update(State::take_sample);
+            session.update(|state| {
+                state.journal.count_second();
+                state.take_sample();
+            });
         });
         self.0.triggers.replace(Some((Interval::new(1000, move || tick(())), listeners)));
     }
@@ -186,10 +185,6 @@ impl Session {
             std::mem::take(&mut state.sweep.couriers)
         });
         couriers.iter().for_each(Session::close);
-    }
-
-    pub fn is_open(&self) -> bool {
-        self.read(|state| !state.closed)
     }
 
     pub fn id(&self) -> &str {
@@ -305,9 +300,5 @@ impl State {
     fn text_changed(&mut self) {
         self.revision += 1;
         self.modified = browser::now();
-    }
-
-    pub fn would_lose_text(&self) -> bool {
-        self.journal.failing && (self.nebula.is_waiting() || self.journal.holds_copies())
     }
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::journal::revive;
-use super::{Purpose, Remedy, Session};
+use super::{Purpose, Remedy, Session, State};
 use crate::browser;
 use crate::storage::strands::{self, Header};
 use crate::storage::{StorageError, recovered};
@@ -23,6 +23,12 @@ pub(super) struct Sweep {
     pub couriers: Vec<Session>,
     running: u32,
     seconds: u32,
+    /// The server has turned away the edits that a view link found waiting.
+    refused: bool,
+}
+
+fn is_quiet(header: &Header) -> bool {
+    browser::now().abs_diff(header.written) >= QUIET_MS
 }
 
 impl Session {
@@ -39,15 +45,20 @@ impl Session {
 
     /// Called every second.
     pub(super) fn sweep_if_due(&self) {
+        let is_refused = |courier: &Session| courier.0.purpose == Purpose::Courier && courier.is_halted();
         let too_large = |courier: &Session| {
-            courier.view().problem.is_some_and(|problem| problem.remedy == Remedy::Shorten)
+            !is_refused(courier)
+                && courier.view().problem.is_some_and(|problem| problem.remedy == Remedy::Shorten)
         };
         let (finished, due) = self.with(|state| {
             let sweep = &mut state.sweep;
             let finished: Vec<Session> = sweep
                 .couriers
-                .extract_if(.., |courier| courier.has_delivered() || too_large(courier))
+                .extract_if(.., |courier| {
+                    courier.has_delivered() || too_large(courier) || is_refused(courier)
+                })
                 .collect();
+            sweep.refused |= finished.iter().any(is_refused);
             sweep.seconds += 1;
             (finished, sweep.running == 0 && sweep.seconds.is_multiple_of(PERIOD_SECONDS))
         });
@@ -76,17 +87,25 @@ impl Session {
         self.with(|state| state.sweep.running += 1);
         // What cannot be read now stays in storage, for the next sweep.
         drop(self.sweep_strands(scope).await);
+        drop(self.deliver_beside_view().await);
         drop(self.find_copies().await);
         self.update(|state| state.sweep.running -= 1);
     }
 
     async fn sweep_strands(&self, scope: Scope) -> Result<(), StorageError> {
-        for header in strands::headers(&self.read(|state| state.access.shelf())).await? {
+        let headers = strands::headers(&self.read(|state| state.access.shelf())).await?;
+        self.with(|state| {
+            // Somebody has emptied the store, and no event has said so.
+            if headers.is_empty() && state.nebula.is_waiting() && state.journal.has_written_all() {
+                state.store_again();
+            }
+        });
+        for header in headers {
             let (own, position) = self.read(|state| {
                 let own = state.journal.own.as_ref().is_some_and(|own| own.key == header.key);
                 (own || state.journal.covers(&header), state.nebula.position())
             });
-            let quiet = browser::now().abs_diff(header.written) >= QUIET_MS;
+            let quiet = is_quiet(&header);
             match position {
                 Some(position) if !own && (quiet || scope == Scope::All) => {
                     if header.waiting || header.position.version > position.version {
@@ -133,6 +152,26 @@ impl Session {
             let entry = self.read(|state| state.access.entry.clone());
             let courier = Session::open(self.id(), purpose, Some(entry));
             self.with(|state| state.sweep.couriers.push(courier));
+        }
+        Ok(())
+    }
+
+    /// A view link cannot deliver the edits that this browser made with a greater key, so a courier does.
+    async fn deliver_beside_view(&self) -> Result<(), StorageError> {
+        let is_called_for = |state: &State| {
+            let (access, sweep) = (&state.access, &state.sweep);
+            access.viewing
+                && access.entry.can_edit()
+                && state.link.caught_up
+                && sweep.couriers.is_empty()
+                && !sweep.refused
+        };
+        if self.read(is_called_for) {
+            let headers = strands::headers(&strands::shelf(self.id(), false)).await?;
+            if headers.iter().any(|header| header.waiting && is_quiet(header)) && self.read(is_called_for) {
+                let courier = Session::open(self.id(), Purpose::Courier, None);
+                self.with(|state| state.sweep.couriers.push(courier));
+            }
         }
         Ok(())
     }

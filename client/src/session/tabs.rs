@@ -5,7 +5,7 @@ use js_sys::Uint8Array;
 use wasm_bindgen::{JsCast, JsValue};
 use web_sys::{BroadcastChannel, MessageEvent};
 
-use super::{Session, State};
+use super::{Purpose, Session, State};
 use crate::browser;
 
 /// A new tab's greeting. Any other message is a record.
@@ -38,6 +38,9 @@ impl State {
 
 impl Session {
     pub(super) fn join_tabs(&self) {
+        if matches!(self.0.purpose, Purpose::StrandCourier(_)) {
+            return;
+        }
         let name = format!("nebulapad{} {}", browser::base_path(), self.id());
         let hear = self.handler(|session, data: JsValue| match data.dyn_ref::<Uint8Array>() {
             // The core's log sets right whatever a tab gets wrong.

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use treedoc::Epoch;
 use treedoc::sync::{Person, Role};
 
-use super::{Peer, Problem, Session, State};
+use super::{Keeping, Peer, Problem, Session, State};
 use crate::editor::MARKDOWN;
 use crate::storage::library::Entry;
 use crate::storage::recovered::RecoveredCopy;
@@ -41,7 +41,8 @@ pub struct View {
     pub waiting: bool,
     pub problem: Option<Problem>,
     pub refusal: Option<String>,
-    pub storage_failing: bool,
+    pub mended: bool,
+    pub keeping: Keeping,
     pub copies: Copies,
     pub role: Option<Role>,
     pub entry: Entry,
@@ -139,7 +140,8 @@ impl Session {
                 waiting: state.nebula.is_waiting(),
                 problem: state.link.problem.clone(),
                 refusal: state.refusal.clone(),
-                storage_failing: state.journal.failing,
+                mended: state.mended,
+                keeping: state.keeping(),
                 copies: Copies(state.recovered.clone()),
                 role: state.access.role,
                 entry: state.access.entry.clone(),

@@ -44,6 +44,10 @@ impl Entry {
         }
     }
 
+    pub fn keyless(id: &str) -> Entry {
+        Entry { id: id.into(), ..Entry::default() }
+    }
+
     /// Whether these keys can create the document, under its id, on a server that lacks it.
     pub fn can_register(&self) -> bool {
         self.owner_key.as_deref().is_some_and(|key| id_of(key) == self.id)
@@ -112,20 +116,27 @@ pub async fn forget(id: &str) -> Result<()> {
 pub async fn list() -> Result<Vec<Listed>> {
     let transaction = Transaction::read().await?;
     let entries: Vec<Entry> = transaction.all(DOCS, "").await?;
+    // Both come in the order of their keys, which start with the document's id.
     let headers: Vec<Header> = transaction.all(STRANDS, "").await?;
     let copies = result(transaction.store(RECOVERED)?.get_all_keys()?).await?;
     let copies: Vec<String> = js_sys::Array::from(&copies).iter().filter_map(|key| key.as_string()).collect();
     let mut listed = Vec::new();
     for mut entry in entries {
         let prefix = format!("{}/", entry.id);
-        let strands = || headers.iter().filter(|header| header.key.starts_with(&prefix));
+        let from_first = &headers[headers.partition_point(|header| header.key < prefix)..];
+        let strands = || from_first.iter().take_while(|header| header.key.starts_with(&prefix));
+        let first_copy = copies.get(copies.partition_point(|key| *key < prefix));
         if let Some(latest) = strands().max_by_key(|header| header.written) {
             (entry.title, entry.modified) = (latest.title.clone(), latest.modified);
         }
         let waiting = entry.unregistered || strands().any(|header| header.waiting);
-        listed.push(Listed { entry, waiting, recovered: copies.iter().any(|key| key.starts_with(&prefix)) });
+        listed.push(Listed {
+            entry,
+            waiting,
+            recovered: first_copy.is_some_and(|key| key.starts_with(&prefix)),
+        });
     }
-    listed.sort_by_key(|listed| std::cmp::Reverse(listed.entry.modified));
+    listed.sort_unstable_by_key(|listed| std::cmp::Reverse(listed.entry.modified));
     Ok(listed)
 }
 

@@ -1,32 +1,26 @@
 //! What this browser keeps, in IndexedDB. `docs/offline.md` describes the format.
 
+mod connection;
 pub mod library;
 pub mod recovered;
 pub mod strands;
-
-use std::cell::RefCell;
 
 use js_sys::{Array, Function, Promise};
 use serde::de::DeserializeOwned;
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::JsFuture;
-use web_sys::{IdbDatabase, IdbKeyRange, IdbObjectStore, IdbRequest, IdbTransaction, IdbTransactionMode};
+use web_sys::{IdbKeyRange, IdbObjectStore, IdbRequest, IdbTransaction, IdbTransactionMode};
 
 use crate::browser::{self, property};
+pub use connection::{LOST_EVENT, is_outdated};
 
-/// The format version. A later one migrates in the upgrade handler below.
-const FORMAT: u32 = 1;
 const DOCS: &str = "docs";
 const STRANDS: &str = "strands";
 const RECORDS: &str = "records";
 const RECOVERED: &str = "recovered";
 const STORES: [&str; 4] = [DOCS, STRANDS, RECORDS, RECOVERED];
-/// An opening that takes longer is blocked, and must not keep the document from loading.
-const OPEN_PATIENCE_MS: i32 = 5000;
-
-thread_local! {
-    static DATABASE: RefCell<Option<IdbDatabase>> = const { RefCell::new(None) };
-}
+/// Any tab can hold the store for as long as it likes. After this long, work goes on without it.
+pub const PATIENCE_MS: u32 = 2000;
 
 #[derive(Debug, PartialEq)]
 pub enum StorageError {
@@ -44,42 +38,12 @@ impl From<JsValue> for StorageError {
 
 type Result<T> = std::result::Result<T, StorageError>;
 
-async fn database() -> Result<IdbDatabase> {
-    if let Some(database) = DATABASE.with_borrow(Clone::clone) {
-        return Ok(database);
-    }
-    let factory = browser::window().indexed_db()?.ok_or(StorageError::Failed)?;
-    let opening = factory.open_with_u32(&format!("nebulapad{}", browser::base_path()), FORMAT)?;
-    let request = opening.clone();
-    let create_stores = Closure::once_into_js(move || {
-        let database: IdbDatabase = request.result()?.unchecked_into();
-        STORES.iter().try_for_each(|name| database.create_object_store(name).map(drop))
-    });
-    opening.set_onupgradeneeded(Some(create_stores.unchecked_ref()));
-    let give_up = Promise::new(&mut |_, reject| {
-        drop(
-            browser::window()
-                .set_timeout_with_callback_and_timeout_and_arguments_0(&reject, OPEN_PATIENCE_MS),
-        );
-    });
-    JsFuture::from(Promise::race(&Array::of2(&settled(&opening), &give_up))).await?;
-    let database: IdbDatabase = opening.result()?.unchecked_into();
-    // A newer client is waiting to migrate.
-    let close = property(&database, "close").unchecked_into::<Function>().bind0(&database);
-    database.set_onversionchange(Some(close.unchecked_ref()));
-    DATABASE.set(Some(database.clone()));
-    Ok(database)
-}
-
-fn settled(request: &IdbRequest) -> Promise {
-    Promise::new(&mut |resolve, reject| {
+async fn result(request: IdbRequest) -> Result<JsValue> {
+    let settled = Promise::new(&mut |resolve, reject| {
         request.set_onsuccess(Some(&resolve));
         request.set_onerror(Some(&reject));
-    })
-}
-
-async fn result(request: IdbRequest) -> Result<JsValue> {
-    JsFuture::from(settled(&request)).await?;
+    });
+    JsFuture::from(settled).await?;
     Ok(request.result()?)
 }
 
@@ -100,9 +64,9 @@ struct Transaction {
 impl Transaction {
     async fn begin(mode: IdbTransactionMode) -> Result<Transaction> {
         let names: Array = STORES.iter().copied().map(JsValue::from).collect();
-        let begun = database().await?.transaction_with_str_sequence_and_mode(&names, mode);
+        let begun = connection::get().await?.transaction_with_str_sequence_and_mode(&names, mode);
         // The connection has closed, perhaps as the user cleared the site's data. The next try opens it again.
-        Ok(Transaction { inner: begun.inspect_err(|_| DATABASE.set(None))?, finished: false })
+        Ok(Transaction { inner: begun.inspect_err(|_| connection::forget())?, finished: false })
     }
 
     async fn read() -> Result<Transaction> {

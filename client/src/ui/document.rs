@@ -11,7 +11,7 @@ use super::history::History;
 use super::import::Importer;
 use super::inspector::Inspector;
 use super::menu::Menu;
-use super::notices::Notices;
+use super::notices::{Notices, storage_warning};
 use super::people::People;
 use super::preview::Preview;
 use super::share::Share;
@@ -20,7 +20,7 @@ use super::surface::Surface;
 use super::widgets::{icon, icons, typed};
 use crate::editor::{self, MARKDOWN};
 use crate::profile::Preferences;
-use crate::session::{Purpose, Session, Sync, View};
+use crate::session::{Keeping, Purpose, Session, Sync, View};
 use crate::storage::library::Entry;
 use crate::{browser, export};
 
@@ -81,12 +81,19 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
             session.editor().iter().for_each(editor::Editor::focus);
         }
     });
+    let go_home = act!(session => move |event: MouseEvent| {
+        let opens_elsewhere = event.ctrl_key() || event.meta_key() || event.shift_key();
+        if !opens_elsewhere && !session.is_safe_to_leave() {
+            event.prevent_default();
+            session.ask_to_leave(|agreed| if agreed { drop(browser::window().location().assign(&browser::url(""))) });
+        }
+    });
     let toggle_preview = act!(previewing => move |_| previewing.set(!*previewing));
 
     html! {
         <div class="page">
             <header class="bar">
-                <a class="logo" href={browser::url("")} aria-label="All documents" title="All documents">
+                <a class="logo" href={browser::url("")} aria-label="All documents" title="All documents" onclick={go_home}>
                     <img src="icon.svg" alt="" width="28" height="28" />
                 </a>
                 <h1 class="hidden">{&view.display_title}</h1>
@@ -110,7 +117,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
             </header>
             <main>
                 <Notices session={session.clone()} {loaded} problem={view.problem.clone()} refusal={view.refusal.clone()}
-                    storage_failing={view.storage_failing} copies={view.copies.clone()} upgraded={*upgraded}
+                    mended={view.mended} storage={storage_warning(view.keeping)} copies={view.copies.clone()} upgraded={*upgraded}
                     preferences={*preferences} {prefer} {create} />
                 <div class={classes!("panes", (has_preview && *previewing).then_some("previewing"))}>
                     if let Some(load) = view.load {
@@ -153,6 +160,9 @@ fn print_whole_text(session: &Session, paper: &NodeRef) -> [EventListener; 2] {
 
 fn placeholder(view: &View) -> &'static str {
     match view.sync {
+        Sync::Offline if view.keeping == Keeping::Stalled => {
+            "This document will open when this browser's storage answers, or when the server can be reached."
+        }
         Sync::Offline => {
             "This document is not stored in this browser yet. It will open when the server can be reached."
         }

@@ -1,6 +1,7 @@
 //! The home page: this browser's documents. Opening it delivers their waiting edits.
 
 use std::collections::BTreeMap;
+use std::pin::pin;
 use std::rc::Rc;
 
 use gloo_timers::future::TimeoutFuture;
@@ -10,11 +11,11 @@ use yew::prelude::*;
 
 use super::Seed;
 use super::import::{FilePicker, Importer};
-use super::notices::{HTTPS_NOTE, notice};
+use super::notices::{HTTPS_NOTE, notice, reload, sign_in_link};
 use super::widgets::{Question, button, confirmation, icon, icon_button, icons, typed};
-use crate::browser;
 use crate::session::{Purpose, Remedy, Session};
 use crate::storage::library::{self, Listed};
+use crate::{browser, storage};
 
 const REFRESH_MS: u32 = 700;
 const COURIERS_AT_ONCE: usize = 8;
@@ -22,20 +23,33 @@ const COURIERS_AT_ONCE: usize = 8;
 #[derive(Clone, PartialEq)]
 enum Library {
     Loading,
+    /// The store does not answer, for now.
+    Stalled,
     Unavailable,
-    /// With the ids of the documents that the server turned away.
-    Listed(Rc<Vec<Listed>>, Vec<String>),
+    Listed {
+        listed: Rc<Vec<Listed>>,
+        /// The ids of the documents that the server turned away.
+        refused: Vec<String>,
+        needs_sign_in: bool,
+    },
 }
 
 /// Keeps the list fresh, and sends a courier for each document that needs one, while `shown` has another owner.
 async fn tend(shown: Rc<UseStateSetter<Library>>) {
     let (mut couriers, mut refused) = (BTreeMap::<String, Session>::new(), Vec::new());
     while Rc::strong_count(&shown) > 1 {
-        let listed = library::list().await;
+        let mut listing = pin!(library::list());
+        let listed = match browser::within(storage::PATIENCE_MS, listing.as_mut()).await {
+            Some(listed) => listed,
+            None => {
+                shown.set(Library::Stalled);
+                listing.await
+            }
+        };
         let waiting: Vec<&String> =
             listed.iter().flatten().filter(|each| each.waiting).map(|each| &each.entry.id).collect();
         couriers.retain(|id, courier| {
-            let halted = courier.view().problem.is_some_and(|problem| problem.remedy != Remedy::Wait);
+            let halted = courier.is_halted();
             refused.extend(halted.then(|| id.clone()));
             let removed = !listed.iter().flatten().any(|each| each.entry.id == *id);
             let done = halted || removed || (courier.has_delivered() && !waiting.contains(&id));
@@ -44,14 +58,19 @@ async fn tend(shown: Rc<UseStateSetter<Library>>) {
             }
             !done
         });
-        for id in waiting.into_iter().filter(|id| !refused.contains(id)) {
-            if couriers.len() < COURIERS_AT_ONCE {
+        for id in waiting.into_iter() {
+            if couriers.len() < COURIERS_AT_ONCE && !refused.contains(id) {
                 couriers.entry(id.clone()).or_insert_with(|| Session::open(id, Purpose::Courier, None));
             }
         }
-        shown.set(
-            listed.map_or(Library::Unavailable, |listed| Library::Listed(Rc::new(listed), refused.clone())),
-        );
+        let mut problems = couriers.values().filter_map(|courier| courier.view().problem);
+        let needs_sign_in = problems.any(|problem| problem.remedy == Remedy::SignIn);
+        shown.set(match listed {
+            Ok(listed) => {
+                Library::Listed { listed: Rc::new(listed), refused: refused.clone(), needs_sign_in }
+            }
+            Err(_) => Library::Unavailable,
+        });
         TimeoutFuture::new(REFRESH_MS).await;
     }
     couriers.values().for_each(Session::close);
@@ -84,8 +103,10 @@ pub fn Home(Props { create }: &Props) -> Html {
             }));
         });
     });
-    let (listed, refused) = match &*library {
-        Library::Listed(listed, refused) => (listed.clone(), refused.clone()),
+    let (listed, refused, needs_sign_in) = match &*library {
+        Library::Listed { listed, refused, needs_sign_in } => {
+            (listed.clone(), refused.clone(), *needs_sign_in)
+        }
         _ => Default::default(),
     };
     let export_list = act!(listed => move |()| {
@@ -110,7 +131,14 @@ pub fn Home(Props { create }: &Props) -> Html {
                     <FilePicker class="" pick={pick.clone()}>{icon(icons::IMPORT)}{"Import a file"}</FilePicker>
                 </div>
             </header>
-            if *library == Library::Unavailable {
+            if needs_sign_in {
+                {notice("warning", "Your login may have expired. Sign in again to deliver the edits that wait.", sign_in_link())}
+            }
+            if *library == Library::Stalled {
+                {notice("warning", "This browser's storage does not answer; another Nebulapad tab may be holding it. Your documents will be listed when it does. Their links work meanwhile.", Html::default())}
+            } else if storage::is_outdated() {
+                {notice("warning", "A newer version of Nebulapad has taken over this browser's storage. Reload to see your documents.", reload(None))}
+            } else if *library == Library::Unavailable {
                 {notice("warning", "This browser refuses storage, so it cannot list your documents or keep offline edits. Online editing works: keep your links.", Html::default())}
             }
             if !browser::window().is_secure_context() { {notice("", HTTPS_NOTE, Html::default())} }
@@ -128,7 +156,7 @@ pub fn Home(Props { create }: &Props) -> Html {
                 } else {
                     <ul class="documents">{for rows}</ul>
                 }
-            } else if *library != Library::Loading {
+            } else if !matches!(*library, Library::Loading | Library::Stalled) && !storage::is_outdated() {
                 <div class="empty">
                     <h2>{"No documents yet"}</h2>
                     <p>{"Start a new one, drop a text file here, or open a link that someone sent you. There is no account: this browser remembers the documents that you open."}</p>

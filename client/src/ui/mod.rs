@@ -30,7 +30,7 @@ use gloo_events::EventListener;
 use wasm_bindgen::closure::Closure;
 use yew::prelude::*;
 
-use crate::session::{Session, State};
+use crate::session::Session;
 use crate::storage::library::Entry;
 use crate::{browser, editor, storage};
 
@@ -50,10 +50,10 @@ enum Route {
 
 impl Route {
     fn current() -> Route {
+        editor::mend_address();
         let location = browser::window().location();
         let (path, hash) = (location.pathname().unwrap_or_default(), location.hash().unwrap_or_default());
-        // Chat programs and mail readers add punctuation to the end of a link.
-        let key = hash.chars().skip(1).take_while(char::is_ascii_alphanumeric).collect();
+        let key = hash.trim_start_matches('#').into();
         match path.strip_prefix(&format!("{}/d/", browser::base_path())) {
             Some(id) => Route::Document { id: id.into(), key, created: None },
             None => Route::Home,
@@ -64,15 +64,12 @@ impl Route {
 /// The session of the document that was opened last.
 type Current = Rc<RefCell<Option<Session>>>;
 
-/// Within the application the browser does not ask, as it does before it unloads a page.
-fn may_leave(current: &Current) -> bool {
-    let question =
-        "Your latest edits are neither on the server nor in this browser's storage. Leave, and lose them?";
-    let at_risk = current
-        .borrow()
-        .as_ref()
-        .is_some_and(|session| session.is_open() && session.read(State::would_lose_text));
-    !at_risk || browser::window().confirm_with_message(question) == Ok(true)
+fn ask_to_leave(current: &Current, then: impl FnOnce(bool) + 'static) {
+    let session = current.borrow().clone();
+    match session {
+        Some(session) => session.ask_to_leave(then),
+        None => then(true),
+    }
 }
 
 #[function_component]
@@ -84,11 +81,14 @@ pub fn App() -> Html {
         move |()| {
             editor::work_offline(Closure::<dyn Fn()>::new(move || upgraded.set(true)).into_js_value());
             let listener = EventListener::new(&browser::window(), "popstate", move |_| {
-                if may_leave(&current) {
-                    route.set(Route::current());
-                } else if let Some(entry) = current.borrow().as_ref().map(|session| session.view().entry) {
-                    browser::show_address(&browser::link(&entry.id, entry.link_key()), true);
-                }
+                let (route, session) = (route.clone(), current.borrow().clone());
+                ask_to_leave(&current, move |agreed| {
+                    if agreed {
+                        route.set(Route::current());
+                    } else if let Some(entry) = session.map(|session| session.view().entry) {
+                        browser::show_address(&browser::link(&entry.id, entry.link_key()), true);
+                    }
+                });
             });
             move || drop(listener)
         }
@@ -99,13 +99,16 @@ pub fn App() -> Html {
     });
     // The keys travel in memory, so that this works even where storage is refused.
     let create = use_callback(route.setter(), move |seed: Seed, route| {
-        if may_leave(&current) {
-            let entry = Entry::generate();
-            let (id, key) = (entry.id.clone(), entry.link_key().to_owned());
-            browser::show_address(&browser::link(&id, &key), true);
-            storage::request_persistence();
-            route.set(Route::Document { id, key, created: Some((entry, Rc::new(seed))) });
-        }
+        let route = route.clone();
+        ask_to_leave(&current, move |agreed| {
+            if agreed {
+                let entry = Entry::generate();
+                let (id, key) = (entry.id.clone(), entry.link_key().to_owned());
+                browser::show_address(&browser::link(&id, &key), true);
+                storage::request_persistence();
+                route.set(Route::Document { id, key, created: Some((entry, Rc::new(seed))) });
+            }
+        });
     });
     match (*route).clone() {
         Route::Home => html! { <home::Home {create} /> },

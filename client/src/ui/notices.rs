@@ -11,13 +11,35 @@ use super::widgets::{Dialog, Question, alert, button, confirmation, icon_button,
 use crate::browser;
 use crate::export::{self, Format};
 use crate::profile::Preferences;
-use crate::session::{Copies, Problem, Remedy, Session};
+use crate::session::{Copies, Keeping, Problem, Remedy, Session};
 use crate::storage::recovered::RecoveredCopy;
 
 pub const HTTPS_NOTE: &str = "This page is on plain HTTP. Offline edits are kept, but with HTTPS the page itself \
                               would also load offline, and your links would be safe from eavesdroppers.";
-const STORAGE_WARNING: &str = "This browser's storage is full or refused. Online editing works, but offline edits \
-                               would not survive closing this tab.";
+const MENDED: &str =
+    "The screen and the stored text differed, so what each had was kept. Check your latest changes.";
+const OUTDATED: &str = "A newer version of Nebulapad has taken over this browser's storage. Online editing works, \
+                        but offline edits would not survive closing this tab. Reload once your edits are saved.";
+
+pub fn storage_warning(keeping: Keeping) -> Option<&'static str> {
+    match keeping {
+        Keeping::Kept | Keeping::Writing => None,
+        Keeping::Stalled => Some(
+            "This browser's storage does not answer; another Nebulapad tab may be holding it. Online editing \
+             works, but offline edits would not survive closing this tab.",
+        ),
+        Keeping::Failing => Some(
+            "This browser's storage is full or refused. Online editing works, but offline edits would not \
+             survive closing this tab.",
+        ),
+        Keeping::Outdated => Some(OUTDATED),
+    }
+}
+
+/// It opens in another tab, so that this one keeps its text and its link, and carries on by itself.
+pub fn sign_in_link() -> Html {
+    html! { <a class="button" href={browser::url("?sign-in")} target="_blank" rel="noopener">{"Sign in"}</a> }
+}
 
 pub fn notice(tone: &'static str, message: &str, actions: Html) -> Html {
     html! {
@@ -33,7 +55,9 @@ pub struct Props {
     pub loaded: bool,
     pub problem: Option<Problem>,
     pub refusal: Option<String>,
-    pub storage_failing: bool,
+    pub mended: bool,
+    /// What is wrong with this browser's storage.
+    pub storage: Option<&'static str>,
     pub copies: Copies,
     pub upgraded: bool,
     pub preferences: Preferences,
@@ -41,8 +65,17 @@ pub struct Props {
     pub create: Callback<Seed>,
 }
 
-fn reload() -> Html {
-    button("", "Reload", Callback::from(|()| drop(browser::window().location().reload())))
+pub fn reload(session: Option<&Session>) -> Html {
+    let (session, go) = (session.cloned(), |agreed| {
+        if agreed {
+            drop(browser::window().location().reload())
+        }
+    });
+    let press = move |()| match &session {
+        Some(session) => session.ask_to_leave(go),
+        None => go(true),
+    };
+    button("", "Reload", press.into())
 }
 
 #[function_component]
@@ -72,9 +105,14 @@ pub fn Notices(props: &Props) -> Html {
             if let Some(refusal) = &props.refusal {
                 {notice("error", refusal, dismiss(act!(session => move |()| session.dismiss_refusal())))}
             }
+            if props.mended { {notice("warning", MENDED, dismiss(act!(session => move |()| session.dismiss_mending())))} }
             {for props.copies.0.iter().map(copy_notice)}
-            if props.storage_failing { {notice("warning", STORAGE_WARNING, Html::default())} }
-            if props.upgraded { {notice("", "A new version of Nebulapad is ready. Reloading keeps your edits.", reload())} }
+            if let Some(warning) = props.storage {
+                {notice("warning", warning, html! { if warning == OUTDATED { {reload(Some(session))} } })}
+            }
+            if props.upgraded && props.storage != Some(OUTDATED) {
+                {notice("", "A new version of Nebulapad is ready. Reloading keeps your edits.", reload(Some(session)))}
+            }
             if !browser::window().is_secure_context() && !preferences.https_note_seen {
                 {notice("", HTTPS_NOTE, dismiss(props.prefer.reform(move |()| seen)))}
             }
@@ -96,7 +134,8 @@ fn problem_notice(
     });
     let actions = match remedy {
         Remedy::Wait => Html::default(),
-        Remedy::Reload => reload(),
+        Remedy::SignIn => sign_in_link(),
+        Remedy::Reload => reload(Some(session)),
         Remedy::Token => prompt(
             "password",
             "Token",

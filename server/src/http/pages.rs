@@ -7,12 +7,13 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
 
-use super::{App, Shared};
+use super::{App, Shared, input};
 use crate::failure::Failure;
 use crate::keys::random_key;
 
 struct Asset {
     path: &'static str,
+    etag: &'static str,
     media_type: &'static str,
     plain: &'static [u8],
     gzip: &'static [u8],
@@ -77,8 +78,13 @@ fn asset(path: &str, caching: &'static str, request: &HeaderMap) -> Response {
         // This is the service worker's own policy.
         (header::CONTENT_SECURITY_POLICY, "default-src 'none'; connect-src 'self'; frame-ancestors 'none'"),
     ];
+    // A file whose name holds no hash is asked for again at every load and every connection.
+    let tag = (caching != FOREVER).then_some([(header::ETAG, asset.etag)]);
+    if input::conditions(request).has_seen(asset.etag.trim_start_matches("W/")) {
+        return (StatusCode::NOT_MODIFIED, tag, headers, ()).into_response();
+    }
     match compressed {
-        Some((coding, bytes)) => (headers, [(header::CONTENT_ENCODING, coding)], bytes).into_response(),
-        None => (headers, asset.plain).into_response(),
+        Some((coding, bytes)) => (tag, headers, [(header::CONTENT_ENCODING, coding)], bytes).into_response(),
+        None => (tag, headers, asset.plain).into_response(),
     }
 }

@@ -198,6 +198,9 @@ fn the_pages_files_are_compressed_and_cached_for_good() {
         assert_eq!(reply.header("content-encoding"), "gzip");
         assert!(reply.header("cache-control").contains("immutable"));
     }
+    let worker = server.send("GET", "/service-worker.js", &[], b"").expect(200);
+    server.send("GET", "/service-worker.js", &[("if-none-match", worker.header("etag"))], b"").expect(304);
+    server.send("GET", "/icon.svg", &[("if-none-match", worker.header("etag"))], b"").expect(200);
 }
 
 #[test]

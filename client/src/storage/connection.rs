@@ -1,0 +1,64 @@
+//! The page's connection to its IndexedDB database, and the ways in which it is lost.
+
+use std::cell::{Cell, RefCell};
+
+use gloo_events::EventListener;
+use wasm_bindgen::prelude::*;
+use web_sys::{Event, IdbDatabase, IdbVersionChangeEvent};
+
+use super::{Result, STORES, StorageError, result};
+use crate::browser::{self, property};
+
+/// The format version. A later one migrates in the upgrade handler below.
+const FORMAT: u32 = 1;
+/// The window hears this when the store was cleared, or was taken over by a newer client.
+pub const LOST_EVENT: &str = "nebulapad-storage-lost";
+
+thread_local! {
+    static DATABASE: RefCell<Option<IdbDatabase>> = const { RefCell::new(None) };
+    static OUTDATED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether the store is in a newer format, which only a reload can write.
+pub fn is_outdated() -> bool {
+    OUTDATED.get()
+}
+
+pub(super) fn forget() {
+    DATABASE.set(None);
+}
+
+pub(super) async fn get() -> Result<IdbDatabase> {
+    if let Some(database) = DATABASE.with_borrow(Clone::clone) {
+        return Ok(database);
+    }
+    let factory = browser::window().indexed_db()?.ok_or(StorageError::Failed)?;
+    let opening = factory.open_with_u32(&format!("nebulapad{}", browser::base_path()), FORMAT)?;
+    let request = opening.clone();
+    let create_stores = Closure::once_into_js(move || {
+        let database: IdbDatabase = request.result()?.unchecked_into();
+        STORES.iter().try_for_each(|name| database.create_object_store(name).map(drop))
+    });
+    opening.set_onupgradeneeded(Some(create_stores.unchecked_ref()));
+    let opened = result(opening.clone().into()).await;
+    if property(&property(&opening, "error"), "name") == "VersionError" {
+        OUTDATED.set(true);
+    }
+    let database: IdbDatabase = opened?.unchecked_into();
+    for name in ["close", "versionchange"] {
+        let connection = database.clone();
+        EventListener::new(&database, name, move |event| lose(&connection, event)).forget();
+    }
+    DATABASE.set(Some(database.clone()));
+    Ok(database)
+}
+
+fn lose(connection: &IdbDatabase, event: &Event) {
+    // Whoever migrates or deletes the database waits for this.
+    connection.close();
+    forget();
+    if event.dyn_ref().and_then(IdbVersionChangeEvent::new_version).is_some() {
+        OUTDATED.set(true);
+    }
+    drop(Event::new(LOST_EVENT).and_then(|lost| browser::window().dispatch_event(&lost)));
+}

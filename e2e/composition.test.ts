@@ -1,0 +1,150 @@
+// Input methods beside other people's typing, and an editor that differs from its replica.
+
+import assert from "node:assert/strict";
+import { ANDROID, InputMethod } from "./support/input-method.ts";
+import type { Tab } from "./support/tab.ts";
+import { becomes, eventually } from "./support/wait.ts";
+import { scenario, type World } from "./support/world.ts";
+
+async function composer(world: World, platform: string, text: string) {
+  const doc = await world.server.create(text);
+  const user = await world.user(platform === "Android" ? ANDROID : {});
+  const [a, b] = [await user.join(doc), await (await world.user()).join(doc)];
+  assert.equal(await a.inEditor("Boolean(view.contentDOM.editContext)"), platform === "Android");
+  return { doc, user, a, b, keyboard: await InputMethod.of(a) };
+}
+
+const holds = (tab: Tab, part: string) =>
+  eventually(async () => assert.ok((await tab.text()).includes(part)));
+
+/** What B does to "first\nsay ni|, end", whether a desktop shows it during the word, and the text once that is "你好". */
+const EDITS: [change: object, showsInPause: boolean, result: string][] = [
+  [{ from: 0, insert: "XYZ" }, true, "XYZfirst\nsay 你好, end"],
+  [{ from: 6, insert: "XYZ" }, true, "first\nXYZsay 你好, end"],
+  [{ from: 6, insert: "```\n" }, true, "first\n```\nsay 你好, end"],
+  [{ from: 7, insert: "XYZ" }, false, "first\nsXYZay 你好, end"],
+  [{ from: 8, insert: "\n" }, false, "first\nsa\ny 你好, end"],
+  [{ from: 5, to: 6 }, false, "firstsay 你好, end"],
+  [{ from: 6, insert: "# " }, false, "first\n# say 你好, end"],
+  [{ from: 0, insert: "```\n" }, true, "```\nfirst\nsay 你好, end"],
+  [{ from: 14, insert: "\n" }, false, "first\nsay 你好, \nend"],
+  [{ from: 10, insert: "XYZ" }, false, "first\nsay XYZ你好, end"],
+  [{ from: 12, insert: "XYZ" }, false, "first\nsay 你好XYZ, end"],
+  [{ from: 11, insert: "XYZ" }, false, "first\nsay 你好XYZ, end"],
+  [{ from: 6, to: 10 }, false, "first\n你好, end"],
+  [{ from: 0, to: 17 }, false, "你好"],
+];
+
+for (const platform of ["Android", "a desktop"]) {
+  scenario(
+    `on ${platform}, words are composed whole while another person and another tab type`,
+    async (world) => {
+      const { doc, user, a, b, keyboard } = await composer(world, platform, "one \ntwo \n");
+      const other = await user.join(doc);
+      await Promise.all([b.select(4), other.select(9), a.select(-1)]);
+      for (const word of ["hello", "there"]) {
+        for (let length = 1; length <= word.length; length++) {
+          await keyboard.compose(word.slice(0, length));
+          await Promise.all([b.type("b"), other.type("t")]);
+          await b.is("saved");
+        }
+        await keyboard.commit(`${word} `);
+      }
+      assert.equal(
+        await world.agreed(doc, a, b, other),
+        `one ${"b".repeat(10)}\ntwo ${"t".repeat(10)}\nhello there `,
+      );
+    },
+  );
+
+  scenario(`on ${platform}, each person's text comes out once, wherever the other edits`, async (world) => {
+    const { doc, a, b, keyboard } = await composer(world, platform, "");
+    for (const [change, showsInPause, result] of EDITS) {
+      await world.server.put(doc, "first\nsay , end");
+      await a.shows("first\nsay , end");
+      await a.select(10);
+      await keyboard.compose("n");
+      await keyboard.compose("ni");
+      await b.shows("first\nsay ni, end");
+      await b.inEditor(`view.dispatch({ changes: ${JSON.stringify(change)} })`);
+      // Operations arrive in order, so with the title A has the change, shown or not.
+      await b.page.getByLabel("Title").fill(JSON.stringify(change));
+      await becomes(() => a.page.getByLabel("Title").inputValue(), JSON.stringify(change));
+      if (showsInPause || platform === "Android") await a.shows(await b.text());
+      await keyboard.commit("你好");
+      assert.equal(await world.agreed(doc, a, b), result, JSON.stringify(change));
+    }
+  });
+
+  scenario(
+    `on ${platform}, a word goes on after others' text has appeared, across flattens`,
+    async (world) => {
+      const { doc, a, b, keyboard } = await composer(world, platform, "top end");
+      await a.select(4);
+      for (const [round, text] of ["h", "he", "hex", "he", "hel", "hello"].entries()) {
+        await keyboard.compose(text);
+        await b.type(`${round}\n`, 0);
+        await holds(a, `${round}\n`);
+        await world.server.flatten(doc);
+      }
+      await keyboard.commit("Hello ");
+      await keyboard.compose("you");
+      await keyboard.commit("you ");
+      assert.equal(await world.agreed(doc, a, b), "5\n4\n3\n2\n1\n0\ntop Hello you end");
+    },
+  );
+
+  scenario(`on ${platform}, CRLF that is committed over a word becomes one line end`, async (world) => {
+    const { doc, a, b, keyboard } = await composer(world, platform, "<>");
+    await a.select(1);
+    await keyboard.compose("word");
+    await keyboard.commit("x\r\ny");
+    assert.equal(await world.agreed(doc, a, b), "<x\ny>");
+    // On a desktop Chromium itself counts the CR, and leaves the caret one too far.
+    if (platform !== "Android") await a.select(4);
+    await keyboard.compose("more");
+    await keyboard.commit("\nz");
+    await keyboard.commit("!");
+    assert.equal(await world.agreed(doc, a, b), "<x\ny\nz!>");
+  });
+}
+
+scenario("an editor that differs from its replica is noticed, and what either had is kept", async (world) => {
+  const { doc, a, b } = await world.pair("one two three");
+  const behindItsBack = (changes: object) =>
+    a.inEditor(`view.update([view.state.update({ changes: ${JSON.stringify(changes)} })])`);
+  await behindItsBack([
+    { from: 0, insert: "😀 only shown " },
+    { from: 7, to: 13 },
+  ]);
+  await a.type("!", 0);
+  assert.equal(await world.agreed(doc, a, b), "!😀 only shown one two three");
+  await a.says(/differed/);
+
+  await behindItsBack({ from: 0, to: 4 });
+  await b.type(" four", -1);
+  await a.shows("!😀 only shown one two three four");
+  // Of the same length, and with no further change to bring it to light.
+  await behindItsBack({ from: 0, to: 1, insert: "?" });
+  await b.shows("?!😀 only shown one two three four");
+  await world.agreed(doc, a, b);
+});
+
+scenario("a paste that adds nothing removes nothing, and says why", async (world) => {
+  const { doc, a, b } = await world.pair("keep this");
+  for (const [content, reason] of [
+    ['new File(["x"], "shot.png", { type: "image/png" })', /Only text can be pasted/],
+    ['"<img src=x>", "text/html"', /no plain text/],
+  ] as const) {
+    await a.select(0, 4);
+    await a.inEditor(`{
+      const clipboardData = new DataTransfer();
+      clipboardData.items.add(${content});
+      view.contentDOM.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true }));
+    }`);
+    assert.equal(await world.agreed(doc, a, b), "keep this");
+    await a.says(reason);
+  }
+  await a.paste('"take"');
+  assert.equal(await world.agreed(doc, a, b), "take this");
+});

@@ -1,0 +1,134 @@
+// Slow links, long outages, and addresses that are not what they were.
+
+import assert from "node:assert/strict";
+import { PLAIN_HOST } from "./support/chromium.ts";
+import { becomes, eventually } from "./support/wait.ts";
+import { scenario } from "./support/world.ts";
+
+for (const [kilobits, kilobytes, mostSockets] of [
+  [32, 100, 1],
+  [5, 9, 2],
+]) {
+  scenario(
+    `at ${kilobits} kbit/s, ${kilobytes} KB of catch-up and five waiting letters get through`,
+    async (world) => {
+      const doc = await world.server.create("|");
+      // The languages would download in the background, and take their share of the link.
+      const user = await world.user({ serviceWorkers: "block" });
+      const tab = await user.join(doc);
+      user.network.set("down");
+      await tab.type("hello", 0);
+      const missed = "0123456789".repeat(kilobytes * 100);
+      await world.server.put(doc, `|${missed}`);
+      const before = user.network.sockets;
+      user.network.bytesPerSecond = kilobits * 125;
+      user.network.set("up");
+      await eventually(async () => assert.ok((await world.server.text(doc)) === `hello|${missed}`), 120_000);
+      assert.ok(user.network.sockets - before <= mostSockets, `${user.network.sockets - before} sockets`);
+    },
+  );
+}
+
+// Firefox delays a socket by up to a minute once earlier ones to that address have failed.
+scenario("no socket is tried during an outage, so none is delayed after it", async (world) => {
+  const { doc, first, a } = await world.pair();
+  await a.page.evaluate(`{
+    window.tries = { WebSocket: 0, fetch: 0 };
+    for (const name in tries) {
+      const count = (trap) => (...given) => (tries[name]++, Reflect[trap](...given));
+      window[name] = new Proxy(window[name], { construct: count("construct"), apply: count("apply") });
+    }
+  }`);
+  const tries = () => a.page.evaluate<{ WebSocket: number; fetch: number }>("tries");
+  first.network.set("down");
+  await a.type("waiting");
+  await eventually(async () => assert.ok(Object.values(await tries()).some((count) => count >= 4)));
+  assert.equal((await tries()).WebSocket, 0);
+  first.network.set("up");
+  assert.equal(await world.agreed(doc, a), "waiting");
+  assert.equal((await tries()).WebSocket, 1);
+});
+
+scenario("what an editor types offline under a new view link is delivered", async (world) => {
+  const doc = await world.server.create("Shared. ");
+  const user = await world.user();
+  await (await (await user.join(doc)).worksOffline()).page.close();
+  const replace = async (roles: string) =>
+    (await world.server.call("POST", `/${doc.id}/keys`, doc.owner_key, `{"replace":[${roles}]}`)).json();
+  const typeOffline = async (key: string, text: string) => {
+    user.network.set("down");
+    const tab = await user.open(doc, key);
+    await tab.type(text, -1);
+    await tab.hasStored();
+    return tab;
+  };
+
+  const { view_key } = await replace('"view"');
+  const tab = await typeOffline(view_key, "One.");
+  user.network.set("up");
+  assert.equal(await world.agreed(doc, tab), "Shared. One.");
+
+  // After a reload the link is known to be for viewing, while edits may still wait.
+  user.network.set("down");
+  await tab.type(" Two.", -1);
+  await tab.hasStored();
+  await tab.page.reload();
+  user.network.set("up");
+  await becomes(() => world.server.text(doc), "Shared. One. Two.");
+  await tab.shows("Shared. One. Two.");
+  await tab.page.close();
+
+  // With no key left that may write, the text stays on the screen.
+  const shutOut = await typeOffline((await replace('"view", "edit"')).view_key, " Three.");
+  user.network.set("up");
+  await shutOut.is("error");
+  assert.equal((await shutOut.download("Download")).text, "Shared. One. Two. Three.");
+});
+
+scenario("a mangled link opens if it still holds the key, offline too", async (world) => {
+  const doc = await world.server.create("Found.");
+  const { id, edit_key: key } = doc;
+  const links = [
+    `${id}%23${key}`,
+    `${id}%2523${key}`,
+    `${id}/%23${key}).`,
+    `${id}/#${key}`,
+    `${id}%23${key}?utm_source=chat`,
+    `${id}?click=${"0".repeat(32)}#${key}`,
+    `${id}#%20${key.slice(0, 9)}%0A${key.slice(9)}%E2%80%8B`,
+    `${id}%23${key}#section`,
+    `${id}%23${key}`.toUpperCase(),
+  ];
+  for (const link of links) {
+    const user = await world.user();
+    const tab = await user.visit(`/d/${link}`);
+    await tab.shows("Found.");
+    assert.equal(tab.page.url(), `${user.site}/d/${id}#${key}`);
+    await user.context.close();
+  }
+  const user = await world.user();
+  await (await user.join(doc)).worksOffline();
+  user.network.set("down");
+  await (await user.visit(`/d/${links[2]}`)).shows("Found.");
+});
+
+scenario("a wrong address shows a page that leads home", async (world) => {
+  const tab = await (await world.user()).visit("/docs/lost");
+  await tab.says("There is nothing at this address");
+  await tab.page.getByRole("link", { name: "Go to your documents" }).click();
+  await tab.says("No documents yet");
+});
+
+scenario("a form on another site creates no document", async (world) => {
+  const user = await world.user();
+  const { page } = await user.visit("/healthz");
+  await page.route(`http://${PLAIN_HOST}/`, (route) =>
+    route.fulfill({
+      contentType: "text/html",
+      body: `<form method="post" action="${user.site}/api/docs"><button name="a">Win</button></form>`,
+    }),
+  );
+  await page.goto(`http://${PLAIN_HOST}/`);
+  const [answer] = await Promise.all([page.waitForResponse(/api\/docs/), page.getByText("Win").click()]);
+  assert.equal(answer.status(), 403);
+});

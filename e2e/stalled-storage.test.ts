@@ -1,0 +1,170 @@
+// A store that is held by another tab, cleared, or taken over by a newer client.
+
+import assert from "node:assert/strict";
+import type { Tab } from "./support/tab.ts";
+import { becomes, eventually } from "./support/wait.ts";
+import { scenario, type User } from "./support/world.ts";
+
+/** Holds a transaction in another tab, until the function that it gives is called. */
+async function holdStore(user: User): Promise<() => Promise<unknown>> {
+  const { page } = await user.visit("/healthz");
+  await page.evaluate(`new Promise((resolve) => {
+    indexedDB.open("nebulapad").onsuccess = ({ target: { result: database } }) => {
+      const store = database.transaction(database.objectStoreNames, "readwrite").objectStore("docs");
+      const spin = () => { store.count().onsuccess = () => { resolve(); window.released || spin(); }; };
+      spin();
+    };
+  })`);
+  return () => page.evaluate("released = true");
+}
+
+const status = (tab: Tab) => tab.page.locator("[data-sync]").textContent();
+const close = (tab: Tab) => () => tab.page.close({ runBeforeUnload: true });
+
+scenario("a write that is pending is not called kept, and every way out asks first", async (world) => {
+  const doc = await world.server.create("Stored. ");
+  const user = await world.user();
+  const tab = await (await user.join(doc)).worksOffline();
+  const release = await holdStore(user);
+  user.network.set("down");
+  await tab.is("offline");
+  await tab.type("Pending.", -1);
+  assert.doesNotMatch((await status(tab)) ?? "", /kept/);
+  await tab.says("Offline – keep this tab open");
+  await tab.says(/storage does not answer/);
+  assert.equal(await tab.refuseToLeave(close(tab)), "beforeunload");
+  // iOS has no such question, so the page asks by itself.
+  const home = tab.page.getByRole("link", { name: "All documents" });
+  assert.equal(await tab.refuseToLeave(() => home.click()), "confirm");
+
+  await release();
+  await tab.hasStored();
+  await home.click();
+  await tab.says("Edits waiting");
+  user.network.set("up");
+  await becomes(() => world.server.text(doc), "Stored. Pending.");
+});
+
+scenario("closing just after a 3 MB paste asks first, or loses nothing", async (world) => {
+  const doc = await world.server.create();
+  const user = await world.user();
+  const tab = await user.join(doc);
+  await tab.type("<");
+  await tab.is("saved");
+  user.network.set("down");
+  await tab.is("offline");
+  // In one task, so that no write can have finished.
+  const wouldAsk = await tab.inEditor(`{
+    view.dispatch({ changes: { from: 1, insert: "three megabytes\\n".repeat(190_000) } });
+    view.dispatch({ changes: { from: view.state.doc.length, insert: ">" } });
+    return !dispatchEvent(new Event("beforeunload", { cancelable: true }));
+  }`);
+  assert.equal(wouldAsk, true);
+  await tab.hasStored();
+  await Promise.all([tab.page.waitForEvent("close"), close(tab)()]);
+  user.network.set("up");
+  assert.ok((await world.agreed(doc, await user.join(doc))) === `<${"three megabytes\n".repeat(190_000)}>`);
+});
+
+scenario(
+  "online work does not wait for a stalled store, and what that held is delivered later",
+  async (world) => {
+    const [doc, viewed] = [await world.server.create("|"), await world.server.create("Viewed")];
+    const user = await world.user();
+    const earlier = await user.join(doc, doc.owner_key);
+    user.network.set("down");
+    await earlier.type("stored", 0);
+    await earlier.hasStored();
+    await earlier.page.close();
+    await world.server.flatten(doc);
+    user.network.set("up");
+
+    const release = await holdStore(user);
+    const tab = await user.join(doc);
+    await tab.type("online", -1);
+    assert.equal(await world.agreed(doc, tab), "|online");
+    await (await user.join(viewed, viewed.view_key)).shows("Viewed");
+    const home = await user.visit("/");
+    await home.says(/storage does not answer/);
+    await home.press("New document");
+    await home.is("saved");
+
+    await release();
+    await tab.shows("stored|online");
+    assert.equal(await world.agreed(doc, tab), "stored|online");
+    await tab.press("Share");
+    await tab.says("For the owner");
+    await tab.page.getByText(/storage does not answer/).waitFor({ state: "detached" });
+  },
+);
+
+scenario("offline, a document opens as soon as a stalled store answers", async (world) => {
+  const doc = await world.server.create("In the store.");
+  const user = await world.user();
+  const tab = await (await user.join(doc)).worksOffline();
+  await eventually(async () => assert.equal((await tab.storage()).strands.length, 1));
+  const release = await holdStore(user);
+  user.network.set("down");
+  await tab.page.reload();
+  await tab.says(/will open when this browser's storage answers/);
+  await release();
+  await tab.shows("In the store.");
+});
+
+const CLEARINGS: Record<string, (tab: Tab, user: User) => Promise<unknown>> = {
+  "the browser's settings": async ({ page }, { context, site }) =>
+    (await context.newCDPSession(page)).send("Storage.clearDataForOrigin", {
+      origin: site,
+      storageTypes: "indexeddb",
+    }),
+  "deleting the database": ({ page }) =>
+    page.evaluate(
+      'new Promise((done) => { indexedDB.deleteDatabase("nebulapad").onsuccess = () => done(); })',
+    ),
+  "emptying its tables": ({ page }) =>
+    page.evaluate(`new Promise((done) => { indexedDB.open("nebulapad").onsuccess = ({ target: { result } }) => {
+      const transaction = result.transaction(result.objectStoreNames, "readwrite");
+      for (const name of result.objectStoreNames) transaction.objectStore(name).clear();
+      transaction.oncomplete = () => done(result.close());
+    }; })`),
+};
+
+for (const [way, clear] of Object.entries(CLEARINGS)) {
+  scenario(`waiting edits are stored again after the store is cleared by ${way}`, async (world) => {
+    const doc = await world.server.create("Old. ");
+    const user = await world.user();
+    const tab = await user.join(doc);
+    user.network.set("down");
+    await tab.type("Waiting.", -1);
+    await tab.hasStored();
+    await clear(tab, user);
+    await eventually(async () => {
+      const { docs, strands } = await tab.storage();
+      assert.deepEqual([docs.length, strands.length], [1, 1]);
+    });
+    await tab.page.close();
+    user.network.set("up");
+    await user.visit("/");
+    await becomes(() => world.server.text(doc), "Old. Waiting.");
+  });
+}
+
+scenario(
+  "once a newer client has taken the store, the page says to reload, and online work goes on",
+  async (world) => {
+    const doc = await world.server.create();
+    const user = await world.user();
+    const [tab, home] = [await user.join(doc), await user.visit("/")];
+    await home.says("In this browser");
+    await tab.page.evaluate(
+      'new Promise((done) => { indexedDB.open("nebulapad", 999).onsuccess = () => done(); })',
+    );
+    await Promise.all([tab.says(/newer version.*Reload/), home.says(/newer version.*Reload/)]);
+    user.network.set("down");
+    await tab.type("only here");
+    await tab.says("Offline – keep this tab open");
+    assert.equal(await tab.refuseToLeave(() => tab.press("Reload")), "confirm");
+    user.network.set("up");
+    assert.equal(await world.agreed(doc, tab), "only here");
+  },
+);
