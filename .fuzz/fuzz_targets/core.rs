@@ -1,6 +1,8 @@
 //! Whatever the core takes, every site can replay: live, from a snapshot, and from packed history.
 #![no_main]
 
+mod bound;
+
 use std::time::Duration;
 
 use arbitrary::Arbitrary;
@@ -64,21 +66,56 @@ impl Change {
     }
 }
 
+const FLOOD_OPS: u32 = 10_000;
+
+#[derive(Debug, Clone, Copy, Arbitrary)]
+enum Flood {
+    Letters { backwards: bool },
+    Deletes { flat: bool, growing: bool },
+}
+
+impl Flood {
+    fn ops(self, width: u32) -> Vec<Op> {
+        let name = |counter| Disambiguator { site: Site(5), counter };
+        let op = |count: u32| match self {
+            Flood::Letters { backwards } => {
+                let counter = if backwards { FLOOD_OPS - count } else { count - 1 };
+                Op::Insert(Insert::new(name(counter), Place::Gap(counter.min(width)), Rank::NONE, "x"))
+            }
+            Flood::Deletes { flat, growing } => {
+                let first = if flat { Name::Flat(0) } else { Name::Node(name(0)) };
+                Op::Delete(Delete { first, len: if growing { count } else { FLOOD_OPS } })
+            }
+        };
+        (1..=FLOOD_OPS).map(op).collect()
+    }
+}
+
 #[derive(Debug, Arbitrary)]
 enum Step {
     Submit(bool, Vec<Change>),
+    /// A few bytes stand for a long message, which is what shows a cost that grows too fast.
+    Flood(Flood),
     Raw(Vec<u8>),
     Commit(u8),
     Flatten,
 }
 
-libfuzzer_sys::fuzz_target!(|steps: Vec<Step>| {
+libfuzzer_sys::fuzz_target!(|steps: Vec<Step>| bound::in_time(|| check(steps)));
+
+fn check(steps: Vec<Step>) {
     let mut core = Core::new(Site(9), Ledger::default(), CoreConfig::default(), Duration::ZERO);
     let (mut live, mut log, mut now) = (Nebula::blank(Site(u64::MAX), Author(9)), Vec::new(), Duration::ZERO);
+    let (mut floods_left, mut width) = (3, 0);
     for step in steps.into_iter().chain([Step::Commit(0), Step::Flatten]) {
         let Position { epoch, origin, .. } = core.ledger().position();
         let (author, ops) = match step {
             Step::Submit(author, changes) => (author.into(), changes.iter().map(Change::op).collect()),
+            Step::Flood(_) if floods_left == 0 => continue,
+            Step::Flood(flood) => {
+                floods_left -= 1;
+                (0, flood.ops(width))
+            }
             Step::Raw(bytes) => match ToCore::decode(&Frame::Binary(bytes)) {
                 Ok(ToCore::Ops(batch)) => (0, batch.ops),
                 _ => continue,
@@ -92,6 +129,9 @@ libfuzzer_sys::fuzz_target!(|steps: Vec<Step>| {
                     core.handle_entry(now, &entry).unwrap();
                     live.handle_frame(core.poll_broadcast().unwrap()).unwrap();
                     log.push(Entry::decode(&entry).unwrap());
+                    if let Some(Entry::Flatten(flatten)) = log.last() {
+                        width = flatten.chars;
+                    }
                 }
                 let text = core.ledger().replica().text().to_string();
                 assert_eq!(*live.replica().text(), *text);
@@ -112,4 +152,4 @@ libfuzzer_sys::fuzz_target!(|steps: Vec<Step>| {
         .iter()
         .for_each(|epoch| replayed.apply_epoch(epoch).unwrap());
     assert_eq!(replayed.position(), core.ledger().position());
-});
+}

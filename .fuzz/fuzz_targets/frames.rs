@@ -1,10 +1,14 @@
 //! No frame or stored record panics a decoder, or a site that replays it.
 #![no_main]
 
+mod bound;
+
 use treedoc::Site;
 use treedoc::sync::{Archive, Author, Entry, Frame, Ledger, Nebula, ToCore, ToNebula};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| bound::in_time(|| check(bytes)));
+
+fn check(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     drop((ToNebula::decode(&text), ToCore::decode(&Frame::Text(text.to_string()))));
     if let Ok(message) = ToCore::decode(&Frame::Binary(bytes.to_vec())) {
@@ -21,4 +25,4 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     drop((nebula.handle_record(bytes), nebula.handle_frame(Frame::Binary(bytes.to_vec()))));
     nebula.replica().tree().check();
     assert_eq!(nebula.replica().tree().len(), nebula.replica().text().len());
-});
+}

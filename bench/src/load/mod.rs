@@ -1,6 +1,7 @@
 //! The server under the paper's load, beside Hocuspocus.
 
 mod crowd;
+pub mod growth;
 mod hocuspocus;
 mod nebulapad;
 mod process;

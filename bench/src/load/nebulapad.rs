@@ -196,7 +196,7 @@ impl Client for User {
 }
 
 /// The defaults, but for a flatten every ten seconds whatever the load, and room for one crowded address.
-fn serve(data: &Path, database: Option<&str>, address: &str) -> Result<Process> {
+pub(super) fn serve(data: &Path, database: Option<&str>, address: &str) -> Result<Process> {
     let mut command =
         Command::new(std::env::var_os("NEBULAPAD_BINARY").context("NEBULAPAD_BINARY is not set")?);
     command.args([
@@ -215,7 +215,7 @@ fn serve(data: &Path, database: Option<&str>, address: &str) -> Result<Process> 
     Process::start(&mut command)
 }
 
-fn agent() -> ureq::Agent {
+pub(super) fn agent() -> ureq::Agent {
     ureq::config::Config::builder().proxy(None).build().new_agent()
 }
 
@@ -255,7 +255,7 @@ fn users(load: Load, servers: &[Process]) -> Result<Vec<Rc<RefCell<User>>>> {
 }
 
 /// Beside this program, as the system's temporary one may be in memory, where a sync costs nothing.
-fn data_folder() -> Result<tempfile::TempDir> {
+pub(super) fn data_folder() -> Result<tempfile::TempDir> {
     Ok(tempfile::tempdir_in(std::env::current_exe()?.parent().context("no folder")?)?)
 }
 

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use imara_diff::{Algorithm, Diff, Interner, Token};
+use gix_imara_diff::{Algorithm, Diff, Interner, Token};
 use treedoc::{Disambiguator, Name, Place, Rank, Site, Tree};
 
 use crate::measure::timed;

@@ -59,14 +59,30 @@ fn documents_that_compute_for_minutes_hold_up_no_other_and_no_stop() {
 fn one_table_of_numbers_replaces_another() {
     let table = |seed| {
         let mut random = fastrand::Rng::with_seed(seed);
-        String::from_iter(
-            (0..300_000).map(|_| format!("{},{},{}\n", random.u8(..99), random.u8(..99), random.u8(..9))),
-        )
+        let cell = |index| format!("{}{}", random.u8(..10), if index % 20 == 0 { '\n' } else { ',' });
+        String::from_iter((1..=1_000_000).map(cell))
     };
     let server = Server::start(&[]);
     let doc = server.create(&table(1));
     server.put(&doc, &table(2));
     assert!(server.text(&doc) == table(2));
+}
+
+/// From the server, a very slow link looks like this: the buffers stay full, and heartbeats come.
+#[test]
+fn a_reader_that_takes_nothing_for_a_minute_but_is_alive_gets_its_document() {
+    let server = Server::start(&[]);
+    let doc = server.create(&"a".repeat(15 << 20));
+    let mut tab = Tab::open(&server, &doc, &doc.edit_key);
+    for _ in 0..10 {
+        std::thread::sleep(std::time::Duration::from_secs(5));
+        tab.send(ToCore::Heartbeat.encode());
+    }
+    eventually("the snapshot or the end", || {
+        tab.pump();
+        tab.nebula.is_saved() || !tab.is_connected()
+    });
+    assert_eq!(tab.nebula.replica().text().len(), 15 << 20);
 }
 
 #[cfg(target_os = "linux")]

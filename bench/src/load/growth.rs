@@ -1,0 +1,164 @@
+//! What ten times the size costs the server, on inputs that are within its limits but far from typing.
+
+use std::io::Write;
+use std::net::TcpStream;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use tempfile::TempDir;
+use tokio_tungstenite::tungstenite;
+use treedoc::sync::{Author, Batch, Frame, Nebula, ToCore};
+use treedoc::{Delete, Disambiguator, Insert, Name, Op, Place, Rank, Site};
+
+use super::nebulapad::{agent, data_folder, message, serve};
+use super::process::Process;
+use crate::measure::{median, timed};
+
+const RUNS: usize = 3;
+
+/// A fresh server with one document.
+struct Subject {
+    server: Process,
+    path: String,
+    key: String,
+    _data: TempDir,
+}
+
+impl Subject {
+    fn new(text: &str) -> Result<Subject> {
+        let data = data_folder()?;
+        let server = serve(data.path(), None, "127.0.0.1:0")?;
+        let answer = agent().post(format!("http://{}/api/docs", server.address)).send(text)?;
+        let created: serde_json::Value = serde_json::from_reader(answer.into_body().into_reader())?;
+        let field = |name: &str| created[name].as_str().map(str::to_owned).context("no such field");
+        Ok(Subject {
+            server,
+            path: format!("/api/docs/{}", field("id")?),
+            key: field("owner_key")?,
+            _data: data,
+        })
+    }
+
+    fn call(&self, method: &str, path: &str, body: &str) -> Result<Vec<u8>> {
+        let request = ureq::http::Request::builder()
+            .method(method)
+            .uri(format!("http://{}{}{path}", self.server.address, self.path))
+            .header("authorization", format!("Bearer {}", self.key));
+        let answer =
+            if body.is_empty() { agent().run(request.body(())?) } else { agent().run(request.body(body)?) };
+        Ok(answer?.into_body().with_config().limit(u64::MAX).read_to_vec()?)
+    }
+
+    fn holds(&self, text: &str) -> Result<bool> {
+        Ok(self.call("GET", "/text", "")? == text.as_bytes())
+    }
+
+    /// The milliseconds that `work` takes, and the server's peak memory, once the text is `expected`.
+    fn measure(&self, expected: &str, work: impl FnOnce() -> Result<()>) -> Result<[f64; 2]> {
+        let (done, time) = timed(work);
+        done?;
+        ensure!(self.holds(expected)?, "the server has another text");
+        Ok([time, self.server.peak_megabytes()])
+    }
+}
+
+fn table(seed: u64, bytes: usize) -> String {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let cell = |index| format!("{}{}", random.u8(..10), if index % 20 == 0 { '\n' } else { ',' });
+    (1..=bytes / 2).map(cell).collect()
+}
+
+fn put(old: &str, new: &str) -> Result<[f64; 2]> {
+    let subject = Subject::new(old)?;
+    subject.measure(new, || subject.call("PUT", "/text", new).map(drop))
+}
+
+fn unrelated_table(bytes: usize) -> Result<[f64; 2]> {
+    put(&table(1, bytes), &table(2, bytes))
+}
+
+fn edited_table(bytes: usize) -> Result<[f64; 2]> {
+    let old = table(1, bytes);
+    put(&old, &old.replace("7,7,", "8,8,"))
+}
+
+/// One message of one-letter inserts, one in each gap, and one of as many deletes of the whole flat array.
+fn repeated_deletes(count: usize) -> Result<[f64; 2]> {
+    let subject = Subject::new(&"a".repeat(count))?;
+    let (mut socket, _) =
+        tungstenite::connect(format!("ws://{}{}/socket", subject.server.address, subject.path))?;
+    let mut nebula = Nebula::new(Site(1), Author(1));
+    socket.send(message(nebula.connect(&subject.key)))?;
+    while !nebula.is_saved() {
+        nebula.handle_frame(match socket.read()? {
+            tungstenite::Message::Binary(bytes) => Frame::Binary(bytes.into()),
+            other => Frame::Text(other.to_string()),
+        })?;
+    }
+    let (head, len) = (nebula.position().context("no position")?, count as u32);
+    let name = |counter| Disambiguator { site: Site(2), counter };
+    let inserts = (0..len).map(|gap| Op::Insert(Insert::new(name(gap), Place::Gap(gap), Rank::NONE, "x")));
+    let deletes = vec![Op::Delete(Delete { first: Name::Flat(0), len }); count];
+    let expected = "x".repeat(count);
+    subject.measure(&expected, || {
+        for ops in [inserts.collect(), deletes] {
+            socket
+                .send(message(ToCore::Ops(Batch { epoch: head.epoch, origin: head.origin, ops }).encode()))?;
+        }
+        for _ in 0..60_000 {
+            if subject.holds(&expected)? {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        Ok(())
+    })
+}
+
+/// Rewrites 2 MB, abandons ten requests for the history, reads it, and prunes it, which packs it first.
+fn long_history(rewrites: usize) -> Result<[f64; 2]> {
+    let text = |round: usize| {
+        let mut random = fastrand::Rng::with_seed(round as u64);
+        String::from_iter((1..=2_000_000).map(|at| if at % 80 == 0 { '\n' } else { random.alphabetic() }))
+    };
+    let subject = Subject::new("")?;
+    subject.measure(&text(rewrites), || {
+        (1..=rewrites).try_for_each(|round| subject.call("PUT", "/text", &text(round)).map(drop))?;
+        let Subject { server, path, key, .. } = &subject;
+        for _ in 0..10 {
+            let mut stream = TcpStream::connect(&server.address)?;
+            write!(
+                stream,
+                "GET {path}/history HTTP/1.1\r\nhost: bench\r\nauthorization: Bearer {key}\r\n\r\n"
+            )?;
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        subject.call("GET", "/history", "")?;
+        subject.call("DELETE", "/history", "").map(drop)
+    })
+}
+
+fn row(name: &str, size: usize, work: fn(usize) -> Result<[f64; 2]>) -> Result<()> {
+    let medians = |size| {
+        let runs = (0..RUNS).map(|_| work(size)).collect::<Result<Vec<_>>>()?;
+        anyhow::Ok([0, 1].map(|figure| median(runs.iter().map(|run| run[figure]))))
+    };
+    let ([small, small_memory], [large, large_memory]) = (medians(size)?, medians(10 * size)?);
+    let factor = large / small;
+    println!(
+        "| {name} | {size} | {small:.0} | {large:.0} | {factor:.1} | {small_memory:.0} | {large_memory:.0} |"
+    );
+    Ok(())
+}
+
+pub fn run() -> Result<()> {
+    println!(
+        "| Server's work | Size | ms | At ten times | Factor | Peak MB | At ten times |\n|---|{}",
+        "---:|".repeat(6)
+    );
+    row("PUT of an unrelated table, bytes", 20_000, unrelated_table)?;
+    row("PUT of an unrelated table, bytes", 1_600_000, unrelated_table)?;
+    row("PUT of a table with 2% of its cells changed, bytes", 1_600_000, edited_table)?;
+    row("Inserts, and as many deletes of the whole text", 10_000, repeated_deletes)?;
+    row("Rewrites of 2 MB, with history read and pruned", 6, long_history)
+}
