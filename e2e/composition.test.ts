@@ -109,6 +109,31 @@ for (const platform of ["Android", "a desktop"]) {
   });
 }
 
+scenario("on Android, CRLF that is committed over a long selection replaces all of it", async (world) => {
+  const { doc, a, b, keyboard } = await composer(world, "Android", `<${"a long text\n".repeat(3000)}>`);
+  await a.select(1, -2);
+  await keyboard.commit("x\r\ny");
+  await keyboard.commit("!");
+  assert.equal(await world.agreed(doc, a, b), "<x\ny!>");
+});
+
+scenario(
+  "on Android with no EditContext, a word that is left open does not hide others' text",
+  async (world) => {
+    const doc = await world.server.create("say , end");
+    const user = await world.user(ANDROID);
+    await user.context.addInitScript("delete window.EditContext");
+    const [a, b] = [await user.join(doc), await (await world.user()).join(doc)];
+    await a.select(4);
+    await (await InputMethod.of(a)).compose("hello");
+    await b.shows("say hello, end");
+    await b.type("\n", 2);
+    assert.equal(await world.agreed(doc, a, b), "sa\ny hello, end");
+    await a.type("!");
+    assert.equal(await world.agreed(doc, a, b), "sa\ny hello!, end");
+  },
+);
+
 scenario("an editor that differs from its replica is noticed, and what either had is kept", async (world) => {
   const { doc, a, b } = await world.pair("one two three");
   const behindItsBack = (changes: object) =>

@@ -68,15 +68,19 @@ scenario("what an editor types offline under a new view link is delivered", asyn
   user.network.set("up");
   assert.equal(await world.agreed(doc, tab), "Shared. One.");
 
-  // After a reload the link is known to be for viewing, while edits may still wait.
+  assert.equal(new URL(tab.page.url()).hash, `#${doc.edit_key}`);
+
+  // The link is now known to be for viewing, and opening it delivers what waits all the same.
   user.network.set("down");
   await tab.type(" Two.", -1);
   await tab.hasStored();
-  await tab.page.reload();
-  user.network.set("up");
-  await becomes(() => world.server.text(doc), "Shared. One. Two.");
-  await tab.shows("Shared. One. Two.");
   await tab.page.close();
+  user.network.set("up");
+  const viewer = await user.open(doc, view_key);
+  await viewer.says("View only");
+  await becomes(() => world.server.text(doc), "Shared. One. Two.");
+  await viewer.shows("Shared. One. Two.");
+  await viewer.page.close();
 
   // With no key left that may write, the text stays on the screen.
   const shutOut = await typeOffline((await replace('"view", "edit"')).view_key, " Three.");

@@ -100,3 +100,11 @@ scenario("an expired login is named, and signing in again delivers the edits", a
   proxy.set(OPEN);
   await home.page.getByText("Edits waiting").waitFor({ state: "detached" });
 });
+
+scenario("a proxy that passes sockets and refuses the probe does not keep a page offline", async (world) => {
+  const { doc, user, proxy } = await behindProxy(world, "");
+  const tab = await user.join(doc);
+  proxy.set(({ url }) => (url?.endsWith("?probe") ? 403 : undefined));
+  await tab.type("back");
+  assert.equal(await world.agreed(doc, tab), "back");
+});

@@ -12,6 +12,7 @@ scenario("offline text survives closing the browser, and 1,000 flattens", async 
   let tab = await (await user.join(doc)).worksOffline();
   user.network.set("down");
   await tab.type(" [first]", 16);
+  await tab.hasStored();
   await user.context.close();
 
   const other = await (await world.user()).join(doc);
@@ -183,6 +184,7 @@ scenario("after an upgrade the new client takes over, with waiting edits intact"
   const running = () => tab.page.locator("script[type=module]").getAttribute("src");
   await world.server.stop("SIGTERM");
   await tab.type("Waiting.", -1);
+  await tab.hasStored();
   await tab.page.reload();
   assert.equal(await running(), `assets/${old}`);
 

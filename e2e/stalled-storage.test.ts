@@ -168,3 +168,20 @@ scenario(
     assert.equal(await world.agreed(doc, tab), "only here");
   },
 );
+
+scenario("a recovered copy is stored again after the tables are emptied", async (world) => {
+  const doc = await world.server.create("base");
+  const user = await world.user();
+  const tab = await user.join(doc);
+  user.network.set("down");
+  await tab.type("mine ", 0);
+  await world.server.put(doc, "base theirs");
+  await world.server.call("DELETE", `/${doc.id}/history`, doc.owner_key);
+  user.network.set("up");
+  await world.agreed(doc, tab);
+  const copies = async () => (await tab.storage()).recovered.length;
+  await becomes(copies, 1);
+  await CLEARINGS["emptying its tables"](tab, user);
+  await becomes(copies, 1);
+  assert.equal((await tab.download("Review the copy", "Download the copy")).text, "mine base");
+});

@@ -140,6 +140,7 @@ export class Editor {
       this.show(this.mirror.take());
     } else if (this.composition.hasPaused) {
       this.show(this.mirror.take(this.composition.harmless()));
+      if (this.mirror.unseen) this.composition.endIfAbandoned();
     }
     if (this.mirror.unseen) this.after("held", HELD_MS, () => this.showUnseen());
   }

@@ -8,6 +8,7 @@ import type { EditorView } from "@codemirror/view";
 import type { Change } from "./mirror.ts";
 
 const PAUSE_MS = 600;
+const LONG_PAUSE_MS = 3000;
 /** Some browsers make the word's last change after they have announced its end. */
 const AFTERMATH_MS = 50;
 
@@ -31,6 +32,14 @@ export class Composition {
     return performance.now() - this.lastEvent >= PAUSE_MS;
   }
 
+  /** Android keeps a word open for as long as the caret is in it, and ending it there changes no text. */
+  endIfAbandoned(): void {
+    if (performance.now() - this.lastEvent < LONG_PAUSE_MS || !navigator.userAgent.includes("Android"))
+      return;
+    this.view.contentDOM.blur();
+    this.view.focus();
+  }
+
   /** Gives a test for whether a change can be shown while the word is open. */
   harmless(): (change: Change) => boolean {
     const { doc, selection } = this.view.state;
@@ -39,7 +48,7 @@ export class Composition {
     const isInText = node instanceof Text && this.view.contentDOM.contains(node);
     const start = isInText ? this.view.posAtDOM(node) : line.from;
     return ({ from, to, insert }) => {
-      const addsLinesAbove = from === line.from && to === from && insert.toString().endsWith("\n");
+      const addsLinesAbove = from === start && to === start && insert.toString().endsWith("\n");
       if (to < line.from || from > line.to || addsLinesAbove) return true;
       // Punctuation may be markup, which would wrap the node in another.
       const isPlain =

@@ -111,18 +111,25 @@ export class ContextKeeper {
   }
 
   private type(update: TextUpdateEvent): void {
+    const { anchor } = this.view.state.selection.main;
+    const held = this.frozen ? undefined : { from: this.manager.from, to: this.manager.to };
     const frozen = this.freeze();
     const inDoc = (offset: number, { length }: Text): number => Math.min(frozen.start + offset, length);
-    const [from, to] = [inDoc(update.updateRangeStart, frozen.doc), inDoc(update.updateRangeEnd, frozen.doc)];
-    const typed = smallestChange(frozen.doc, from, to, update.text.replace(/\r\n?/g, "\n"));
+    let [from, to] = [inDoc(update.updateRangeStart, frozen.doc), inDoc(update.updateRangeEnd, frozen.doc)];
+    // A long selection reaches beyond what the context holds.
+    if (from === held?.from) from = Math.min(from, anchor);
+    if (to === held?.to) to = Math.max(to, anchor);
+    const text = update.text.replace(/\r\n?/g, "\n");
+    const typed = smallestChange(frozen.doc, from, to, text);
     const changes = typed.map(frozen.missed, true);
     frozen.doc = typed.apply(frozen.doc);
     frozen.missed = frozen.missed.map(typed);
 
-    const dropped = update.text.split("\r\n").length - 1;
-    const inEditor = (offset: number): number =>
-      frozen.missed.mapPos(inDoc(Math.max(0, offset - dropped), frozen.doc));
-    const selection = EditorSelection.single(inEditor(update.selectionStart), inEditor(update.selectionEnd));
+    const inEditor = (offset: number): number => frozen.missed.mapPos(inDoc(offset, frozen.doc));
+    // With a CR in it, the context's offsets are not the document's.
+    const selection = update.text.includes("\r")
+      ? EditorSelection.single(frozen.missed.mapPos(from + text.length))
+      : EditorSelection.single(inEditor(update.selectionStart), inEditor(update.selectionEnd));
     const before = this.view.state;
     const annotations = fromKeyboard.of(true);
     this.view.dispatch({

@@ -55,12 +55,13 @@ pub async fn call<T: DeserializeOwned>(
 }
 
 /// Whether a socket to this document is worth trying. A failed one tells nothing of why it failed, and
-/// makes Firefox delay the next by up to a minute.
-pub async fn probe(id: &str, patience_ms: u32) -> Result<(), ApiError> {
+/// makes Firefox delay the next by up to a minute. If `lenient`, any answer will do.
+pub async fn probe(id: &str, lenient: bool, patience_ms: u32) -> Result<(), ApiError> {
     // The socket's own address is the one that every proxy has to pass on.
     match fetch("GET", &format!("{id}/socket?probe"), None, None, patience_ms).await {
         // The server answers 426, and some proxies turn the request down themselves for not being a socket's.
         Ok((400 | 405 | 426, _)) => Ok(()),
+        Ok(_) if lenient => Ok(()),
         Ok((status, _)) => Err(ApiError::from_proxy(status)),
         Err(_) => Err(ApiError::offline()),
     }

@@ -14,7 +14,11 @@ const LONGEST_KEY: usize = 255;
 
 /// The caller's key within one scope. The store holds only hashes that are made with it.
 #[derive(Clone, Copy)]
-pub struct IdempotencyKey([u8; 32]);
+pub struct IdempotencyKey {
+    secret: [u8; 32],
+    /// Too short to be a secret.
+    pub is_short: bool,
+}
 
 impl IdempotencyKey {
     /// Equal keys in different scopes have nothing to do with each other.
@@ -22,7 +26,7 @@ impl IdempotencyKey {
         match headers.get("idempotency-key").map(|key| key.as_bytes()) {
             None => Ok(None),
             Some(key) if (1..=LONGEST_KEY).contains(&key.len()) => {
-                Ok(Some(IdempotencyKey(hmac(key, &[scope]))))
+                Ok(Some(IdempotencyKey { secret: hmac(key, &[scope]), is_short: key.len() < 16 }))
             }
             Some(_) => Err(Failure::invalid(format!(
                 "An Idempotency-Key has 1 to {LONGEST_KEY} bytes. Use a random UUID."
@@ -32,13 +36,13 @@ impl IdempotencyKey {
 
     /// A receipt, with no answer yet, for doing `action` with `body`. A long body blocks.
     pub fn receipt(&self, action: &str, body: &str) -> Receipt {
-        let request = hex::encode(hmac(&self.0, &["request ", action, " ", body]));
-        Receipt { id: hex::encode(hmac(&self.0, &["id"])), request, answer: String::new() }
+        let request = hex::encode(hmac(&self.secret, &["request ", action, " ", body]));
+        Receipt { id: hex::encode(hmac(&self.secret, &["id"])), request, answer: String::new() }
     }
 
     /// Keys that a repeat can make again from the `salt` in its receipt, as they must not be stored.
     pub fn keys(&self, salt: &str) -> Keys {
-        Keys::derive(&self.0, salt)
+        Keys::derive(&self.secret, salt)
     }
 }
 

@@ -118,12 +118,13 @@ fn many_offline_edits_merge_onto_a_rewritten_text() {
         for line in (0..40_000).rev() {
             away.edit(100 * line..100 * line, " my own words ").unwrap();
         }
-        other.edit(0..base.len(), &csv(2, 4 << 20)).unwrap();
+        // That the same words stand somewhere in their rewrite does not make mine a repeat.
+        other.edit(0..base.len(), &(csv(2, 3 << 20) + " my own words " + &csv(3, 1 << 20))).unwrap();
         server.sync(&mut other);
         server.flatten();
         server.pruned_before = Epoch(1);
         server.sync(&mut away);
-        assert_eq!(server.text().matches("my own words").count(), 40_000);
+        assert_eq!(server.text().matches("my own words").count(), 40_001);
     });
 }
 
@@ -188,6 +189,16 @@ fn deletes_that_each_reach_one_atom_further_cost_that_atom() {
 fn deletes_of_names_that_arrived_backwards_cost_no_more() {
     let backwards = a_letter_in_every_gap().into_iter().rev().collect();
     assert_cheap(vec![backwards, deletes(Name::Node(node(7, 0)), |_| ATOMS)], "a".repeat(ATOMS as usize));
+}
+
+#[test]
+fn deletes_that_lack_only_their_last_atom_cost_no_more() {
+    let backwards = a_letter_in_every_gap().into_iter().rev().collect();
+    let last = vec![letter(node(7, ATOMS), Place::Gap(0))];
+    assert_cheap(
+        vec![backwards, deletes(Name::Node(node(7, 0)), |_| ATOMS + 1), last],
+        "a".repeat(ATOMS as usize),
+    );
 }
 
 #[test]

@@ -74,6 +74,11 @@ impl Session {
         let Welcome { role, edit_key, view_key, max_document_bytes, .. } = welcome;
         // Offline, nobody could tell that the link only views. What was typed needs one of the stored keys.
         if role == Role::View && self.read(|state| !state.access.viewing && state.nebula.is_waiting()) {
+            // The tab goes on editing, and a reload must find its edits again.
+            let entry = self.read(|state| state.access.entry.clone());
+            if entry.can_edit() {
+                browser::show_address(&browser::link(&entry.id, entry.link_key()), false);
+            }
             return self.try_next_key(
                 "This link only lets you read, so it cannot deliver your edits. Ask for an edit link.",
             );
@@ -129,6 +134,8 @@ impl Session {
         let Some(Ok(Some(stored))) = stored else { return };
         self.with(|state| {
             let access = &mut state.access;
+            let unregistered = access.entry.unregistered;
+            access.entry = Entry { unregistered, ..access.entry.clone().filled_from(stored.clone()) };
             let stored =
                 if access.viewing { [stored.view_key, None] } else { [stored.owner_key, stored.edit_key] };
             let fresh: Vec<String> =

@@ -181,7 +181,9 @@ impl Session {
         // The last frames may say why, and what to do instead.
         self.take_frames();
         if socket() == closed {
-            self.back_off(None, None);
+            // A socket that was turned away is no sign that the login has come back.
+            let problem = self.read(|state| state.link.problem.clone());
+            self.back_off(problem.filter(|problem| problem.remedy == Remedy::SignIn), None);
         }
     }
 

@@ -9,6 +9,9 @@ use crate::browser;
 
 const FIRST_PAUSE_MS: u32 = 250;
 const LONGEST_PAUSE_MS: u32 = 6000;
+/// A proxy may pass sockets and refuse the probe, so one attempt in this many does not heed a refusal.
+/// That is rare enough for Firefox to have forgotten the last.
+const LENIENT_EVERY: u32 = 32;
 
 /// Why edits are not reaching the server, when it is not simply out of reach.
 #[derive(Clone, PartialEq)]
@@ -52,12 +55,12 @@ impl Session {
     }
 
     fn probe_and_connect(&self) {
-        let attempt = self.with(|state| {
+        let (attempt, lenient) = self.with(|state| {
             state.link.probing = true;
-            state.link.attempt
+            (state.link.attempt, state.link.failures % LENIENT_EVERY == 3)
         });
         self.spawn(async move |session| {
-            let probed = api::probe(session.id(), SILENT_SECONDS * 1000).await;
+            let probed = api::probe(session.id(), lenient, SILENT_SECONDS * 1000).await;
             if session.read(|state| state.link.attempt == attempt && !state.closed) {
                 session.with(|state| state.link.probing = false);
                 match probed {

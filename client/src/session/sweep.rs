@@ -62,6 +62,10 @@ impl Session {
             sweep.seconds += 1;
             (finished, sweep.running == 0 && sweep.seconds.is_multiple_of(PERIOD_SECONDS))
         });
+        if finished.iter().any(is_refused) {
+            let news = "This browser holds edits that the server has turned away. To get them, open this document from the list of all documents.";
+            self.update(|state| state.refusal = Some(news.into()));
+        }
         for courier in &finished {
             // Only the user can shorten what the server has no room for.
             if let Some(strand) =
@@ -96,7 +100,8 @@ impl Session {
         let headers = strands::headers(&self.read(|state| state.access.shelf())).await?;
         self.with(|state| {
             // Somebody has emptied the store, and no event has said so.
-            if headers.is_empty() && state.nebula.is_waiting() && state.journal.has_written_all() {
+            let has_only_copy = state.nebula.is_waiting() || !state.recovered.is_empty();
+            if headers.is_empty() && has_only_copy && state.journal.has_written_all() {
                 state.store_again();
             }
         });

@@ -44,6 +44,7 @@ pub async fn replace(
     body: Body,
 ) -> Result<Response, Failure> {
     let offered = document_key(&headers)?;
+    app.limiter.admit_write(origin)?;
     let key = IdempotencyKey::of(&headers, &format!("keys {id} {offered}"))?;
     let replacement = input::json::<KeyReplacement>(&headers, body).await;
     let roles = replacement.map(|body| body.replace.unwrap_or(vec![Role::Edit, Role::View]));
@@ -62,9 +63,13 @@ pub async fn replace(
 
     let access = Access::check(&app, &id, offered).await?;
     access.require(Role::Owner)?;
-    app.limiter.admit_write(origin)?;
     access.meet_conditions(&app, &headers).await?;
     let (roles, salt) = (roles?, random_key());
+    if roles.contains(&Role::Owner) && key.is_some_and(|key| key.is_short) {
+        return Err(Failure::invalid(
+            "The old owner key and this Idempotency-Key would give the new one, so it needs 16 bytes or more. Use a random UUID.",
+        ));
+    }
     let keys = keys_after(&access, &roles, key.map_or_else(Keys::generate, |key| key.keys(&salt)));
     let receipt = receipt.map(|receipt| Receipt { answer: salt, ..receipt });
     app.documents.store.replace_keys(&access.record, &Keyring::new(&keys), receipt.as_ref()).await?;

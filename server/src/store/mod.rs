@@ -241,6 +241,14 @@ impl Store {
         self.database.write(plan).await
     }
 
+    /// Returns once all that can be read of the document is durable. A commit that was cancelled while
+    /// it waited for a standby is visible all the same, and only a later write waits for it again.
+    pub async fn confirm(&self, id: &str) -> Result<()> {
+        self.database
+            .write(vec![Statement::new("UPDATE docs SET head = head WHERE id = $1", [id.into()])])
+            .await
+    }
+
     /// The raw entries from `version` on, or `None` if some of them are already packed.
     pub async fn entries_from(&self, id: &str, version: Version) -> Result<(Record, Option<Vec<Vec<u8>>>)> {
         let sql = "SELECT body FROM entries WHERE doc = $1 AND version >= $2 ORDER BY version";

@@ -29,12 +29,10 @@ impl Store {
     /// The receipt with this id, once its write is known to be durable.
     pub async fn receipt(&self, id: &str) -> Result<Option<Receipt>> {
         let [rows] = self
-            .read([Statement::new("SELECT request, answer FROM receipts WHERE id = $1", [id.into()])])
+            .read([Statement::new("SELECT request, answer, doc FROM receipts WHERE id = $1", [id.into()])])
             .await?;
         let Some(row) = rows.first() else { return Ok(None) };
-        // A commit that was cancelled while it waited for a standby is visible all the same. This waits again.
-        let rewrite = Statement::new("UPDATE receipts SET created = created WHERE id = $1", [id.into()]);
-        self.database.write(vec![rewrite]).await?;
+        self.confirm(row.text(2)?).await?;
         Ok(Some(Receipt { id: id.into(), request: row.text(0)?.into(), answer: row.text(1)?.into() }))
     }
 

@@ -47,18 +47,43 @@ fn statements_that_are_given_up_end_in_the_database_too() {
     assert!(servers.iter().all(|server| server.text(&doc) == "kept"));
 }
 
+fn name_standby(admin: &mut Client, name: &str) {
+    admin.batch_execute(&format!("ALTER SYSTEM SET synchronous_standby_names = '{name}'")).unwrap();
+    admin.batch_execute("SELECT pg_reload_conf()").unwrap();
+}
+
+fn lose_standby(admin: &mut Client) {
+    name_standby(admin, "away");
+    eventually("a lease that waits for the standby", || !waiting(admin, "SyncRep").is_empty());
+}
+
+#[test]
+fn typing_is_not_called_saved_while_the_standby_is_away() {
+    let database = Postgres::start();
+    let server = Server::start(&["--database-url", &database.url()]);
+    let (doc, mut admin) = (server.create(""), sql(&database));
+    let mut tab = Tab::join(&server, &doc);
+    lose_standby(&mut admin);
+    tab.append("once");
+    let confirming =
+        "SELECT FROM pg_stat_activity WHERE wait_event = 'SyncRep' AND query LIKE '%head = head WHERE%'";
+    eventually("a second wait, after the commit was cancelled", || {
+        tab.pump();
+        assert!(!tab.nebula.is_saved());
+        !admin.query(confirming, &[]).unwrap().is_empty()
+    });
+    name_standby(&mut admin, "");
+    tab.save();
+    assert_eq!(server.text(&doc), "once");
+}
+
 #[test]
 fn an_append_that_fails_while_the_standby_is_away_shows_and_can_be_repeated() {
     let database = Postgres::start();
     let server = Server::start(&["--database-url", &database.url()]);
     let (doc, mut admin) = (server.create("log:"), sql(&database));
     server.text(&doc);
-    let name_standby = |admin: &mut Client, name: &str| {
-        admin.batch_execute(&format!("ALTER SYSTEM SET synchronous_standby_names = '{name}'")).unwrap();
-        admin.batch_execute("SELECT pg_reload_conf()").unwrap();
-    };
-    name_standby(&mut admin, "away");
-    eventually("a lease that waits for the standby", || !waiting(&mut admin, "SyncRep").is_empty());
+    lose_standby(&mut admin);
 
     let append = || server.with(&[("idempotency-key", "one")], "POST", &doc, "/append", " one");
     append().refused(503, "unavailable");

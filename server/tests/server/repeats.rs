@@ -80,6 +80,8 @@ fn a_repeat_gives_the_same_links_though_they_are_not_stored() {
     server.send("POST", "/api/docs", &KEY, b"twice").refused(422, "key_reused");
 
     let mut doc: Doc = serde_json::from_value(created).unwrap();
+    let guessable = [("idempotency-key", "1")];
+    server.with(&guessable, "POST", &doc, "/keys", r#"{"replace":["owner"]}"#).refused(400, "invalid");
     for body in [r#"{"replace":["owner"]}"#, ""] {
         let replace = || server.with(&KEY, "POST", &doc, "/keys", body).expect(200).json();
         let replaced = replace();

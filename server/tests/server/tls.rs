@@ -45,6 +45,10 @@ impl Site {
         let site = Site(Postgres::start());
         drop(Server::start(&["--database-url", &site.0.url()]));
         site.write("authority", "basicConstraints=critical,CA:TRUE");
+        site.write(
+            "limited",
+            "basicConstraints=critical,CA:TRUE\nnameConstraints=critical,permitted;DNS:.team.example",
+        );
         site.write("plain", "basicConstraints=CA:FALSE");
         site.write("named", "subjectAltName=DNS:localhost");
         site.write("misnamed", "subjectAltName=DNS:db.example");
@@ -145,6 +149,15 @@ fn the_servers_certificate_is_judged_as_psql_judges_it() {
             !connects("127.0.0.1", "verify-full", root) && !connects("localhost", "verify-ca", "stranger")
         );
     }
+    site.issue("limited", "limited", "root", "-extfile limited");
+    site.issue("outside", "localhost", "limited", "-extfile plain");
+    site.serve("outside", ONLY_TLS, "");
+    let url = format!(
+        "postgres://test@localhost:{}/postgres?sslmode=verify-full&sslrootcert=root.crt",
+        site.0.port
+    );
+    assert!(site.list(&url).unwrap().contains("not for localhost"));
+
     site.serve("old", "hostnossl all all 127.0.0.1/32 trust", "");
     assert_eq!(site.refusal("127.0.0.1", "sslmode=prefer"), None);
     assert!(site.refusal("127.0.0.1", "sslmode=require").is_some());
@@ -173,4 +186,6 @@ fn a_client_certificate_logs_in_and_what_is_not_supported_is_named() {
 
     site.shell("mkdir .postgresql; cp root.crt .postgresql; for x in crt key; do cp client.$x .postgresql/postgresql.$x; done");
     assert_eq!(site.refusal("localhost", "sslmode=verify-full"), None);
+    site.shell("cp stranger.crt .postgresql/root.crt");
+    assert!(site.refusal("localhost", "sslmode=require").is_some());
 }

@@ -4,8 +4,8 @@ use super::{Replacement, words};
 
 /// A shorter insertion can stand inside someone else's by chance.
 const RECOGNISABLE_CHARS: usize = 8;
-/// How many bytes of their insertions are searched for mine, in all. After that mine are simply added.
-const SEARCHED_BYTES: usize = 256 << 20;
+/// So can any insertion, inside one that is longer by more than this.
+const SURROUNDING_BYTES: usize = 4 << 10;
 
 /// The edits to `theirs` that add the changes from `base` to `mine`, in order.
 ///
@@ -13,7 +13,7 @@ const SEARCHED_BYTES: usize = 256 << 20;
 pub(crate) fn merge<'a>(base: &str, mine: &'a str, theirs: &str) -> Vec<Replacement<'a>> {
     let growth = |edit: &Replacement| edit.text.chars().count() as isize - edit.range.len() as isize;
     let their_edits: Vec<_> = words(base, theirs).into_iter().map(|edit| (growth(&edit), edit)).collect();
-    let (mut passed, mut shift, mut searched) = (0, 0isize, 0);
+    let (mut passed, mut shift) = (0, 0isize);
     let mut merged = Vec::new();
     for Replacement { range, mut text } in words(base, mine) {
         while let Some((growth, _)) = their_edits.get(passed).filter(|(_, edit)| edit.range.end < range.start)
@@ -31,10 +31,7 @@ pub(crate) fn merge<'a>(base: &str, mine: &'a str, theirs: &str) -> Vec<Replacem
             }
             cursor = cursor.max(edit.range.end);
             local_shift += growth;
-            if searched < SEARCHED_BYTES {
-                searched += edit.text.len();
-                text = not_yet_delivered(text, edit.text);
-            }
+            text = not_yet_delivered(text, edit.text);
         }
         let rest = cursor.saturating_add_signed(local_shift)
             ..cursor.max(range.end).saturating_add_signed(local_shift);
@@ -53,7 +50,8 @@ pub(crate) fn merge<'a>(base: &str, mine: &'a str, theirs: &str) -> Vec<Replacem
 /// What is left of my insertion if theirs, at the same spot, is an earlier delivery of it.
 fn not_yet_delivered<'a>(mine: &'a str, theirs: &str) -> &'a str {
     let recognisable = |text: &str| text.chars().nth(RECOGNISABLE_CHARS - 1).is_some();
-    if mine == theirs || (recognisable(mine) && theirs.contains(mine)) {
+    let is_telling = recognisable(mine) && theirs.len() <= mine.len() + SURROUNDING_BYTES;
+    if mine == theirs || (is_telling && theirs.contains(mine)) {
         return "";
     }
     mine.strip_prefix(theirs).filter(|_| recognisable(theirs)).unwrap_or(mine)

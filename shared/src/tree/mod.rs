@@ -1,13 +1,13 @@
 //! The Treedoc of one epoch: a flat array, and the mini-nodes that hang in its gaps.
 
 mod btree;
-mod graves;
 mod index;
 mod major;
 mod nodes;
 mod query;
 mod sequence;
 mod sides;
+mod stretches;
 #[cfg(test)]
 mod tests;
 mod tid;
@@ -16,11 +16,11 @@ mod translate;
 use std::ops::Range;
 
 use btree::Atom;
-use graves::Graves;
 use major::{Key, MajorNodes, Spot};
 use nodes::{Lookup, Nodes};
 pub use query::Run;
 use sequence::Sequence;
+use stretches::Stretches;
 pub use tid::Tid;
 
 use crate::{Delete, Disambiguator, Epoch, Error, Name, Place, Rank};
@@ -65,7 +65,10 @@ pub struct Tree {
     sequence: Sequence,
     nodes: Nodes,
     major: MajorNodes,
-    graves: Graves,
+    /// Some of the tombstones.
+    graves: Stretches,
+    /// Some of the names that have arrived, the graves among them.
+    arrived: Stretches,
     /// Where the latest operation ended, if it was an insert.
     tip: Option<Tip>,
 }
@@ -102,7 +105,8 @@ impl Tree {
             sequence,
             nodes: Nodes::default(),
             major: MajorNodes::default(),
-            graves: Graves::default(),
+            graves: Stretches::default(),
+            arrived: Stretches::default(),
             tip: None,
         })
     }
@@ -278,7 +282,14 @@ impl Tree {
         delete: Delete,
         mut removed: impl FnMut(Range<usize>),
     ) -> Result<bool, Error> {
-        self.check_target(delete)?;
+        if let Err(error) = self.check_target(delete) {
+            if let (Name::Node(first), Error::Missing(awaited)) = (delete.first, &error)
+                && awaited.counter - first.counter > FEW_RUNS
+            {
+                self.arrived.add(Delete { len: awaited.counter - first.counter, ..delete });
+            }
+            return Err(error);
+        }
         self.tip = None;
         let (mut done, mut changed, mut runs) = (self.graves.extent(delete.first), false, 0);
         while done < delete.len {
@@ -295,6 +306,7 @@ impl Tree {
         }
         if runs > FEW_RUNS {
             self.graves.add(delete);
+            self.arrived.add(delete);
         }
         Ok(changed)
     }

@@ -118,7 +118,7 @@ impl Tree {
         while known < len {
             let Lookup::Known { run, .. } = self.nodes.lookup(first.plus(known)) else { break };
             known += run;
-            known += self.graves.extent(Name::Node(first.plus(known)));
+            known += self.arrived.extent(Name::Node(first.plus(known)));
         }
         known.min(len)
     }

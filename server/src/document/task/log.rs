@@ -22,6 +22,7 @@ impl Task {
                 Ok(()) => {}
                 Err(error) => {
                     self.core.handle_write_failed();
+                    self.in_doubt |= error != StoreError::Conflict;
                     if error != StoreError::Conflict || self.refresh().await?.is_err() {
                         self.next_commit = Instant::now() + TICK;
                         return Ok(());
@@ -61,6 +62,7 @@ impl Task {
                 apart_if(entry.len() > LONG_OWN_ENTRY, || self.take_entries([entry]))?;
                 self.documents.tell(&self.id, Note::Appended(self.head().version));
                 self.set_troubled(false);
+                self.in_doubt = false;
                 if self.head().epoch > head.epoch {
                     self.flattened();
                 }
@@ -104,6 +106,13 @@ impl Task {
             .is_ok_and(|end| record.ends_at(end))
         {
             return Err(Stop(None));
+        }
+        // Broadcasting an entry calls it saved, and one whose write failed can be there without being safe.
+        if self.in_doubt && !entries.is_empty() {
+            if let Err(error) = self.documents.store.confirm(&self.id).await {
+                return Ok(Err(error.into()));
+            }
+            self.in_doubt = false;
         }
         if record.keyring != self.keyring {
             self.keyring = record.keyring;

@@ -58,6 +58,8 @@ struct Task {
     /// Whether the store may hold more than this task has seen.
     behind: bool,
     troubled: bool,
+    /// Whether a write of people's edits has failed, and may have reached the store all the same.
+    in_doubt: bool,
     flatten_requests: Vec<FlattenRequest>,
     aborts_counted: u64,
     packing: Packing,
@@ -116,6 +118,7 @@ impl Task {
             next_roster: now,
             behind: false,
             troubled: false,
+            in_doubt: false,
             flatten_requests: Vec::new(),
             aborts_counted: 0,
             packing: Packing::new(packed),

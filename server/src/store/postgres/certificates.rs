@@ -91,6 +91,16 @@ impl Roots {
         }
     }
 
+    /// Whether an authority that may be in the chain is limited to certain names. webpki holds only a
+    /// certificate's alternative names to that, so then its common name must not count.
+    pub fn limits_names(&self, intermediates: &[CertificateDer]) -> bool {
+        let is_limited = |certificate: &CertificateDer| {
+            !parse(certificate)
+                .is_ok_and(|parsed| matches!(parsed.tbs_certificate.get::<NameConstraints>(), Ok(None)))
+        };
+        intermediates.iter().any(is_limited) || self.certificates.iter().any(is_limited)
+    }
+
     /// Follows the issuers up to a root.
     fn verify_version_1(
         &self,
@@ -155,7 +165,11 @@ fn has_issued(issuer: &Certificate, subject: &Certificate, algorithms: Algorithm
 }
 
 /// The common name counts only if the certificate lists no alternative name of the host's kind.
-pub fn verify_name(certificate: &CertificateDer, host: &ServerName) -> Result<(), Error> {
+pub fn verify_name(
+    certificate: &CertificateDer,
+    host: &ServerName,
+    common_name_counts: bool,
+) -> Result<(), Error> {
     let (certificate, host) = (parse(certificate)?.tbs_certificate, host.to_str());
     let alternatives = certificate.get::<SubjectAltName>().map_err(|_| CertificateError::BadEncoding)?;
     let address = host.parse::<IpAddr>().ok();
@@ -174,7 +188,7 @@ pub fn verify_name(certificate: &CertificateDer, host: &ServerName) -> Result<()
             _ => {}
         }
     }
-    if !lists_its_kind {
+    if common_name_counts && !lists_its_kind {
         let mut attributes = certificate.subject.0.iter().flat_map(|part| part.0.iter());
         let common = attributes.find(|attribute| attribute.oid == COMMON_NAME);
         names.extend(common.map(|attribute| String::from_utf8_lossy(attribute.value.value()).into_owned()));

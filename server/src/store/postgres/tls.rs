@@ -56,7 +56,7 @@ pub fn configure(check: Check, files: Files) -> Result<ClientConfig> {
 }
 
 /// Where libpq looks when the URL names no file.
-fn default_file(name: &str) -> Option<String> {
+pub fn default_file(name: &str) -> Option<String> {
     let file = format!("{}/.postgresql/{name}", std::env::var("HOME").ok()?);
     Path::new(&file).is_file().then_some(file)
 }
@@ -98,9 +98,9 @@ impl ServerCertVerifier for Verifier {
     ) -> Result<ServerCertVerified, rustls::Error> {
         if let Some(roots) = &self.roots {
             roots.verify(certificate, intermediates, now, self.algorithms.all)?;
-        }
-        if self.checks_name {
-            certificates::verify_name(certificate, host)?;
+            if self.checks_name {
+                certificates::verify_name(certificate, host, !roots.limits_names(intermediates))?;
+            }
         }
         Ok(ServerCertVerified::assertion())
     }

@@ -48,7 +48,9 @@ impl Endpoint {
             "allow" | "prefer" if has_roots => (&[SslMode::Prefer], Check::Issuer),
             "allow" => (&[SslMode::Disable, SslMode::Prefer], Check::Nothing),
             "prefer" => (&[SslMode::Prefer, SslMode::Disable], Check::Nothing),
-            "require" if !has_roots => (&[SslMode::Require], Check::Nothing),
+            "require" if !has_roots && tls::default_file("root.crt").is_none() => {
+                (&[SslMode::Require], Check::Nothing)
+            }
             "require" | "verify-ca" => (&[SslMode::Require], Check::Issuer),
             "verify-full" => (&[SslMode::Require], Check::IssuerAndName),
             _ => bail!("sslmode must be disable, allow, prefer, require, verify-ca or verify-full"),

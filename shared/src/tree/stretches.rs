@@ -1,7 +1,7 @@
-//! Stretches of names that are known to be tombstones.
+//! A set of names, kept as stretches.
 //!
-//! A delete is a few bytes, yet its atoms can lie in any number of runs. Without this, each delete
-//! that repeats or overlaps another would visit them all again.
+//! A delete is a few bytes, yet its atoms can lie in any number of runs and lanes. The tree notes what
+//! one has found out, or each delete that repeats or overlaps it would visit them all again.
 
 use std::collections::BTreeMap;
 
@@ -9,10 +9,10 @@ use crate::{Delete, Name};
 
 /// The first name of each stretch, and the name after its last. No two touch.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Graves(BTreeMap<Name, Name>);
+pub(super) struct Stretches(BTreeMap<Name, Name>);
 
-impl Graves {
-    /// How many names from `name` on are known to be tombstones.
+impl Stretches {
+    /// How many names from `name` on are in the set.
     #[inline]
     pub fn extent(&self, name: Name) -> u32 {
         if self.0.is_empty() {
