@@ -54,7 +54,9 @@ scenario(
     await eventually(async () =>
       assert.match(await (await fetch(`${server.url}/metrics`)).text(), /open_documents 0/),
     );
-    await server.put(busy, "Grüße 😀\nsecond line\nthird line\nopen epoch");
+    const receipt = { key: "the fixture's append", text: "open epoch" };
+    const headers = { authorization: `Bearer ${busy.edit_key}`, "idempotency-key": receipt.key };
+    await fetch(`${server.url}/api/docs/${busy.id}/append`, { method: "POST", headers, body: receipt.text });
 
     const describe = async (keys: Doc) => {
       const read = async (path: string) =>
@@ -63,7 +65,7 @@ scenario(
       for (const { id } of (await read("")).revisions) revisions[id] = (await read(`/${id}`)).text;
       return { keys, text: await server.text(keys), title: (await server.status(keys)).title, revisions };
     };
-    const stored = [await describe(busy), await describe(pruned)];
+    const stored = [{ ...(await describe(busy)), receipt }, await describe(pruned)];
     await server.stop("SIGTERM");
     cpSync(server.data, join(folder, "data"), { recursive: true });
     writeFileSync(join(folder, "documents.json"), `${JSON.stringify(stored, null, 2)}\n`);

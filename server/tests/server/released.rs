@@ -6,11 +6,16 @@ use std::path::Path;
 use serde_json::Value;
 
 use crate::support::postgres::Postgres;
-use crate::support::{Doc, Server, Tab};
+use crate::support::{Doc, Server, Tab, text_of};
 
 fn assert_whole(server: &Server, expected: &[Value]) {
     for stored in expected {
         let doc: Doc = serde_json::from_value(stored["keys"].clone()).unwrap();
+        if let (Some(key), Some(text)) =
+            (stored["receipt"]["key"].as_str(), stored["receipt"]["text"].as_str())
+        {
+            server.with(&[("idempotency-key", key)], "POST", &doc, "/append", text).expect(200);
+        }
         assert_eq!(server.call("GET", &doc, "/text", &doc.view_key, "").body, stored["text"]);
         assert_eq!(server.owner("GET", &doc, "", "").json()["title"], stored["title"]);
         for (id, text) in stored["revisions"].as_object().unwrap() {
@@ -43,6 +48,11 @@ fn every_released_format_opens_in_sqlite_and_postgresql() {
         fs::create_dir(&server.data).unwrap();
         fs::copy(format.join("data/nebulapad.sqlite"), server.data.join("nebulapad.sqlite")).unwrap();
         server.command(&["verify"]).unwrap();
+        let (backup, mut restored) = (server.scratch.path().join("backup"), Server::stopped(&[]));
+        server.command(&["backup", text_of(&backup)]).unwrap();
+        restored.command(&["restore", text_of(&backup)]).unwrap();
+        restored.restart();
+        assert_whole(&restored, &expected);
         server.restart();
         assert_whole(&server, &expected);
 
