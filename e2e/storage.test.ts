@@ -175,3 +175,19 @@ scenario("idle offline tabs leave the store alone", async (world) => {
   };
   assert.deepEqual(await idle(), await idle());
 });
+
+scenario("an edit in thousands of places reaches another tab as one message", async (world) => {
+  const doc = await world.server.create("old\n".repeat(3000));
+  const user = await world.user();
+  const [a, b] = [await user.join(doc), await user.join(doc)];
+  user.network.set("down");
+  await Promise.all([a.is("offline"), b.is("offline")]);
+  await b.page.evaluate(
+    `heard = 0; (window.spy = new BroadcastChannel("nebulapad ${doc.id}")).onmessage = () => heard++`,
+  );
+  await a.inEditor(
+    'view.dispatch({ changes: Array.from({ length: 3000 }, (_, n) => ({ from: 4 * n, to: 4 * n + 3, insert: "new" })) })',
+  );
+  await b.shows("new\n".repeat(3000));
+  await becomes(() => b.page.evaluate("heard"), 1);
+});

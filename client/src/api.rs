@@ -32,7 +32,7 @@ impl ApiError {
         if !matches!(status, 0 | 200 | 401 | 403 | 407 | 511) {
             return ApiError::offline();
         }
-        let message = "A login stands between you and the server, and yours may have expired. Sign in again.";
+        let message = "Your login may have expired. Sign in again to reach the server.";
         ApiError { code: ApiError::SIGN_IN.into(), message: message.into(), retry_after: None }
     }
 }

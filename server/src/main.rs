@@ -29,6 +29,8 @@ const EXIT_PATIENCE: Duration = Duration::from_secs(1);
 
 fn main() -> ExitCode {
     let command = Command::parse();
+    #[cfg(target_env = "gnu")]
+    return_large_buffers();
     let runtime = tokio::runtime::Runtime::new().expect("the system can start threads");
     let done = runtime.block_on(run(command));
     runtime.shutdown_timeout(EXIT_PATIENCE);
@@ -39,6 +41,14 @@ fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+/// glibc would keep freed buffers of up to 32 MB, apart for each thread that has handled a large document.
+#[cfg(target_env = "gnu")]
+#[allow(unsafe_code, reason = "the allocator has no other interface")]
+fn return_large_buffers() {
+    // SAFETY: it only sets a number, and no other thread runs yet.
+    unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, 512 << 10) };
 }
 
 async fn run(command: Command) -> anyhow::Result<()> {

@@ -204,12 +204,15 @@ impl Session {
         let outcome = self.with(change);
         let (mut splices, mut messages) = (Vec::new(), Vec::new());
         self.with(|state| {
+            let mut shares = Vec::new();
             while let Some(event) = state.nebula.poll_event() {
                 match event {
+                    Event::Share(record) => shares.push(record),
                     Event::Message(message) => messages.push(message),
                     other => state.handle_event(other, &mut splices),
                 }
             }
+            state.share(shares);
             state.transmit();
         });
         if let Some(editor) = self.editor().filter(|_| !splices.is_empty()) {
@@ -283,7 +286,6 @@ impl State {
             }
             Event::Store(record) => self.journal.append(record),
             Event::StoreAll => self.journal.renew(),
-            Event::Share(record) => self.tabs.iter().for_each(|tabs| tabs.share(&record)),
             // A viewer has typed nothing, but may still hold the only copy of what a server lost.
             Event::Recovered { text, how } => self.set_aside(text, how == Recovery::Merged),
             _ => {}

@@ -10,6 +10,9 @@ use crate::browser;
 
 /// A new tab's greeting. Any other message is a record.
 const HELLO: &str = "hello";
+/// The first byte of a record of black operations; see `docs/protocol.md`.
+const OPERATIONS: u8 = 5;
+const MANY_RECORDS: usize = 32;
 
 pub(super) struct Tabs {
     channel: BroadcastChannel,
@@ -17,7 +20,7 @@ pub(super) struct Tabs {
 }
 
 impl Tabs {
-    pub fn share(&self, record: &[u8]) {
+    fn share(&self, record: &[u8]) {
         drop(self.channel.post_message(&Uint8Array::from(record)));
     }
 }
@@ -29,6 +32,17 @@ impl Drop for Tabs {
 }
 
 impl State {
+    /// Each message costs the other tabs a redraw, so an edit in many places goes as one record.
+    pub(super) fn share(&self, mut records: Vec<Vec<u8>>) {
+        let Some(tabs) = &self.tabs else { return };
+        let is_operations = |record: &Vec<u8>| record.first() == Some(&OPERATIONS);
+        if records.iter().filter(|record| is_operations(record)).count() > MANY_RECORDS {
+            records.retain(|record| !is_operations(record));
+            records.extend(self.nebula.black_record());
+        }
+        records.iter().for_each(|record| tabs.share(record));
+    }
+
     fn share_black(&self) {
         if let Some((tabs, black)) = self.tabs.as_ref().zip(self.nebula.black_record()) {
             tabs.share(&black);

@@ -25,8 +25,8 @@ pub fn storage_warning(keeping: Keeping) -> Option<&'static str> {
     match keeping {
         Keeping::Kept | Keeping::Writing => None,
         Keeping::Stalled => Some(
-            "This browser's storage does not answer; another Nebulapad tab may be holding it. Online editing \
-             works, but offline edits would not survive closing this tab.",
+            "This browser's storage does not answer. Closing other Nebulapad tabs may free it. Until then, \
+             offline edits would not survive closing this tab.",
         ),
         Keeping::Failing => Some(
             "This browser's storage is full or refused. Online editing works, but offline edits would not \

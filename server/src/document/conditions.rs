@@ -32,6 +32,9 @@ impl Conditions {
 
     pub fn check_if_match(&self, etag: &str) -> Result<(), Failure> {
         match &self.if_match {
+            Some(tags) if !tags.contains(['"', '*']) => {
+                Err(Failure::precondition_failed("If-Match takes the ETag with its double quotes."))
+            }
             Some(tags) if !lists(tags, etag) => Err(Failure::precondition_failed(
                 "The text has changed since that ETag. Read it again, and redo your change.",
             )),

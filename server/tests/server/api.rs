@@ -247,3 +247,14 @@ fn a_person_gets_pages_and_a_program_gets_json() {
     assert!(quoted.contains("&lt;b>") && !quoted.contains("<b>"));
     assert!(!server.log().contains(&doc.edit_key));
 }
+
+#[test]
+fn a_put_is_one_revision_however_many_passages_it_replaces() {
+    let server = Server::start(&[]);
+    let lines =
+        |letter: &str| String::from_iter((0..50).map(|line| format!("{line}: {}\n", letter.repeat(30))));
+    let doc = server.create(&lines("a"));
+    server.put(&doc, &lines("b"));
+    assert_eq!(server.owner("GET", &doc, "/history", "").json()["revisions"].as_array().unwrap().len(), 2);
+    assert_eq!(server.owner("GET", &doc, "/history/1.0", "").json()["text"], lines("b"));
+}

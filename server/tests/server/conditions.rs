@@ -30,6 +30,8 @@ fn no_write_goes_ahead_on_a_condition_that_fails() {
     assert_eq!(server.call("GET", &doc, "/text", &doc.edit_key, "").body, "new");
     assert_eq!(server.owner("GET", &doc, "/history", "").body, before);
 
+    let bare = server.with(&[("if-match", current.trim_matches('"'))], "DELETE", &doc, "", "");
+    assert!(bare.refused(412, "precondition_failed").contains("quotes"));
     let tag = server.with(&[("if-none-match", &stale)], "PUT", &doc, "/text", "newer").expect(200);
     server.with(&[("if-match", tag.header("etag"))], "DELETE", &doc, "", "").expect(204);
     server.with(&[("if-match", "*")], "PUT", &doc, "", &keys).refused(412, "precondition_failed");
