@@ -76,7 +76,7 @@ async function measure(work: Work, lines: number): Promise<number> {
 try {
   console.log("\n| Page's work | Lines | ms | At ten times | Factor |\n|---|---:|---:|---:|---:|");
   for (const [name, work, lines] of [
-    ["Paste, until saved", paste, 20_000],
+    ["Paste, until saved", paste, 2000],
     ["Replace a word in each line, until saved and in a second tab", replaceAll, 2000],
     ["Show a PUT that changes each line", remoteEdits, 2000],
     ["Open the history of that PUT", history, 2000],

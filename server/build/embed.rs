@@ -25,8 +25,10 @@ pub fn write_module(build: &Build, site: &Path, shell: &str, out: &Path) -> Resu
         );
         encoder.write_all(&bytes)?;
         fs::write(&gzip, encoder.finish()?)?;
-        let mut encoder =
-            brotli::CompressorWriter::new(Vec::new(), 4096, if build.release { 11 } else { 1 }, 22);
+        let quality = if build.release { 11 } else { 1 };
+        let settings =
+            brotli::enc::BrotliEncoderParams { quality, lgwin: 22, lgblock: 16, ..Default::default() };
+        let mut encoder = brotli::CompressorWriter::with_params(Vec::new(), 4096, &settings);
         encoder.write_all(&bytes)?;
         fs::write(&brotli, encoder.into_inner())?;
 

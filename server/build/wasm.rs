@@ -96,7 +96,7 @@ fn optimize(build: &Build, module: &Path) -> Result<()> {
         run(optimizer
             .args(features.map(|name| format!("--enable-{name}")))
             // Rebuilding the control flow, and putting like functions together, both compress better.
-            .args(["-Oz", "--flatten", "--rereloop", "-Oz", "-Oz", "--reorder-functions-by-name"])
+            .args(["-Oz", "--flatten", "--rereloop", "-Oz", "--gufa", "-Oz", "--reorder-functions-by-name"])
             .arg(module)
             .arg("-o")
             .arg(&kept))?;

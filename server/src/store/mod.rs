@@ -115,10 +115,15 @@ impl Tenancy {
 #[derive(Clone)]
 pub struct Store {
     database: Arc<dyn Database>,
+    rewrites: Arc<rewrite::Turns>,
     _folder_lock: Option<Arc<File>>,
 }
 
 impl Store {
+    fn new(database: impl Database + 'static) -> Store {
+        Store { database: Arc::new(database), rewrites: Arc::default(), _folder_lock: None }
+    }
+
     pub async fn open(location: &Location, tenancy: Tenancy) -> anyhow::Result<Store> {
         match &location.database_url {
             Some(url) => Store::postgres(url, tenancy).await,
@@ -128,7 +133,7 @@ impl Store {
 
     pub async fn postgres(url: &str, tenancy: Tenancy) -> anyhow::Result<Store> {
         let database = postgres::Postgres::open(Endpoint::parse(url)?, tenancy.setup()).await;
-        Ok(Store { database: Arc::new(database.context("cannot use the database")?), _folder_lock: None })
+        Ok(Store::new(database.context("cannot use the database")?))
     }
 
     pub fn folder(folder: &Path, tenancy: Tenancy) -> anyhow::Result<Store> {
@@ -142,7 +147,7 @@ impl Store {
         };
         let database = Sqlite::open(&folder.join(DATABASE_FILE), Journal::WriteAhead, tenancy.setup())
             .with_context(unusable)?;
-        Ok(Store { database: Arc::new(database), _folder_lock: lock })
+        Ok(Store { _folder_lock: lock, ..Store::new(database) })
     }
 
     /// Opens a folder that exists, as it is, and keeps servers out of it.
@@ -156,7 +161,7 @@ impl Store {
     pub fn backup_file(file: &Path, setup: Setup) -> anyhow::Result<Store> {
         let database = Sqlite::open(file, Journal::Rollback, setup);
         let database = database.with_context(|| format!("cannot use the backup {}", file.display()))?;
-        Ok(Store { database: Arc::new(database), _folder_lock: None })
+        Ok(Store::new(database))
     }
 
     async fn read<const N: usize>(&self, queries: [Statement; N]) -> Result<[Vec<Row>; N]> {

@@ -1,5 +1,9 @@
 //! Rewrites closed epochs: packs them into blocks, and prunes them.
 
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, Weak};
+
+use tokio::sync::OwnedMutexGuard;
 use treedoc::Epoch;
 use treedoc::sync::{Archive, Entry, Ledger, Revision};
 
@@ -149,22 +153,44 @@ fn plan_cut(reading: &Reading, first_kept: Epoch) -> Result<Vec<Statement>> {
     Ok(plan)
 }
 
+/// This server's rewrites of one document take turns. A long one would make each try of another a conflict.
+#[derive(Default)]
+pub(super) struct Turns(Mutex<HashMap<String, Weak<tokio::sync::Mutex<()>>>>);
+
+impl Turns {
+    async fn take(&self, id: &str) -> OwnedMutexGuard<()> {
+        let turn = {
+            let mut turns = self.0.lock().expect("nothing panics under this lock");
+            turns.retain(|_, turn| turn.strong_count() > 0);
+            let turn = turns.get(id).and_then(Weak::upgrade).unwrap_or_default();
+            turns.insert(id.into(), Arc::downgrade(&turn));
+            turn
+        };
+        turn.lock_owned().await
+    }
+}
+
 impl Store {
     /// Merges and compresses the raw entries of the closed epochs before `before`.
     pub async fn pack(&self, id: &str, before: Epoch, priority: Priority) -> Result<()> {
+        let _turn = self.rewrites.take(id).await;
         self.with_log(id, move |reading| priority.run(|| pack(reading, before))).await
     }
 
     /// Drops the epochs that had closed by the time `until`, and returns the first that is kept.
     pub async fn prune(&self, id: &str, until: u64) -> Result<Epoch> {
-        self.pack(id, LATEST, Priority::Normal).await?;
-        self.with_log(id, move |reading| prune(reading, LATEST, until)).await
+        self.pack_and_prune(id, LATEST, until).await
     }
 
     /// Drops the epochs before `epoch`, whenever they closed.
     pub async fn prune_before(&self, id: &str, epoch: Epoch) -> Result<Epoch> {
-        self.pack(id, epoch, Priority::Normal).await?;
-        self.with_log(id, move |reading| prune(reading, epoch, u64::MAX)).await
+        self.pack_and_prune(id, epoch, u64::MAX).await
+    }
+
+    async fn pack_and_prune(&self, id: &str, before: Epoch, until: u64) -> Result<Epoch> {
+        let _turn = self.rewrites.take(id).await;
+        self.with_log(id, move |reading| pack(reading, before).and_then(|()| prune(reading, before, until)))
+            .await
     }
 
     /// The documents that [`Store::prune`] might shorten.

@@ -44,6 +44,7 @@ on_both!(
     a_backlog_of_raw_epochs_is_packed_into_blocks_of_bounded_size,
     a_block_of_any_length_is_read_and_pruned_in_pieces,
     a_reader_follows_a_log_that_is_packed_under_it,
+    rewrites_that_meet_all_succeed,
     a_write_and_its_receipt_are_stored_together_or_not_at_all,
 );
 
@@ -353,4 +354,14 @@ async fn a_write_and_its_receipt_are_stored_together_or_not_at_all(store: Store)
     assert_eq!(store.receipt("first").await.unwrap().unwrap().answer, "answer");
     store.forget_receipts_until(5).await.unwrap();
     assert!(store.receipt("first").await.unwrap().is_none());
+}
+
+async fn rewrites_that_meet_all_succeed(store: Store) {
+    let mut writer = Writer::new(&store).await;
+    for round in 0..12 {
+        writer.epoch(&round.to_string()).await;
+    }
+    let prunes = (1..=12).map(|epochs| store.prune(&writer.id, 100 * epochs));
+    assert!(futures_util::future::join_all(prunes).await.iter().all(Result::is_ok));
+    writer.assert_whole().await;
 }
