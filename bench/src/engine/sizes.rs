@@ -1,8 +1,8 @@
 //! The size of a snapshot, of a replica in memory, and of the stored history.
 
 #[allow(dead_code, reason = "only the compression is needed")]
-#[path = "../../../server/src/store/block.rs"]
-mod block;
+#[path = "../../../server/src/store/compression.rs"]
+mod compression;
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::Ordering::Relaxed;
@@ -118,12 +118,12 @@ fn stored_bytes(history: Archive) -> usize {
     for epoch in history.epochs {
         open.epochs.push(epoch);
         let raw = open.encode();
-        if raw.len() >= block::FULL_BYTES {
-            stored += block::compress(&raw).len();
+        if raw.len() >= compression::FULL_BYTES {
+            stored += compression::compress(&raw).len();
             open = Archive { start: open.end(), epochs: Vec::new() };
         }
     }
-    stored + block::compress(&open.encode()).len()
+    stored + compression::compress(&open.encode()).len()
 }
 
 pub fn report(traces: &[(String, Trace)]) -> Result<()> {

@@ -1,8 +1,6 @@
-//! Closed epochs and checkpoints as they are stored: Brotli over their binary form.
-//!
-//! Format 1 put no bound on a block, so one is read a piece at a time, and never held whole.
+//! Blocks of closed epochs. Format 1 put no bound on one, so it is read a piece at a time, never whole.
 
-use std::io::{self, Cursor, Read, Write};
+use std::io::{self, Cursor, Read};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -10,28 +8,11 @@ use treedoc::Epoch;
 use treedoc::Op;
 use treedoc::sync::{Archive, ArchiveReader, Revision};
 
+use super::compression::{BUFFER_BYTES, FULL_BYTES};
 use super::reading::Reading;
 use super::sql::{BlockPiece, Result};
 
-/// A block takes further epochs until it holds this much, which bounds the cost of rewriting it.
-pub const FULL_BYTES: usize = 512 << 10;
 pub const PIECE_BYTES: u64 = if cfg!(test) { 1 << 10 } else { 1 << 20 };
-
-/// The two highest qualities take seconds for a full block.
-const QUALITY: u32 = 6;
-const BUFFER_BYTES: usize = 16 << 10;
-
-pub fn compress(raw: &[u8]) -> Vec<u8> {
-    let mut writer = brotli::CompressorWriter::new(Vec::new(), BUFFER_BYTES, QUALITY, 20);
-    writer.write_all(raw).expect("a vector takes any write");
-    writer.into_inner()
-}
-
-pub fn decompress(stored: &[u8]) -> Result<Vec<u8>> {
-    let mut raw = Vec::new();
-    brotli::Decompressor::new(stored, BUFFER_BYTES).read_to_end(&mut raw)?;
-    Ok(raw)
-}
 
 /// Roughly what a revision adds to a block.
 pub fn weight(revision: &Revision) -> usize {

@@ -9,10 +9,10 @@ use std::mem;
 use treedoc::Epoch;
 use treedoc::sync::{Archive, ClosedEpoch, Entry, Ledger, Position, Revision, merge_revisions};
 
-use super::Record;
 use super::block::{self, Block, BlockReader};
 use super::reading::Reading;
 use super::sql::{Result, Row, Statement, StoreError};
+use super::{Record, compression};
 
 pub const LATEST: Epoch = Epoch(u32::MAX);
 /// A page of entries ends with the one that passes this.
@@ -75,7 +75,7 @@ impl Log {
             reading.wait(reading.store.read([Record::query(&reading.id), checkpoint]))?;
         let record = Record::from_rows(&record)?;
         let ledger = match checkpoint.pop() {
-            Some(row) => Ledger::from_snapshot(&block::decompress(&row.into_blob()?)?)?,
+            Some(row) => Ledger::from_snapshot(&compression::decompress(&row.into_blob()?)?)?,
             None => Ledger::default(),
         };
         Ok((Log::new(reading, record, ledger.position(), Stored::Unknown), ledger))

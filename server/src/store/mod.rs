@@ -4,6 +4,7 @@
 //! `checkpoints` shorten the replay. Where history is pruned, a checkpoint stands at its start.
 
 mod block;
+mod compression;
 mod log;
 mod membership;
 mod postgres;

@@ -6,7 +6,7 @@ use treedoc::sync::{Archive, Ledger, Position};
 use super::log::{LATEST, Log};
 use super::reading::Reading;
 use super::sql::{Result, Statement, StoreError};
-use super::{Record, Store, block};
+use super::{Record, Store, compression};
 
 /// How much is read for one frame of catch-up. Finding the start in a long block of format 1 takes
 /// a pass over that block, so smaller frames would make it slow.
@@ -83,7 +83,7 @@ fn verify_checkpoints(reading: &Reading) -> Result<bool> {
         let [mut rows] = reading.wait(reading.store.read([query]))?;
         let Some(row) = rows.pop() else { return Ok(from > Epoch(0)) };
         from = row.epoch(0)?.next();
-        let checkpoint = Ledger::from_snapshot(&block::decompress(&row.into_blob()?)?)?;
+        let checkpoint = Ledger::from_snapshot(&compression::decompress(&row.into_blob()?)?)?;
         if checkpoint.flatten_entry(0).checksum != checkpoint.position().origin {
             return Err(StoreError::Damaged("a checkpoint does not match its checksum".into()));
         }

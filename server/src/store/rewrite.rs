@@ -10,7 +10,7 @@ use treedoc::sync::{Archive, Entry, Ledger, Revision};
 use super::log::{LATEST, Log};
 use super::reading::Reading;
 use super::sql::{Result, Statement, StoreError};
-use super::{INSERT_BLOCK, INSERT_CHECKPOINT, Record, Store, block};
+use super::{INSERT_BLOCK, INSERT_CHECKPOINT, Record, Store, compression};
 use crate::clock::unix_time;
 use crate::priority::Priority;
 
@@ -24,7 +24,7 @@ fn claim(record: &Record) -> Statement {
 }
 
 pub(super) fn put_block(id: &str, archive: &Archive) -> Statement {
-    let body = block::compress(&archive.encode());
+    let body = compression::compress(&archive.encode());
     Statement::new(
         INSERT_BLOCK,
         [id.into(), archive.start.epoch.into(), archive.end().epoch.into(), body.into()],
@@ -32,7 +32,7 @@ pub(super) fn put_block(id: &str, archive: &Archive) -> Statement {
 }
 
 fn put_checkpoint(id: &str, ledger: &Ledger) -> Statement {
-    let body = block::compress(&ledger.snapshot());
+    let body = compression::compress(&ledger.snapshot());
     Statement::new(INSERT_CHECKPOINT, [id.into(), ledger.position().epoch.into(), body.into()])
 }
 
@@ -64,7 +64,7 @@ impl Packer {
 
     /// The transaction that packs the next epochs before `before`, if there are any.
     pub fn next_plan(&mut self, before: Epoch) -> Result<Option<Vec<Statement>>> {
-        let mut fresh = self.log.take_archive(before, block::FULL_BYTES)?;
+        let mut fresh = self.log.take_archive(before, compression::FULL_BYTES)?;
         if fresh.epochs.is_empty() {
             return Ok(None);
         }
@@ -147,7 +147,7 @@ fn plan_cut(reading: &Reading, first_kept: Epoch) -> Result<Vec<Statement>> {
     ];
     if let Some(cut) = log.block()?.filter(|block| block.epochs.start < first_kept) {
         while log.position().epoch < cut.epochs.end {
-            plan.push(put_block(id, &log.take_archive(cut.epochs.end, block::FULL_BYTES)?));
+            plan.push(put_block(id, &log.take_archive(cut.epochs.end, compression::FULL_BYTES)?));
         }
     }
     Ok(plan)
