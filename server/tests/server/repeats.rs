@@ -5,7 +5,7 @@ use std::thread;
 use crate::support::postgres::Postgres;
 use crate::support::{Doc, Server, is_on_disk, text_of};
 
-const KEY: [(&str, &str); 1] = [("idempotency-key", "a-key-of-my-own")];
+const KEY: [(&str, &str); 1] = [("idempotency-key", "a-long-key-of-my-own")];
 
 #[test]
 fn an_append_happens_once_through_restarts_pruning_and_a_backup() {
