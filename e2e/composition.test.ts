@@ -83,7 +83,9 @@ for (const platform of ["Android", "a desktop"]) {
       await a.select(4);
       for (const [round, text] of ["h", "he", "hex", "he", "hel", "hello"].entries()) {
         await keyboard.compose(text);
-        await b.type(`${round}\n`, 0);
+        // As one edit: a line break inside the word's own line would wait for the word's end.
+        await b.select(0);
+        await b.paste(JSON.stringify(`${round}\n`));
         await holds(a, `${round}\n`);
         await world.server.flatten(doc);
       }

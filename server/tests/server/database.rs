@@ -17,7 +17,7 @@ fn sql(database: &Postgres) -> Client {
 
 /// Each of our statements that waits in the database for `event`.
 fn waiting(client: &mut Client, event: &str) -> HashSet<String> {
-    let query = "SELECT pid || ' ' || query_start FROM pg_stat_activity
+    let query = "SELECT concat(pid, ' ', query_start) FROM pg_stat_activity
                  WHERE application_name = 'nebulapad' AND wait_event = $1";
     client.query(query, &[&event]).unwrap().iter().map(|row| row.get(0)).collect()
 }
