@@ -2,6 +2,16 @@
 //!
 //! The result depends on the cyan tree and the operation alone, never on other black operations,
 //! so every site that relays an operation translates it alike.
+//!
+//! Say the flat array is `abc`, the cyan node `m` hangs in gap 2, and `b` and `m` are deleted. The black
+//! nodes `X`, `Y` and `Z` all move to the one gap of `ac`, and their steps since `a` keep them in order:
+//!
+//! ```text
+//! walk    visit a   X   visit b   enter m   Y   visit m   Z   leave m   visit c
+//! steps      0      0      1         2      2      3      3      4         0
+//! ```
+//!
+//! `docs/algorithm.md` has this example with a picture.
 
 use super::btree::{Atom, Span};
 use super::major::Key;
