@@ -25,9 +25,13 @@ export class Server {
   port = 0;
   /** Without a final slash. */
   url = "";
+  environment: Record<string, string> = {};
   private process?: ChildProcess;
 
-  constructor(public flags: string[] = []) {}
+  constructor(
+    public flags: string[] = [],
+    public binary = BINARY,
+  ) {}
 
   get pid(): number {
     return this.process?.pid ?? assert.fail("the server is not running");
@@ -36,7 +40,8 @@ export class Server {
   async start(): Promise<this> {
     this.port ||= await freePort();
     const flags = ["serve", "--listen", `127.0.0.1:${this.port}`, "--data", this.data, ...this.flags];
-    const child = spawn(BINARY, flags, { stdio: ["ignore", "pipe", "pipe"] });
+    const env = { ...process.env, ...this.environment };
+    const child = spawn(this.binary, flags, { env, stdio: ["ignore", "pipe", "pipe"] });
     this.process = child;
     let log = "";
     child.stderr.on("data", (chunk) => {

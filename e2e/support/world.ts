@@ -92,9 +92,14 @@ export class World {
   }
 }
 
-export function scenario(name: string, run: (world: World) => Promise<void>, flags: string[] = []): void {
-  test(name, { timeout: 240_000 }, async () => {
-    const world = new World(await new Server(flags).start());
+export function scenario(
+  name: string,
+  run: (world: World) => Promise<void>,
+  flags: string[] = [],
+  { binary, skip }: { binary?: string; skip?: string } = {},
+): void {
+  test(name, { timeout: 240_000, skip }, async () => {
+    const world = new World(await new Server(flags, binary).start());
     try {
       await run(world);
     } finally {

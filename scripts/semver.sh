@@ -1,0 +1,63 @@
+# shellcheck shell=bash
+# Checks the public items of the treedoc crate against each release. scripts/test sources this after release.sh.
+
+SEMVER_VERSION=0.51.0
+# The Rust 1.x that this version needs, which is later than Nebulapad's own minimum.
+SEMVER_RUST=93
+SEMVER_HOME=$TARGET/tools
+SEMVER_LOG=$SEMVER_HOME/install.log
+SEMVER_INSTALL=
+
+semver_checks() { "$SEMVER_HOME/bin/cargo-semver-checks" semver-checks "$@"; }
+rust_can_check_semver() { [ "$(rustc --version | cut -d. -f2)" -ge $SEMVER_RUST ]; }
+
+# The tool takes minutes to compile, so it gets the processor time that the other steps leave idle.
+start_semver_install() {
+  [ -n "$FOUND_RELEASES" ] || return 0
+  if ! rust_can_check_semver; then
+    warn_loudly "THE TREEDOC CRATE WILL NOT BE CHECKED AGAINST A RELEASE." \
+      "cargo-semver-checks $SEMVER_VERSION needs Rust 1.$SEMVER_RUST, and this is $(rustc --version)."
+    UNTESTED+=" The treedoc crate was not checked, as that needs Rust 1.$SEMVER_RUST."
+    return
+  fi
+  [ "$(semver_checks --version 2>/dev/null)" != "cargo-semver-checks $SEMVER_VERSION" ] || return 0
+  say "Installing cargo-semver-checks $SEMVER_VERSION into $SEMVER_HOME, in the background."
+  mkdir -p "$SEMVER_HOME"
+  # Job control gives it a process group, so that its compilers can be ended with it.
+  set -m
+  # Its own debug profile optimizes every dependency, which costs far more than one check gains.
+  CARGO_PROFILE_DEV_DEBUG=false CARGO_INCREMENTAL=0 nice -n 19 cargo install --locked --debug \
+    --config 'profile.dev.package."*".opt-level=0' --root "$SEMVER_HOME" --target-dir "$SEMVER_HOME/build" \
+    "cargo-semver-checks@$SEMVER_VERSION" </dev/null >"$SEMVER_LOG" 2>&1 &
+  SEMVER_INSTALL=$!
+  set +m
+}
+
+stop_semver_install() {
+  [ -z "$SEMVER_INSTALL" ] || kill -- "-$SEMVER_INSTALL" 2>/dev/null || true
+}
+
+finish_semver_install() {
+  [ -n "$SEMVER_INSTALL" ] || return 0
+  say "Waiting for cargo-semver-checks to be installed."
+  local status=0
+  wait "$SEMVER_INSTALL" || status=$?
+  SEMVER_INSTALL=
+  if [ $status != 0 ]; then
+    cat "$SEMVER_LOG" >&2
+    fail "cargo-semver-checks could not be installed."
+  fi
+  rm -rf "$SEMVER_HOME/build"
+}
+
+check_semver() {
+  rust_can_check_semver || return 0
+  finish_semver_install
+  local commit
+  for commit in $FOUND_RELEASES; do
+    say "The treedoc crate against the release ${commit:0:7}"
+    # Whatever the version numbers say, additions are allowed and nothing else is.
+    semver_checks --manifest-path "$ROOT/shared/Cargo.toml" --release-type minor \
+      --baseline-root "$NEBULAPAD_RELEASES/$commit/source/shared"
+  done
+}
