@@ -2,7 +2,6 @@
 //!
 //! A note is only a hint, and may be lost: the log is the truth, and every server also polls it.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -11,7 +10,6 @@ use tokio_postgres::AsyncMessage;
 use treedoc::Site;
 use treedoc::sync::{Roster, Version, VoteMessage};
 
-use crate::document::Documents;
 use crate::store::{Endpoint, StoreError};
 
 const QUEUE: usize = 8192;
@@ -46,15 +44,16 @@ pub struct Cluster {
 }
 
 /// The other end of a [`Cluster`]: its connection to the database.
-pub struct Courier {
+pub struct Exchange {
+    site: Site,
     endpoint: Endpoint,
     outbox: mpsc::Receiver<String>,
 }
 
 impl Cluster {
-    pub fn new(site: Site, endpoint: Endpoint) -> (Cluster, Courier) {
+    pub fn new(site: Site, endpoint: Endpoint) -> (Cluster, Exchange) {
         let (sender, receiver) = mpsc::channel(QUEUE);
-        (Cluster { site, outbox: sender }, Courier { endpoint, outbox: receiver })
+        (Cluster { site, outbox: sender }, Exchange { site, endpoint, outbox: receiver })
     }
 
     pub fn tell(&self, doc: &str, note: Note) {
@@ -63,17 +62,21 @@ impl Cluster {
     }
 }
 
-impl Courier {
-    /// Carries notes both ways for good, connecting again whenever it must.
-    pub async fn run(mut self, documents: Arc<Documents>) {
+impl Exchange {
+    /// Carries notes both ways for good, connecting again whenever it must. `deliver` gets each note
+    /// from another server, with its document's id and its sender.
+    pub async fn run(mut self, deliver: impl Fn(&str, Site, Note)) {
         loop {
-            let Err(error) = self.carry(&documents).await;
+            let Err(error) = self.carry(&deliver).await;
             tracing::warn!(%error, "lost the connection for notifications; polling until it is back");
             tokio::time::sleep(Duration::from_secs(1)).await;
         }
     }
 
-    async fn carry(&mut self, documents: &Documents) -> Result<std::convert::Infallible, StoreError> {
+    async fn carry(
+        &mut self,
+        deliver: &impl Fn(&str, Site, Note),
+    ) -> Result<std::convert::Infallible, StoreError> {
         let lost = || StoreError::Database("PostgreSQL does not answer".into());
         let (client, mut connection, _) = tokio::time::timeout(CONNECT_PATIENCE, self.endpoint.connect(&[]))
             .await
@@ -82,9 +85,9 @@ impl Courier {
             while let Some(message) = std::future::poll_fn(|context| connection.poll_message(context)).await {
                 if let AsyncMessage::Notification(notification) = message?
                     && let Ok(Envelope { from, doc, note }) = serde_json::from_str(notification.payload())
-                    && from != documents.site
+                    && from != self.site
                 {
-                    documents.deliver(&doc, from, note);
+                    deliver(&doc, from, note);
                 }
             }
             Err(lost())

@@ -42,8 +42,8 @@ pub async fn run(options: ServeOptions) -> anyhow::Result<()> {
     let store = Store::open(&options.location, Tenancy::Sole).await?;
     let site = random_site();
     let endpoint = options.location.database_url.as_deref().map(Endpoint::parse).transpose()?;
-    let (cluster, courier) = endpoint.map(|endpoint| Cluster::new(site, endpoint)).unzip();
-    let lease = courier.is_some().then_some(options.pace.lease);
+    let (cluster, exchange) = endpoint.map(|endpoint| Cluster::new(site, endpoint)).unzip();
+    let lease = exchange.is_some().then_some(options.pace.lease);
     let documents = Arc::new(Documents::new(site, store, cluster, &options.limits, options.pace));
     let app = Arc::new(App {
         documents: documents.clone(),
@@ -52,9 +52,10 @@ pub async fn run(options: ServeOptions) -> anyhow::Result<()> {
         trusted_proxies: options.trusted_proxy,
         base_path: options.base_path,
     });
-    if let Some((courier, lease)) = courier.zip(lease) {
+    if let Some((exchange, lease)) = exchange.zip(lease) {
         documents.store.renew_lease(site, lease).await?;
-        tokio::spawn(courier.run(documents.clone()));
+        let receiver = documents.clone();
+        tokio::spawn(exchange.run(move |id, from, note| receiver.deliver(id, from, note)));
         repeat(&app, lease / 3, move |app| async move { app.documents.store.renew_lease(site, lease).await });
     }
     repeat(&app, Duration::from_secs(1), |app| async move {

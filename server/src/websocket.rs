@@ -81,7 +81,10 @@ pub fn handshake(mut request: Request) -> Option<(Response, OnUpgrade)> {
     let asked = says(header::CONNECTION, "upgrade")
         && says(header::UPGRADE, "websocket")
         && says(header::SEC_WEBSOCKET_VERSION, "13");
-    let key = request.headers().get(header::SEC_WEBSOCKET_KEY).filter(|_| asked)?;
+    if !asked {
+        return None;
+    }
+    let key = request.headers().get(header::SEC_WEBSOCKET_KEY)?;
     let response = Response::builder()
         .status(StatusCode::SWITCHING_PROTOCOLS)
         .header(header::CONNECTION, "upgrade")

@@ -1,7 +1,7 @@
 //! What a document's connections read, and the pace at which they get it.
 //!
 //! A write to a socket costs much the same however little it carries, so a crowd cannot have each
-//! entry at once. It is divided into lanes that take turns, and a turn brings all that the lane has
+//! entry at once. It is divided into cohorts that take turns, and a turn brings all that the cohort has
 //! missed. An edit then waits for one round, and not for the end of one and the whole of the next.
 
 use std::collections::VecDeque;
@@ -16,9 +16,9 @@ use super::Bulletin;
 use crate::keys::Keyring;
 use crate::websocket::Encoded;
 
-const LANE_READERS: usize = 500;
+const COHORT_READERS: usize = 500;
 /// A reader that falls further behind than this reads from the log instead, so it holds up no one.
-const LANE_BULLETINS: usize = 32;
+const COHORT_BULLETINS: usize = 32;
 /// A turn lasts this long for each reader,
 const TURN_PER_READER: Duration = Duration::from_micros(17);
 /// and this long for each KiB that each gets,
@@ -26,13 +26,13 @@ const TURN_PER_KIB: Duration = Duration::from_nanos(700);
 /// up to this, so that all are heard from well within a browser's patience.
 const LONGEST_TURN: Duration = Duration::from_millis(250);
 
-struct Lane {
+struct Cohort {
     readers: broadcast::Sender<Arc<Bulletin>>,
     /// How many of the latest frames it has not had.
     missed: usize,
 }
 
-impl Lane {
+impl Cohort {
     /// Returns how long its readers need.
     fn catch_up(&mut self, frames: &[Frame], position: Position) -> Duration {
         let missed = &frames[frames.len() - std::mem::take(&mut self.missed)..];
@@ -48,8 +48,8 @@ impl Lane {
 
 pub(super) struct Feed {
     /// In the order of their turns.
-    lanes: VecDeque<Lane>,
-    /// What some lane has not had.
+    cohorts: VecDeque<Cohort>,
+    /// What some cohort has not had.
     frames: Vec<Frame>,
     /// Where those leave a reader.
     position: Position,
@@ -58,12 +58,16 @@ pub(super) struct Feed {
 
 impl Feed {
     pub fn new() -> Feed {
-        let (lanes, frames) = Default::default();
-        Feed { lanes, frames, position: Position::default(), next_turn: Instant::now() }
+        Feed {
+            cohorts: VecDeque::new(),
+            frames: Vec::new(),
+            position: Position::default(),
+            next_turn: Instant::now(),
+        }
     }
 
     pub fn readers(&self) -> usize {
-        self.lanes.iter().map(|lane| lane.readers.receiver_count()).sum()
+        self.cohorts.iter().map(|cohort| cohort.readers.receiver_count()).sum()
     }
 
     pub fn has_news(&self) -> bool {
@@ -77,42 +81,42 @@ impl Feed {
     pub fn push(&mut self, frame: Frame, position: Position) {
         self.frames.push(frame);
         self.position = position;
-        self.lanes.iter_mut().for_each(|lane| lane.missed += 1);
+        self.cohorts.iter_mut().for_each(|cohort| cohort.missed += 1);
     }
 
     /// A reader of all that is pushed from now on.
     pub fn subscribe(&mut self) -> broadcast::Receiver<Arc<Bulletin>> {
-        match self.lanes.iter_mut().find(|lane| lane.readers.receiver_count() < LANE_READERS) {
-            Some(lane) => {
-                lane.catch_up(&self.frames, self.position);
-                lane.readers.subscribe()
+        match self.cohorts.iter_mut().find(|cohort| cohort.readers.receiver_count() < COHORT_READERS) {
+            Some(cohort) => {
+                cohort.catch_up(&self.frames, self.position);
+                cohort.readers.subscribe()
             }
             None => {
-                let (readers, reader) = broadcast::channel(LANE_BULLETINS);
-                self.lanes.push_back(Lane { readers, missed: 0 });
+                let (readers, reader) = broadcast::channel(COHORT_BULLETINS);
+                self.cohorts.push_back(Cohort { readers, missed: 0 });
                 reader
             }
         }
     }
 
-    /// Serves the next lane that has missed something, if its turn had come by `now`.
+    /// Serves the next cohort that has missed something, if its turn had come by `now`.
     pub fn take_turn(&mut self, now: Instant) {
         if now < self.next_turn || !self.has_news() {
             return;
         }
-        self.lanes.retain(|lane| lane.readers.receiver_count() > 0);
-        if let Some(next) = self.lanes.iter().position(|lane| lane.missed > 0) {
-            self.next_turn = now + self.lanes[next].catch_up(&self.frames, self.position);
-            self.lanes.rotate_left(next + 1);
+        self.cohorts.retain(|cohort| cohort.readers.receiver_count() > 0);
+        if let Some(next) = self.cohorts.iter().position(|cohort| cohort.missed > 0) {
+            self.next_turn = now + self.cohorts[next].catch_up(&self.frames, self.position);
+            self.cohorts.rotate_left(next + 1);
         }
-        let needed = self.lanes.iter().map(|lane| lane.missed).max().unwrap_or(0);
+        let needed = self.cohorts.iter().map(|cohort| cohort.missed).max().unwrap_or(0);
         self.frames.drain(..self.frames.len() - needed);
     }
 
-    /// Serves every lane now.
+    /// Serves every cohort now.
     pub fn flush(&mut self) {
-        for lane in &mut self.lanes {
-            lane.catch_up(&self.frames, self.position);
+        for cohort in &mut self.cohorts {
+            cohort.catch_up(&self.frames, self.position);
         }
         self.frames.clear();
     }
@@ -121,7 +125,7 @@ impl Feed {
         self.flush();
         let bulletin = Bulletin { messages: Encoded::default(), position, keyring: Some(keyring.clone()) };
         let bulletin = Arc::new(bulletin);
-        self.lanes.iter().for_each(|lane| drop(lane.readers.send(bulletin.clone())));
+        self.cohorts.iter().for_each(|cohort| drop(cohort.readers.send(bulletin.clone())));
     }
 }
 
@@ -154,9 +158,9 @@ mod tests {
     }
 
     #[test]
-    fn lanes_take_turns_and_each_turn_brings_all_that_was_missed() {
+    fn cohorts_take_turns_and_each_turn_brings_all_that_was_missed() {
         let mut feed = Feed::new();
-        let mut readers: Vec<_> = (0..3 * LANE_READERS).map(|_| feed.subscribe()).collect();
+        let mut readers: Vec<_> = (0..3 * COHORT_READERS).map(|_| feed.subscribe()).collect();
         for number in 1..=5 {
             push(&mut feed, number);
             let now = feed.next_turn();
@@ -170,7 +174,7 @@ mod tests {
             vec![vec![1, 2, 3], vec![4, 5]],
         ];
         for (index, reader) in readers.iter_mut().enumerate() {
-            assert_eq!(read(reader), expected[index / LANE_READERS]);
+            assert_eq!(read(reader), expected[index / COHORT_READERS]);
         }
     }
 
@@ -178,23 +182,23 @@ mod tests {
     fn readers_who_come_and_go_get_just_what_follows_their_coming() {
         let (mut feed, mut random) = (Feed::new(), fastrand::Rng::with_seed(1));
         let mut readers = Vec::new();
-        for number in 1..=LANE_BULLETINS as u64 {
-            readers.extend((0..random.usize(..LANE_READERS)).map(|_| (number, feed.subscribe())));
+        for number in 1..=COHORT_BULLETINS as u64 {
+            readers.extend((0..random.usize(..COHORT_READERS)).map(|_| (number, feed.subscribe())));
             let leaving = random.usize(..=readers.len());
-            readers.drain(leaving..readers.len().min(leaving + random.usize(..LANE_READERS / 2)));
+            readers.drain(leaving..readers.len().min(leaving + random.usize(..COHORT_READERS / 2)));
             push(&mut feed, number);
             feed.take_turn(feed.next_turn());
         }
-        assert!(feed.lanes.len() > 2);
+        assert!(feed.cohorts.len() > 2);
         while feed.has_news() {
             feed.take_turn(feed.next_turn());
         }
         for (first, reader) in &mut readers {
-            assert_eq!(read(reader).concat(), Vec::from_iter(*first..=LANE_BULLETINS as u64));
+            assert_eq!(read(reader).concat(), Vec::from_iter(*first..=COHORT_BULLETINS as u64));
         }
         drop(readers);
         push(&mut feed, 0);
         feed.take_turn(feed.next_turn());
-        assert!(feed.lanes.is_empty() && !feed.has_news());
+        assert!(feed.cohorts.is_empty() && !feed.has_news());
     }
 }

@@ -23,7 +23,7 @@ fn is_from_a_person(request: &Request, base_path: &str) -> bool {
 pub async fn for_people(State(app): Shared, request: Request, next: Next) -> Response {
     let is_person = is_from_a_person(&request, &app.base_path);
     let mut response = next.run(request).await;
-    let Some(failure) = response.extensions_mut().remove::<Failure>().filter(|_| is_person) else {
+    let (Some(failure), true) = (response.extensions_mut().remove::<Failure>(), is_person) else {
         return response;
     };
     let message = match failure.code {

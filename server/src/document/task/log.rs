@@ -3,7 +3,7 @@
 use tokio::time::Instant;
 
 use super::isolation::apart_if;
-use super::{ATTEMPTS, Stop, TICK, Task, VOTE_TICK};
+use super::{ATTEMPTS, Setback, Stop, TICK, Task, VOTE_TICK};
 use crate::clock::unix_time;
 use crate::cluster::Note;
 use crate::failure::Failure;
@@ -18,16 +18,18 @@ impl Task {
     pub(super) async fn commit(&mut self) -> Result<(), Stop> {
         for _ in 0..ATTEMPTS {
             let Some(entry) = self.core.poll_write(self.now(), unix_time()) else { break };
-            match self.append(&entry, None).await? {
-                Ok(()) => {}
-                Err(error) => {
-                    self.core.handle_write_failed();
-                    self.in_doubt |= error != StoreError::Conflict;
-                    if error != StoreError::Conflict || self.refresh().await?.is_err() {
-                        self.next_commit = Instant::now() + TICK;
-                        return Ok(());
-                    }
-                }
+            let error = match self.append(&entry, None).await {
+                Ok(()) => continue,
+                Err(Setback::Passing(error)) => error,
+                Err(Setback::Stop(stop)) => return Err(stop),
+            };
+            self.core.handle_write_failed();
+            let was_overtaken = error == StoreError::Conflict;
+            self.in_doubt |= !was_overtaken;
+            let can_try_again = was_overtaken && self.try_refresh().await?;
+            if !can_try_again {
+                self.next_commit = Instant::now() + TICK;
+                return Ok(());
             }
         }
         if self.core.has_updates() {
@@ -52,7 +54,7 @@ impl Task {
         &mut self,
         entry: &[u8],
         receipt: Option<&Receipt>,
-    ) -> Result<Result<(), StoreError>, Stop> {
+    ) -> Result<(), Setback<StoreError>> {
         let (head, began) = (self.head(), Instant::now());
         let appended = self.documents.store.append(&self.id, head, entry, unix_time(), receipt).await;
         match &appended {
@@ -78,7 +80,7 @@ impl Task {
                 self.behind = true;
             }
         }
-        Ok(appended)
+        appended.map_err(Setback::Passing)
     }
 
     fn flattened(&mut self) {
@@ -88,30 +90,34 @@ impl Task {
         self.packing.after_flatten(&self.documents, &self.id, head);
     }
 
-    /// Reads what others have written, if there may be any. The inner error is a passing one.
-    pub(super) async fn refresh(&mut self) -> Result<Result<(), Failure>, Stop> {
+    /// Refreshes where a passing failure can wait for the next step, and says whether it worked.
+    pub(super) async fn try_refresh(&mut self) -> Result<bool, Stop> {
+        match self.refresh().await {
+            Ok(()) => Ok(true),
+            Err(Setback::Passing(_)) => Ok(false),
+            Err(Setback::Stop(stop)) => Err(stop),
+        }
+    }
+
+    /// Reads what others have written, if there may be any.
+    pub(super) async fn refresh(&mut self) -> Result<(), Setback<Failure>> {
         if !self.behind {
-            return Ok(Ok(()));
+            return Ok(());
         }
         let (record, entries) = match self.documents.store.entries_from(&self.id, self.head().version).await {
             Ok(found) => found,
-            Err(error @ StoreError::Database(_)) => return Ok(Err(error.into())),
-            Err(error) => return Err(Stop(Some(error.into()))),
+            Err(error @ StoreError::Database(_)) => return Err(Setback::Passing(error.into())),
+            Err(error) => return Err(Stop(Some(error.into())).into()),
         };
         // The log was packed past this task, or replaced: its connections start again from the store.
         let entries = entries.ok_or(Stop(None))?;
-        if !entries
-            .iter()
-            .try_fold(self.head(), |at, entry| at.after(entry))
-            .is_ok_and(|end| record.ends_at(end))
-        {
-            return Err(Stop(None));
+        let end = entries.iter().try_fold(self.head(), |at, entry| at.after(entry));
+        if !end.is_ok_and(|end| record.ends_at(end)) {
+            return Err(Stop(None).into());
         }
         // Broadcasting an entry calls it saved, and one whose write failed can be there without being safe.
         if self.in_doubt && !entries.is_empty() {
-            if let Err(error) = self.documents.store.confirm(&self.id).await {
-                return Ok(Err(error.into()));
-            }
+            self.documents.store.confirm(&self.id).await.map_err(Failure::from)?;
             self.in_doubt = false;
         }
         if record.keyring != self.keyring {
@@ -121,7 +127,7 @@ impl Task {
         let are_long = entries.iter().map(Vec::len).sum::<usize>() > LONG_FOREIGN_ENTRIES;
         apart_if(are_long, || self.take_entries(entries.iter().map(Vec::as_slice)))?;
         self.behind = false;
-        Ok(Ok(()))
+        Ok(())
     }
 
     /// Applies durable entries and broadcasts them, which acknowledges the edits in them.

@@ -36,6 +36,24 @@ const CANNOT_WRITE: &str =
 /// The task cannot go on. Its connections get the reason, or without one just connect again.
 struct Stop(Option<Failure>);
 
+/// Why a step was not done: for a reason that may pass, or because the task cannot go on.
+enum Setback<E> {
+    Passing(E),
+    Stop(Stop),
+}
+
+impl<E> From<Stop> for Setback<E> {
+    fn from(stop: Stop) -> Setback<E> {
+        Setback::Stop(stop)
+    }
+}
+
+impl From<Failure> for Setback<Failure> {
+    fn from(failure: Failure) -> Setback<Failure> {
+        Setback::Passing(failure)
+    }
+}
+
 struct FlattenRequest {
     epoch: Epoch,
     deadline: Instant,
@@ -215,52 +233,76 @@ impl Task {
 
     /// Does whatever is due.
     async fn step(&mut self) -> Result<(), Stop> {
-        drop(self.refresh().await?);
+        self.try_refresh().await?;
         let now = Instant::now();
+        let is_tick = now >= self.next_tick;
         self.core.handle_timeout(self.now());
-        // Nobody would hear of a commit before the feed's next turn, so edits gather until then.
-        if now >= self.next_commit.max(self.audience.feed.next_turn()) || !self.core.has_updates() {
+        if self.is_commit_due(now) {
             self.commit().await?;
-            if !self.troubled
-                && self.core.is_flatten_due(self.now())
-                && (!self.flatten_requests.is_empty() || self.documents.claim_flatten())
-            {
-                self.propose_flatten().await?;
-            }
+            self.flatten_if_due().await?;
         }
-        while let Some(message) = self.core.poll_vote() {
-            self.documents.tell(&self.id, Note::Vote(message));
-        }
-        let aborts = self.core.aborted_flattens();
-        self.documents
-            .metrics
-            .aborted_flattens
-            .inc_by(aborts - std::mem::replace(&mut self.aborts_counted, aborts));
+        self.send_votes();
+        self.count_aborted_flattens();
         self.answer_flatten_requests();
-
-        let ticks = now >= self.next_tick;
-        if ticks {
-            self.snapshot = None;
-            self.audience.forget_departed();
-            self.audience.presences.forget_silent_servers();
+        if is_tick {
+            self.forget_stale();
         }
-        // In a busy document, presence travels with the next entry instead of costing a write of its own.
-        let travels = self.audience.feed.has_news() || !self.core.has_updates() || ticks;
-        if now >= self.next_roster
-            && travels
-            && (ticks || self.audience.presences.has_news(self.audience.count()))
-        {
+        if self.is_roster_due(now, is_tick) {
             self.send_roster();
         }
         self.audience.feed.take_turn(now);
-        let tick = if self.flatten_requests.is_empty() {
-            TICK.min(self.documents.pace.flatten_interval)
-        } else {
-            VOTE_TICK
-        };
-        let soonest = Instant::now() + tick.max(VOTE_TICK);
-        self.next_tick = if ticks { soonest } else { soonest.min(self.next_tick) };
+        self.plan_tick(is_tick);
         Ok(())
+    }
+
+    /// Nobody would hear of a commit before the feed's next turn, so edits gather until then.
+    fn is_commit_due(&self, now: Instant) -> bool {
+        !self.core.has_updates() || now >= self.next_commit.max(self.audience.feed.next_turn())
+    }
+
+    async fn flatten_if_due(&mut self) -> Result<(), Stop> {
+        if self.troubled || !self.core.is_flatten_due(self.now()) {
+            return Ok(());
+        }
+        let was_asked_for = !self.flatten_requests.is_empty();
+        if was_asked_for || self.documents.claim_flatten() {
+            self.propose_flatten().await?;
+        }
+        Ok(())
+    }
+
+    fn send_votes(&mut self) {
+        while let Some(message) = self.core.poll_vote() {
+            self.documents.tell(&self.id, Note::Vote(message));
+        }
+    }
+
+    fn count_aborted_flattens(&mut self) {
+        let aborts = self.core.aborted_flattens();
+        self.documents.metrics.aborted_flattens.inc_by(aborts - self.aborts_counted);
+        self.aborts_counted = aborts;
+    }
+
+    fn forget_stale(&mut self) {
+        self.snapshot = None;
+        self.audience.forget_departed();
+        self.audience.presences.forget_silent_servers();
+    }
+
+    fn is_roster_due(&self, now: Instant, is_tick: bool) -> bool {
+        let has_news = self.audience.presences.has_news(self.audience.count());
+        // In a busy document, presence travels with the next entry instead of costing a write of its own.
+        let awaits_entry = self.core.has_updates() && !self.audience.feed.has_news();
+        now >= self.next_roster && (is_tick || (has_news && !awaits_entry))
+    }
+
+    fn plan_tick(&mut self, has_ticked: bool) {
+        let gap = match self.flatten_requests.is_empty() {
+            true => self.documents.pace.flatten_interval.clamp(VOTE_TICK, TICK),
+            false => VOTE_TICK,
+        };
+        let after_gap = Instant::now() + gap;
+        self.next_tick = if has_ticked { after_gap } else { after_gap.min(self.next_tick) };
     }
 
     async fn members(&self) -> Option<Vec<treedoc::Site>> {

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use tokio::time::Instant;
-use treedoc::sync::{Batch, Frame, Participant, Resume, Role, Submission, ToNebula};
+use treedoc::sync::{Batch, Frame, Ledger, Participant, Resume, Role, Submission, ToNebula};
 
 use super::isolation::apart_if;
-use super::{ATTEMPTS, CANNOT_WRITE, FlattenRequest, Stop, Task};
+use super::{ATTEMPTS, CANNOT_WRITE, FlattenRequest, Setback, Stop, Task};
 use crate::clock::unix_time;
 use crate::cluster::Note;
-use crate::document::{Attach, Attached, Bulletin, Changed, Command, TextChange};
+use crate::document::{Attach, Attached, Bulletin, Changed, Command, Reply, TextChange};
 use crate::failure::Failure;
 use crate::receipt::earlier_answer;
 use crate::store::{Receipt, Record, StoreError, blocking};
@@ -18,6 +18,16 @@ use crate::websocket::Encoded;
 const FLATTEN_PATIENCE: Duration = Duration::from_secs(30);
 /// More than typing puts into one message.
 const MANY_OPERATIONS: usize = 32;
+
+/// A passing failure is the caller's, and the task goes on.
+fn answer<T>(reply: Reply<T>, outcome: Result<T, Setback<Failure>>) -> Result<(), Stop> {
+    match outcome {
+        Ok(value) => drop(reply.send(Ok(value))),
+        Err(Setback::Passing(failure)) => drop(reply.send(Err(failure))),
+        Err(Setback::Stop(stop)) => return Err(stop),
+    }
+    Ok(())
+}
 
 impl Task {
     pub(super) async fn handle(&mut self, command: Command) -> Result<(), Stop> {
@@ -32,17 +42,11 @@ impl Task {
                     self.audience.presences.show(Participant { id, author, presence });
                 }
             }
-            Command::Attach(attach, reply) => {
-                let fresh = self.refresh().await?;
-                drop(reply.send(fresh.and_then(|()| self.attach(attach))));
-            }
-            Command::Read(reply) => {
-                let fresh = self.refresh().await?;
-                drop(reply.send(fresh.map(|()| self.core.ledger().clone())));
-            }
-            Command::Change(change, reply) => drop(reply.send(self.change(change).await?)),
+            Command::Attach(attach, reply) => answer(reply, self.attach(attach).await)?,
+            Command::Read(reply) => answer(reply, self.read().await)?,
+            Command::Change(change, reply) => answer(reply, self.change(change).await)?,
             Command::Flatten(reply) => {
-                drop(self.refresh().await?);
+                self.try_refresh().await?;
                 self.core.request_flatten();
                 let (epoch, deadline) = (self.head().epoch, Instant::now() + FLATTEN_PATIENCE);
                 self.flatten_requests.push(FlattenRequest { epoch, deadline, reply });
@@ -61,7 +65,13 @@ impl Task {
         record.keyring != self.keyring || !record.ends_at(self.head())
     }
 
-    fn attach(&mut self, attach: Attach) -> Result<Attached, Failure> {
+    async fn read(&mut self) -> Result<Ledger, Setback<Failure>> {
+        self.refresh().await?;
+        Ok(self.core.ledger().clone())
+    }
+
+    async fn attach(&mut self, attach: Attach) -> Result<Attached, Setback<Failure>> {
+        self.refresh().await?;
         let role = self.keyring.role(&attach.key).ok_or_else(Failure::bad_key)?;
         // A viewer may have the entries that it missed just now, but a closed epoch could show more.
         let missed =
@@ -111,41 +121,41 @@ impl Task {
     }
 
     /// Appends the change straight to the log, so that `If-Match` holds at the moment of the write.
-    async fn change(&mut self, change: TextChange) -> Result<Result<Changed, Failure>, Stop> {
+    async fn change(&mut self, change: TextChange) -> Result<Changed, Setback<Failure>> {
         for _ in 0..ATTEMPTS {
-            let earlier = earlier_answer(&self.documents.store, change.receipt.as_ref()).await;
-            self.behind |= matches!(earlier, Ok(Some(_)));
-            let fresh = self.refresh().await?;
-            match fresh.and(earlier) {
-                Ok(None) => {}
-                Ok(Some(etag)) => {
-                    return Ok(Ok(Changed { ledger: self.core.ledger().clone(), etag, repeated: true }));
-                }
-                Err(failure) => return Ok(Err(failure)),
+            if let Some(etag) = earlier_answer(&self.documents.store, change.receipt.as_ref()).await? {
+                // Another server may have made it.
+                self.behind = true;
+                return Ok(Changed { ledger: self.read().await?, etag, repeated: true });
             }
-            let (planned, ledger) = (change.clone(), self.core.ledger().clone());
+            let (planned, ledger) = (change.clone(), self.read().await?);
             let limit = self.documents.config.max_document_bytes;
-            let (entry, etag) = match blocking(move || planned.entry(&ledger, limit, unix_time())).await {
-                Ok(outcome) => outcome,
-                Err(failure) => return Ok(Err(failure)),
-            };
+            let (entry, etag) = blocking(move || planned.entry(&ledger, limit, unix_time())).await?;
             let receipt = change.receipt.clone().map(|receipt| Receipt { answer: etag.clone(), ..receipt });
-            let stored = match (entry, receipt) {
-                (Some(entry), receipt) => self.append(&entry, receipt.as_ref()).await?,
-                (None, Some(receipt)) => {
-                    self.documents.store.keep_receipt(&self.id, &receipt, unix_time()).await
-                }
-                (None, None) => Ok(()),
-            };
-            match stored {
-                Ok(()) => {
-                    return Ok(Ok(Changed { ledger: self.core.ledger().clone(), etag, repeated: false }));
-                }
-                Err(StoreError::Conflict) => {}
-                Err(error) => return Ok(Err(error.into())),
+            match self.store_change(entry, receipt).await {
+                Ok(()) => return Ok(Changed { ledger: self.core.ledger().clone(), etag, repeated: false }),
+                Err(Setback::Passing(StoreError::Conflict)) => {}
+                Err(Setback::Passing(error)) => return Err(Setback::Passing(error.into())),
+                Err(Setback::Stop(stop)) => return Err(stop.into()),
             }
         }
-        Ok(Err(Failure::unavailable("The document is too busy to take this change. Try again.")))
+        Err(Failure::unavailable("The document is too busy to take this change. Try again.").into())
+    }
+
+    /// A change that alters nothing has no entry, but its receipt is kept all the same.
+    async fn store_change(
+        &mut self,
+        entry: Option<Vec<u8>>,
+        receipt: Option<Receipt>,
+    ) -> Result<(), Setback<StoreError>> {
+        match (entry, receipt) {
+            (Some(entry), receipt) => self.append(&entry, receipt.as_ref()).await,
+            (None, Some(receipt)) => {
+                let kept = self.documents.store.keep_receipt(&self.id, &receipt, unix_time()).await;
+                kept.map_err(Setback::Passing)
+            }
+            (None, None) => Ok(()),
+        }
     }
 
     pub(super) fn answer_flatten_requests(&mut self) {

@@ -194,7 +194,10 @@ pub fn verify_name(
         names.extend(common.map(|attribute| String::from_utf8_lossy(attribute.value.value()).into_owned()));
     }
     // A wildcard stands for the first label of a name.
-    let domain = host.split_once('.').filter(|_| address.is_none()).map(|(_, domain)| format!("*.{domain}"));
+    let domain = match host.split_once('.') {
+        Some((_, domain)) if address.is_none() => Some(format!("*.{domain}")),
+        _ => None,
+    };
     let fits = |name: &String| {
         name.eq_ignore_ascii_case(&host)
             || domain.as_ref().is_some_and(|domain| name.eq_ignore_ascii_case(domain))
