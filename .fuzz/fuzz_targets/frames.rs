@@ -3,8 +3,8 @@
 
 mod bound;
 
-use treedoc::Site;
-use treedoc::sync::{Archive, Author, Entry, Frame, Ledger, Nebula, ToCore, ToNebula};
+use treedoc::sync::{Archive, Author, Capabilities, Entry, Frame, Ignored, Ledger, Nebula, ToCore, ToNebula};
+use treedoc::{Op, Replica, Site};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| bound::in_time(|| check(bytes)));
 
@@ -17,6 +17,13 @@ fn check(bytes: &[u8]) {
     if let Ok(entry) = Entry::decode(bytes) {
         drop(Ledger::default().apply_entry(bytes));
         Archive::default().absorb([entry]);
+    }
+    drop((Capabilities::of(&Frame::Text(text.to_string())), Ignored::of(&Frame::Text(text.to_string()))));
+    if let Ok(replica) = Replica::load(Site(1), bytes) {
+        replica.tree().check();
+    }
+    for op in Op::decode(bytes).unwrap_or_default() {
+        drop(Replica::new(Site(1), "text").apply_and_report(&op));
     }
     drop(Nebula::restore(Site(1), Author(1), bytes));
 

@@ -4,15 +4,14 @@ use treedoc::Splice;
 use wasm_bindgen::prelude::*;
 use web_sys::{Blob, Element};
 
-use crate::session::Host;
-
 #[wasm_bindgen(raw_module = "../editor/adapter.ts")]
 extern "C" {
     #[derive(Clone)]
     pub type Editor;
 
+    /// `host` has the methods of the adapter's `Host`.
     #[wasm_bindgen(constructor)]
-    pub fn new(parent: &Element, text: &str, read_only: bool, host: Host) -> Editor;
+    pub fn new(parent: &Element, text: &str, read_only: bool, host: JsValue) -> Editor;
     #[wasm_bindgen(method)]
     pub fn splice(this: &Editor, offsets: Vec<u32>, texts: Vec<String>);
     #[wasm_bindgen(method)]

@@ -1,11 +1,11 @@
 //! Nebulapad's browser application. Each tab is a nebula site.
 
-mod api;
 mod browser;
 mod editor;
 mod export;
 mod markdown;
 mod profile;
+mod runner;
 mod session;
 mod storage;
 mod ui;

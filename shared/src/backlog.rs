@@ -22,6 +22,10 @@ impl Backlog {
         self.by_awaited.is_empty()
     }
 
+    pub fn ops(&self) -> impl Iterator<Item = &Op> {
+        self.by_awaited.values().flatten()
+    }
+
     pub fn hold(&mut self, awaited: Disambiguator, op: &Op) -> Result<(), Error> {
         if self.by_awaited.get(&awaited).and_then(|ops| ops.last()) == Some(op) {
             return Ok(());

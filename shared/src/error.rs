@@ -34,4 +34,13 @@ pub enum Error {
     /// A replica does not hold what the log says that it should.
     #[error("the text does not match the log's checksum")]
     Diverged,
+    /// The message or record is of a kind that only a later version can read. It changed nothing.
+    #[error("{0} is from a later version")]
+    Unsupported(&'static str),
+    /// The key only views.
+    #[error("this key only lets you read")]
+    ReadOnly,
 }
+
+pub(crate) const CARRIAGE_RETURN: Error =
+    Error::Malformed("text has a carriage return; lines end in LF alone");

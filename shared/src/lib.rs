@@ -4,6 +4,7 @@
 //! - [`Replica`] is one site's copy of a text. Start here.
 //! - [`Tree`] orders opaque atoms and stores none, for sequences of words, paragraphs or anything else.
 //! - [`sync`] has the core and nebula state machines and their messages.
+//! - [`driver`] is a whole client of a Nebulapad server, but for its input and output.
 //!
 //! Nothing here touches a socket, a clock or a disk, so the same code runs natively and in WASM.
 //!
@@ -31,11 +32,13 @@
 mod backlog;
 pub mod diff;
 mod draft;
+pub mod driver;
 mod error;
 mod name;
 mod op;
 mod properties;
 mod replica;
+mod report;
 mod rope;
 pub mod sync;
 mod text;
@@ -45,5 +48,11 @@ pub use error::Error;
 pub use name::{Disambiguator, Epoch, Name, Place, Rank, Site};
 pub use op::{Delete, Insert, Op, Property};
 pub use replica::{Outcome, Replica};
+pub use report::{Effect, Report};
 pub use text::{Splice, Text, Utf16};
 pub use tree::{Run, Side, Tid, Tree};
+
+/// Runs the README's code as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

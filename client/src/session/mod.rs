@@ -1,95 +1,53 @@
-//! One document in one tab: the nebula site, wired to the socket, the store, other tabs and the editor.
+//! One document as a page shows it: a [`Runner`], joined to the editor, the carets and the interface.
 //!
-//! The editor calls back into the session, so the state is never borrowed during a call to it.
+//! The editor calls back into the session, so nothing is borrowed during a call to it.
 
-mod access;
-mod editing;
-mod journal;
-mod leaving;
-mod link;
-mod retries;
+mod exit;
+mod pane;
+mod presence;
 mod roster;
-mod startup;
-mod sweep;
-mod tabs;
+mod samples;
 mod view;
+mod watchers;
 
 use std::cell::RefCell;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 
-use gloo_events::{EventListener, EventListenerOptions};
-use gloo_timers::callback::{Interval, Timeout};
-use treedoc::sync::{Event, Nebula, Recovery};
-use treedoc::{Site, Splice};
-use wasm_bindgen_futures::spawn_local;
+use serde::de::DeserializeOwned;
+use treedoc::driver::{Answer, ApiError, Config, Driver, Event, RecoveredCopy};
+use treedoc::sync::Person;
+use web_sys::Element;
 use yew::Callback;
 
-use crate::browser;
-use crate::editor::{self, Editor};
+use crate::browser::{self, now};
+use crate::editor::Editor;
 use crate::profile::Profile;
-use crate::storage;
-use crate::storage::library::Entry;
-use crate::storage::recovered::RecoveredCopy;
-pub use editing::Host;
-pub use journal::Keeping;
-pub use retries::{Problem, Remedy};
+use crate::runner::{self, News, Runner};
+use exit::Exit;
+use pane::Pane;
+use presence::Presence;
 pub use roster::Peer;
-pub use view::{Copies, Sample, Sync, View};
+pub use samples::Sample;
+use samples::Samples;
+pub use view::{Copies, View};
+use watchers::Watchers;
 
-/// What a session is for.
-#[derive(Clone, PartialEq)]
-pub enum Purpose {
-    /// A person has opened a link with this key.
-    Link(String),
-    /// It delivers all waiting edits of the document.
-    Courier,
-    /// It delivers this one strand, which the tab's own site cannot take over.
-    StrandCourier(String),
-}
+const TURNED_AWAY: &str = "This browser holds edits that the server has turned away. To get them, open this \
+                           document from the list of all documents.";
 
-pub struct State {
-    pub nebula: Nebula,
-    pub profile: Profile,
-    access: access::Access,
-    startup: startup::Startup,
-    link: link::Link,
-    journal: journal::Journal,
-    sweep: sweep::Sweep,
-    roster: roster::Roster,
-    tabs: Option<tabs::Tabs>,
-    recovered: Vec<Rc<RecoveredCopy>>,
-    editor: Option<Editor>,
-    max_document_bytes: usize,
-    /// Why the user's last change was not taken.
-    refusal: Option<String>,
-    /// The editor was found to differ from the replica, and the user has not dismissed the news.
-    mended: bool,
-    /// Counts the loads of a text. The editor is made anew for each.
-    loads: u32,
-    /// Counts changes to the text.
-    revision: u32,
-    modified: u64,
-    words: usize,
-    samples: view::Samples,
-    /// While a keystroke is on its way to the screen, storage and all of the page but its status wait.
-    painting: Option<Timeout>,
-    /// The user has agreed to leave, whatever that loses.
-    leaving: bool,
-    closed: bool,
-}
-
-struct Inner {
-    id: String,
-    purpose: Purpose,
-    state: RefCell<State>,
-    on_change: RefCell<Callback<View>>,
-    on_status: RefCell<Callback<View>>,
-    on_scroll: RefCell<Callback<()>>,
-    triggers: RefCell<Option<(Interval, Vec<EventListener>)>>,
+struct Parts {
+    runner: Runner,
+    pane: Rc<Pane>,
+    presence: Rc<Presence>,
+    samples: Rc<Samples>,
+    exit: Rc<Exit>,
+    watchers: Watchers,
+    /// The token that the user has typed. It is kept once the server has taken it.
+    token: RefCell<Option<String>>,
 }
 
 #[derive(Clone)]
-pub struct Session(Rc<Inner>);
+pub struct Session(Rc<Parts>);
 
 impl PartialEq for Session {
     fn eq(&self, other: &Session) -> bool {
@@ -97,210 +55,208 @@ impl PartialEq for Session {
     }
 }
 
-fn new_site() -> Site {
-    Site(u64::from_le_bytes(browser::random()))
-}
-
 impl Session {
-    /// `known` holds the document's keys if they are not in storage yet.
-    pub fn open(id: &str, purpose: Purpose, known: Option<Entry>) -> Session {
+    pub fn open(config: Config) -> Session {
         let profile = Profile::load();
-        let state = State {
-            nebula: Nebula::new(new_site(), profile.author),
-            profile,
-            access: access::Access::new(known.clone().unwrap_or_else(|| Entry::keyless(id)), &purpose),
-            startup: startup::Startup::default(),
-            link: link::Link::default(),
-            journal: journal::Journal::default(),
-            sweep: sweep::Sweep::default(),
-            roster: roster::Roster::default(),
-            tabs: None,
-            recovered: Vec::new(),
-            editor: None,
-            max_document_bytes: browser::page_setting("max-document-bytes").parse().unwrap_or(usize::MAX),
-            refusal: None,
-            mended: false,
-            loads: 0,
-            revision: 0,
-            modified: browser::now(),
-            words: 0,
-            samples: view::Samples::default(),
-            painting: None,
-            leaving: false,
-            closed: false,
-        };
-        let session = Session(Rc::new(Inner {
-            id: id.into(),
-            purpose,
-            state: RefCell::new(state),
-            on_change: RefCell::default(),
-            on_status: RefCell::default(),
-            on_scroll: RefCell::default(),
-            triggers: RefCell::default(),
+        let runner = Runner::start(config, &profile);
+        let pane = Rc::new(Pane::new(runner.clone()));
+        let session = Session(Rc::new(Parts {
+            presence: Presence::new(runner.clone(), pane.clone(), profile),
+            samples: Samples::start(runner.clone()),
+            exit: Exit::guard(runner.clone()),
+            watchers: Watchers::default(),
+            token: RefCell::default(),
+            pane,
+            runner,
         }));
-        session.listen();
-        session.start(if known.is_some() { startup::Keys::Settled } else { startup::Keys::InStore });
+        // This circle keeps the session alive until it is closed.
+        let listener = session.clone();
+        session.0.runner.on_news(Callback::from(move |news| listener.hear(news)));
         session
     }
 
-    fn listen(&self) {
-        let on = |name: &'static str, handle: fn(&Session, &web_sys::Event)| {
-            let session = self.handler(move |session, event: web_sys::Event| handle(session, &event));
-            let options = EventListenerOptions::enable_prevent_default();
-            EventListener::new_with_options(&browser::window(), name, options, move |event| {
-                session(event.clone())
-            })
-        };
-        let listeners = vec![
-            on("online", |session, _| session.hurry()),
-            on("focus", |session, _| session.hurry()),
-            on("offline", |session, _| session.drop_link()),
-            on("pagehide", |session, _| session.write_last_records()),
-            on("beforeunload", |session, event| {
-                if session.must_ask_before_unloading() {
-                    event.prevent_default();
-                }
-            }),
-            on(storage::LOST_EVENT, |session, _| session.update(State::store_again)),
-        ];
-        let tick = self.handler(|session, ()| {
-            session.watch_link();
-            session.sweep_if_due();
-            session.update(|state| {
-                state.journal.count_second();
-                state.take_sample();
-            });
-        });
-        self.0.triggers.replace(Some((Interval::new(1000, move || tick(())), listeners)));
-    }
-
-    /// Stops all activity, but for the writes to storage that are under way.
+    /// Stops all activity, but for the last writes to the store.
     pub fn close(&self) {
-        self.0.triggers.take();
-        self.0.on_change.take();
-        self.0.on_status.take();
-        self.update(|state| state.painting = None);
-        let couriers = self.with(|state| {
-            (state.closed, state.tabs, state.link) = (true, None, link::Link::default());
-            std::mem::take(&mut state.sweep.couriers)
-        });
-        couriers.iter().for_each(Session::close);
+        self.0.watchers.clear();
+        self.0.samples.stop();
+        self.0.exit.stand_down();
+        self.0.runner.close();
     }
 
-    pub fn id(&self) -> &str {
-        &self.0.id
-    }
-
-    pub fn read<T>(&self, look: impl FnOnce(&State) -> T) -> T {
-        look(&self.0.state.borrow())
-    }
-
-    fn with<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
-        change(&mut self.0.state.borrow_mut())
-    }
-
-    /// Changes the state, and then acts on all that follows from it.
-    fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
-        let outcome = self.with(change);
-        let (mut splices, mut messages) = (Vec::new(), Vec::new());
-        self.with(|state| {
-            let mut shares = Vec::new();
-            while let Some(event) = state.nebula.poll_event() {
-                match event {
-                    Event::Share(record) => shares.push(record),
-                    Event::Message(message) => messages.push(message),
-                    other => state.handle_event(other, &mut splices),
+    fn hear(&self, News { events, is_from_server }: News) {
+        let Parts { pane, presence, samples, .. } = &*self.0;
+        let has_lost_roster = events.contains(&Event::Disconnected);
+        let (mut splices, mut put_back) = (Vec::new(), None);
+        for event in events {
+            match event {
+                Event::Loaded => pane.load(),
+                Event::Unloaded => pane.detach(),
+                Event::Spliced(mut more) => splices.append(&mut more),
+                Event::Welcomed(id) => presence.roster.borrow_mut().own_id = id,
+                Event::CaughtUp => {
+                    presence.show_soon();
+                    crate::editor::check_for_upgrade();
                 }
+                Event::Roster(news) => presence.roster.borrow_mut().hear(news),
+                Event::Disconnected => presence.roster.borrow_mut().clear(),
+                Event::BadFrame(error) => web_sys::console::warn_1(&format!("Disconnected: {error}").into()),
+                Event::Registered => self.keep_token(),
+                Event::UnfitKeys(keys) => self.mend_address(&keys),
+                Event::PutBack(copy) => put_back = Some(copy),
+                Event::EditsTurnedAway => pane.set_refusal(Some(TURNED_AWAY.into())),
+                _ => {}
             }
-            state.share(shares);
-            state.transmit();
-        });
-        if let Some(editor) = self.editor().filter(|_| !splices.is_empty()) {
-            let (offsets, texts) = editor::columns(splices);
-            editor.splice(offsets, texts);
-            self.with(|state| state.words = editor.words());
         }
-        messages.into_iter().for_each(|message| self.handle_message(message));
-        if self.read(|state| state.painting.is_none()) {
-            self.write_journal();
+        pane.show(splices);
+        if let Some(copy) = put_back {
+            self.apply_copy(&copy);
+        }
+        if is_from_server || has_lost_roster {
+            presence.place_carets();
+        }
+        if !self.0.runner.is_painting() {
+            samples.watch_for_flatten();
         }
         self.notify();
-        outcome
     }
 
-    fn notify(&self) {
-        let view = self.view();
-        self.0.on_status.borrow().emit(view.clone());
-        if self.read(|state| state.painting.is_none()) {
-            self.0.on_change.borrow().emit(view);
+    fn keep_token(&self) {
+        if let Some(token) = self.0.token.take().filter(|token| !token.is_empty()) {
+            browser::save_setting("token", &token);
         }
     }
 
-    /// Browsers paint after input before they run timers.
-    fn paint_first(&self) {
-        let resume = self.handler(|session, ()| session.update(|state| state.painting = None));
-        self.with(|state| _ = state.painting.get_or_insert_with(|| Timeout::new(0, move || resume(()))));
+    /// People copy the address bar.
+    fn mend_address(&self, unfit_keys: &[String]) {
+        let keys = self.read(|driver| driver.keys().clone());
+        let shown = browser::window().location().href().unwrap_or_default();
+        if unfit_keys.iter().any(|key| shown == browser::link(&keys.id, key)) {
+            browser::show_address(&browser::link(&keys.id, keys.link_key()), false);
+        }
+    }
+
+    /// While a keystroke is on its way to the screen, all of the page but its status waits.
+    fn notify(&self) {
+        self.0.watchers.tell(self.view(), self.0.runner.is_painting());
     }
 
     pub fn on_status(&self, callback: Callback<View>) {
-        self.0.on_status.replace(callback);
+        self.0.watchers.status.replace(callback);
         self.notify();
     }
 
     pub fn on_change(&self, callback: Callback<View>) {
-        self.0.on_change.replace(callback);
+        self.0.watchers.page.replace(callback);
         self.notify();
     }
 
     pub fn on_scroll(&self, callback: Callback<()>) {
-        self.0.on_scroll.replace(callback);
+        self.0.pane.on_scroll.replace(callback);
+    }
+
+    pub fn view(&self) -> View {
+        self.read(|driver| View::new(driver, &self.0.pane, &self.0.presence))
+    }
+
+    pub fn samples(&self) -> Vec<Sample> {
+        self.0.samples.all()
+    }
+
+    pub fn read<T>(&self, look: impl FnOnce(&Driver) -> T) -> T {
+        self.0.runner.read(look)
+    }
+
+    pub fn update<T>(&self, change: impl FnOnce(&mut Driver) -> T) -> T {
+        self.0.runner.update(change)
+    }
+
+    /// Calls the API for this document, with the session's key.
+    pub async fn call<T: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        route: &str,
+        body: Option<String>,
+    ) -> Result<T, ApiError> {
+        Answer::read(runner::fetch(self.read(|driver| driver.call(method, route, body))).await)
     }
 
     pub fn editor(&self) -> Option<Editor> {
-        self.read(|state| state.editor.clone())
+        self.0.pane.editor()
     }
 
-    fn spawn(&self, work: impl AsyncFnOnce(Session) + 'static) {
+    pub fn attach_editor(&self, parent: &Element) -> Editor {
         let session = self.clone();
-        spawn_local(async move { work(session).await });
+        let on_moved = Callback::from(move |()| {
+            session.0.presence.show_soon();
+            session.notify();
+        });
+        let editor = self.0.pane.attach(parent, on_moved.clone());
+        self.0.presence.roster.borrow_mut().replace_all();
+        self.0.presence.place_carets();
+        on_moved.emit(());
+        editor
     }
 
-    /// A callback that does not keep the session alive.
-    fn handler<T, F: Fn(&Session, T) + 'static>(&self, handle: F) -> impl Fn(T) + use<T, F> {
-        let weak: Weak<Inner> = Rc::downgrade(&self.0);
-        move |argument| {
-            if let Some(inner) = weak.upgrade() {
-                handle(&Session(inner), argument);
-            }
+    pub fn detach_editor(&self) {
+        self.0.pane.detach();
+    }
+
+    pub fn text(&self) -> String {
+        self.0.pane.text()
+    }
+
+    /// Makes the text equal to `new` by a small edit, which the user can undo. Says whether it was taken.
+    pub fn set_text(&self, new: &str) -> bool {
+        self.0.pane.set_text(new)
+    }
+
+    pub fn insert_at_caret(&self, text: String) {
+        if let Some(editor) = self.editor() {
+            editor.change(vec![editor.selection()[1]; 2], vec![text]);
         }
     }
-}
 
-impl State {
-    fn handle_event(&mut self, event: Event, all_splices: &mut Vec<Splice>) {
-        match event {
-            Event::Loaded => self.loads += 1,
-            Event::Spliced(mut splices) => {
-                all_splices.append(&mut splices);
-                self.text_changed();
-            }
-            Event::Store(record) => self.journal.append(record),
-            Event::StoreAll => self.journal.renew(),
-            // A viewer has typed nothing, but may still hold the only copy of what a server lost.
-            Event::Recovered { text, how } => self.set_aside(text, how == Recovery::Merged),
-            _ => {}
+    pub fn set_property(&self, key: &str, value: &str) {
+        self.update(|driver| self.0.pane.report_setting(driver.set_property(now(), key, value)));
+    }
+
+    pub fn set_person(&self, person: Person) {
+        self.0.presence.set_person(person.clone());
+        self.update(|driver| self.0.pane.report_setting(driver.set_person(now(), person)));
+    }
+
+    pub fn use_token(&self, token: String) {
+        self.0.token.replace(Some(token.clone()));
+        self.update(|driver| driver.use_token(token));
+    }
+
+    pub fn dismiss_refusal(&self) {
+        self.0.pane.set_refusal(None);
+        self.notify();
+    }
+
+    pub fn dismiss_mending(&self) {
+        self.0.pane.mended.set(false);
+        self.notify();
+    }
+
+    pub fn apply_copy(&self, copy: &RecoveredCopy) {
+        if self.set_text(&copy.text) {
+            self.drop_copy(copy);
         }
     }
 
-    fn set_aside(&mut self, text: String, merged: bool) {
-        let copy = Rc::new(RecoveredCopy::new(&self.access.entry.id, text, merged));
-        self.journal.keep(copy.clone());
-        self.recovered.retain(|held| held.key != copy.key);
-        self.recovered.push(copy);
+    pub fn drop_copy(&self, copy: &RecoveredCopy) {
+        self.update(|driver| driver.discard_copy(&copy.key));
     }
 
-    fn text_changed(&mut self) {
-        self.revision += 1;
-        self.modified = browser::now();
+    pub fn is_safe_to_leave(&self) -> bool {
+        self.0.exit.is_safe()
+    }
+
+    /// Calls `then` with whether to go. The page's own ways out use this, as the browser does not ask
+    /// within the application, and on iOS never does.
+    pub fn ask_to_leave(&self, then: impl FnOnce(bool) + 'static) {
+        self.0.exit.clone().ask(Box::new(then));
     }
 }

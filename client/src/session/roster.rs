@@ -1,20 +1,13 @@
-//! Presence: where the others are, and telling them where this person is.
+//! Who else is here, and where their carets are.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use gloo_timers::callback::Timeout;
 use serde::Serialize;
-use treedoc::sync::{self, Anchor, Author, Participant, Person, Presence, Selection, ToCore};
-use treedoc::{Epoch, Utf16};
+use treedoc::Replica;
+use treedoc::sync::{self, Author, Participant, Person, Presence};
 
-use super::Session;
-use crate::browser;
 use crate::profile::colour;
-
-const PRESENCE_DELAY_MS: u32 = 80;
-/// A selection that was sent this shortly before a flatten may have missed it.
-const IN_FLIGHT_MS: u64 = 10_000;
 
 /// Someone who is here, however many tabs they have open.
 #[derive(Clone, PartialEq)]
@@ -24,7 +17,8 @@ pub struct Peer {
 }
 
 #[derive(Default)]
-pub(super) struct Roster {
+pub struct Roster {
+    me: Author,
     pub own_id: u32,
     /// The others, by name.
     pub peers: Rc<Vec<Peer>>,
@@ -33,14 +27,39 @@ pub(super) struct Roster {
     participants: BTreeMap<u32, Participant>,
     /// Those whose carets the editor has yet to move or remove. Once placed, it carries them through edits.
     unplaced: BTreeSet<u32>,
-    sending: Option<Timeout>,
-    last_sent: Option<(Epoch, u64)>,
+}
+
+#[derive(Serialize)]
+struct Caret {
+    id: u32,
+    name: String,
+    colour: String,
+    anchor: u32,
+    head: u32,
+}
+
+/// For the editor.
+#[derive(Default, Serialize)]
+pub struct Moves {
+    placed: Vec<Caret>,
+    removed: Vec<u32>,
 }
 
 impl Roster {
+    pub fn new(me: Author) -> Roster {
+        Roster { me, ..Roster::default() }
+    }
+
+    /// The number of the others' connections, shown or not.
+    pub fn connections(&self) -> usize {
+        self.participants.len() + self.unshown
+    }
+
     pub fn clear(&mut self) {
-        self.unplaced.extend(std::mem::take(&mut self.participants).into_keys());
-        (self.peers, self.unshown) = (Rc::default(), 0);
+        self.replace_all();
+        self.participants.clear();
+        self.peers = Rc::default();
+        self.unshown = 0;
     }
 
     pub fn hear(&mut self, news: sync::Roster) {
@@ -62,56 +81,21 @@ impl Roster {
         self.unplaced.extend(self.participants.keys());
     }
 
-    fn list_peers(&mut self, me: Author) {
-        let people: BTreeMap<_, _> = (self.participants.values().filter(|other| other.author != me))
-            .map(|other| ((&other.presence.person.name, other.author), other))
-            .collect();
-        let peers = people
-            .into_values()
-            .map(|other| Peer { participant: other.id, person: other.presence.person.clone() });
-        let peers: Vec<Peer> = peers.collect();
-        if *self.peers != peers {
-            self.peers = Rc::new(peers);
+    /// The carets that can be moved or removed now, if there are any.
+    pub fn place(&mut self, replica: &Replica) -> Option<Moves> {
+        if self.unplaced.is_empty() {
+            return None;
         }
-    }
-}
-
-#[derive(Serialize)]
-struct Caret {
-    id: u32,
-    name: String,
-    colour: String,
-    anchor: u32,
-    head: u32,
-}
-
-#[derive(Default, Serialize)]
-struct Moves {
-    placed: Vec<Caret>,
-    removed: Vec<u32>,
-}
-
-impl Session {
-    pub(super) fn place_peers(&self) {
-        let (mut moves, editor) = (Moves::default(), self.editor());
-        let resend = self.with(|state| {
-            let (roster, replica, me) = (&mut state.roster, state.nebula.replica(), state.profile.author);
-            let epoch = replica.tree().epoch();
-            if !roster.unplaced.is_empty() {
-                roster.list_peers(me);
-            }
-            roster.unplaced.retain(|&id| {
-                let other = roster.participants.get(&id).filter(|other| other.author != me);
-                let Some((person, selection)) =
-                    other.and_then(|other| Some((&other.presence.person, other.presence.selection?)))
-                else {
-                    moves.removed.push(id);
-                    return false;
-                };
-                // A caret can arrive before the atom that it stands behind.
-                let Some((anchor, head)) = selection.positions(replica.tree()) else {
-                    return selection.epoch >= epoch;
-                };
+        self.list_peers();
+        let mut moves = Moves::default();
+        for id in std::mem::take(&mut self.unplaced) {
+            let other = self.participants.get(&id).filter(|other| other.author != self.me);
+            let Some(Presence { person, selection: Some(selection) }) = other.map(|other| &other.presence)
+            else {
+                moves.removed.push(id);
+                continue;
+            };
+            if let Some((anchor, head)) = selection.positions(replica.tree()) {
                 let [anchor, head] = [anchor, head].map(|position| replica.text().to_utf16(position).0);
                 moves.placed.push(Caret {
                     id,
@@ -120,57 +104,24 @@ impl Session {
                     anchor,
                     head,
                 });
-                false
-            });
-            let stale = roster.last_sent.take_if(|(sent_in, _)| *sent_in != epoch);
-            stale.is_some_and(|(_, time)| browser::now().abs_diff(time) < IN_FLIGHT_MS)
-        });
-        if let Some(editor) = editor.filter(|_| moves.placed.len() + moves.removed.len() > 0) {
-            editor.move_peers(&browser::to_json(&moves));
+            } else if selection.epoch >= replica.tree().epoch() {
+                // A caret can arrive before the atom that it stands behind.
+                self.unplaced.insert(id);
+            }
         }
-        if resend {
-            self.send_presence(false);
-        }
-        self.notify();
+        (moves.placed.len() + moves.removed.len() > 0).then_some(moves)
     }
 
-    pub(super) fn send_presence_soon(&self) {
-        let send = self.handler(|session, ()| session.send_presence(true));
-        self.with(|state| {
-            // In a crowd, everybody speaks less often.
-            let delay = PRESENCE_DELAY_MS
-                + 4 * (state.roster.participants.len() + state.roster.unshown).min(2000) as u32;
-            state.roster.sending.get_or_insert_with(|| Timeout::new(delay, move || send(())));
-        });
-    }
-
-    fn send_presence(&self, moved: bool) {
-        let ends = self.editor().map(|editor| editor.selection());
-        self.with(|state| {
-            state.roster.sending = None;
-            let (Some(ends), true) = (ends, state.link.caught_up) else { return };
-            let (tree, text) = (state.nebula.replica().tree(), state.nebula.replica().text());
-            let anchor =
-                |offset: u32| text.position_at(Utf16(offset)).ok().map(|position| Anchor::at(tree, position));
-            let ends = anchor(ends[0]).zip(anchor(ends[1])).filter(|_| !state.access.viewing);
-            let selection = ends.map(|(anchor, head)| Selection { epoch: tree.epoch(), anchor, head });
-            state.roster.last_sent = moved.then(|| (tree.epoch(), browser::now()));
-            state.link.send(
-                ToCore::Presence(Presence { person: state.profile.person.clone(), selection }).encode(),
-            );
-        });
-    }
-
-    pub fn set_person(&self, person: Person) {
-        let (key, value) = (self.read(|state| state.profile.author.property_key()), person.property_value());
-        let has_written = self.update(|state| {
-            state.profile.person = person;
-            state.profile.save();
-            state.nebula.replica().property(&key).is_some()
-        });
-        if has_written {
-            self.set_property(&key, &value);
+    fn list_peers(&mut self) {
+        let mut people = BTreeMap::new();
+        for other in self.participants.values().filter(|other| other.author != self.me) {
+            people.insert((&other.presence.person.name, other.author), other);
         }
-        self.send_presence_soon();
+        let peer =
+            |other: &Participant| Peer { participant: other.id, person: other.presence.person.clone() };
+        let peers: Vec<Peer> = people.into_values().map(peer).collect();
+        if *self.peers != peers {
+            self.peers = Rc::new(peers);
+        }
     }
 }

@@ -3,14 +3,20 @@
 use std::cell::{Cell, RefCell};
 
 use gloo_events::EventListener;
+use treedoc::driver::StoreError;
 use wasm_bindgen::prelude::*;
 use web_sys::{Event, IdbDatabase, IdbVersionChangeEvent};
 
-use super::{Result, STORES, StorageError, result};
+use super::outcome::{Result, result};
 use crate::browser::{self, property};
 
 /// The format version. A later one migrates in the upgrade handler below.
 const FORMAT: u32 = 1;
+pub const DOCS: &str = "docs";
+pub const STRANDS: &str = "strands";
+pub const RECORDS: &str = "records";
+pub const RECOVERED: &str = "recovered";
+pub const STORES: [&str; 4] = [DOCS, STRANDS, RECORDS, RECOVERED];
 /// The window hears this when the store was cleared, or was taken over by a newer client.
 pub const LOST_EVENT: &str = "nebulapad-storage-lost";
 
@@ -32,7 +38,7 @@ pub(super) async fn get() -> Result<IdbDatabase> {
     if let Some(database) = DATABASE.with_borrow(Clone::clone) {
         return Ok(database);
     }
-    let factory = browser::window().indexed_db()?.ok_or(StorageError::Failed)?;
+    let factory = browser::window().indexed_db()?.ok_or(StoreError::Failed)?;
     let opening = factory.open_with_u32(&format!("nebulapad{}", browser::base_path()), FORMAT)?;
     let request = opening.clone();
     let create_stores = Closure::once_into_js(move || {

@@ -1,16 +1,18 @@
 //! This browser's list of documents, with their keys.
 
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
+use treedoc::driver::{KeyUpdate, Keys, Strand};
 
-use super::strands::Header;
-use super::{DOCS, RECORDS, RECOVERED, Result, STRANDS, Transaction, result};
+use super::connection::{DOCS, RECORDS, RECOVERED, STRANDS};
+use super::outcome::{Result, result};
+use super::transaction::Transaction;
 use crate::browser::{self, to_json};
 
 const LIST_FORMAT: u32 = 1;
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Entry {
+/// A document in the list, as it is stored and exported.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Bookmark {
     pub id: String,
     pub owner_key: Option<String>,
     pub edit_key: Option<String>,
@@ -25,78 +27,37 @@ pub struct Entry {
     pub modified: u64,
 }
 
-fn id_of(owner_key: &str) -> String {
-    hex::encode(&Sha256::digest(format!("nebulapad id {owner_key}"))[..16])
-}
-
-impl Entry {
-    /// A new document. The server derives the id in the same way, so none is needed yet.
-    pub fn generate() -> Entry {
-        let [owner, edit, view] = [(); 3].map(|()| hex::encode(browser::random::<16>()));
-        Entry {
-            id: id_of(&owner),
-            owner_key: Some(owner),
-            edit_key: Some(edit),
-            view_key: Some(view),
-            unregistered: true,
-            title: String::new(),
-            modified: browser::now(),
-        }
+impl Bookmark {
+    pub fn keys(&self) -> Keys {
+        let mut keys = Keys::none(&self.id);
+        keys.owner_key = self.owner_key.clone();
+        keys.edit_key = self.edit_key.clone();
+        keys.view_key = self.view_key.clone();
+        keys.unregistered = self.unregistered;
+        keys
     }
 
-    pub fn keyless(id: &str) -> Entry {
-        Entry { id: id.into(), ..Entry::default() }
-    }
-
-    /// Whether these keys can create the document, under its id, on a server that lacks it.
-    pub fn can_register(&self) -> bool {
-        self.owner_key.as_deref().is_some_and(|key| id_of(key) == self.id)
-    }
-
-    /// The key for the address bar, which people copy: never the owner's, unless there is no other.
-    pub fn link_key(&self) -> &str {
-        [&self.edit_key, &self.owner_key, &self.view_key]
-            .into_iter()
-            .flatten()
-            .next()
-            .map_or("", String::as_str)
-    }
-
-    pub fn can_edit(&self) -> bool {
-        self.owner_key.is_some() || self.edit_key.is_some()
-    }
-
-    pub fn filled_from(self, other: Entry) -> Entry {
-        Entry {
-            owner_key: self.owner_key.or(other.owner_key),
-            edit_key: self.edit_key.or(other.edit_key),
-            view_key: self.view_key.or(other.view_key),
-            unregistered: self.unregistered && other.unregistered,
-            ..self
-        }
+    fn with_keys(self, Keys { id, owner_key, edit_key, view_key, unregistered, .. }: Keys) -> Bookmark {
+        Bookmark { id, owner_key, edit_key, view_key, unregistered, ..self }
     }
 }
 
-/// An [`Entry`] with its latest title and time, and what is stored of its document.
+/// A [`Bookmark`] with its latest title and time, and what is stored of its document.
 #[derive(Clone, PartialEq)]
 pub struct Listed {
-    pub entry: Entry,
+    pub bookmark: Bookmark,
     pub waiting: bool,
     pub recovered: bool,
 }
 
-pub async fn find(id: &str) -> Result<Option<Entry>> {
-    Transaction::read().await?.get(DOCS, id).await
-}
-
-/// Lists the document. A stored key gives way only to one that the server has just `confirmed`,
-/// as another tab may have stored newer keys than this one knows.
-pub async fn remember(entry: Entry, confirmed: Entry) -> Result<()> {
+pub(super) async fn remember(id: &str, update: &KeyUpdate) -> Result<()> {
     let transaction = Transaction::write().await?;
-    let held: Option<Entry> = transaction.get(DOCS, &entry.id).await?;
-    let known = held.clone().unwrap_or_else(|| entry.clone()).filled_from(entry);
-    let Entry { owner_key, edit_key, view_key, .. } = confirmed;
-    let merged = Entry { owner_key, edit_key, view_key, ..known.clone() }.filled_from(known);
+    let held: Option<Bookmark> = transaction.get(DOCS, id).await?;
+    let keys = update.merge(held.as_ref().map(Bookmark::keys));
+    let merged = held
+        .clone()
+        .unwrap_or_else(|| Bookmark { modified: browser::now(), ..Bookmark::default() })
+        .with_keys(keys);
     if held.as_ref() != Some(&merged) {
         transaction.put(DOCS, &merged.id, to_json(&merged))?;
     }
@@ -115,39 +76,40 @@ pub async fn forget(id: &str) -> Result<()> {
 /// Most recently changed first.
 pub async fn list() -> Result<Vec<Listed>> {
     let transaction = Transaction::read().await?;
-    let entries: Vec<Entry> = transaction.all(DOCS, "").await?;
+    let bookmarks: Vec<Bookmark> = transaction.all(DOCS, "").await?;
     // Both come in the order of their keys, which start with the document's id.
-    let headers: Vec<Header> = transaction.all(STRANDS, "").await?;
+    let strands: Vec<Strand> = transaction.all(STRANDS, "").await?;
     let copies = result(transaction.store(RECOVERED)?.get_all_keys()?).await?;
     let copies: Vec<String> = js_sys::Array::from(&copies).iter().filter_map(|key| key.as_string()).collect();
     let mut listed = Vec::new();
-    for mut entry in entries {
-        let prefix = format!("{}/", entry.id);
-        let from_first = &headers[headers.partition_point(|header| header.key < prefix)..];
-        let strands = || from_first.iter().take_while(|header| header.key.starts_with(&prefix));
+    for mut bookmark in bookmarks {
+        let prefix = format!("{}/", bookmark.id);
+        let from_first = &strands[strands.partition_point(|strand| strand.key < prefix)..];
+        let own = || from_first.iter().take_while(|strand| strand.key.starts_with(&prefix));
         let first_copy = copies.get(copies.partition_point(|key| *key < prefix));
-        if let Some(latest) = strands().max_by_key(|header| header.written) {
-            (entry.title, entry.modified) = (latest.title.clone(), latest.modified);
+        if let Some(latest) = own().max_by_key(|strand| strand.written) {
+            bookmark.title = latest.title.clone();
+            bookmark.modified = latest.modified;
         }
-        let waiting = entry.unregistered || strands().any(|header| header.waiting);
+        let waiting = bookmark.unregistered || own().any(|strand| strand.waiting);
         listed.push(Listed {
-            entry,
+            bookmark,
             waiting,
             recovered: first_copy.is_some_and(|key| key.starts_with(&prefix)),
         });
     }
-    listed.sort_unstable_by_key(|listed| std::cmp::Reverse(listed.entry.modified));
+    listed.sort_unstable_by_key(|listed| std::cmp::Reverse(listed.bookmark.modified));
     Ok(listed)
 }
 
 #[derive(Serialize, Deserialize)]
 struct ExportedList {
     nebulapad_list: u32,
-    documents: Vec<Entry>,
+    documents: Vec<Bookmark>,
 }
 
 pub fn export(listed: &[Listed]) -> String {
-    let documents = listed.iter().map(|listed| listed.entry.clone()).collect();
+    let documents = listed.iter().map(|listed| listed.bookmark.clone()).collect();
     to_json(&ExportedList { nebulapad_list: LIST_FORMAT, documents })
 }
 
@@ -159,16 +121,16 @@ pub async fn import(json: &str) -> std::result::Result<usize, &'static str> {
         return Err("This list is from a newer version of Nebulapad.");
     }
     let plain = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
-    if !list.documents.iter().all(|entry| plain(&entry.id) && plain(entry.link_key())) {
+    if !list.documents.iter().all(|bookmark| plain(&bookmark.id) && plain(bookmark.keys().link_key())) {
         return Err("This list is damaged: a document in it lacks its id or its key. Export it again.");
     }
     let count = list.documents.len();
     let add = async {
         let transaction = Transaction::write().await?;
-        for entry in list.documents {
-            let merged = match transaction.get::<Entry>(DOCS, &entry.id).await? {
-                Some(held) => held.filled_from(entry),
-                None => entry,
+        for bookmark in list.documents {
+            let merged = match transaction.get::<Bookmark>(DOCS, &bookmark.id).await? {
+                Some(held) => held.clone().with_keys(held.keys().filled_from(&bookmark.keys())),
+                None => bookmark,
             };
             transaction.put(DOCS, &merged.id, to_json(&merged))?;
         }

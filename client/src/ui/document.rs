@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use gloo_events::EventListener;
+use treedoc::driver::{Config, Delivery, Keeping, Keys};
 use web_sys::{Element, HtmlSelectElement};
 use yew::prelude::*;
 
@@ -20,15 +21,14 @@ use super::surface::Surface;
 use super::widgets::{icon, icons, typed};
 use crate::editor::{self, MARKDOWN};
 use crate::profile::Preferences;
-use crate::session::{Keeping, Purpose, Session, Sync, View};
-use crate::storage::library::Entry;
+use crate::session::{Session, View};
 use crate::{browser, export};
 
 #[derive(Properties, PartialEq)]
 pub struct Props {
     pub id: String,
     pub link_key: String,
-    pub created: Option<(Entry, Rc<Seed>)>,
+    pub created: Option<(Keys, Rc<Seed>)>,
     pub create: Callback<Seed>,
     pub opened: Callback<Session>,
     pub upgraded: bool,
@@ -42,8 +42,10 @@ enum Overlay {
 
 #[function_component]
 pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &Props) -> Html {
-    let (entry, seed) = created.clone().unzip();
-    let session = (*use_memo((), |()| Session::open(id, Purpose::Link(link_key.clone()), entry))).clone();
+    let (keys, seed) = created.clone().unzip();
+    let open_session =
+        |_: &()| Session::open(keys.map_or_else(|| Config::link(id, link_key), Config::create));
+    let session = (*use_memo((), open_session)).clone();
     let view = use_state_eq(|| Rc::new(session.view()));
     let preferences = use_state_eq(Preferences::load);
     let (previewing, inspecting) = (use_state_eq(|| false), use_state_eq(|| false));
@@ -116,8 +118,8 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
                 }
             </header>
             <main>
-                <Notices session={session.clone()} {loaded} problem={view.problem.clone()} refusal={view.refusal.clone()}
-                    mended={view.mended} storage={storage_warning(view.keeping)} copies={view.copies.clone()} upgraded={*upgraded}
+                <Notices session={session.clone()} {loaded} problem={view.status.problem.clone()} refusal={view.refusal.clone()}
+                    mended={view.mended} storage={storage_warning(&view)} copies={view.copies.clone()} upgraded={*upgraded}
                     preferences={*preferences} {prefer} {create} />
                 <div class={classes!("panes", (has_preview && *previewing).then_some("previewing"))}>
                     if let Some(load) = view.load {
@@ -140,7 +142,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
             <article class="paper rendered" ref={paper}></article>
             <Importer files={(*files).clone()} {pick} {create} session={editable.then(|| session.clone())} />
             if *overlay == Some(Overlay::History) { <History session={session.clone()} close={close.clone()} /> }
-            if *overlay == Some(Overlay::Share) { <Share {session} entry={view.entry.clone()} role={view.role} {close} /> }
+            if *overlay == Some(Overlay::Share) { <Share {session} keys={view.keys.clone()} role={view.status.role} {close} /> }
         </div>
     }
 }
@@ -159,14 +161,14 @@ fn print_whole_text(session: &Session, paper: &NodeRef) -> [EventListener; 2] {
 }
 
 fn placeholder(view: &View) -> &'static str {
-    match view.sync {
-        Sync::Offline if view.keeping == Keeping::Stalled => {
+    match view.status.delivery {
+        Delivery::Offline if view.status.keeping == Keeping::Stalled => {
             "This document will open when this browser's storage answers, or when the server can be reached."
         }
-        Sync::Offline => {
+        Delivery::Offline => {
             "This document is not stored in this browser yet. It will open when the server can be reached."
         }
-        Sync::Error => "The document cannot be opened.",
+        Delivery::Error => "The document cannot be opened.",
         _ => "Opening…",
     }
 }

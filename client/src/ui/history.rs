@@ -7,6 +7,7 @@ use std::rc::Rc;
 use gloo_timers::future::TimeoutFuture;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use treedoc::driver::Delivery;
 use treedoc::sync::{Author, Passage, Person, Role, VERSION_PREFIX};
 use wasm_bindgen_futures::spawn_local;
 use yew::prelude::*;
@@ -15,7 +16,7 @@ use super::comparison::{compare, marked, whole};
 use super::widgets::{Dialog, Question, alert, avatar, button, confirmation, prompt, typed};
 use crate::browser;
 use crate::profile::stranger;
-use crate::session::{Session, Sync};
+use crate::session::Session;
 
 /// The list shows this many revisions on either side of the chosen one, and all named ones.
 const NEIGHBOURS: usize = 60;
@@ -71,7 +72,7 @@ pub fn History(Props { session, close }: &Props) -> Html {
         let (session, listing, failure) = (session.clone(), listing.clone(), failure.clone());
         spawn_local(async move {
             // What was typed a moment ago belongs in the list.
-            for _ in (0..40).take_while(|_| session.view().sync == Sync::Saving) {
+            for _ in (0..40).take_while(|_| session.view().status.delivery == Delivery::Saving) {
                 TimeoutFuture::new(50).await;
             }
             let loaded = async {
@@ -95,7 +96,7 @@ pub fn History(Props { session, close }: &Props) -> Html {
                            text stays, and offline edits are still merged.";
         question.set(Some(Question { action: "Prune", consequence: consequence.into(), proceed: load.reform(|()| true) }));
     });
-    let prune = (session.view().role == Some(Role::Owner)).then_some(prune);
+    let prune = (session.view().status.role == Some(Role::Owner)).then_some(prune);
     html! {
         <>
             <Dialog title="History" wide=true {close}>
@@ -148,8 +149,9 @@ fn Timeline(TimelineProps { session, listing, prune, close }: &TimelineProps) ->
 
     let name_key = |summary: &Summary| format!("{VERSION_PREFIX}{}", summary.id);
     let name = |summary: &Summary| {
-        session
-            .read(|state| state.nebula.replica().property(&name_key(summary)).unwrap_or_default().to_owned())
+        session.read(|driver| {
+            driver.nebula().replica().property(&name_key(summary)).unwrap_or_default().to_owned()
+        })
     };
     let when = |summary: &Summary| browser::format_time(summary.time * 1000, true);
     let row = |(at, each): (usize, &Summary)| {

@@ -5,6 +5,7 @@ use std::pin::pin;
 use std::rc::Rc;
 
 use gloo_timers::future::TimeoutFuture;
+use treedoc::driver::{Config, Driver, Remedy};
 use wasm_bindgen_futures::{JsFuture, spawn_local};
 use web_sys::File;
 use yew::prelude::*;
@@ -13,7 +14,8 @@ use super::Seed;
 use super::import::{FilePicker, Importer};
 use super::notices::{HTTPS_NOTE, notice, reload, sign_in_link};
 use super::widgets::{Question, button, confirmation, icon, icon_button, icons, typed};
-use crate::session::{Purpose, Remedy, Session};
+use crate::profile::Profile;
+use crate::runner::Runner;
 use crate::storage::library::{self, Listed};
 use crate::{browser, storage};
 
@@ -36,7 +38,7 @@ enum Library {
 
 /// Keeps the list fresh, and sends a courier for each document that needs one, while `shown` has another owner.
 async fn tend(shown: Rc<UseStateSetter<Library>>) {
-    let (mut couriers, mut refused) = (BTreeMap::<String, Session>::new(), Vec::new());
+    let (mut couriers, mut refused) = (BTreeMap::<String, Runner>::new(), Vec::new());
     while Rc::strong_count(&shown) > 1 {
         let mut listing = pin!(library::list());
         let listed = match browser::within(storage::PATIENCE_MS, listing.as_mut()).await {
@@ -47,12 +49,12 @@ async fn tend(shown: Rc<UseStateSetter<Library>>) {
             }
         };
         let waiting: Vec<&String> =
-            listed.iter().flatten().filter(|each| each.waiting).map(|each| &each.entry.id).collect();
+            listed.iter().flatten().filter(|each| each.waiting).map(|each| &each.bookmark.id).collect();
         couriers.retain(|id, courier| {
-            let halted = courier.is_halted();
+            let halted = courier.read(Driver::is_halted);
             refused.extend(halted.then(|| id.clone()));
-            let removed = !listed.iter().flatten().any(|each| each.entry.id == *id);
-            let done = halted || removed || (courier.has_delivered() && !waiting.contains(&id));
+            let removed = !listed.iter().flatten().any(|each| each.bookmark.id == *id);
+            let done = halted || removed || (courier.read(Driver::has_delivered) && !waiting.contains(&id));
             if done {
                 courier.close();
             }
@@ -60,10 +62,12 @@ async fn tend(shown: Rc<UseStateSetter<Library>>) {
         });
         for id in waiting.into_iter() {
             if couriers.len() < COURIERS_AT_ONCE && !refused.contains(id) {
-                couriers.entry(id.clone()).or_insert_with(|| Session::open(id, Purpose::Courier, None));
+                couriers
+                    .entry(id.clone())
+                    .or_insert_with(|| Runner::start(Config::courier(id), &Profile::load()));
             }
         }
-        let mut problems = couriers.values().filter_map(|courier| courier.view().problem);
+        let mut problems = couriers.values().filter_map(|courier| courier.read(Driver::status).problem);
         let needs_sign_in = problems.any(|problem| problem.remedy == Remedy::SignIn);
         shown.set(match listed {
             Ok(listed) => {
@@ -73,7 +77,7 @@ async fn tend(shown: Rc<UseStateSetter<Library>>) {
         });
         TimeoutFuture::new(REFRESH_MS).await;
     }
-    couriers.values().for_each(Session::close);
+    couriers.values().for_each(Runner::close);
 }
 
 #[derive(Properties, PartialEq)]
@@ -117,7 +121,7 @@ pub fn Home(Props { create }: &Props) -> Html {
     let rows: Vec<Html> = listed
         .iter()
         .filter(matches)
-        .map(|each| row(each, refused.contains(&each.entry.id), &question))
+        .map(|each| row(each, refused.contains(&each.bookmark.id), &question))
         .collect();
     let pick = act!(files => move |picked| files.set(picked));
 
@@ -174,17 +178,17 @@ pub fn Home(Props { create }: &Props) -> Html {
 }
 
 fn title(listed: &Listed) -> &str {
-    if listed.entry.title.is_empty() { "Untitled" } else { &listed.entry.title }
+    if listed.bookmark.title.is_empty() { "Untitled" } else { &listed.bookmark.title }
 }
 
 fn row(listed: &Listed, refused: bool, question: &UseStateHandle<Option<Question>>) -> Html {
-    let entry = &listed.entry;
-    let consequence = match (listed.waiting || listed.recovered, entry.owner_key.is_some()) {
+    let keys = listed.bookmark.keys();
+    let consequence = match (listed.waiting || listed.recovered, keys.owner_key.is_some()) {
         (true, _) => "This browser holds text that the server lacks. Removing the document loses that text.",
         (false, true) => "It stays on the server, but this browser forgets its links and your owner key.",
         (false, false) => "It stays on the server, and its link opens it again.",
     };
-    let id = entry.id.clone();
+    let id = keys.id.clone();
     let proceed = act!(id => move |()| {
         let id = id.clone();
         // If this fails, the document stays in the list.
@@ -195,13 +199,13 @@ fn row(listed: &Listed, refused: bool, question: &UseStateHandle<Option<Question
     });
     html! {
         <li key={id}>
-            <a href={browser::link(&entry.id, entry.link_key())}>
+            <a href={browser::link(&keys.id, keys.link_key())}>
                 <strong dir="auto">{title(listed)}</strong>
-                <small>{browser::format_time(entry.modified, false)}</small>
+                <small>{browser::format_time(listed.bookmark.modified, false)}</small>
             </a>
             if refused || listed.recovered { <span class="badge warning">{"Needs your attention"}</span> }
             if listed.waiting { <span class="badge warning">{"Edits waiting"}</span> }
-            if !entry.can_edit() { <span class="badge">{"View only"}</span> }
+            if !keys.can_edit() { <span class="badge">{"View only"}</span> }
             {icon_button(icons::REMOVE, format!("Remove {} from this browser", title(listed)), remove)}
         </li>
     }

@@ -149,7 +149,7 @@ fn ImportDialog(DialogProps { file, close, create, session }: &DialogProps) -> H
     let outcome = use_state(|| None::<Result<Rc<Decoded>, String>>);
     let has_text = session
         .as_ref()
-        .is_some_and(|session| session.read(|state| !state.nebula.replica().text().is_empty()));
+        .is_some_and(|session| session.read(|driver| !driver.nebula().replica().text().is_empty()));
     let start = act!(file, close, create, session => move |decoded: Rc<Decoded>| {
         close.emit(());
         match &session {

@@ -40,14 +40,14 @@ pub fn Inspector(Props { session, editable, close }: &Props) -> Html {
         });
     });
     let caret = session.editor().map_or(0, |editor| editor.selection()[1]);
-    session.read(|state| {
-        let (replica, samples) = (state.nebula.replica(), state.samples());
+    session.read(|driver| {
+        let (replica, samples) = (driver.nebula().replica(), session.samples());
         let caret = replica.text().position_at(Utf16(caret)).unwrap_or(0);
         let figures = [
             ("Epoch", replica.tree().epoch().0 as usize),
             ("Atoms", replica.tree().len()),
             ("Tombstones", replica.tree().tombstones()),
-            ("Waiting operations", state.nebula.black().len()),
+            ("Waiting operations", driver.nebula().black().len()),
         ];
         html! {
             <section class="inspector" aria-label="Sync inspector" tabindex="0">
@@ -59,7 +59,7 @@ pub fn Inspector(Props { session, editable, close }: &Props) -> Html {
                 if *editable { {button("", "Flatten now", flatten)} }
                 {alert(failure.as_deref())}
                 <h3>{"The tree around the cursor"}</h3>
-                {tree(&atoms_around(&state.nebula, caret), caret)}
+                {tree(&atoms_around(driver.nebula(), caret), caret)}
                 <p class="hint">{"Cyan atoms are in the server's log; black ones are not yet. Tombstones are crossed."}</p>
             </section>
         }

@@ -27,11 +27,11 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use gloo_events::EventListener;
+use treedoc::driver::Keys;
 use wasm_bindgen::closure::Closure;
 use yew::prelude::*;
 
 use crate::session::Session;
-use crate::storage::library::Entry;
 use crate::{browser, editor, storage};
 
 /// What a new document starts with.
@@ -45,7 +45,7 @@ pub struct Seed {
 #[derive(Clone, PartialEq)]
 enum Route {
     Home,
-    Document { id: String, key: String, created: Option<(Entry, Rc<Seed>)> },
+    Document { id: String, key: String, created: Option<(Keys, Rc<Seed>)> },
 }
 
 impl Route {
@@ -85,8 +85,8 @@ pub fn App() -> Html {
                 ask_to_leave(&current, move |agreed| {
                     if agreed {
                         route.set(Route::current());
-                    } else if let Some(entry) = session.map(|session| session.view().entry) {
-                        browser::show_address(&browser::link(&entry.id, entry.link_key()), true);
+                    } else if let Some(keys) = session.map(|session| session.view().keys) {
+                        browser::show_address(&browser::link(&keys.id, keys.link_key()), true);
                     }
                 });
             });
@@ -102,11 +102,11 @@ pub fn App() -> Html {
         let route = route.clone();
         ask_to_leave(&current, move |agreed| {
             if agreed {
-                let entry = Entry::generate();
-                let (id, key) = (entry.id.clone(), entry.link_key().to_owned());
+                let keys = Keys::generate(browser::random());
+                let (id, key) = (keys.id.clone(), keys.link_key().to_owned());
                 browser::show_address(&browser::link(&id, &key), true);
                 storage::request_persistence();
-                route.set(Route::Document { id, key, created: Some((entry, Rc::new(seed))) });
+                route.set(Route::Document { id, key, created: Some((keys, Rc::new(seed))) });
             }
         });
     });

@@ -1,7 +1,8 @@
 //! What the user must know about their text, and what they can do about it.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
+use treedoc::driver::{Driver, Keeping, Problem, RecoveredCopy, Remedy};
 use yew::prelude::*;
 
 use super::Seed;
@@ -11,8 +12,7 @@ use super::widgets::{Dialog, Question, alert, button, confirmation, icon_button,
 use crate::browser;
 use crate::export::{self, Format};
 use crate::profile::Preferences;
-use crate::session::{Copies, Keeping, Problem, Remedy, Session};
-use crate::storage::recovered::RecoveredCopy;
+use crate::session::{Copies, Session, View};
 
 pub const HTTPS_NOTE: &str = "This page is on plain HTTP. Offline edits are kept, but with HTTPS the page itself \
                               would also load offline, and your links would be safe from eavesdroppers.";
@@ -21,18 +21,18 @@ const MENDED: &str =
 const OUTDATED: &str = "A newer version of Nebulapad has taken over this browser's storage. Online editing works, \
                         but offline edits would not survive closing this tab. Reload once your edits are saved.";
 
-pub fn storage_warning(keeping: Keeping) -> Option<&'static str> {
-    match keeping {
+pub fn storage_warning(view: &View) -> Option<&'static str> {
+    match view.status.keeping {
+        _ if view.is_outdated => Some(OUTDATED),
         Keeping::Kept | Keeping::Writing => None,
         Keeping::Stalled => Some(
             "This browser's storage does not answer. Closing other Nebulapad tabs may free it. Until then, \
              offline edits would not survive closing this tab.",
         ),
-        Keeping::Failing => Some(
+        _ => Some(
             "This browser's storage is full or refused. Online editing works, but offline edits would not \
              survive closing this tab.",
         ),
-        Keeping::Outdated => Some(OUTDATED),
     }
 }
 
@@ -81,9 +81,9 @@ pub fn reload(session: Option<&Session>) -> Html {
 #[function_component]
 pub fn Notices(props: &Props) -> Html {
     let Props { session, preferences, .. } = props;
-    let reviewed = use_state(|| None::<Rc<RecoveredCopy>>);
+    let reviewed = use_state(|| None::<Arc<RecoveredCopy>>);
     let dismiss = |run| icon_button(icons::CLOSE, "Dismiss", run);
-    let copy_notice = |copy: &Rc<RecoveredCopy>| {
+    let copy_notice = |copy: &Arc<RecoveredCopy>| {
         let message = match copy.merged {
             true => {
                 "The history was pruned while you were away, so your changes were merged by comparing texts. Your text from before is kept as a recovered copy."
@@ -125,9 +125,9 @@ pub fn Notices(props: &Props) -> Html {
 
 fn problem_notice(
     Props { session, loaded, create, .. }: &Props,
-    Problem { message, remedy }: &Problem,
+    Problem { message, remedy, .. }: &Problem,
 ) -> Html {
-    let retry = button("", "Try again", act!(session => move |()| session.retry()));
+    let retry = button("", "Try again", act!(session => move |()| session.update(Driver::retry)));
     let save_as_new = act!(session, create => move |()| {
         let view = session.view();
         create.emit(Seed { title: view.title, language: Some(view.language), text: session.text() });
@@ -143,12 +143,12 @@ fn problem_notice(
             "Use token",
             act!(session => move |token| session.use_token(token)),
         ),
-        Remedy::Recreate | Remedy::NewLink | Remedy::Shorten if !loaded => retry,
-        Remedy::Recreate | Remedy::NewLink | Remedy::Shorten => html! {
+        _ if !loaded => retry,
+        _ => html! {
             <>
                 {button("", "Download", download(session, Format::Text))}
-                if *remedy == Remedy::Recreate && session.view().entry.can_register() {
-                    {button("", "Put it back on the server", act!(session => move |()| session.put_back()))}
+                if *remedy == Remedy::Recreate && session.view().keys.can_register() {
+                    {button("", "Put it back on the server", act!(session => move |()| session.update(Driver::put_back)))}
                 } else if *remedy != Remedy::Shorten {
                     {button("", "Save as a new document", save_as_new)}
                 }
@@ -162,7 +162,7 @@ fn problem_notice(
 #[derive(Properties, PartialEq)]
 struct ReviewProps {
     session: Session,
-    copy: Rc<RecoveredCopy>,
+    copy: Arc<RecoveredCopy>,
     close: Callback<()>,
 }
 

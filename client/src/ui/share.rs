@@ -1,5 +1,10 @@
 //! The links, and what the owner can do with the document.
 
+use std::pin::pin;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use treedoc::driver::{ApiError, Driver, Keys};
 use treedoc::sync::Role;
 use wasm_bindgen::JsCast;
 use wasm_bindgen_futures::{JsFuture, spawn_local};
@@ -9,18 +14,41 @@ use yew::prelude::*;
 use super::widgets::{Dialog, Question, alert, button, confirmation};
 use crate::browser;
 use crate::session::Session;
-use crate::storage::library::Entry;
+use crate::storage::{self, library};
+
+async fn replace_key(session: &Session, role: Role) -> Result<(), ApiError> {
+    #[derive(Deserialize)]
+    struct NewKeys {
+        owner_key: String,
+    }
+    let body = format!(r#"{{"replace":[{}]}}"#, browser::to_json(&role));
+    let NewKeys { owner_key } = session.call("POST", "/keys", Some(body)).await?;
+    if role == Role::Owner {
+        session.update(|driver| driver.use_owner_key(owner_key));
+    }
+    Ok(())
+}
+
+/// Deletes the document from the server and from this browser, and goes to the home page.
+async fn delete(session: &Session) -> Result<(), ApiError> {
+    session.call::<IgnoredAny>("DELETE", "", None).await?;
+    session.update(Driver::abandon);
+    session.close();
+    browser::within(storage::PATIENCE_MS, pin!(library::forget(&session.view().keys.id))).await;
+    drop(browser::window().location().assign(&browser::url("")));
+    Ok(())
+}
 
 #[derive(Properties, PartialEq)]
 pub struct Props {
     pub session: Session,
-    pub entry: Entry,
+    pub keys: Keys,
     pub role: Option<Role>,
     pub close: Callback<()>,
 }
 
 #[function_component]
-pub fn Share(Props { session, entry, role, close }: &Props) -> Html {
+pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
     let (question, failure) = (use_state(|| None), use_state(|| None::<String>));
     let owns = *role == Some(Role::Owner);
     // With a role, it replaces that key; without one, it deletes the document.
@@ -29,8 +57,8 @@ pub fn Share(Props { session, entry, role, close }: &Props) -> Html {
             let (session, failure) = (session.clone(), failure.clone());
             spawn_local(async move {
                 let outcome = match replaced {
-                    Some(role) => session.replace_key(role).await,
-                    None => session.delete().await.map(|()| drop(browser::window().location().assign(&browser::url("")))),
+                    Some(role) => replace_key(&session, role).await,
+                    None => delete(&session).await,
                 };
                 failure.set(outcome.err().map(|error| error.message));
             });
@@ -38,7 +66,10 @@ pub fn Share(Props { session, entry, role, close }: &Props) -> Html {
         act!(question => move |()| question.set(Some(Question { action, consequence: consequence.into(), proceed: proceed.clone() })))
     };
     let link = |needed: Role, key: &Option<String>, name: &'static str, allows: &'static str| {
-        let key = key.as_ref().filter(|_| *role >= Some(needed))?;
+        if *role < Some(needed) {
+            return None;
+        }
+        let key = key.as_ref()?;
         let consequence = match needed {
             Role::View => {
                 "The current link stops working, and whoever uses it is disconnected. They keep the text that they have."
@@ -51,21 +82,23 @@ pub fn Share(Props { session, entry, role, close }: &Props) -> Html {
             }
         };
         let replace = owns.then(|| ask("Replace link", consequence, Some(needed)));
-        Some(html! { <Link key={name} {name} {allows} address={browser::link(&entry.id, key)} {replace} /> })
+        Some(
+            html! { <LinkField key={name} {name} {allows} address={browser::link(&keys.id, key)} {replace} /> },
+        )
     };
     let consequence = "The text and its history are deleted from the server and from this browser, for good.";
     html! {
         <>
             <Dialog title="Share" {close}>
-                if entry.unregistered {
+                if keys.unregistered {
                     <p class="hint">{"These links will work for others once this document has reached the server."}</p>
                 }
-                {link(Role::Edit, &entry.edit_key, "Edit link", "Anyone with it can write, and read the history.")}
-                {link(Role::View, &entry.view_key, "View link", "Anyone with it can follow the text live, but not change it.")}
+                {link(Role::Edit, &keys.edit_key, "Edit link", "Anyone with it can write, and read the history.")}
+                {link(Role::View, &keys.view_key, "View link", "Anyone with it can follow the text live, but not change it.")}
                 if owns {
                     <details>
                         <summary>{"For the owner"}</summary>
-                        {link(Role::Owner, &entry.owner_key, "Owner link", "Keep it private. It replaces links, prunes history and deletes.")}
+                        {link(Role::Owner, &keys.owner_key, "Owner link", "Keep it private. It replaces links, prunes history and deletes.")}
                         {button("danger", "Delete document", ask("Delete for everyone", consequence, None))}
                     </details>
                 }
@@ -98,7 +131,7 @@ async fn copy(field: &HtmlInputElement) -> bool {
 }
 
 #[function_component]
-fn Link(LinkProps { name, allows, address, replace }: &LinkProps) -> Html {
+fn LinkField(LinkProps { name, allows, address, replace }: &LinkProps) -> Html {
     let (field, copied) = (use_node_ref(), use_state(|| None::<String>));
     let onclick = act!(field, copied => move |_| {
         let (Some(field), copied) = (field.cast::<HtmlInputElement>(), copied.clone()) else { return };

@@ -3,9 +3,10 @@
 use std::cell::RefCell;
 
 use gloo_timers::callback::Timeout;
+use treedoc::driver::{Delivery, Keeping};
 use yew::prelude::*;
 
-use crate::session::{Keeping, Session, Sync, View};
+use crate::session::{Session, View};
 
 const KEPT: &str = "edits are kept in this browser";
 const STORING: &str = "storing your edits…";
@@ -14,20 +15,20 @@ const CALM_MS: u32 = 600;
 
 /// The value of `data-sync`, and the words for people.
 fn describe(view: &View) -> (&'static str, String) {
-    let kept = match view.keeping {
-        Keeping::Kept => KEPT,
-        Keeping::Writing => STORING,
-        Keeping::Stalled | Keeping::Failing | Keeping::Outdated => "keep this tab open",
+    let kept = match view.status.keeping {
+        Keeping::Kept if !view.is_outdated => KEPT,
+        Keeping::Writing if !view.is_outdated => STORING,
+        _ => "keep this tab open",
     };
-    match view.sync {
-        Sync::Saved if !view.can_edit() => ("saved", "Live".into()),
-        Sync::Saved => ("saved", "Saved".into()),
-        Sync::Saving => ("saving", "Saving…".into()),
-        Sync::Connecting => ("saving", "Connecting…".into()),
-        Sync::Offline if view.waiting => ("offline", format!("Offline – {kept}")),
-        Sync::Offline => ("offline", "Offline".into()),
-        Sync::Error if view.waiting => ("error", format!("Not saved – {kept}")),
-        Sync::Error => ("error", "Not connected".into()),
+    match view.status.delivery {
+        Delivery::Saved if !view.can_edit() => ("saved", "Live".into()),
+        Delivery::Saved => ("saved", "Saved".into()),
+        Delivery::Saving => ("saving", "Saving…".into()),
+        Delivery::Connecting => ("saving", "Connecting…".into()),
+        Delivery::Offline if view.status.waiting => ("offline", format!("Offline – {kept}")),
+        Delivery::Offline => ("offline", "Offline".into()),
+        _ if view.status.waiting => ("error", format!("Not saved – {kept}")),
+        _ => ("error", "Not connected".into()),
     }
 }
 
@@ -56,7 +57,10 @@ pub fn Status(Props { session }: &Props) -> Html {
     // Screen readers hear of trouble, and not of every keystroke's round trip.
     let news = matches!(state, "offline" | "error").then(|| {
         let is_routine = label.ends_with(KEPT) || label.ends_with(STORING);
-        label.split(" – ").next().filter(|_| is_routine).unwrap_or(&label).to_owned()
+        match label.split_once(" – ") {
+            Some((trouble, _)) if is_routine => trouble.to_owned(),
+            _ => label.clone(),
+        }
     });
     html! { <><span class="status" data-sync={state}>{label}</span><span class="hidden" role="status">{news}</span></> }
 }

@@ -24,7 +24,11 @@ pub fn Surface(Props { session, language, preferences, seed }: &Props) -> Html {
     use_effect_with((session.clone(), node.clone(), seed.clone()), |(session, node, seed)| {
         let editor = node.cast::<Element>().map(|parent| session.attach_editor(&parent));
         editor.iter().for_each(|editor| editor.focus());
-        seed.iter().filter(|_| session.text().is_empty()).for_each(|seed| seed.plant(session));
+        if let Some(seed) = seed
+            && session.text().is_empty()
+        {
+            seed.plant(session);
+        }
         let session = session.clone();
         move || {
             if session.editor().is_some_and(|current| editor.is_some_and(|editor| *editor == *current)) {

@@ -54,5 +54,8 @@ fn not_yet_delivered<'a>(mine: &'a str, theirs: &str) -> &'a str {
     if mine == theirs || (is_telling && theirs.contains(mine)) {
         return "";
     }
-    mine.strip_prefix(theirs).filter(|_| recognisable(theirs)).unwrap_or(mine)
+    match mine.strip_prefix(theirs) {
+        Some(rest) if recognisable(theirs) => rest,
+        _ => mine,
+    }
 }

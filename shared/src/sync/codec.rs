@@ -2,6 +2,12 @@
 //!
 //! Like values go in like columns and names are written as differences, so a long history
 //! compresses well, while a single keystroke costs only a few bytes of framing.
+//!
+//! Say a site types "ab" into gap 5, and then "c" behind it. The first insert puts its site, its
+//! counter and the gap among the references. The second is named as expected and hangs from the
+//! same site's atom, which two bits of its tag say; it adds one reference, the parent's distance
+//! from the expected counter, -1. Both put their length among the numbers, and "abc" is the text.
+//! `docs/protocol.md` gives every layout.
 
 pub(super) mod columns;
 
@@ -23,10 +29,14 @@ const KIND: u8 = 7;
 const NEXT_NAME: u8 = 8;
 /// The parent or target belongs to the site of the latest insert.
 const SAME_SITE: u8 = 16;
+/// The bits that each kind of tag may have beside its kind. All others are reserved.
+const FLAGS: [u8; 8] =
+    [NEXT_NAME, NEXT_NAME | SAME_SITE, NEXT_NAME | SAME_SITE, NEXT_NAME, 0, SAME_SITE, 0, 0];
 
 const TRUNCATED: Error = Error::Malformed("a message ends early");
 const LEFT_OVER: Error = Error::Malformed("a message has bytes left over");
 const OVERFLOW: Error = Error::Malformed("a number is out of range");
+const WRONG_TAG: Error = Error::Malformed("unknown kind of operation");
 const NO_NAME: Disambiguator = Disambiguator { site: Site(0), counter: 0 };
 
 /// What both ends remember, in order to write less.
@@ -75,10 +85,11 @@ pub(super) fn take<'a>(input: &mut &'a [u8], len: u64) -> Result<&'a [u8], Error
 
 /// The lengths of the first three columns.
 fn take_header(input: &mut &[u8], kind: u8) -> Result<[u64; 3], Error> {
-    if take(input, 1)? != [kind] {
-        return Err(Error::Malformed("unknown kind of message"));
+    match take(input, 1)?[0] {
+        found if found == kind => Ok([take_varint(input)?, take_varint(input)?, take_varint(input)?]),
+        found if kind::is_unassigned(found) => Err(Error::Unsupported("a kind of frame")),
+        _ => Err(Error::Malformed("unknown kind of message")),
     }
-    Ok([take_varint(input)?, take_varint(input)?, take_varint(input)?])
 }
 
 /// The first use of an id spells it out; later ones give its index.
@@ -309,7 +320,12 @@ impl<'a> Reader<'a> {
     }
 
     fn tag(&mut self) -> Result<u8, Error> {
-        Ok(take(&mut self.tags, 1)?[0])
+        let tag = take(&mut self.tags, 1)?[0];
+        // To read past a bit that a later version gives a meaning would be to apply another operation.
+        if tag & !(KIND | FLAGS[usize::from(tag & KIND)]) != 0 {
+            return Err(Error::Unsupported("an operation"));
+        }
+        Ok(tag)
     }
 
     pub fn ops(&mut self) -> Result<Vec<Op>, Error> {
@@ -345,7 +361,7 @@ impl<'a> Reader<'a> {
             }
             INSERT_LEFT => Place::Left(self.node(tag)?),
             INSERT_RIGHT => Place::Right(self.node(tag)?),
-            _ => return Err(Error::Malformed("unknown kind of operation")),
+            _ => return Err(WRONG_TAG),
         };
         let rank = match tag & KIND {
             INSERT_RANKED => Rank::new(self.list(|reader| Ok((Epoch(reader.number()?), reader.number()?)))?),
@@ -366,6 +382,9 @@ impl<'a> Reader<'a> {
 
     pub fn delete(&mut self) -> Result<Delete, Error> {
         let (tag, len) = (self.tag()?, self.number()?);
+        if !matches!(tag & KIND, DELETE_FLAT | DELETE_NODE) {
+            return Err(WRONG_TAG);
+        }
         let first = if tag & KIND == DELETE_FLAT {
             let index = take_delta(&mut self.references, &mut self.context.flat)?;
             self.context.flat = index.wrapping_add(len);
@@ -379,7 +398,9 @@ impl<'a> Reader<'a> {
     }
 
     pub fn property(&mut self) -> Result<Property, Error> {
-        self.tag()?;
+        if self.tag()? != SET {
+            return Err(WRONG_TAG);
+        }
         Ok(Property {
             key: self.string()?.into(),
             value: self.string()?.into(),
@@ -400,4 +421,11 @@ pub(super) mod kind {
     pub const PART: u8 = 7;
     pub const LAST_PART: u8 = 8;
     pub const NEBULA: u8 = 9;
+    pub const REPLICA: u8 = 10;
+    pub const BARE_OPS: u8 = 11;
+
+    /// Whether a later version may use this byte. None will use 0 or 255, which damage often leaves.
+    pub fn is_unassigned(byte: u8) -> bool {
+        (BARE_OPS + 1..u8::MAX).contains(&byte)
+    }
 }

@@ -8,6 +8,7 @@ use super::schedule::Schedule;
 use super::vote::{Standing, Vote};
 use super::wire::LogFrame;
 use super::{Author, Batch, Entry, Frame, Ledger, Position, Revision, VoteMessage};
+use crate::error::CARRIAGE_RETURN;
 use crate::{Error, Op, Site};
 
 /// What one entry may weigh, so that a frame in a broadcast stays small.
@@ -168,7 +169,7 @@ impl Core {
             return Err(Error::Overloaded);
         }
         if batch.ops.iter().any(|op| matches!(op, Op::Insert(insert) if insert.text().contains('\r'))) {
-            return Err(Error::Malformed("text has a carriage return; lines end in LF alone"));
+            return Err(CARRIAGE_RETURN);
         }
         let (black_before, bytes_before) = (self.layers.black.len(), self.layers.view.len_bytes());
         let mut taken =

@@ -3,8 +3,7 @@
 use super::authorship::Authorship;
 use super::codec::{Reader, Writer, kind};
 use super::{ClosedEpoch, Entry, Flatten, Position, Revision};
-use crate::properties::Properties;
-use crate::{Delete, Error, Op, Replica, Site, Text, Tree};
+use crate::{Error, Op, Replica, Site};
 
 /// The state that replaying a log up to some position gives. The default is an empty log's.
 #[derive(Debug, Clone)]
@@ -107,40 +106,14 @@ impl Ledger {
     }
 
     pub(super) fn write(&self, writer: &mut Writer) {
-        let Replica { tree, text, properties, .. } = &self.replica;
         self.position.write(writer);
-        writer.number(tree.width());
-        writer.count(tree.chains().len());
-        for (name, place, rank, len) in tree.chains() {
-            writer.chain(name, place, rank, len);
-            writer.number(len);
-        }
-        writer.count(tree.runs(0).filter(|run| run.tombstone).count());
-        for run in tree.runs(0).filter(|run| run.tombstone) {
-            writer.delete(Delete { first: run.first, len: run.len as u32 });
-        }
-        writer.string(&text.to_string());
-        writer.count(properties.iter().len());
-        properties.iter().for_each(|property| writer.property(property));
+        self.replica.write(writer);
         self.authorship.write(writer);
     }
 
     pub(super) fn read(reader: &mut Reader) -> Result<Ledger, Error> {
         let position = Position::read(reader)?;
-        let mut tree = Tree::flat(position.epoch, reader.number()?)?;
-        reader.list(|reader| {
-            let ((name, place, rank), len) = (reader.chain()?, reader.number::<u32>()?);
-            reader.chain_has(len);
-            tree.apply_insert(name, place, &rank, len as usize).map(drop)
-        })?;
-        reader.list(|reader| tree.apply_delete(reader.delete()?, drop).map(drop))?;
-        let text = Text::from(reader.string()?);
-        if text.len() != tree.len() {
-            return Err(Error::Malformed("a snapshot's text does not fit its tree"));
-        }
-        let mut properties = Properties::default();
-        reader.list(|reader| properties.apply(&reader.property()?).map(drop))?;
-        let replica = Replica::from_parts(Site(0), tree, text, properties);
+        let replica = Replica::read(reader, position.epoch)?;
         Ok(Ledger { replica, position, authorship: Authorship::read(reader)? })
     }
 }

@@ -13,6 +13,8 @@ use super::{
     Archive, Author, Batch, Entry, Frame, Hello, Ledger, PROTOCOL, Position, RefusalCode, Role, ToCore,
     ToNebula,
 };
+use crate::diff::Replacement;
+use crate::error::CARRIAGE_RETURN;
 use crate::replica::Observer;
 use crate::{Disambiguator, Epoch, Error, Op, Outcome, Replica, Site, Splice, Tree, diff};
 
@@ -143,6 +145,10 @@ impl Nebula {
         self.connection.caught_up && self.layers.black.is_empty()
     }
 
+    pub(crate) fn is_caught_up(&self) -> bool {
+        self.connection.caught_up
+    }
+
     /// Whether the site may hold edits that the core lacks: as black operations, or in a text that it
     /// is about to set aside.
     pub fn is_waiting(&self) -> bool {
@@ -163,20 +169,35 @@ impl Nebula {
 
     /// Replaces `range` by `text`, whose lines must end in LF alone.
     pub fn edit(&mut self, range: Range<usize>, text: &str) -> Result<(), Error> {
-        if text.contains('\r') {
-            return Err(Error::Malformed("text has a carriage return; lines end in LF alone"));
+        self.edit_all(None, &[Replacement { range, text }])
+    }
+
+    /// Sets `property`, makes the edits one after another, and reports it all in one record.
+    /// An error stops it there.
+    pub(crate) fn edit_all(
+        &mut self,
+        property: Option<(&str, &str)>,
+        edits: &[Replacement],
+    ) -> Result<(), Error> {
+        let mut ops = Vec::new();
+        if let Some((key, value)) = property {
+            ops.push(self.editable()?.set_property(key, value)?);
         }
-        let ops: Vec<Op> = self.editable()?.edit(range, text)?.iter().flat_map(outbox::pieces).collect();
+        let made = edits.iter().try_for_each(|Replacement { range, text }| {
+            if text.contains('\r') {
+                return Err(CARRIAGE_RETURN);
+            }
+            ops.extend(self.editable()?.edit(range.clone(), text)?.iter().flat_map(outbox::pieces));
+            Ok(())
+        });
         self.layers.view.text.settle();
         self.initiate(ops);
-        Ok(())
+        made
     }
 
     /// Sets a property.
     pub fn set_property(&mut self, key: &str, value: &str) -> Result<(), Error> {
-        let op = self.editable()?.set_property(key, value)?;
-        self.initiate(vec![op]);
-        Ok(())
+        self.edit_all(Some((key, value)), &[])
     }
 
     fn editable(&mut self) -> Result<&mut Replica, Error> {
@@ -235,7 +256,8 @@ impl Nebula {
         self.events.pop_front()
     }
 
-    /// Takes a frame from the core. After an error, connect again: the user's text is safe.
+    /// Takes a frame from the core, and passes over one of an unknown kind. After an error, connect
+    /// again: the user's text is safe. After [`Error::Unsupported`], only a later version can go on.
     pub fn handle_frame(&mut self, frame: Frame) -> Result<(), Error> {
         let mut bytes = match frame {
             Frame::Text(text) => return ToNebula::decode(&text).map(|message| self.handle_message(message)),
@@ -248,12 +270,13 @@ impl Nebula {
             }
             bytes = std::mem::take(&mut self.connection.parts);
         }
-        if bytes.first() == Some(&kind::SNAPSHOT) {
-            return Ledger::from_snapshot(&bytes).map(|ledger| self.adopt_snapshot(ledger));
-        }
-        match self.replay(&bytes, true)? {
-            Fit::Ahead => Err(Error::Malformed("a part of the log is missing")),
-            Fit::Advanced | Fit::Known => Ok(()),
+        match bytes.first() {
+            Some(&kind::SNAPSHOT) => Ledger::from_snapshot(&bytes).map(|ledger| self.adopt_snapshot(ledger)),
+            Some(&first) if kind::is_unassigned(first) => Ok(()),
+            _ => match self.replay(&bytes, true)? {
+                Fit::Ahead => Err(Error::Malformed("a part of the log is missing")),
+                Fit::Advanced | Fit::Known => Ok(()),
+            },
         }
     }
 
@@ -286,7 +309,7 @@ impl Nebula {
             ToNebula::Refused(refusal) => {
                 self.disconnect();
                 self.refused_for_size = refusal.code == RefusalCode::TooLarge;
-                if refusal.code == RefusalCode::Invalid && !self.layers.black.is_empty() {
+                if refusal.rejects_operations() && !self.layers.black.is_empty() {
                     self.abandon_history();
                 }
             }
@@ -309,19 +332,24 @@ impl Nebula {
         if !self.loaded {
             return Ok(Fit::Ahead);
         }
-        let (epoch, mut splices) = (self.layers.cyan.position.epoch, Vec::new());
+        let (start, mut splices) = (self.layers.cyan.position, Vec::new());
         let replayed = match frame.first() {
             Some(&kind::LOG) => self.replay_entries(&LogFrame::decode(frame)?, from_core, &mut splices),
             _ => self.replay_archive(&Archive::decode(frame)?, from_core, &mut splices),
         };
         let advanced = replayed == Ok(Fit::Advanced);
-        let crossed = self.layers.cyan.position.epoch != epoch;
+        let crossed = self.layers.cyan.position.epoch != start.epoch;
         if crossed {
             self.connection.outbox = Outbox::default();
         }
         self.report(splices, advanced.then(|| frame.to_vec()));
-        if replayed.is_err() {
-            self.abandon_history();
+        match replayed {
+            Ok(_) => {}
+            // The history is sound up to that entry, but no record can end there.
+            Err(Error::Unsupported(_)) => {
+                self.events.extend((self.layers.cyan.position != start).then_some(Event::StoreAll));
+            }
+            Err(_) => self.abandon_history(),
         }
         self.connection.outbox.drop_acknowledged(&mut self.layers);
         self.events.extend((advanced && from_core).then(|| Event::Share(frame.to_vec())));
@@ -432,7 +460,8 @@ impl Nebula {
         let own = std::mem::replace(&mut self.layers.view.next, shared);
         let delivered = self.layers.view.tree.known_prefix(shared, 1) > 0;
         let mut ops = Vec::new();
-        for edit in diff::merge(&base, mine, &theirs).into_iter().rev().filter(|_| !delivered) {
+        let edits = if delivered { Vec::new() } else { diff::merge(&base, mine, &theirs) };
+        for edit in edits.into_iter().rev() {
             ops.extend(
                 self.layers.view.edit(edit.range, edit.text).into_iter().flatten().flat_map(outbox::pieces),
             );

@@ -1,9 +1,10 @@
 //! The messages between a nebula site and the core: JSON to steer, binary to carry text.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::codec::{Reader, Writer, kind, put_varint, take, take_varint};
-use super::{Author, Person, Position};
+use super::{Author, Ignored, Person, Position};
 use crate::{Epoch, Error, Name, Op, Tree};
 
 /// The version of the messages. A core serves every version up to its own.
@@ -97,6 +98,15 @@ pub struct Refusal {
     /// The seconds after which trying again makes sense.
     #[serde(default)]
     pub retry_after: Option<u32>,
+}
+
+impl Refusal {
+    /// Whether the core has rejected operations, and not a message that it could not read.
+    /// A core without capabilities says `invalid` for both, and only its words tell them apart.
+    pub(super) fn rejects_operations(&self) -> bool {
+        let unread = ["not a message of this protocol.", "unknown kind of message."];
+        self.code == RefusalCode::Invalid && !unread.iter().any(|words| self.message.ends_with(words))
+    }
 }
 
 /// The spot just after an atom, or with `None` the start of the text. It moves with edits around it.
@@ -222,6 +232,9 @@ pub enum ToCore {
 }
 
 impl ToCore {
+    /// The `type` of each JSON message.
+    pub(super) const TYPES: [&str; 3] = ["hello", "presence", "heartbeat"];
+
     /// The frame to send.
     pub fn encode(&self) -> Frame {
         match self {
@@ -230,7 +243,7 @@ impl ToCore {
         }
     }
 
-    /// Reads a frame.
+    /// Reads a frame. [`Ignored::of`] tells whether one that fails may be passed over.
     pub fn decode(frame: &Frame) -> Result<ToCore, Error> {
         match frame {
             Frame::Text(text) => serde_json::from_str(text).map_err(|_| NOT_A_MESSAGE),
@@ -259,9 +272,19 @@ pub enum ToNebula {
     },
     /// The connection ends.
     Refused(Refusal),
+    /// The core has passed over a message. Only for a site that has stated [`Capabilities::IGNORED`].
+    ///
+    /// [`Capabilities::IGNORED`]: super::Capabilities::IGNORED
+    Ignored(Ignored),
     /// Shows that the core is still there. A message of an unknown type counts as one.
     #[serde(other)]
     Heartbeat,
+}
+
+/// What every JSON message has.
+#[derive(Deserialize)]
+pub(super) struct Envelope {
+    pub r#type: String,
 }
 
 const NOT_A_MESSAGE: Error = Error::Malformed("not a message of this protocol");
@@ -274,7 +297,25 @@ impl ToNebula {
 
     /// Reads a text frame.
     pub fn decode(text: &str) -> Result<ToNebula, Error> {
-        serde_json::from_str(text).map_err(|_| NOT_A_MESSAGE)
+        fn fields<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
+            serde_json::from_str(text).map_err(|_| NOT_A_MESSAGE)
+        }
+        #[derive(Deserialize)]
+        struct Trouble {
+            message: Option<String>,
+        }
+        // The derived reader would add a second one of every type to the browser's download.
+        match fields::<Envelope>(text)?.r#type.as_str() {
+            // Well-formed JSON that is no welcome to us has a role that we do not know.
+            "welcome" => fields(text).map(ToNebula::Welcome).map_err(|_| Error::Unsupported("the welcome")),
+            "diverged" => Ok(ToNebula::Diverged),
+            "caught_up" => Ok(ToNebula::CaughtUp),
+            "roster" => fields(text).map(ToNebula::Roster),
+            "trouble" => fields(text).map(|Trouble { message }| ToNebula::Trouble { message }),
+            "refused" => fields(text).map(ToNebula::Refused),
+            "ignored" => fields(text).map(ToNebula::Ignored),
+            _ => Ok(ToNebula::Heartbeat),
+        }
     }
 }
 

@@ -1,0 +1,66 @@
+//! Leaving a document must not lose what is neither on the server nor in the store.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use gloo_events::{EventListener, EventListenerOptions};
+use gloo_timers::future::TimeoutFuture;
+use treedoc::driver::Driver;
+use wasm_bindgen_futures::spawn_local;
+
+use crate::browser;
+use crate::runner::Runner;
+
+/// A write that is merely under way ends well within this.
+const GRACE_MS: u32 = 1000;
+const STEP_MS: u32 = 20;
+const QUESTION: &str =
+    "Your latest edits are neither on the server nor in this browser's storage. Leave, and lose them?";
+
+pub struct Exit {
+    runner: Runner,
+    /// `None` once the document is closed.
+    guard: RefCell<Option<EventListener>>,
+    /// The user has agreed to leave, whatever that loses.
+    has_agreed: Cell<bool>,
+}
+
+impl Exit {
+    pub fn guard(runner: Runner) -> Rc<Exit> {
+        let exit = Rc::new(Exit { runner, guard: RefCell::default(), has_agreed: Cell::new(false) });
+        let (guarded, options) = (exit.clone(), EventListenerOptions::enable_prevent_default());
+        let guard =
+            EventListener::new_with_options(&browser::window(), "beforeunload", options, move |event| {
+                if !guarded.has_agreed.take() && !guarded.is_safe() {
+                    event.prevent_default();
+                }
+            });
+        exit.guard.replace(Some(guard));
+        exit
+    }
+
+    pub fn stand_down(&self) {
+        self.guard.take();
+    }
+
+    pub fn is_safe(&self) -> bool {
+        self.guard.borrow().is_none() || !self.runner.read(Driver::would_lose_text)
+    }
+
+    pub fn ask(self: Rc<Exit>, then: Box<dyn FnOnce(bool)>) {
+        if self.is_safe() {
+            return then(true);
+        }
+        spawn_local(async move {
+            for _ in 0..GRACE_MS / STEP_MS {
+                TimeoutFuture::new(STEP_MS).await;
+                if self.is_safe() {
+                    return then(true);
+                }
+            }
+            let has_agreed = browser::window().confirm_with_message(QUESTION) == Ok(true);
+            self.has_agreed.set(has_agreed);
+            then(has_agreed);
+        });
+    }
+}

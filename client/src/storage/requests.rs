@@ -1,0 +1,85 @@
+//! Does what a driver asks of the store.
+
+use std::sync::Arc;
+
+use js_sys::Uint8Array;
+use treedoc::driver::{Inventory, StoreError, StoreReply, StoreRequest, Strand, Write};
+use wasm_bindgen::JsCast;
+
+use super::connection::{DOCS, RECORDS, RECOVERED, STRANDS};
+use super::library::{self, Bookmark};
+use super::outcome::Result;
+use super::transaction::Transaction;
+use crate::browser::to_json;
+
+pub async fn serve(id: &str, request: StoreRequest) -> std::result::Result<StoreReply, StoreError> {
+    match request {
+        StoreRequest::Survey => return Ok(StoreReply::Inventory(survey(id).await?)),
+        StoreRequest::Read(key) => return Ok(StoreReply::Strand(read(&key).await?)),
+        StoreRequest::Write(write) => {
+            add_records(&write).await?;
+            if let Some(update) = &write.keys {
+                library::remember(id, update).await?;
+            }
+            if !write.replaces.is_empty() {
+                drop(delete_replaced(&write).await);
+            }
+        }
+        StoreRequest::Remember(update) => library::remember(id, &update).await?,
+        StoreRequest::Discard(key) => discard(&key).await?,
+        _ => return Err(StoreError::Failed),
+    }
+    Ok(StoreReply::Done)
+}
+
+async fn survey(id: &str) -> Result<Inventory> {
+    let (transaction, prefix) = (Transaction::read().await?, format!("{id}/"));
+    let mut inventory = Inventory::default();
+    inventory.keys = transaction.get(DOCS, id).await?.as_ref().map(Bookmark::keys);
+    inventory.strands = transaction.all(STRANDS, &prefix).await?;
+    inventory.copies = transaction.all(RECOVERED, &prefix).await?.into_iter().map(Arc::new).collect();
+    Ok(inventory)
+}
+
+async fn read(key: &str) -> Result<Option<(Strand, Vec<Vec<u8>>)>> {
+    let transaction = Transaction::read().await?;
+    let Some(strand) = transaction.get(STRANDS, key).await? else { return Ok(None) };
+    let records = transaction.values(RECORDS, &format!("{key}/")).await?;
+    Ok(Some((strand, records.iter().filter_map(|record| record.dyn_ref().map(Uint8Array::to_vec)).collect())))
+}
+
+async fn add_records(write: &Write) -> Result<()> {
+    let Write { strand, records, copies, .. } = write;
+    let transaction = Transaction::write().await?;
+    let (store, key) = (transaction.store(RECORDS)?, |number: u32| format!("{}/{number:010}", strand.key));
+    let snapshots = store.count_with_key(&key(0).into())?;
+    for (number, record) in (write.first()..).zip(records) {
+        store.add_with_key(&Uint8Array::from(&record[..]), &key(number).into())?;
+    }
+    transaction.put(STRANDS, &strand.key, to_json(strand))?;
+    copies.iter().try_for_each(|copy| transaction.put(RECOVERED, &copy.key, to_json(&**copy)))?;
+    transaction.finish().await?;
+    if write.first() > 0 && snapshots.result()? == 0 {
+        return Err(StoreError::Orphaned.into());
+    }
+    Ok(())
+}
+
+async fn delete_replaced(write: &Write) -> Result<()> {
+    let transaction = Transaction::write().await?;
+    if transaction.get::<Strand>(STRANDS, &write.strand.key).await?.is_some() {
+        for strand in &write.replaces {
+            if transaction.get(STRANDS, &strand.key).await?.as_ref() == Some(strand) {
+                transaction.delete_all(STRANDS, &strand.key)?;
+                transaction.delete_all(RECORDS, &strand.key)?;
+            }
+        }
+    }
+    transaction.finish().await
+}
+
+async fn discard(key: &str) -> Result<()> {
+    let transaction = Transaction::write().await?;
+    transaction.delete_all(RECOVERED, key)?;
+    transaction.finish().await
+}

@@ -1,0 +1,187 @@
+//! Adds each line of standard input to a live document, and shows what the others type meanwhile.
+//!
+//!     date | cargo run -p treedoc --example append -- 'http://127.0.0.1:8080/d/ID#KEY'
+//!
+//! It rides out a server that is away, and ends once all is saved. To stay short it speaks plain
+//! HTTP only, and keeps its edits in memory.
+
+use std::collections::BTreeMap;
+use std::error::Error;
+use std::io::{self, ErrorKind};
+use std::net::TcpStream;
+use std::process::ExitCode;
+use std::sync::mpsc::{self, Receiver, TryRecvError};
+use std::thread;
+use std::time::{Duration, Instant, SystemTime};
+
+use treedoc::diff::Replacement;
+use treedoc::driver::{
+    Answer, Call, Config, Delivery, Driver, Event, MemoryStore, NetworkReply, NetworkRequest, Ticket,
+};
+use treedoc::sync::{Author, Frame, Person};
+use tungstenite::stream::MaybeTlsStream;
+use tungstenite::{Message, WebSocket};
+
+/// How long a round waits for input. A real program would wait on all of its inputs at once.
+const ROUND: Duration = Duration::from_millis(10);
+
+type Socket = WebSocket<MaybeTlsStream<TcpStream>>;
+
+fn main() -> ExitCode {
+    let (sender, lines) = mpsc::channel();
+    thread::spawn(move || io::stdin().lines().try_for_each(|line| sender.send(line).ok()));
+    match append(&std::env::args().nth(1).unwrap_or_default(), lines) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("{error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+pub fn append(link: &str, lines: Receiver<io::Result<String>>) -> Result<(), Box<dyn Error>> {
+    let usage = "Give a document's edit link, such as 'http://127.0.0.1:8080/d/ID#KEY'. HTTPS will not do.";
+    let (base, document) =
+        link.strip_prefix("http://").and_then(|rest| rest.rsplit_once("/d/")).ok_or(usage)?;
+    let (id, key) = document.split_once('#').ok_or(usage)?;
+    let mut config = Config::link(id, key);
+    config.author = Author(0xa99e4d);
+    config.person = Some(Person { name: "append".into(), hue: 210 });
+    let mut driver = Driver::new(config, getrandom::u64().map_err(|error| error.to_string())?, now());
+    let mut host = Host { base: base.into(), ..Host::default() };
+
+    let mut last_delivery = Delivery::Connecting;
+    loop {
+        host.serve(&mut driver);
+        while let Some(event) = driver.poll_event() {
+            if let Event::Spliced(splices) = event {
+                splices.iter().for_each(|splice| {
+                    println!("{}..{}: {:?}", splice.range.start.0, splice.range.end.0, splice.text)
+                });
+            }
+        }
+        let status = driver.status();
+        match status.problem {
+            Some(problem) if driver.is_halted() => return Err(problem.message.into()),
+            _ if status.delivery == Delivery::Offline && last_delivery != Delivery::Offline => {
+                eprintln!("The server is out of reach. Still trying.");
+            }
+            _ => {}
+        }
+        last_delivery = status.delivery;
+
+        // Once there is a text, it can be edited with or without a connection.
+        while driver.nebula().position().is_some() {
+            match lines.try_recv() {
+                Ok(line) => add_line(&mut driver, &line?)?,
+                Err(TryRecvError::Disconnected) if driver.has_delivered() => return Ok(()),
+                Err(_) => break,
+            }
+        }
+        thread::sleep(ROUND);
+    }
+}
+
+fn add_line(driver: &mut Driver, line: &str) -> Result<(), treedoc::Error> {
+    let text = driver.nebula().replica().text();
+    let end = text.len();
+    let is_mid_line = end > 0 && text.slice(end - 1..end) != "\n";
+    let added = format!("{}{}\n", if is_mid_line { "\n" } else { "" }, line.replace('\r', "\n"));
+    driver.edit(now(), &[Replacement { range: end..end, text: &added }])
+}
+
+fn now() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_millis() as u64)
+}
+
+/// All the input and output that a driver needs.
+#[derive(Default)]
+struct Host {
+    /// The server's address, without `http://`.
+    base: String,
+    timers: Vec<(Ticket, Instant)>,
+    sockets: BTreeMap<Ticket, Socket>,
+    store: MemoryStore,
+}
+
+impl Host {
+    fn serve(&mut self, driver: &mut Driver) {
+        while let Some((ticket, delay_ms)) = driver.poll_timer() {
+            self.timers.push((ticket, Instant::now() + Duration::from_millis(delay_ms.into())));
+        }
+        for (ticket, _) in self.timers.extract_if(.., |(_, due)| *due <= Instant::now()) {
+            driver.handle_timer(now(), ticket);
+        }
+        while let Some((ticket, request)) = driver.poll_store(now()) {
+            driver.handle_store(now(), ticket, self.store.handle(request));
+        }
+        while let Some((ticket, request)) = driver.poll_network() {
+            if let Some(reply) = self.use_network(ticket, request) {
+                driver.handle_network(now(), ticket, reply);
+            }
+        }
+        for (ticket, socket) in &mut self.sockets {
+            while let Some(reply) = read(socket) {
+                let has_closed = reply == NetworkReply::Closed;
+                driver.handle_network(now(), *ticket, reply);
+                if has_closed {
+                    break;
+                }
+            }
+        }
+        // No other driver shares this store.
+        while driver.poll_broadcast().is_some() {}
+    }
+
+    fn use_network(&mut self, ticket: Ticket, request: NetworkRequest) -> Option<NetworkReply> {
+        match request {
+            NetworkRequest::Open(path) => {
+                let Ok((socket, _)) = tungstenite::connect(format!("ws://{}/{path}", self.base)) else {
+                    return Some(NetworkReply::Closed);
+                };
+                self.sockets.insert(ticket, socket);
+                return Some(NetworkReply::Opened);
+            }
+            NetworkRequest::Call(call) => return Some(NetworkReply::Answered(self.call(call).ok())),
+            // A socket that fails to send also fails to read, and the driver hears of that.
+            NetworkRequest::Send(frame) => drop(self.sockets.get_mut(&ticket)?.send(match frame {
+                Frame::Text(text) => Message::text(text),
+                Frame::Binary(bytes) => Message::binary(bytes),
+            })),
+            NetworkRequest::Close => drop(self.sockets.remove(&ticket)),
+            _ => {}
+        }
+        None
+    }
+
+    fn call(&self, call: Call) -> Result<Answer, ureq::Error> {
+        let mut request = ureq::http::Request::builder().method(call.method);
+        if let Some(key) = call.bearer {
+            request = request.header("authorization", format!("Bearer {key}"));
+        }
+        let request =
+            request.uri(format!("http://{}/{}", self.base, call.path)).body(call.body.unwrap_or_default())?;
+        let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false).max_redirects(0);
+        let patience = Duration::from_millis(call.patience_ms.into());
+        let mut response = config.timeout_global(Some(patience)).build().new_agent().run(request)?;
+        Ok(Answer::new(response.status().as_u16(), response.body_mut().read_to_string()?))
+    }
+}
+
+/// What the socket has brought, without waiting for it.
+fn read(socket: &mut Socket) -> Option<NetworkReply> {
+    let set_nonblocking = |socket: &Socket, nonblocking| match socket.get_ref() {
+        MaybeTlsStream::Plain(stream) => drop(stream.set_nonblocking(nonblocking)),
+        _ => unreachable!("the address is plain"),
+    };
+    set_nonblocking(socket, true);
+    let message = socket.read();
+    set_nonblocking(socket, false);
+    match message {
+        Ok(Message::Text(text)) => Some(NetworkReply::Received(Frame::Text(text.to_string()))),
+        Ok(Message::Binary(bytes)) => Some(NetworkReply::Received(Frame::Binary(bytes.into()))),
+        Ok(Message::Ping(_) | Message::Pong(_)) => None,
+        Err(tungstenite::Error::Io(error)) if error.kind() == ErrorKind::WouldBlock => None,
+        _ => Some(NetworkReply::Closed),
+    }
+}

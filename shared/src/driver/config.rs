@@ -1,0 +1,76 @@
+//! What a driver starts with.
+
+use super::keys::Keys;
+use crate::sync::{Author, Person};
+
+/// What a driver is for.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum Purpose {
+    /// A person has opened a link with this key, which may be empty.
+    Link(String),
+    /// A courier for all waiting edits of the document.
+    DeliverAll,
+    /// A courier for this one strand, which another driver's site cannot take over.
+    DeliverStrand(String),
+}
+
+impl Purpose {
+    pub fn offered_key(&self) -> Option<&str> {
+        match self {
+            Purpose::Link(key) if !key.is_empty() => Some(key),
+            _ => None,
+        }
+    }
+
+    /// Whether it looks for other drivers' edits, and hears of them.
+    pub fn minds_others(&self) -> bool {
+        !matches!(self, Purpose::DeliverStrand(_))
+    }
+}
+
+/// Which document a [`Driver`](super::Driver) opens, and for whom.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    pub(super) purpose: Purpose,
+    /// Those that are known without the store.
+    pub(super) keys: Keys,
+    /// Whom edits are put down to.
+    pub author: Author,
+    /// How the document records that author, at their first edit. With `None` it does not.
+    pub person: Option<Person>,
+    /// The size limit, until the server tells its own.
+    pub max_document_bytes: usize,
+    /// What the server may want before it creates a document.
+    pub token: Option<String>,
+}
+
+impl Config {
+    /// Opens a link, whose address ends in `/d/ID#KEY`. The store's keys are tried as well.
+    pub fn link(id: &str, key: &str) -> Config {
+        Config::new(id, Purpose::Link(key.into()))
+    }
+
+    /// Starts a new document, with keys from [`Keys::generate`]. It takes edits before any server is reached.
+    pub fn create(keys: Keys) -> Config {
+        let config = Config::link(&keys.id, keys.link_key());
+        Config { keys, ..config }
+    }
+
+    /// A courier: it only delivers the edits that wait in the store, with the keys that are there.
+    /// Close it once it [has delivered](super::Driver::has_delivered) or [is halted](super::Driver::is_halted).
+    pub fn courier(id: &str) -> Config {
+        Config::new(id, Purpose::DeliverAll)
+    }
+
+    fn new(id: &str, purpose: Purpose) -> Config {
+        Config {
+            purpose,
+            keys: Keys::none(id),
+            author: Author::NOBODY,
+            person: None,
+            max_document_bytes: usize::MAX,
+            token: None,
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! A document's keys, as far as one browser or program knows them.
+
+use sha2::{Digest, Sha256};
+
+/// The id of a document, and whichever of its keys are known.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Keys {
+    /// The document's id.
+    pub id: String,
+    /// Also replaces the keys, prunes history and deletes.
+    pub owner_key: Option<String>,
+    /// Writes, and reads history.
+    pub edit_key: Option<String>,
+    /// Reads the current text.
+    pub view_key: Option<String>,
+    /// The document was made here, and is not known to have reached the server.
+    pub unregistered: bool,
+}
+
+fn id_of(owner_key: &str) -> String {
+    hex::encode(&Sha256::digest(format!("nebulapad id {owner_key}"))[..16])
+}
+
+impl Keys {
+    /// No key yet.
+    pub fn none(id: &str) -> Keys {
+        Keys { id: id.into(), ..Keys::default() }
+    }
+
+    /// A new document's, from secret random bytes. The server derives the id in the same way, so
+    /// this works offline.
+    pub fn generate(random: [u8; 48]) -> Keys {
+        let owner_key = hex::encode(&random[..16]);
+        Keys {
+            id: id_of(&owner_key),
+            owner_key: Some(owner_key),
+            edit_key: Some(hex::encode(&random[16..32])),
+            view_key: Some(hex::encode(&random[32..])),
+            unregistered: true,
+        }
+    }
+
+    /// Whether these can create the document, under its id, on a server that lacks it.
+    pub fn can_register(&self) -> bool {
+        self.owner_key.as_deref().is_some_and(|key| id_of(key) == self.id)
+    }
+
+    /// Whether one of them writes.
+    pub fn can_edit(&self) -> bool {
+        self.owner_key.is_some() || self.edit_key.is_some()
+    }
+
+    /// The key for a link that people may copy: never the owner's, unless no other edits.
+    pub fn link_key(&self) -> &str {
+        self.edit_key.as_deref().or(self.owner_key.as_deref()).or(self.view_key.as_deref()).unwrap_or("")
+    }
+
+    /// These keys, with those that they lack from `other`.
+    pub fn filled_from(self, other: &Keys) -> Keys {
+        Keys {
+            id: self.id,
+            owner_key: self.owner_key.or_else(|| other.owner_key.clone()),
+            edit_key: self.edit_key.or_else(|| other.edit_key.clone()),
+            view_key: self.view_key.or_else(|| other.view_key.clone()),
+            unregistered: self.unregistered && other.unregistered,
+        }
+    }
+
+    /// Those worth trying for viewing or for editing, the greatest first.
+    pub(super) fn for_mode(&self, viewing: bool) -> impl Iterator<Item = &String> {
+        let keys = match viewing {
+            true => [self.view_key.as_ref(), None],
+            false => [self.owner_key.as_ref(), self.edit_key.as_ref()],
+        };
+        keys.into_iter().flatten()
+    }
+
+    pub(super) fn contains(&self, key: &str) -> bool {
+        [&self.owner_key, &self.edit_key, &self.view_key].iter().any(|held| held.as_deref() == Some(key))
+    }
+
+    /// The body of the request that creates the document.
+    pub(super) fn registration(&self) -> String {
+        #[derive(serde::Serialize)]
+        struct Body<'a> {
+            owner_key: &'a Option<String>,
+            edit_key: &'a Option<String>,
+            view_key: &'a Option<String>,
+        }
+        let Keys { owner_key, edit_key, view_key, .. } = self;
+        serde_json::to_string(&Body { owner_key, edit_key, view_key }).expect("strings are JSON")
+    }
+}

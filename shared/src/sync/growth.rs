@@ -1,0 +1,89 @@
+//! How the protocol grows without a new version: each side says what it knows, and gets only that.
+
+use serde::{Deserialize, Serialize};
+
+use super::codec::kind;
+use super::wire::Envelope;
+use super::{Frame, ToCore};
+
+/// A longer `type` is cut to this many characters when it is quoted back.
+const QUOTED_CHARS: usize = 64;
+
+/// The additions to the protocol that one side knows, by name.
+///
+/// They travel as one more field of the [`Hello`](super::Hello) and the [`Welcome`](super::Welcome),
+/// which older peers skip. Send a message that came later only to a peer that has named it.
+///
+/// ```
+/// use treedoc::Site;
+/// use treedoc::sync::{Author, Capabilities, Nebula};
+///
+/// let hello = Nebula::new(Site(1), Author(1)).connect("key");
+/// assert!(!Capabilities::of(&hello).has(Capabilities::IGNORED));
+/// let hello = Capabilities::known().add_to(hello);
+/// assert!(Capabilities::of(&hello).has(Capabilities::IGNORED));
+/// ```
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Capabilities(Vec<String>);
+
+impl Capabilities {
+    /// From a core: it passes over messages that it does not know. From a site: it wants to hear of each.
+    pub const IGNORED: &str = "ignored";
+
+    /// All that this version knows.
+    pub fn known() -> Capabilities {
+        Capabilities(vec![Capabilities::IGNORED.into()])
+    }
+
+    /// Those that a greeting states, and this version knows.
+    pub fn of(greeting: &Frame) -> Capabilities {
+        #[derive(Deserialize)]
+        struct Stated {
+            capabilities: Vec<String>,
+        }
+        let Frame::Text(text) = greeting else { return Capabilities::default() };
+        let Ok(Stated { capabilities }) = serde_json::from_str(text) else { return Capabilities::default() };
+        // What a peer states beyond our own is of no use, and would only take memory.
+        let mut common = Capabilities::known();
+        common.0.retain(|name| capabilities.contains(name));
+        common
+    }
+
+    /// Whether `name` is among them.
+    pub fn has(&self, name: &str) -> bool {
+        self.0.iter().any(|held| held == name)
+    }
+
+    /// The greeting, stating these.
+    pub fn add_to(&self, greeting: Frame) -> Frame {
+        let Frame::Text(text) = &greeting else { return greeting };
+        let Some(fields) = text.strip_suffix('}') else { return greeting };
+        let names = serde_json::to_string(&self.0).expect("a list of strings is JSON");
+        Frame::Text(format!(r#"{fields},"capabilities":{names}}}"#))
+    }
+}
+
+/// A message from a later version, which the core passes over.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Ignored {
+    /// Its `type`, or its first byte in decimal.
+    pub what: String,
+}
+
+impl Ignored {
+    /// Names a site's frame if its type or kind is unknown. A damaged one of a known type gives `None`.
+    pub fn of(frame: &Frame) -> Option<Ignored> {
+        match frame {
+            Frame::Text(text) => {
+                let Envelope { r#type } = serde_json::from_str(text).ok()?;
+                let is_unknown = !ToCore::TYPES.contains(&r#type.as_str());
+                is_unknown.then(|| Ignored { what: r#type.chars().take(QUOTED_CHARS).collect() })
+            }
+            Frame::Binary(bytes) => {
+                let first = *bytes.first()?;
+                kind::is_unassigned(first).then(|| Ignored { what: first.to_string() })
+            }
+        }
+    }
+}
