@@ -118,6 +118,11 @@ impl From<treedoc::Error> for Failure {
                 Failure::limit(limit, "bytes of operations that wait for others", "--max-backlog-size", 30)
             }
             treedoc::Error::Overloaded => Failure::unavailable("Too many edits are waiting to be stored."),
+            // Not `invalid`, at which a site gives up its history. It may only have met an older server.
+            treedoc::Error::Unsupported(_) => {
+                let message = format!("The server cannot read a message: {error}. Reload the page.");
+                Failure::new(StatusCode::BAD_REQUEST, "protocol", message)
+            }
             other => Failure::invalid(format!("The server refused a message: {other}.")),
         }
     }

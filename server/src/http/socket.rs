@@ -8,7 +8,7 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::{Instant, timeout};
-use treedoc::sync::{Frame, Hello, PROTOCOL, Position, ToCore, ToNebula, Welcome};
+use treedoc::sync::{Capabilities, Frame, Hello, Ignored, PROTOCOL, Position, ToCore, ToNebula, Welcome};
 
 use super::access::{Access, DocumentId};
 use super::{App, Shared};
@@ -53,11 +53,11 @@ impl<E: Into<Failure>> From<E> for End {
 }
 
 async fn run(app: &App, id: &str, origin: Origin, socket: WebSocket) {
-    let mut link = Link { socket, last_heard: Instant::now(), has_sent: false, pong: None };
+    let mut peer = Peer { socket, last_heard: Instant::now(), has_sent: false, pong: None };
     // A browser cannot read an HTTP refusal, so even a limit is told over the socket.
     let End(reason) = match app.limiter.admit_connection(origin) {
         Ok(seat) => {
-            let Err(end) = converse(app, id, &mut link, &seat).await;
+            let Err(end) = converse(app, id, &mut peer, &seat).await;
             end
         }
         Err(failure) => failure.into(),
@@ -66,15 +66,15 @@ async fn run(app: &App, id: &str, origin: Origin, socket: WebSocket) {
         if let Some(failure) = reason {
             app.documents.metrics.refusals.get_or_create(&[("reason", failure.code)]).inc();
             tracing::debug!(reason = failure.code, "refused a connection");
-            link.send(ToNebula::Refused(failure.into_refusal()).encode()).await?;
+            peer.send(ToNebula::Refused(failure.into_refusal()).encode()).await?;
         }
-        link.send_encoded(&Encoded::close()).await?;
-        link.socket.drain().await.map_err(|_| End(None))
+        peer.send_encoded(&Encoded::close()).await?;
+        peer.socket.drain().await.map_err(|_| End(None))
     };
     drop(timeout(FAREWELL, Box::pin(farewell)).await);
 }
 
-struct Link {
+struct Peer {
     socket: WebSocket,
     last_heard: Instant,
     has_sent: bool,
@@ -82,7 +82,7 @@ struct Link {
     pong: Option<Encoded>,
 }
 
-impl Link {
+impl Peer {
     async fn send(&mut self, frame: Frame) -> Result<(), End> {
         self.send_encoded(&Encoded::new([frame])).await
     }
@@ -97,7 +97,7 @@ impl Link {
     }
 
     /// Safe to cancel.
-    async fn receive(&mut self, app: &App) -> Result<ToCore, End> {
+    async fn receive(&mut self, app: &App) -> Result<Frame, End> {
         let frame = match self.socket.receive().await.ok_or(End(None))? {
             Ok(Message::Text(text)) => Frame::Text(text.as_str().to_owned()),
             Ok(Message::Binary(bytes)) => Frame::Binary(bytes.into()),
@@ -116,26 +116,32 @@ impl Link {
             Ok(_) | Err(_) => return Err(End(None)),
         };
         self.last_heard = Instant::now();
-        Ok(ToCore::decode(&frame)?)
+        Ok(frame)
     }
 }
 
 struct Conversation<'a> {
     app: &'a App,
-    link: &'a mut Link,
+    peer: &'a mut Peer,
     id: &'a str,
     hello: Hello,
+    capabilities: Capabilities,
     grant: Grant,
     participant: u32,
     document: Document,
     was_live: bool,
 }
 
-async fn converse(app: &App, id: &str, link: &mut Link, seat: &Seat) -> Result<Infallible, End> {
-    let greeting = app.documents.stopping.run_until_cancelled(timeout(GREETING, link.receive(app)));
-    let ToCore::Hello(hello) = greeting.await.and_then(Result::ok).ok_or(End(None))?? else {
+async fn converse(app: &App, id: &str, peer: &mut Peer, seat: &Seat) -> Result<Infallible, End> {
+    let greeting = app.documents.stopping.run_until_cancelled(timeout(GREETING, peer.receive(app)));
+    let Some(Ok(received)) = greeting.await else { return Err(End(None)) };
+    let greeting = received?;
+    let ToCore::Hello(hello) = ToCore::decode(&greeting)? else {
         return Err(Failure::invalid("The first message must be a hello.").into());
     };
+    let capabilities = Capabilities::of(&greeting);
+    // It would otherwise live as long as the connection.
+    drop(greeting);
     if !(1..=PROTOCOL).contains(&hello.protocol) {
         let message = format!("This server speaks the protocol up to version {PROTOCOL}. Reload the page.");
         return Err(Failure::new(StatusCode::BAD_REQUEST, "protocol", message).into());
@@ -144,7 +150,7 @@ async fn converse(app: &App, id: &str, link: &mut Link, seat: &Seat) -> Result<I
     let document = Box::pin(app.documents.open(record)).await;
     let participant = u32::from_le_bytes(random());
     let mut conversation =
-        Conversation { app, link, id, hello, grant, participant, document, was_live: false };
+        Conversation { app, peer, id, hello, capabilities, grant, participant, document, was_live: false };
     conversation.welcome().await?;
     loop {
         let subscription = Box::pin(conversation.catch_up()).await?;
@@ -158,7 +164,33 @@ impl Conversation<'_> {
         let Grant { role, edit_key, view_key } = self.grant.clone();
         let max_document_bytes = self.app.limiter.limits.max_document_size as u64;
         let welcome = Welcome { role, edit_key, view_key, participant: self.participant, max_document_bytes };
-        self.link.send(ToNebula::Welcome(welcome).encode()).await
+        self.peer.send(Capabilities::known().add_to(ToNebula::Welcome(welcome).encode())).await
+    }
+
+    async fn handle_frame(&mut self, frame: Frame) -> Result<(), End> {
+        let message = match ToCore::decode(&frame) {
+            Ok(message) => message,
+            Err(error) => return Box::pin(self.pass_over(Ignored::of(&frame).ok_or(error)?)).await,
+        };
+        match message {
+            ToCore::Ops(batch) => self.document.submit(self.participant, batch).await,
+            ToCore::Presence(presence) => self.document.present(self.participant, presence).await,
+            ToCore::Heartbeat => {
+                if let Some(pong) = self.peer.pong.take() {
+                    self.peer.send_encoded(&pong).await?;
+                }
+            }
+            _ => return Err(Failure::invalid("A connection says hello only once.").into()),
+        }
+        Ok(())
+    }
+
+    /// A later version's message must not cost its sender the connection.
+    async fn pass_over(&mut self, ignored: Ignored) -> Result<(), End> {
+        if self.capabilities.has(Capabilities::IGNORED) {
+            self.peer.send(ToNebula::Ignored(ignored).encode()).await?;
+        }
+        Ok(())
     }
 
     /// Sends closed epochs until the document's task can take over.
@@ -180,7 +212,7 @@ impl Conversation<'_> {
                 self.document.archive(&self.app.documents.store, self.id, epoch).await?.unzip();
             // Without a position, the next answer is a snapshot.
             self.hello.position = end;
-            self.link.send_encoded(&archive.unwrap_or_default()).await?;
+            self.peer.send_encoded(&archive.unwrap_or_default()).await?;
         }
     }
 
@@ -192,7 +224,7 @@ impl Conversation<'_> {
             }
         }
         self.hello.position = Some(bulletin.position);
-        self.link.send_encoded(&bulletin.messages).await
+        self.peer.send_encoded(&bulletin.messages).await
     }
 
     /// Returns when this reader has fallen out of the feed, and must catch up from the log.
@@ -213,25 +245,18 @@ impl Conversation<'_> {
                     },
                     Err(RecvError::Closed) => break dismissal.try_recv().ok(),
                 },
-                message = self.link.receive(self.app) => {
+                frame = self.peer.receive(self.app) => {
                     self.app.limiter.admit_message(seat)?;
-                    match message? {
-                        ToCore::Ops(batch) => self.document.submit(self.participant, batch).await,
-                        ToCore::Presence(presence) => self.document.present(self.participant, presence).await,
-                        ToCore::Heartbeat => if let Some(pong) = self.link.pong.take() {
-                            self.link.send_encoded(&pong).await?;
-                        },
-                        _ => return Err(Failure::invalid("A connection says hello only once.").into()),
-                    }
+                    self.handle_frame(frame?).await?;
                 }
                 reason = &mut dismissal => break reason.ok(),
                 _ = heartbeat.tick() => {
-                    if self.link.last_heard.elapsed() > SILENCE {
+                    if self.peer.last_heard.elapsed() > SILENCE {
                         return Err(End(None));
                     }
-                    if !std::mem::take(&mut self.link.has_sent) {
-                        self.link.send(ToNebula::Heartbeat.encode()).await?;
-                        self.link.has_sent = false;
+                    if !std::mem::take(&mut self.peer.has_sent) {
+                        self.peer.send(ToNebula::Heartbeat.encode()).await?;
+                        self.peer.has_sent = false;
                     }
                 }
             }
