@@ -2,11 +2,28 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+/// Atoms that one tab has typed and deleted.
+#[derive(Default)]
+pub struct Edits {
+    pub inserted: BTreeSet<char>,
+    pub deleted: BTreeSet<char>,
+}
+
 #[derive(Default)]
 pub struct Guarantees {
     inserted: BTreeSet<char>,
-    deleted: BTreeSet<char>,
+    /// A tab has called these safe.
+    promised: Edits,
+    /// Their tab was killed before it did, so they may take effect or not.
+    doubtful: Edits,
     neighbours: BTreeSet<(char, char)>,
+}
+
+impl Edits {
+    fn take_from(&mut self, other: &mut Edits) {
+        self.inserted.extend(std::mem::take(&mut other.inserted));
+        self.deleted.extend(std::mem::take(&mut other.deleted));
+    }
 }
 
 impl Guarantees {
@@ -18,8 +35,12 @@ impl Guarantees {
         atom
     }
 
-    pub fn deleted(&mut self, atoms: &str) {
-        self.deleted.extend(atoms.chars());
+    pub fn promise(&mut self, edits: &mut Edits) {
+        self.promised.take_from(edits);
+    }
+
+    pub fn doubt(&mut self, edits: &mut Edits) {
+        self.doubtful.take_from(edits);
     }
 
     pub fn observe(&mut self, text: &str) {
@@ -27,9 +48,16 @@ impl Guarantees {
     }
 
     pub fn check(&self, text: &str) {
-        let mut atoms: Vec<char> = text.chars().collect();
-        atoms.sort_unstable();
-        assert!(atoms.iter().eq(self.inserted.difference(&self.deleted)), "an atom was lost or doubled");
+        for atom in &self.inserted {
+            let is_doubtful = self.doubtful.inserted.contains(atom) || self.doubtful.deleted.contains(atom);
+            let allowed = match self.promised.deleted.contains(atom) {
+                true => 0..=0,
+                false if is_doubtful => 0..=1,
+                false => 1..=1,
+            };
+            assert!(allowed.contains(&text.matches(*atom).count()), "the atom {atom} was lost or doubled");
+        }
+        assert!(text.chars().all(|atom| self.inserted.contains(&atom)), "nobody typed an atom");
 
         // One order explains all that was ever seen exactly if this graph has no cycle.
         let mut predecessors: BTreeMap<char, usize> = self.inserted.iter().map(|&atom| (atom, 0)).collect();

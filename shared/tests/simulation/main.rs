@@ -1,35 +1,61 @@
-//! The real state machines on a hostile network, with every choice drawn from one seed.
+//! The real driver and core on a hostile network and unreliable stores, with every choice drawn from one seed.
 //!
-//! `SEEDS=100000` runs more histories, and `FIRST_SEED=n SEEDS=1` replays one.
+//! `SEEDS=200000` runs more histories, and `FIRST_SEED=n SEEDS=1` replays one.
 
-mod browser;
+mod cluster;
 mod guarantees;
+mod network;
+mod stage;
+mod store;
 #[path = "../support/mod.rs"]
 mod support;
+mod tab;
 mod world;
 
+use std::collections::BTreeMap;
 use std::panic::catch_unwind;
 
 use world::{Typing, World};
 
-fn for_each_seed(simulate: fn(u64) -> u32) {
+/// How often each thing worth testing has happened.
+pub type Tally = BTreeMap<&'static str, u64>;
+
+/// Each of `expected` must happen, or the faults have stopped testing it.
+fn for_each_seed(typing: Typing, expected: &[&str]) {
     let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse().expect(name));
     let (first, count): (u64, u64) = (setting("FIRST_SEED", 0), setting("SEEDS", 1500));
-    let mut flattens = 0;
+    let mut total = Tally::new();
     for seed in first..first + count {
-        let outcome = catch_unwind(|| simulate(seed));
-        flattens += u64::from(outcome.unwrap_or_else(|_| panic!("replay with FIRST_SEED={seed} SEEDS=1")));
+        let outcome = catch_unwind(|| World::new(seed, typing).run());
+        for (what, times) in outcome.unwrap_or_else(|_| panic!("replay with FIRST_SEED={seed} SEEDS=1")) {
+            *total.entry(what).or_default() += times;
+        }
     }
-    println!("{count} histories, {flattens} flattens");
-    assert!(count < 100 || flattens > 2 * count, "the faults leave too few flattens to test");
+    println!("{count} histories: {total:#?}");
+    assert!(count < 100 || total["flattens"] > 2 * count, "the faults leave too few flattens to test");
+    for what in expected {
+        assert!(count < 1000 || total.contains_key(what), "no history had {what}");
+    }
 }
 
 #[test]
 fn replicas_converge_and_no_atom_is_lost_doubled_or_reordered() {
-    for_each_seed(|seed| World::new(seed, Typing::Anywhere).run());
+    let expected = [
+        "writes that failed",
+        "writes that lost to another tab's",
+        "writes to a deleted strand",
+        "edits while the store had stalled",
+        "edits on a slow link",
+        "tabs that were killed with edits at risk",
+        "tabs that ended during a write",
+        "couriers",
+        "refused keys",
+        "changes between viewing and editing",
+    ];
+    for_each_seed(Typing::Anywhere, &expected);
 }
 
 #[test]
 fn passages_typed_forwards_at_one_position_stay_whole() {
-    for_each_seed(|seed| World::new(seed, Typing::SideBySide).run());
+    for_each_seed(Typing::SideBySide, &["writes that failed", "edits while the store had stalled"]);
 }

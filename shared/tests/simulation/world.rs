@@ -1,392 +1,329 @@
-//! Core sites around one durable log, browsers, and the messages in flight between them.
-
-use std::time::Duration;
+//! What people do and what goes wrong, and then a calm in which the drivers must put it all right.
 
 use fastrand::Rng;
-use treedoc::sync::*;
-use treedoc::{Epoch, Error, Site};
+use treedoc::driver::{Config, Delivery, Driver, Keeping};
 
-use crate::browser::Browser;
-use crate::guarantees::Guarantees;
-use crate::support::{catch_up, text};
+use crate::Tally;
+use crate::cluster::NEW_VIEW_KEY;
+use crate::stage::Stage;
+
+/// How long the drivers get, once the faults have ended. Slow links may need most of it to empty.
+const HEALING_MS: u64 = 300_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Typing {
     Anywhere,
-    /// Each site types one passage forwards, all starting at the same position.
+    /// Each browser has one tab, and types one passage forwards, all starting at the same position.
     SideBySide,
 }
 
-#[derive(Clone)]
-enum Packet {
-    ToCore { link: Link, frame: Frame },
-    ToNebula { link: Link, frame: Frame },
-    Record { browser: usize, record: Vec<u8> },
-    Vote { server: usize, message: VoteMessage },
+pub struct World {
+    stage: Stage,
+    typing: Typing,
+    /// One for each browser.
+    passages: Vec<String>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-struct Link {
-    id: u64,
+/// Whom an action falls on.
+#[derive(Clone, Copy)]
+struct Pick {
+    tab: usize,
+    /// That tab's.
     browser: usize,
     server: usize,
 }
 
-struct Server {
-    core: Core,
-    subscribers: Vec<Link>,
-    /// An append on its way to the log, with the length that it expects.
-    appending: Option<(usize, Vec<u8>)>,
-}
+type Action = fn(&mut World, Pick);
 
-pub struct World {
-    rng: Rng,
-    typing: Typing,
-    now: Duration,
-    log: Vec<Vec<u8>>,
-    servers: Vec<Server>,
-    browsers: Vec<Browser>,
-    links: Vec<Option<Link>>,
-    in_flight: Vec<Packet>,
-    guarantees: Guarantees,
-    loss: f64,
-    repeats: f64,
-    reordering: f64,
-    relaying: f64,
-}
-
-type Action = fn(&mut World, usize, usize);
-
-/// Each with the most weight that a seed may give it. The arguments are a browser and a server.
-const ACTIONS: [(f64, Action); 11] = [
-    (12.0, |world, browser, _| world.type_at_random(browser)),
-    (4.0, |world, browser, _| world.delete_at_random(browser)),
-    (3.0, World::connect),
-    (1.0, |world, browser, _| world.disconnect(browser)),
-    (8.0, |world, _, _| (0..world.rng.u8(1..20)).for_each(|_| world.deliver())),
-    (10.0, |world, _, server| world.write(server)),
-    (4.0, |world, _, server| world.read_log(server)),
-    (4.0, |world, _, server| world.try_flatten(server)),
-    (0.3, |world, _, server| world.restart(server)),
-    (0.6, |world, browser, _| world.reload(browser)),
-    (2.0, |world, browser, _| world.offer_black(browser)),
+/// Each with the most weight that a seed may give it.
+const ACTIONS: [(f64, Action); 18] = [
+    (12.0, World::type_at_random),
+    (4.0, World::replace_at_random),
+    (12.0, |world, _| (0..world.stage.rng.u8(1..20)).for_each(|_| world.stage.deliver())),
+    (12.0, World::use_store),
+    (10.0, |world, pick| world.stage.serve(|cluster, loss, rng| cluster.write(pick.server, loss, rng))),
+    (4.0, |world, pick| world.stage.serve(|cluster, _, _| cluster.read_log(pick.server))),
+    (4.0, |world, pick| world.stage.serve(|cluster, loss, rng| cluster.try_flatten(pick.server, loss, rng))),
+    (0.3, |world, pick| world.stage.serve(|cluster, _, _| cluster.restart(pick.server))),
+    (1.0, World::break_sockets),
+    (0.3, World::go_offline),
+    (0.4, World::change_speed),
+    (2.0, |world, pick| world.stage.drive(pick.tab, |driver, _| driver.handle_online())),
+    (1.0, |world, pick| world.retry_if_halted(pick.tab)),
+    (0.3, |world, pick| world.stage.stores[pick.browser].stalled_until = world.soon()),
+    (0.3, |world, pick| world.stage.stores[pick.browser].failing_until = world.soon()),
+    (1.2, World::reload),
+    (0.6, World::open_another_tab),
+    (0.6, World::wait),
 ];
 
 impl World {
     pub fn new(seed: u64, typing: Typing) -> World {
         let mut rng = Rng::with_seed(seed);
-        let browsers: Vec<Browser> = (0..rng.usize(2..=5))
-            .map(|_| match typing == Typing::SideBySide || rng.bool() {
-                true => Browser::new(Nebula::blank(Site(rng.u64(..)), Author(1))),
-                false => Browser::new(Nebula::new(Site(rng.u64(..)), Author(1))),
-            })
-            .collect();
-        World {
-            typing,
-            now: Duration::ZERO,
-            log: Vec::new(),
-            servers: (0..rng.usize(1..=3)).map(|index| Server::start(index, &[], Duration::ZERO)).collect(),
-            links: vec![None; browsers.len()],
-            browsers,
-            in_flight: Vec::new(),
-            guarantees: Guarantees::default(),
-            loss: rng.f64().powi(2) * 0.3,
-            repeats: rng.f64() * 0.3,
-            reordering: rng.f64().powi(2) * 0.5,
-            relaying: rng.f64().powi(2),
-            rng,
+        let browsers = rng.usize(2..=5);
+        let mut world =
+            World { stage: Stage::new(rng, browsers), typing, passages: vec![String::new(); browsers] };
+        for browser in 0..browsers {
+            if browser == 0 || typing == Typing::SideBySide || world.stage.rng.bool() {
+                world.stage.open_tab(browser, Config::create(world.stage.cluster.keys.clone()));
+                world.stage.flush_store(browser);
+            } else {
+                world.open_link(browser);
+            }
+            if typing == Typing::SideBySide {
+                world.type_at_random(Pick { tab: browser, browser, server: 0 });
+            }
         }
+        world
     }
 
-    /// A faulty phase, then a healed one that must converge. Returns the number of flattens.
-    pub fn run(mut self) -> u32 {
-        let weights = ACTIONS.map(|(most, _)| most * (0.15 + self.rng.f64()));
-        if self.typing == Typing::SideBySide {
-            (0..self.browsers.len()).for_each(|browser| self.type_at_random(browser));
-        }
-        for _ in 0..self.rng.usize(100..400) {
-            let mut roll = self.rng.f64() * weights.iter().sum::<f64>();
+    /// A faulty phase, then a healed one that must converge.
+    pub fn run(mut self) -> Tally {
+        let weights = ACTIONS.map(|(most, _)| most * (0.15 + self.stage.rng.f64()));
+        for _ in 0..self.stage.rng.usize(150..500) {
+            let Stage { rng, tabs, cluster, .. } = &mut self.stage;
+            let mut roll = rng.f64() * weights.iter().sum::<f64>();
             let chosen = weights.iter().position(|weight| {
                 roll -= weight;
                 roll < 0.0
             });
-            let (browser, server) =
-                (self.rng.usize(..self.browsers.len()), self.rng.usize(..self.servers.len()));
-            ACTIONS[chosen.unwrap_or(0)].1(&mut self, browser, server);
-            self.now += Duration::from_millis(self.rng.u64(..100));
+            let (tab, pause) = (rng.usize(..tabs.len()), rng.u64(..100));
+            let pick = Pick { tab, browser: tabs[tab].browser, server: rng.usize(..cluster.size()) };
+            ACTIONS[chosen.unwrap_or(0)].1(&mut self, pick);
+            // Some things happen within one millisecond.
+            self.stage.pass_time(pause.saturating_sub(10));
         }
-        let flattens = self.servers[0].core.ledger().position().epoch.0;
+        self.stage.count("flattens", self.stage.cluster.ledger(0).position().epoch.0);
+        self.stage.count("refused keys", self.stage.cluster.refused_keys);
         self.heal();
         self.check();
-        flattens
+        self.stage.tally
     }
 
-    fn heal(&mut self) {
-        (self.loss, self.repeats, self.reordering) = (0.0, 0.0, 0.0);
-        self.drain();
-        self.now += Duration::from_secs(10);
-        self.drain();
-        for browser in 0..self.browsers.len() {
-            self.connect(browser, browser % self.servers.len());
+    fn soon(&mut self) -> u64 {
+        self.stage.now + self.stage.rng.u64(..8000)
+    }
+
+    fn type_at_random(&mut self, pick: Pick) {
+        let Stage { tabs, rng, guarantees, .. } = &mut self.stage;
+        let (atoms, passage) = (tabs[pick.tab].text(), &mut self.passages[pick.browser]);
+        let position = match (self.typing, passage.chars().last()) {
+            _ if !tabs[pick.tab].can_edit() => None,
+            (Typing::Anywhere, _) => Some(rng.usize(..=atoms.chars().count())),
+            (Typing::SideBySide, None) => Some(0),
+            // A tab that has started without its store lacks the passage's end for a while.
+            (Typing::SideBySide, Some(last)) => atoms.chars().position(|atom| atom == last).map(|at| at + 1),
+        };
+        let Some(position) = position else { return };
+        let typed: String = (0..rng.u8(1..4)).map(|_| guarantees.new_atom()).collect();
+        if self.typing == Typing::SideBySide {
+            passage.push_str(&typed);
         }
-        self.drain();
-
-        let epoch = self.servers[0].core.ledger().position().epoch;
-        self.now += Duration::from_secs(10);
-        self.try_flatten(0);
-        self.drain();
-        assert_eq!(self.servers[0].core.ledger().position().epoch, epoch.next(), "a calm core must flatten");
+        self.edit(pick, &[(position..position, typed)]);
     }
 
-    fn drain(&mut self) {
-        for _ in 0..1000 {
-            let entries = self.log.len();
-            while !self.in_flight.is_empty() {
-                self.deliver();
-            }
-            for server in 0..self.servers.len() {
-                self.read_log(server);
-                (0..3).for_each(|_| self.write(server));
-            }
-            if self.in_flight.is_empty() && self.log.len() == entries {
+    /// Deletes in one to three places, and sometimes types there too.
+    fn replace_at_random(&mut self, pick: Pick) {
+        let Stage { tabs, rng, guarantees, .. } = &mut self.stage;
+        if self.typing == Typing::SideBySide || !tabs[pick.tab].can_edit() {
+            return;
+        }
+        let (len, mut changes, mut free) = (tabs[pick.tab].text().chars().count(), Vec::new(), 0);
+        while free < len && (changes.is_empty() || (changes.len() < 3 && rng.u8(..4) == 0)) {
+            let start = rng.usize(free..len);
+            free = len.min(start + rng.usize(1..8));
+            changes.push((start..free, String::from_iter((rng.u8(..4) == 0).then(|| guarantees.new_atom()))));
+        }
+        self.edit(pick, &changes);
+    }
+
+    fn edit(&mut self, pick: Pick, changes: &[(std::ops::Range<usize>, String)]) {
+        let stage = &mut self.stage;
+        stage.tabs[pick.tab].edit(stage.now, changes);
+        stage.settle(pick.tab);
+        let has_stalled = stage.tabs[pick.tab].driver.status().keeping == Keeping::Stalled;
+        stage.count("edits while the store had stalled", has_stalled);
+        stage.count("edits on a slow link", stage.network.uplinks[pick.browser].latency_ms > 1000);
+    }
+
+    fn use_store(&mut self, Pick { browser, .. }: Pick) {
+        match self.stage.rng.u8(..4) {
+            0 => self.stage.run_transaction(browser),
+            1 => self.stage.hand_over_store_replies(browser),
+            _ => self.stage.flush_store(browser),
+        }
+    }
+
+    /// The tab hears of it, or has to notice the silence.
+    fn break_sockets(&mut self, pick: Pick) {
+        for route in Vec::from_iter(self.stage.tabs[pick.tab].sockets.iter().map(|socket| socket.route)) {
+            self.stage.serve(|cluster, _, rng| match rng.u8(..4) {
+                0 => cluster.unsubscribe(route),
+                _ => cluster.hang_up(route),
+            });
+        }
+    }
+
+    fn go_offline(&mut self, pick: Pick) {
+        self.stage.network.uplinks[pick.browser].down_until = self.soon();
+        self.stage.drive(pick.tab, |driver, _| driver.handle_offline());
+    }
+
+    fn change_speed(&mut self, pick: Pick) {
+        let Stage { rng, network, .. } = &mut self.stage;
+        let slowness = if rng.bool() { rng.f64().powi(2) } else { 0.0 };
+        network.uplinks[pick.browser].latency_ms = (slowness * 8000.0) as u64;
+        network.uplinks[pick.browser].packet_ms = (slowness * rng.f64() * 300.0) as u64;
+    }
+
+    fn retry_if_halted(&mut self, tab: usize) {
+        if self.stage.tabs[tab].driver.is_halted() {
+            self.stage.drive(tab, |driver, _| driver.retry());
+        }
+    }
+
+    /// Nobody types for a while, so timers run out and strands go quiet.
+    fn wait(&mut self, _: Pick) {
+        for _ in 0..self.stage.rng.u8(1..12) {
+            self.stage.pass_time(1000);
+            self.stage.drain();
+        }
+    }
+
+    fn open_link(&mut self, browser: usize) {
+        let keys = &self.stage.cluster.keys;
+        let key = match self.stage.rng.u8(..12) {
+            0 => keys.view_key.as_deref(),
+            1 => Some(NEW_VIEW_KEY),
+            2 => Some("a replaced key"),
+            3 => keys.owner_key.as_deref(),
+            _ => keys.edit_key.as_deref(),
+        };
+        self.stage.open_tab(browser, Config::link(&keys.id, key.unwrap()));
+    }
+
+    fn open_another_tab(&mut self, Pick { browser, .. }: Pick) {
+        if self.typing == Typing::Anywhere && self.stage.tabs.len() < 7 {
+            self.open_link(browser);
+            self.stage.flush_store(browser);
+        }
+    }
+
+    /// Closes the tab, unless it would ask first, or ends it anyway. Mostly another is opened.
+    fn reload(&mut self, Pick { tab, browser, .. }: Pick) {
+        let stage = &mut self.stage;
+        if stage.tabs[tab].driver.would_lose_text() {
+            if stage.stores[browser].is_sound(stage.now) && stage.rng.bool() {
+                self.end_during_write(tab, browser);
+            } else if self.typing == Typing::Anywhere && stage.rng.bool() {
+                stage.count("tabs that were killed with edits at risk", true);
+                stage.guarantees.doubt(&mut stage.tabs[tab].at_risk);
+            } else {
                 return;
             }
         }
-        panic!("the messages never stop");
+        self.stage.stores[browser].forget(self.stage.tabs[tab].id);
+        self.stage.remove_tab(tab);
+        if self.typing == Typing::SideBySide || self.stage.tabs.is_empty() || self.stage.rng.u8(..4) > 0 {
+            self.open_link(browser);
+        }
+    }
+
+    /// The tab hears no reply any more, but the store does what it had been asked to. That must be enough.
+    fn end_during_write(&mut self, tab: usize, browser: usize) {
+        let stage = &mut self.stage;
+        stage.count("tabs that ended during a write", true);
+        stage.drive(tab, Driver::handle_ending);
+        while stage.stores[browser].has_work(stage.now) {
+            stage.run_transaction(browser);
+        }
+        stage.guarantees.promise(&mut stage.tabs[tab].at_risk);
+    }
+
+    fn heal(&mut self) {
+        let stage = &mut self.stage;
+        stage.network.heal();
+        stage.cluster.has_document = true;
+        for store in &mut stage.stores {
+            store.stalled_until = 0;
+            store.failing_until = 0;
+        }
+        for route in std::mem::take(&mut stage.network.damaged) {
+            stage.serve(|cluster, _, _| cluster.hang_up(route));
+        }
+        self.await_calm();
+
+        let stage = &mut self.stage;
+        stage.now += 10_000;
+        stage.drain();
+        let epoch = stage.cluster.ledger(0).position().epoch;
+        stage.now += 10_000;
+        stage.serve(|cluster, loss, rng| cluster.try_flatten(0, loss, rng));
+        stage.drain();
+        assert_eq!(stage.cluster.ledger(0).position().epoch, epoch.next(), "a calm core must flatten");
+        self.await_calm();
+    }
+
+    /// People do no more than press "Try again", and open the home page where no tab can edit.
+    fn await_calm(&mut self) {
+        let deadline = self.stage.now + HEALING_MS;
+        loop {
+            (0..self.stage.tabs.len()).for_each(|tab| self.retry_if_halted(tab));
+            self.stage.drain();
+            let waiting: Vec<usize> =
+                (0..self.passages.len()).filter(|browser| self.has_waiting(*browser)).collect();
+            let head = self.stage.cluster.ledger(0).position();
+            let is_done = |driver: &Driver| {
+                let lacks_key = driver.is_halted() && !driver.keys().can_edit() && !driver.status().waiting;
+                lacks_key || (driver.has_delivered() && driver.nebula().position() == Some(head))
+            };
+            if waiting.is_empty() && self.stage.tabs.iter().all(|tab| is_done(&tab.driver)) {
+                return;
+            }
+            let statuses =
+                || Vec::from_iter(self.stage.tabs.iter().map(|tab| (tab.browser, tab.driver.status())));
+            assert!(
+                self.stage.now < deadline,
+                "browsers {waiting:?} still wait, or a tab: {:#?}",
+                statuses()
+            );
+            waiting.into_iter().for_each(|browser| self.open_home_page_if_needed(browser));
+            self.stage.pass_time(1000);
+        }
+    }
+
+    fn has_waiting(&mut self, browser: usize) -> bool {
+        self.stage.stores[browser].inventory().strands.iter().any(|strand| strand.waiting)
+    }
+
+    fn open_home_page_if_needed(&mut self, browser: usize) {
+        let stage = &mut self.stage;
+        let mut tabs = stage.tabs.iter().filter(|tab| tab.browser == browser);
+        if tabs.any(|tab| tab.driver.keys().can_edit()) {
+            return;
+        }
+        let keys = stage.cluster.keys.clone();
+        // A store that failed at the wrong moment has the edits and not the keys. The link has those.
+        match stage.stores[browser].inventory().keys.is_some_and(|stored| stored.can_edit()) {
+            true => stage.open_tab(browser, Config::courier(&keys.id)),
+            false => stage.open_tab(browser, Config::link(&keys.id, keys.link_key())),
+        }
     }
 
     fn check(&self) {
-        let end = self.servers[0].core.ledger().replica().text().to_string();
-        for server in &self.servers {
-            assert_eq!(server.core.ledger().replica().text().to_string(), end, "the servers diverged");
+        let Stage { cluster, tabs, guarantees, .. } = &self.stage;
+        let end = cluster.ledger(0).replica().text().to_string();
+        for server in 0..cluster.size() {
+            assert_eq!(cluster.ledger(server).replica().text().to_string(), end, "the servers diverged");
         }
-        for browser in &self.browsers {
-            assert_eq!(text(&browser.nebula), end, "a browser diverged");
-            assert!(browser.nebula.is_saved(), "a browser still waits");
-            assert!(end.contains(&browser.passage), "a passage was interleaved");
+        for tab in tabs.iter().filter(|tab| !tab.driver.is_halted()) {
+            assert_eq!(tab.text(), end, "a tab diverged");
+            let status = tab.driver.status();
+            assert!(status.delivery == Delivery::Saved && !status.waiting, "a tab still waits");
         }
-        self.guarantees.check(&end);
-    }
-
-    fn type_at_random(&mut self, index: usize) {
-        let browser = &mut self.browsers[index];
-        if browser.nebula.position().is_none() {
-            return;
+        for passage in &self.passages {
+            assert!(end.contains(passage), "a passage was interleaved");
         }
-        let typed: String = (0..self.rng.u8(1..4)).map(|_| self.guarantees.new_atom()).collect();
-        let atoms = text(&browser.nebula);
-        let position = match self.typing {
-            Typing::Anywhere => self.rng.usize(..=atoms.chars().count()),
-            Typing::SideBySide => {
-                let last = browser.passage.chars().last();
-                browser.passage.push_str(&typed);
-                atoms.chars().position(|atom| Some(atom) == last).map_or(0, |at| at + 1)
-            }
-        };
-        browser.edit(position..position, &typed);
-        self.settle_browser(index);
-    }
-
-    fn delete_at_random(&mut self, index: usize) {
-        let text = self.browsers[index].nebula.replica().text();
-        if self.typing == Typing::Anywhere && !text.is_empty() {
-            let start = self.rng.usize(..text.len());
-            let range = start..text.len().min(start + self.rng.usize(1..8));
-            self.guarantees.deleted(&text.slice(range.clone()));
-            self.browsers[index].edit(range, "");
-            self.settle_browser(index);
-        }
-    }
-
-    fn settle_browser(&mut self, index: usize) {
-        for record in self.browsers[index].settle() {
-            self.relay(index, &record);
-        }
-        self.guarantees.observe(&text(&self.browsers[index].nebula));
-        if let Some(link) = self.links[index] {
-            while let Some(frame) = self.browsers[index].nebula.poll_transmit() {
-                self.in_flight.push(Packet::ToCore { link, frame });
-            }
-        }
-    }
-
-    fn relay(&mut self, from: usize, record: &[u8]) {
-        for browser in (0..self.browsers.len()).filter(|browser| *browser != from) {
-            if self.rng.f64() < self.relaying {
-                self.in_flight.push(Packet::Record { browser, record: record.to_vec() });
-            }
-        }
-    }
-
-    fn offer_black(&mut self, browser: usize) {
-        if let Some(record) = self.browsers[browser].nebula.black_record() {
-            self.relay(browser, &record);
-        }
-    }
-
-    fn reload(&mut self, browser: usize) {
-        if self.rng.bool() {
-            self.browsers[browser].compact();
-        } else {
-            self.disconnect(browser);
-            self.browsers[browser].reload(Site(self.rng.u64(..)));
-            self.settle_browser(browser);
-        }
-    }
-
-    fn connect(&mut self, browser: usize, server: usize) {
-        let link = Link { id: self.rng.u64(..), browser, server };
-        self.links[browser] = Some(link);
-        let frame = self.browsers[browser].nebula.connect("key");
-        self.in_flight.push(Packet::ToCore { link, frame });
-    }
-
-    /// What the browser sent may still arrive; the acknowledgement is lost.
-    fn disconnect(&mut self, browser: usize) {
-        self.links[browser] = None;
-        self.browsers[browser].nebula.disconnect();
-    }
-
-    fn deliver(&mut self) {
-        if self.in_flight.is_empty() {
-            return;
-        }
-        let index = if self.rng.f64() < self.reordering { self.rng.usize(..self.in_flight.len()) } else { 0 };
-        let packet = self.in_flight.remove(index);
-        if self.rng.f64() < self.loss {
-            return;
-        }
-        if self.rng.f64() < self.repeats {
-            self.in_flight.push(packet.clone());
-        }
-        match packet {
-            Packet::ToCore { link, frame } => self.serve(link, &frame),
-            Packet::ToNebula { link, frame } if self.links[link.browser] == Some(link) => {
-                let nebula = &mut self.browsers[link.browser].nebula;
-                // A socket never repeats a snapshot, and a site cannot tell an old one from a restored log.
-                let is_snapshot =
-                    matches!(&frame, Frame::Binary(bytes) if Ledger::from_snapshot(bytes).is_ok());
-                if is_snapshot && nebula.position().is_some() {
-                    return;
-                }
-                match nebula.handle_frame(frame) {
-                    Ok(()) => {}
-                    Err(Error::Malformed("a part of the log is missing")) => self.disconnect(link.browser),
-                    Err(error) => panic!("{error}"),
-                }
-                self.settle_browser(link.browser);
-            }
-            Packet::ToNebula { .. } => {}
-            Packet::Record { browser, record } => {
-                self.browsers[browser].nebula.handle_record(&record).unwrap();
-                self.settle_browser(browser);
-            }
-            Packet::Vote { server, message } => {
-                self.servers[server].core.handle_vote(self.now, message);
-                self.settle_server(server);
-            }
-        }
-    }
-
-    fn serve(&mut self, link: Link, frame: &Frame) {
-        match ToCore::decode(frame).unwrap() {
-            ToCore::Hello(hello) => {
-                self.read_log(link.server);
-                let server = &mut self.servers[link.server];
-                server.subscribers.retain(|other| {
-                    other.browser != link.browser || self.links[other.browser] == Some(*other)
-                });
-                server.subscribers.push(link);
-                let frames = catch_up(&server.core, &self.log, hello.position, Epoch(0));
-                self.in_flight.extend(frames.into_iter().map(|frame| Packet::ToNebula { link, frame }));
-            }
-            ToCore::Ops(batch) => {
-                let submission =
-                    self.servers[link.server].core.handle_ops(self.now, Author(1), &batch).unwrap();
-                if submission == Submission::Unknown && self.links[link.browser] == Some(link) {
-                    self.connect(link.browser, link.server);
-                }
-                self.settle_server(link.server);
-            }
-            other => panic!("{other:?}"),
-        }
-    }
-
-    fn settle_server(&mut self, index: usize) {
-        let count = self.servers.len();
-        let Server { core, subscribers, .. } = &mut self.servers[index];
-        for frame in join_frames(&Vec::from_iter(std::iter::from_fn(|| core.poll_broadcast()))) {
-            self.in_flight
-                .extend(subscribers.iter().map(|&link| Packet::ToNebula { link, frame: frame.clone() }));
-        }
-        while let Some(message) = core.poll_vote() {
-            self.in_flight.extend((0..count).map(|server| Packet::Vote { server, message }));
-        }
-        core.ledger().replica().tree().check();
-    }
-
-    /// Starts an append, or finishes the one that is under way.
-    fn write(&mut self, index: usize) {
-        let server = &mut self.servers[index];
-        match server.appending.take() {
-            None => {
-                let version = server.core.ledger().position().version.0 as usize;
-                server.appending =
-                    server.core.poll_write(self.now, self.now.as_secs()).map(|entry| (version, entry));
-            }
-            Some((version, entry)) => {
-                let stored = version == self.log.len() && self.rng.f64() >= self.loss;
-                self.log.extend(stored.then_some(entry));
-                // An append may be stored and yet seem to have failed.
-                if stored && self.rng.f64() >= self.loss {
-                    self.read_log(index);
-                } else {
-                    server.core.handle_write_failed();
-                }
-            }
-        }
-        self.settle_server(index);
-    }
-
-    fn read_log(&mut self, index: usize) {
-        let core = &mut self.servers[index].core;
-        for entry in &self.log[core.ledger().position().version.0 as usize..] {
-            core.handle_entry(self.now, entry).unwrap();
-        }
-        self.settle_server(index);
-    }
-
-    fn try_flatten(&mut self, index: usize) {
-        // A lapsed lease leaves a site out of the vote, which must be safe too.
-        let members: Vec<Site> =
-            (0..self.servers.len() as u64).filter(|_| self.rng.u8(..3) > 0).map(Site).collect();
-        let core = &mut self.servers[index].core;
-        core.handle_timeout(self.now);
-        core.request_flatten();
-        if core.is_flatten_due(self.now) {
-            core.propose_flatten(self.now, members);
-        }
-        self.write(index);
-    }
-
-    fn restart(&mut self, index: usize) {
-        self.servers[index] = Server::start(index, &self.log, self.now);
-        for browser in 0..self.browsers.len() {
-            if self.links[browser].is_some_and(|link| link.server == index) {
-                self.disconnect(browser);
-            }
-        }
-    }
-}
-
-impl Server {
-    /// Loads as a real server does: closed epochs in their merged form, then the open one.
-    fn start(index: usize, log: &[Vec<u8>], now: Duration) -> Server {
-        let (mut archive, mut ledger) = (Archive::default(), Ledger::default());
-        let open = archive.absorb(log.iter().map(|entry| Entry::decode(entry).unwrap())).len();
-        archive.epochs.iter().for_each(|epoch| ledger.apply_epoch(epoch).unwrap());
-        let mut core = Core::new(Site(index as u64), ledger, CoreConfig::default(), now);
-        log[log.len() - open..].iter().for_each(|entry| core.handle_entry(now, entry).unwrap());
-        Server { core, subscribers: Vec::new(), appending: None }
+        guarantees.check(&end);
     }
 }
