@@ -30,10 +30,16 @@ struct Transaction {
 struct Patch(usize, usize, String, #[serde(default)] serde::de::IgnoredAny);
 
 fn for_each_trace(concurrent: bool, test: impl Fn(&Trace)) {
-    let Some(folder) = std::env::var_os("TRACES").and_then(|folder| std::fs::read_dir(folder).ok()) else {
+    let Some(name) = std::env::var_os("TRACES").filter(|name| !name.is_empty()) else {
         // Straight to the stream, as the test runner hides what a passing test prints.
-        return std::io::stderr().write_all(b"SKIPPED: TRACES names no folder of editing traces\n").unwrap();
+        return std::io::stderr()
+            .write_all(b"SKIPPED: TRACES is not set to a folder of editing traces\n")
+            .unwrap();
     };
+    // Cargo runs tests in their crate's folder, and people name paths from the repository's.
+    let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(&name);
+    let folder =
+        std::fs::read_dir(path).unwrap_or_else(|error| panic!("TRACES={name:?} cannot be read: {error}"));
     let mut tested = 0;
     for path in
         folder.map(|entry| entry.unwrap().path()).filter(|path| path.to_string_lossy().ends_with(".json.gz"))
