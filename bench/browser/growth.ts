@@ -67,7 +67,8 @@ async function measure(work: Work, lines: number): Promise<number> {
     const began = performance.now();
     await timed();
     times.push(performance.now() - began);
-    assert.ok((await tab.text()) === (await server.text(doc)));
+    const expected = work === paste ? LINE.repeat(lines) + list(lines) : list(lines, "newer");
+    assert.ok((await tab.text()) === expected && (await server.text(doc)) === expected);
     await context.close();
   }
   return times.sort((a, b) => a - b)[Math.floor(RUNS / 2)] ?? Number.NaN;

@@ -71,11 +71,23 @@ async function openBare(text: string): Promise<Tab> {
   return new Tab(page);
 }
 
+const BURST = Array.from({ length: KEYS }, (_, key) => (key % 6 === 5 ? " " : "k")).join("");
+
+/** Whether `text` is `expected` with nothing added but what the other typists type. */
+function differsOnlyByTypists(text: string, expected: string): boolean {
+  let matched = 0;
+  for (const character of text) {
+    if (character === expected[matched]) matched++;
+    else if (character !== "o" && character !== " ") return false;
+  }
+  return matched === expected.length;
+}
+
 /** Types at a person's pace, at no fixed phase of the display, and gives the times to paint. */
 async function burst({ page }: Tab): Promise<number[]> {
   await page.evaluate("painted = []");
-  for (let key = 0; key < KEYS; key++) {
-    await page.keyboard.press(key % 6 === 5 ? "Space" : "k");
+  for (const key of BURST) {
+    await page.keyboard.press(key === " " ? "Space" : key);
     await sleep(80 + 40 * Math.random());
   }
   return page.evaluate("painted");
@@ -106,6 +118,11 @@ async function typing(length: number, others: number): Promise<void> {
   }
   await ours.is("saved");
   assert.ok((await ours.text()) === (await server.text(doc)));
+  const expected = text.slice(0, middle) + BURST.repeat(ROUNDS) + text.slice(middle);
+  assert.ok((await bare.text()) === expected);
+  assert.ok(
+    others > 0 ? differsOnlyByTypists(await ours.text(), expected) : (await ours.text()) === expected,
+  );
   assert.ok((await ours.text()).length >= length + ROUNDS * KEYS + others * ROUNDS * 10);
   const [mine, theirs] = times.map(
     (each) => `${quantile(each).toFixed(1)} (${quantile(each, 0.95).toFixed(1)})`,
@@ -123,30 +140,35 @@ async function flattenPause(): Promise<void> {
   const pauses: number[] = [];
   for (let round = 0; round < 9; round++) {
     // About 2,000 runs, at which the server flattens by default.
-    await server.put(doc, text.replace(/(.{1000})./gs, `$1${round}`));
+    const changed = text.replace(/(.{1000})./gs, `$1${round}`);
+    await server.put(doc, changed);
     await sleep(1000);
     await tab.page.evaluate("handled = []");
     await server.flatten(doc);
     await sleep(300);
     pauses.push(Math.max(...(await tab.page.evaluate<number[]>("handled"))));
+    assert.ok((await tab.text()) === changed);
   }
   console.log(`\nA flatten of a million characters holds the page for ${quantile(pauses).toFixed(1)} ms.`);
   await tab.page.context().close();
 }
 
 async function catchUp(): Promise<number> {
-  const doc = await server.create(prose(100_000));
+  const text = prose(100_000);
+  const doc = await server.create(text);
   const network = await new Network(server.port).start();
   const tab = await open(doc, network.url);
   network.set("down");
   await tab.type("written offline", 50_000);
+  let expected = `${text.slice(0, 50_000)}written offline${text.slice(50_000)}`;
   for (let epoch = 0; epoch < 1000; epoch++) {
+    expected += ` epoch ${epoch}`;
     await (await server.call("POST", `/${doc.id}/append`, doc.edit_key, ` epoch ${epoch}`)).text();
     await server.flatten(doc);
   }
   network.set("up");
   await tab.is("saved");
-  assert.ok((await tab.text()) === (await server.text(doc)));
+  assert.ok((await tab.text()) === expected && (await server.text(doc)) === expected);
   const time = await tab.page.evaluate<number>("saved - opened");
   await tab.page.context().close();
   network.close();
@@ -157,10 +179,11 @@ async function loadSize(coding: string): Promise<void> {
   const network = await new Network(server.port).start();
   network.rewrite = (bytes, toBrowser) =>
     coding === "gzip" && !toBrowser ? bytes.replace(", br", ", no") : bytes;
-  const tab = await (await open(await server.create(), network.url)).worksOffline();
+  const tab = await (await open(await server.create("Small."), network.url)).worksOffline();
   const first = network.bytesToBrowser;
   await tab.page.reload();
   await tab.is("saved");
+  assert.equal(await tab.text(), "Small.");
   console.log(
     `With ${coding}, the first load is ${Math.round(first / 1e3)} KB and the next ${Math.round((network.bytesToBrowser - first) / 1e3)} KB.`,
   );

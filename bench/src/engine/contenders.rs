@@ -296,8 +296,9 @@ fn automerge_remote(patches: Patches) -> Prepared {
 }
 
 /// Its smallest: all edits in one change.
-pub fn automerge_saved_bytes(patches: Patches) -> usize {
+pub fn automerge_saved_bytes(patches: Patches, end_text: &str) -> usize {
     let mut writer = automerge();
     patches.iter().for_each(|patch| automerge_edit(&mut writer, patch));
+    assert!(writer.0.text(&writer.1).unwrap() == end_text, "Automerge ends with the wrong text");
     writer.0.save().len()
 }

@@ -9,31 +9,38 @@ use crate::measure::{median, timed};
 
 const ROUNDS: usize = 15;
 
-fn typing(edits: usize, position: impl Fn(usize, &mut fastrand::Rng) -> usize) -> (Replica, f64) {
-    let (mut replica, mut random) = (Replica::new(Site(1), ""), fastrand::Rng::with_seed(1));
-    let ((), time) = timed(|| {
-        for len in 0..edits {
-            let at = position(len, &mut random);
-            black_box(replica.edit(at..at, "x").unwrap());
-        }
-    });
-    assert_eq!(replica.text().len(), edits);
-    (replica, time)
+/// Any but the black operations' "x". They differ, so that a wrong order shows.
+fn letter(count: usize) -> &'static str {
+    &"abcdefghijklmnopqrstuvw"[count % 23..][..1]
 }
 
-fn scattered(edits: usize) -> (Replica, f64) {
-    typing(edits, |len, random| random.usize(..=len))
+fn typing(edits: usize, position: impl Fn(usize, &mut fastrand::Rng) -> usize) -> f64 {
+    let mut random = fastrand::Rng::with_seed(1);
+    let keys: Vec<(usize, &str)> = (0..edits).map(|len| (position(len, &mut random), letter(len))).collect();
+    let mut replica = Replica::new(Site(1), "");
+    let ((), time) = timed(|| {
+        for &(at, key) in &keys {
+            black_box(replica.edit(at..at, key).unwrap());
+        }
+    });
+    let mut expected = ropey::Rope::new();
+    keys.iter().for_each(|(at, key)| expected.insert(*at, key));
+    assert!(*replica.text() == *expected.to_string(), "typing ends with the wrong text");
+    time
 }
 
 /// As every site does it: with the checksum and the authors.
 fn flatten(edits: usize) -> f64 {
     let mut ledger = Ledger::default();
-    ledger.apply_revision(&edits_to(&ledger, edits)).unwrap();
-    timed(|| ledger.apply_entry(&Entry::Flatten(ledger.flatten_entry(0)).encode()).unwrap()).1
+    let (revision, expected) = edits_to(&ledger, edits);
+    ledger.apply_revision(&revision).unwrap();
+    let time = timed(|| ledger.apply_entry(&Entry::Flatten(ledger.flatten_entry(0)).encode()).unwrap()).1;
+    assert!(*ledger.replica().text() == *expected, "a flatten ends with the wrong text");
+    time
 }
 
-/// Single characters at random positions, every fifth edit a deletion.
-fn edits_to(ledger: &Ledger, edits: usize) -> Revision {
+/// Single characters at random positions, every fifth edit a deletion; and the text that they leave.
+fn edits_to(ledger: &Ledger, edits: usize) -> (Revision, String) {
     let (mut replica, mut random) =
         (ledger.fork(Site(ledger.position().version.0 + 10)), fastrand::Rng::with_seed(2));
     let mut revision = Revision::default();
@@ -41,19 +48,19 @@ fn edits_to(ledger: &Ledger, edits: usize) -> Revision {
         let deleted = usize::from(count % 5 == 0);
         let at = random.usize(..=replica.text().len() - deleted);
         replica
-            .edit(at..at + deleted, &"y"[deleted..])
+            .edit(at..at + deleted, &letter(count)[deleted..])
             .unwrap()
             .iter()
             .for_each(|op| revision.push(Author(1), op.clone()));
     }
-    revision
+    (revision, replica.text().to_string())
 }
 
 /// A site with this many black operations crosses three flattens.
 fn catch_up(black: usize) -> f64 {
     let (mut ledger, mut archive) = (Ledger::default(), Archive::default());
     let mut close_epoch = |edits| {
-        let revision = Entry::Edits(edits_to(&ledger, edits));
+        let revision = Entry::Edits(edits_to(&ledger, edits).0);
         ledger.apply_entry(&revision.encode()).unwrap();
         let flatten = Entry::Flatten(ledger.flatten_entry(0));
         ledger.apply_entry(&flatten.encode()).unwrap();
@@ -69,7 +76,9 @@ fn catch_up(black: usize) -> f64 {
     }
     let [.., missed] = [black / 100; 3].map(close_epoch);
     let time = timed(|| nebula.handle_frame(missed).unwrap()).1;
-    assert_eq!(nebula.replica().text().len(), ledger.replica().text().len() + black);
+    let text = nebula.replica().text().to_string();
+    assert!(*ledger.replica().text() == *text.replace('x', ""), "catch-up ends with the wrong text");
+    assert_eq!(text.matches('x').count(), black);
     time
 }
 
@@ -80,9 +89,9 @@ pub fn report() {
         let [small, large] = [0, 1].map(|size| median(times.map(|round| round[size])));
         println!("| {name} | {small:.3} | {large:.3} | {:.1} |", large / small);
     };
-    row("Typing", |edits| typing(edits, |len, _| len).1);
-    row("Typing backwards", |edits| typing(edits, |_, _| 0).1);
-    row("Random positions", |edits| scattered(edits).1);
+    row("Typing", |edits| typing(edits, |len, _| len));
+    row("Typing backwards", |edits| typing(edits, |_, _| 0));
+    row("Random positions", |edits| typing(edits, |len, random| random.usize(..=len)));
     row("Flatten after random edits", flatten);
     row("Catch-up with black operations", catch_up);
 }

@@ -51,7 +51,7 @@ unsafe impl GlobalAlloc for Counting {
     }
 }
 
-fn memory_after_flatten(patches: &[&Patch]) -> Result<usize> {
+fn memory_after_flatten(patches: &[&Patch], end_text: &str) -> Result<usize> {
     HELD.store(0, Relaxed);
     COUNTING.store(true, Relaxed);
     let mut replica = Box::new(Replica::new(Site(1), ""));
@@ -60,6 +60,7 @@ fn memory_after_flatten(patches: &[&Patch]) -> Result<usize> {
         .try_for_each(|Patch(at, deleted, text, ..)| replica.edit(*at..at + deleted, text).map(drop))?;
     replica.flatten();
     COUNTING.store(false, Relaxed);
+    ensure!(*replica.text() == *end_text, "the replica ends with the wrong text");
     Ok(HELD.load(Relaxed) as usize)
 }
 
@@ -91,7 +92,7 @@ fn typed_log(trace: &Trace) -> Result<(Ledger, Archive)> {
     };
     let is_timed = trace.txns.first().map(|first| &first.time) != trace.txns.last().map(|last| &last.time);
     for transaction in &trace.txns {
-        let stamp = stamp(&transaction.time).filter(|_| is_timed);
+        let stamp = if is_timed { stamp(&transaction.time) } else { None };
         now += stamp
             .zip(std::mem::replace(&mut last_stamp, stamp))
             .map_or(KEYSTROKE, |(new, old)| new.saturating_sub(old));
@@ -109,6 +110,12 @@ fn typed_log(trace: &Trace) -> Result<(Ledger, Archive)> {
     );
     let mut archive = Archive::default();
     archive.absorb(log);
+    let mut replayed = Ledger::default();
+    archive.epochs.iter().try_for_each(|epoch| replayed.apply_epoch(epoch))?;
+    for stored in [replayed, Ledger::from_snapshot(&nebula.ledger().snapshot())?] {
+        let is_same = stored.replica().text().to_string() == nebula.replica().text().to_string();
+        ensure!(is_same, "the history or the snapshot gives the wrong text");
+    }
     Ok((nebula.ledger().clone(), archive))
 }
 
@@ -138,10 +145,10 @@ pub fn report(traces: &[(String, Trace)]) -> Result<()> {
         println!(
             "| {name} | {text} | +{:.2}% | {:.2}× | {} | {} | {} |",
             (ledger.snapshot().len() as f64 / text as f64 - 1.0) * 100.0,
-            memory_after_flatten(&patches)? as f64 / text as f64,
+            memory_after_flatten(&patches, &trace.end_content)? as f64 / text as f64,
             ledger.position().epoch.0,
             stored_bytes(history),
-            automerge_saved_bytes(&patches),
+            automerge_saved_bytes(&patches, &trace.end_content),
         );
     }
     Ok(())

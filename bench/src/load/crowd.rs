@@ -26,6 +26,8 @@ const DRAIN: Duration = Duration::from_secs(10);
 const CONNECT: Duration = Duration::from_secs(120);
 const REPLICAS: usize = 20;
 const FIRST_MARK: u32 = 0x10000;
+/// The seed has none.
+const PADDING: char = 'x';
 
 #[derive(Clone, Copy)]
 pub struct Load {
@@ -72,6 +74,8 @@ pub trait Client: 'static {
     fn text(&self) -> Option<String>;
 }
 
+pub type Shared = Rc<RefCell<dyn Client>>;
+
 pub struct Outcome {
     pub p50_ms: f64,
     pub p99_ms: f64,
@@ -80,13 +84,13 @@ pub struct Outcome {
     pub generator_cores: f64,
 }
 
-pub struct User<C> {
-    pub client: Rc<RefCell<C>>,
+pub struct User {
+    client: Shared,
     socket: WebSocketStream<TcpStream>,
 }
 
-impl<C: Client> User<C> {
-    async fn connect(client: Rc<RefCell<C>>) -> Result<User<C>> {
+impl User {
+    async fn connect(client: Shared) -> Result<User> {
         let url = client.borrow().url();
         let stream = TcpStream::connect(url.split('/').nth(2).context("no host")?).await?;
         stream.set_nodelay(true)?;
@@ -118,7 +122,7 @@ impl<C: Client> User<C> {
             tokio::select! {
                 () = &mut due, if edit < users * EDITS => {
                     let mark = char::from_u32(FIRST_MARK + edit as u32).context("too many edits")?;
-                    self.client.borrow_mut().edit(format!("{mark}{}", "x".repeat(schedule.load.padding)), &mut out);
+                    self.client.borrow_mut().edit(format!("{mark}{}", PADDING.to_string().repeat(schedule.load.padding)), &mut out);
                     edit += users;
                     due.as_mut().reset(schedule.due(edit));
                 }
@@ -155,7 +159,7 @@ pub fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
 }
 
 /// Connects the clients, `at_once` at a time.
-pub async fn connect<C: Client>(clients: &[Rc<RefCell<C>>], at_once: usize) -> Result<Vec<User<C>>> {
+pub async fn connect(clients: &[Shared], at_once: usize) -> Result<Vec<User>> {
     let all = async {
         let mut users = Vec::new();
         for group in clients.chunks(at_once) {
@@ -166,12 +170,21 @@ pub async fn connect<C: Client>(clients: &[Rc<RefCell<C>>], at_once: usize) -> R
     timeout(CONNECT, all).await.context("not all users got in")?
 }
 
-/// Runs the load. Unless the server fell behind, every replica has been checked against the others.
-pub async fn drive<C: Client>(
-    load: Load,
-    clients: &[Rc<RefCell<C>>],
-    servers: &[Process],
-) -> Result<Outcome> {
+/// The replicas of one document must agree, and hold its seed and each of its edits once.
+fn check_texts(load: Load, document: usize, texts: &[String]) -> Result<()> {
+    ensure!(texts.iter().all(|text| *text == texts[0]), "the replicas differ");
+    let mut edits: Vec<usize> = edits_in(&texts[0]).collect();
+    edits.sort_unstable();
+    let expected = (document..load.users * EDITS).step_by(load.documents);
+    ensure!(edits.iter().copied().eq(expected), "an edit is missing or doubled");
+    ensure!(texts[0].matches(PADDING).count() == edits.len() * load.padding, "an edit is not whole");
+    let rest = texts[0].replace(|atom: char| atom == PADDING || atom as u32 >= FIRST_MARK, "");
+    ensure!(rest == load.seed(), "the first text has changed");
+    Ok(())
+}
+
+/// Runs the load. Unless the server fell behind, every replica's text has been checked.
+pub async fn drive(load: Load, clients: &[Shared], servers: &[Process]) -> Result<Outcome> {
     let mut users = connect(clients, 200).await?;
     let _stalled = users.split_off(load.users);
     let mut random = fastrand::Rng::with_seed(1);
@@ -215,11 +228,7 @@ pub async fn drive<C: Client>(
                 .step_by(load.documents)
                 .filter_map(|client| client.borrow().text())
                 .collect();
-            ensure!(texts.iter().all(|text| *text == texts[0]), "the replicas differ");
-            ensure!(
-                edits_in(&texts[0]).count() == load.users / load.documents * EDITS,
-                "an edit is missing or doubled"
-            );
+            check_texts(load, document, &texts)?;
         }
     } else {
         delays.clear();

@@ -10,7 +10,8 @@ use tokio_tungstenite::tungstenite;
 use treedoc::sync::{Author, Batch, Frame, Nebula, ToCore};
 use treedoc::{Delete, Disambiguator, Insert, Name, Op, Place, Rank, Site};
 
-use super::nebulapad::{agent, data_folder, message, serve};
+use super::driven::message;
+use super::nebulapad::{agent, data_folder, serve};
 use super::process::Process;
 use crate::measure::{median, timed};
 

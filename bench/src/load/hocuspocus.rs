@@ -12,7 +12,7 @@ use yrs::encoding::write::Write;
 use yrs::updates::decoder::Decode;
 use yrs::{Doc, GetString, Transact, Update};
 
-use super::crowd::{self, Client, Load, Outcome, edits_in};
+use super::crowd::{self, Client, Load, Outcome, Shared, edits_in};
 use super::process::Process;
 
 const SYNC: u8 = 0;
@@ -159,6 +159,6 @@ pub fn run(load: Load, batch_ms: u32) -> Result<Outcome> {
         ready: false,
         held: Vec::new(),
     };
-    let users: Vec<_> = (0..load.users).map(|number| Rc::new(RefCell::new(user(number)))).collect();
+    let users: Vec<_> = (0..load.users).map(|number| Rc::new(RefCell::new(user(number))) as Shared).collect();
     crowd::block_on(crowd::drive(load, &users, &server))
 }

@@ -1,6 +1,7 @@
 //! The server under the paper's load, beside Hocuspocus.
 
 mod crowd;
+mod driven;
 pub mod growth;
 mod hocuspocus;
 mod nebulapad;
@@ -14,7 +15,7 @@ use anyhow::{Result, bail};
 use crate::measure::median;
 pub use crowd::block_on;
 use crowd::{Load, Outcome};
-pub use nebulapad::message;
+pub use driven::Driven;
 
 const RUNS: usize = 3;
 const GOAL_MS: f64 = 250.0;

@@ -1,4 +1,5 @@
-//! Nebulapad's users. Most keep no replica: they follow the log's digest, and insert into random gaps.
+//! Nebulapad's users. Those with a replica run the page's driver. The rest would cost the generator too
+//! much that way, so they only follow the log's digest, and insert into random gaps.
 
 use std::cell::RefCell;
 use std::collections::HashSet;
@@ -9,12 +10,11 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, bail, ensure};
 use tokio_tungstenite::tungstenite::Message;
-use treedoc::sync::{
-    Archive, Author, Batch, Entry, Frame, Hello, Ledger, PROTOCOL, Position, Revision, ToCore, ToNebula,
-};
+use treedoc::sync::{Author, Batch, Entry, Hello, Ledger, PROTOCOL, Position, Revision, ToCore, ToNebula};
 use treedoc::{Disambiguator, Insert, Op, Place, Rank, Site};
 
-use super::crowd::{self, Client, Load, Outcome, edits_in};
+use super::crowd::{self, Client, Load, Outcome, Shared, edits_in};
+use super::driven::{Driven, message};
 use super::process::Process;
 
 /// The first bytes of frames; see `docs/protocol.md`.
@@ -34,9 +34,8 @@ struct Document {
 }
 
 struct User {
-    address: String,
+    url: String,
     document: Rc<RefCell<Document>>,
-    replica: Option<Ledger>,
     author: Author,
     next: Disambiguator,
     position: Option<Position>,
@@ -45,13 +44,6 @@ struct User {
     /// Sent, and perhaps too late for their epoch.
     unconfirmed: Vec<String>,
     last_sent: Instant,
-}
-
-pub fn message(frame: Frame) -> Message {
-    match frame {
-        Frame::Text(text) => Message::text(text),
-        Frame::Binary(bytes) => Message::binary(bytes),
-    }
 }
 
 /// The entries of a frame of the log, each of which follows its length, as does the start position.
@@ -92,39 +84,18 @@ impl Document {
     }
 }
 
-/// The replica checks its text against the checksum of every flatten.
-fn replay(replica: &mut Ledger, frame: &[u8], seen: &mut Vec<usize>) -> Result<()> {
-    match frame[0] {
-        SNAPSHOT => *replica = Ledger::from_snapshot(frame)?,
-        LOG => {
-            for entry in entries(frame)? {
-                match Entry::decode(entry)? {
-                    Entry::Flatten(_) => replica.apply_entry(entry)?,
-                    Entry::Edits(revision) => {
-                        replica.apply_revision(&revision)?;
-                        seen.extend(edits_of(&revision));
-                    }
-                }
-            }
-        }
-        _ => Archive::decode(frame)?.epochs.iter().try_for_each(|epoch| replica.apply_epoch(epoch))?,
-    }
-    Ok(())
-}
-
 impl User {
     fn send(&mut self, said: &ToCore, out: &mut Vec<Message>) {
         self.last_sent = Instant::now();
         out.push(message(said.encode()));
     }
 
-    fn follow(&mut self, frame: &[u8], out: &mut Vec<Message>, seen: &mut Vec<usize>) -> Result<()> {
+    fn follow(&mut self, frame: &[u8], out: &mut Vec<Message>) -> Result<()> {
         let (position, shared) = (Position::after_frame(frame)?, self.document.clone());
         let mut document = shared.borrow_mut();
         if document.head.version < position.version {
             document.note(frame, position)?;
         }
-        self.replica.iter_mut().try_for_each(|replica| replay(replica, frame, seen))?;
         if self.position.replace(position).is_some_and(|old| old.epoch != position.epoch) {
             let mut late = std::mem::take(&mut self.unconfirmed);
             late.retain(|text| !edits_in(text).all(|edit| document.logged.contains(&edit)));
@@ -137,7 +108,7 @@ impl User {
 
 impl Client for User {
     fn url(&self) -> String {
-        format!("ws://{}/api/docs/{}/socket", self.address, self.document.borrow().id)
+        self.url.clone()
     }
 
     fn greet(&mut self, out: &mut Vec<Message>) {
@@ -164,7 +135,7 @@ impl Client for User {
         self.send(&ToCore::Ops(Batch { epoch, origin, ops }), out);
     }
 
-    fn receive(&mut self, message: Message, out: &mut Vec<Message>, seen: &mut Vec<usize>) -> Result<()> {
+    fn receive(&mut self, message: Message, out: &mut Vec<Message>, _: &mut Vec<usize>) -> Result<()> {
         if self.last_sent.elapsed().as_secs() >= 10 {
             self.send(&ToCore::Heartbeat, out);
         }
@@ -177,9 +148,9 @@ impl Client for User {
             Message::Binary(bytes) if bytes[0] == PART => self.parts.extend_from_slice(&bytes[1..]),
             Message::Binary(bytes) if bytes[0] == LAST_PART => {
                 let whole = [&std::mem::take(&mut self.parts), &bytes[1..]].concat();
-                self.follow(&whole, out, seen)?;
+                self.follow(&whole, out)?;
             }
-            Message::Binary(bytes) => self.follow(&bytes, out, seen)?,
+            Message::Binary(bytes) => self.follow(&bytes, out)?,
             _ => bail!("the server closed a socket"),
         }
         Ok(())
@@ -191,7 +162,49 @@ impl Client for User {
     }
 
     fn text(&self) -> Option<String> {
-        self.replica.as_ref().map(|replica| replica.replica().text().to_string())
+        None
+    }
+}
+
+struct Replicating {
+    url: String,
+    document: Rc<RefCell<Document>>,
+    user: Driven,
+}
+
+impl Client for Replicating {
+    fn url(&self) -> String {
+        self.url.clone()
+    }
+
+    fn greet(&mut self, out: &mut Vec<Message>) {
+        self.user.greet(out);
+    }
+
+    fn is_ready(&self) -> bool {
+        self.user.driver.nebula().is_saved()
+    }
+
+    fn edit(&mut self, text: String, out: &mut Vec<Message>) {
+        let at = fastrand::usize(..=self.user.driver.nebula().replica().text().len());
+        self.user.insert(at, &text, out).expect("the document has room");
+    }
+
+    fn receive(&mut self, message: Message, out: &mut Vec<Message>, seen: &mut Vec<usize>) -> Result<()> {
+        for splice in self.user.receive(message, out)? {
+            seen.extend(edits_in(&splice.text));
+        }
+        Ok(())
+    }
+
+    /// It may be the first to have an entry, and only the other users note those.
+    fn is_current(&self) -> bool {
+        let (position, head) = (self.user.driver.nebula().ledger().position(), self.document.borrow().head);
+        self.is_ready() && (position == head || position.version > head.version)
+    }
+
+    fn text(&self) -> Option<String> {
+        Some(self.user.driver.nebula().replica().text().to_string())
     }
 }
 
@@ -219,39 +232,72 @@ pub(super) fn agent() -> ureq::Agent {
     ureq::config::Config::builder().proxy(None).build().new_agent()
 }
 
-fn users(load: Load, servers: &[Process]) -> Result<Vec<Rc<RefCell<User>>>> {
-    let agent = agent();
-    let create = |_| {
-        let answer = agent
-            .post(format!("http://{}/api/docs", servers[0].address))
-            .send(load.seed())?
-            .into_body()
-            .read_to_vec()?;
-        let created: serde_json::Value = serde_json::from_slice(&answer)?;
-        let [id, key] =
-            ["id", "edit_key"].map(|field| created[field].as_str().unwrap_or_default().to_owned());
-        Ok(Rc::new(RefCell::new(Document {
-            id,
-            key,
-            head: Position::default(),
-            logged: HashSet::new(),
-            gaps: Vec::new(),
-        })))
-    };
-    let documents = (0..load.documents).map(create).collect::<Result<Vec<_>>>()?;
-    let user = |number: usize| User {
-        address: servers[number % servers.len()].address.clone(),
-        document: documents[number % load.documents].clone(),
-        replica: load.keeps_replica(number).then(Ledger::default),
-        author: Author(fastrand::u32(..)),
+/// Calls the API for a document, and gives the answer.
+fn call(address: &str, document: &Document, method: &str, route: &str, body: &str) -> Result<Vec<u8>> {
+    let request = ureq::http::Request::builder()
+        .method(method)
+        .uri(format!("http://{address}/api/docs/{}{route}", document.id))
+        .header("authorization", format!("Bearer {}", document.key));
+    Ok(agent().run(request.body(body)?)?.into_body().with_config().limit(u64::MAX).read_to_vec()?)
+}
+
+/// The documents, and their users.
+struct Population {
+    documents: Vec<Rc<RefCell<Document>>>,
+    users: Vec<Shared>,
+}
+
+impl Population {
+    fn new(load: Load, servers: &[Process]) -> Result<Population> {
+        let agent = agent();
+        let create = |_| {
+            let answer = agent.post(format!("http://{}/api/docs", servers[0].address)).send(load.seed())?;
+            let created: serde_json::Value = serde_json::from_reader(answer.into_body().into_reader())?;
+            let [id, key] =
+                ["id", "edit_key"].map(|field| created[field].as_str().unwrap_or_default().to_owned());
+            let document =
+                Document { id, key, head: Position::default(), logged: HashSet::new(), gaps: Vec::new() };
+            Ok(Rc::new(RefCell::new(document)))
+        };
+        let documents = (0..load.documents).map(create).collect::<Result<Vec<_>>>()?;
+        let user = |number: usize| {
+            let address = &servers[number % servers.len()].address;
+            new_user(address, documents[number % load.documents].clone(), load.keeps_replica(number))
+        };
+        let users = (0..load.users + load.stalled).map(user).collect();
+        Ok(Population { documents, users })
+    }
+
+    /// Checks that every replica has the text that the server gives.
+    fn check_texts(&self, address: &str) -> Result<()> {
+        for (number, document) in self.documents.iter().enumerate() {
+            let stored = call(address, &document.borrow(), "GET", "/text", "")?;
+            let users = self.users.iter().skip(number).step_by(self.documents.len());
+            let mut texts = users.filter_map(|user| user.borrow().text());
+            ensure!(texts.all(|text| text.as_bytes() == stored), "the API has another text");
+        }
+        Ok(())
+    }
+}
+
+fn new_user(address: &str, document: Rc<RefCell<Document>>, keeps_replica: bool) -> Shared {
+    let url = format!("ws://{address}/api/docs/{}/socket", document.borrow().id);
+    let author = Author(fastrand::u32(..));
+    if keeps_replica {
+        let user = Driven::new(&document.borrow().id, &document.borrow().key, author);
+        return Rc::new(RefCell::new(Replicating { url, document, user }));
+    }
+    Rc::new(RefCell::new(User {
+        url,
+        document,
+        author,
         next: Disambiguator { site: Site(fastrand::u64(..)), counter: 0 },
         position: None,
         ready: false,
         parts: Vec::new(),
         unconfirmed: Vec::new(),
         last_sent: Instant::now(),
-    };
-    Ok((0..load.users + load.stalled).map(|number| Rc::new(RefCell::new(user(number)))).collect())
+    }))
 }
 
 /// Beside this program, as the system's temporary one may be in memory, where a sync costs nothing.
@@ -263,21 +309,13 @@ pub fn run(load: Load, database: Option<&str>, servers: usize) -> Result<Outcome
     let data = data_folder()?;
     let servers =
         (0..servers).map(|_| serve(data.path(), database, "127.0.0.1:0")).collect::<Result<Vec<_>>>()?;
-    let users = users(load, &servers)?;
-    let outcome = crowd::block_on(crowd::drive(load, &users, &servers))?;
+    let population = Population::new(load, &servers)?;
+    let outcome = crowd::block_on(crowd::drive(load, &population.users, &servers))?;
     if outcome.p99_ms.is_finite() {
-        let user = users[0].borrow();
-        let Document { id, key, .. } = &*user.document.borrow();
-        let request = agent().get(format!("http://{}/api/docs/{id}/text", user.address));
-        let mut stored = request.header("authorization", format!("Bearer {key}")).call()?.into_body();
-        ensure!(
-            user.text().map(String::into_bytes) == Some(stored.with_config().limit(u64::MAX).read_to_vec()?),
-            "the API has another text"
-        );
-        ensure!(
-            user.position.is_some_and(|position| position.epoch.0 > 1),
-            "no flatten happened during the run"
-        );
+        population.check_texts(&servers[0].address)?;
+        let status = call(&servers[0].address, &population.documents[0].borrow(), "GET", "", "")?;
+        let epoch = serde_json::from_slice::<serde_json::Value>(&status)?["epoch"].as_u64();
+        ensure!(epoch > Some(1), "no flatten happened during the run");
     }
     Ok(outcome)
 }
@@ -286,27 +324,21 @@ pub fn run(load: Load, database: Option<&str>, servers: usize) -> Result<Outcome
 pub fn restart(load: Load) -> Result<f64> {
     let data = data_folder()?;
     let server = [serve(data.path(), None, "127.0.0.1:0")?];
-    let (users, address) = (users(load, &server)?, server[0].address.clone());
+    let (population, address) = (Population::new(load, &server)?, server[0].address.clone());
+    let users = &population.users;
     crowd::block_on(async {
-        crowd::drive(load, &users, &server).await?;
-        let (id, key) = {
-            let user = users[0].borrow();
-            let document = user.document.borrow();
-            (document.id.clone(), format!("Bearer {}", document.key))
-        };
-        for (route, body) in [("append", "missed"), ("flatten", "")] {
-            agent()
-                .post(format!("http://{address}/api/docs/{id}/{route}"))
-                .header("authorization", &key)
-                .send(body)?;
+        crowd::drive(load, users, &server).await?;
+        for (route, body) in [("/append", "missed"), ("/flatten", "")] {
+            call(&address, &population.documents[0].borrow(), "POST", route, body)?;
         }
         drop(server);
         let began = Instant::now();
         let _server = serve(data.path(), None, &address)?;
-        let _sockets = crowd::connect(&users, users.len()).await?;
+        let _sockets = crowd::connect(users, users.len()).await?;
         let time = began.elapsed().as_secs_f64() * 1e3;
-        ensure!(users.iter().all(|user| user.borrow().is_current()
-            && user.borrow().text().is_none_or(|text| text.ends_with("missed"))));
+        ensure!(users.iter().all(|user| user.borrow().is_current()), "a user is behind");
+        ensure!(users[0].borrow().text().is_some_and(|text| text.ends_with("missed")), "an edit is missing");
+        population.check_texts(&address)?;
         Ok(time)
     })
 }

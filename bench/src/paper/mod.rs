@@ -34,6 +34,8 @@ struct Shape {
 struct Experiment {
     writer: Tree,
     reader: Tree,
+    /// Changed only at the positions that the reader's tree gives.
+    reader_atoms: Vec<Token>,
     next: Disambiguator,
     /// For each mini-node of this epoch, its level and slot in the 256-ary tree.
     wide: HashMap<u32, (u32, u8)>,
@@ -52,6 +54,7 @@ impl Experiment {
         Experiment {
             writer: Tree::new(0),
             reader: Tree::new(0),
+            reader_atoms: Vec::new(),
             next: Disambiguator { site: Site(1), counter: 0 },
             wide: HashMap::new(),
             flat_levels: 0,
@@ -65,24 +68,26 @@ impl Experiment {
     }
 
     /// One operation for each atom, as in the paper: made by the writer, and applied by the reader.
-    fn replace(&mut self, at: usize, deleted: usize, inserted: usize) {
-        let (first, mut places) = (self.next.counter, Vec::with_capacity(inserted));
+    fn replace(&mut self, at: usize, deleted: usize, atoms: &[Token]) {
+        let (first, inserted) = (self.next.counter, atoms.len());
+        let mut places = Vec::with_capacity(inserted);
+        let (mut deleted_at, mut inserted_at) = (Vec::with_capacity(deleted), Vec::with_capacity(inserted));
         let ((), time) = timed(|| {
             for _ in 0..deleted {
-                self.writer
-                    .delete(at..at + 1, |delete| _ = self.reader.apply_delete(delete, drop).unwrap())
-                    .unwrap();
+                let apply = |delete| {
+                    _ = self.reader.apply_delete(delete, |gone| deleted_at.push(gone.start)).unwrap()
+                };
+                self.writer.delete(at..at + 1, apply).unwrap();
             }
             for position in at..at + inserted {
                 let place = self.writer.insert(position, self.next, 1).unwrap();
-                assert_eq!(
-                    self.reader.apply_insert(self.next, place, &Rank::NONE, 1),
-                    Ok(Some(position..position + 1))
-                );
+                inserted_at
+                    .push(self.reader.apply_insert(self.next, place, &Rank::NONE, 1).unwrap().unwrap().start);
                 places.push(place);
                 self.next.counter += 1;
             }
         });
+        self.follow_reader(&deleted_at, &inserted_at, atoms);
         // A right child takes the next of its parent's 255 slots; any other starts a node one level down.
         for (counter, place) in (first..).zip(places) {
             let spot = match place {
@@ -96,6 +101,17 @@ impl Experiment {
         }
         self.operations += deleted + inserted;
         self.spent = (self.spent.0 + time, self.spent.1 + deleted + inserted);
+    }
+
+    /// Neighbours go together, as moving the rest of the text for each atom would take minutes.
+    fn follow_reader(&mut self, deleted_at: &[usize], inserted_at: &[usize], atoms: &[Token]) {
+        for run in deleted_at.chunk_by(|one, next| one == next) {
+            self.reader_atoms.drain(run[0]..run[0] + run.len());
+        }
+        let mut atoms = atoms.iter().copied();
+        for run in inserted_at.chunk_by(|one, next| one + 1 == *next) {
+            self.reader_atoms.splice(run[0]..run[0], atoms.by_ref().take(run.len()));
+        }
     }
 
     fn sample(&mut self, revision: usize) {
@@ -153,14 +169,12 @@ fn replay(workload: &Workload, atoms: Atoms) -> Result<[Experiment; 2]> {
         for hunk in diff.hunks() {
             let (at, inserted) =
                 (hunk.after.start as usize, &next[hunk.after.start as usize..hunk.after.end as usize]);
-            experiments
-                .iter_mut()
-                .for_each(|experiment| experiment.replace(at, hunk.before.len(), inserted.len()));
-            current.splice(at..at + hunk.before.len(), inserted.iter().copied());
+            experiments.iter_mut().for_each(|experiment| experiment.replace(at, hunk.before.len(), inserted));
         }
+        current = next;
         let (periodic, last) = (revision % workload.flatten_every == 0, revision == workload.revisions.len());
         for (experiment, flattens) in experiments.iter_mut().zip([last, periodic]) {
-            ensure!(experiment.reader.len() == next.len(), "a tree has the wrong length");
+            ensure!(experiment.reader.len() == current.len(), "a tree has the wrong length");
             if flattens || revision % workload.revisions.len().div_ceil(SAMPLES) == 0 {
                 experiment.sample(revision);
             }
@@ -170,10 +184,10 @@ fn replay(workload: &Workload, atoms: Atoms) -> Result<[Experiment; 2]> {
         }
     }
     experiments[0].kilobytes.pop();
-    ensure!(
-        current.iter().map(|token| interner[*token].as_str()).collect::<String>() == workload.end_text,
-        "the final text is wrong"
-    );
+    for experiment in &experiments {
+        let text: String = experiment.reader_atoms.iter().map(|token| interner[*token].as_str()).collect();
+        ensure!(text == workload.end_text, "the reader ends with the wrong text");
+    }
     Ok(experiments)
 }
 
