@@ -67,6 +67,18 @@ need_chromium() {
     [ -d "/Applications/Google Chrome.app" ] || install_packages chromium fonts-noto-color-emoji -- google-chrome
 }
 
+need_firefox() {
+  [ -n "${FIREFOX:-}" ] || have firefox-esr || have firefox || [ -d /Applications/Firefox.app ] ||
+    install_packages firefox-esr -- firefox
+}
+
+# WebKitGTK does not exist on macOS, where its tests are skipped.
+need_webkit() {
+  [ "$(uname)" != Darwin ] || return 0
+  [ -n "${WEBKIT_DRIVER:-}" ] || have WebKitWebDriver || install_packages webkit2gtk-driver --
+  [ -n "${XVFB:-}" ] || have Xvfb || install_packages xvfb --
+}
+
 need_postgresql() {
   have brew && PATH=$PATH:$(brew --prefix)/opt/postgresql@17/bin
   have initdb || compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null || install_packages postgresql -- postgresql@17
