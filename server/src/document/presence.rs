@@ -11,6 +11,8 @@ use treedoc::{Site, Tree};
 const SHOWN: usize = 200;
 /// A shown person who has been still for this long gives way to one who moves.
 const IDLE: Duration = Duration::from_secs(30);
+/// A page that gets a caret together with a later flatten cannot place it. It may gather frames for this long.
+const RECENT: Duration = Duration::from_secs(10);
 const NAME_CHARS: usize = 40;
 /// Servers repeat their rosters this often, and forget what they have not heard three times.
 const ANNOUNCE: Duration = Duration::from_secs(4);
@@ -20,6 +22,7 @@ const NOTE_PARTICIPANTS: usize = 12;
 struct Shown {
     participant: Participant,
     heard: Instant,
+    moved: Instant,
     local: bool,
 }
 
@@ -58,10 +61,15 @@ impl Presences {
     }
 
     fn put(&mut self, participant: Participant, local: bool) {
-        if self.shown.get(&participant.id).is_none_or(|shown| shown.participant != participant) {
-            self.changed.insert(participant.id);
-        }
-        self.shown.insert(participant.id, Shown { participant, heard: Instant::now(), local });
+        let now = Instant::now();
+        let moved = match self.shown.get(&participant.id) {
+            Some(shown) if shown.participant == participant => shown.moved,
+            _ => {
+                self.changed.insert(participant.id);
+                now
+            }
+        };
+        self.shown.insert(participant.id, Shown { participant, heard: now, moved, local });
     }
 
     pub fn hear(&mut self, server: Site, roster: Roster) {
@@ -70,11 +78,14 @@ impl Presences {
         self.changed.extend(roster.left.into_iter().filter(|id| self.shown.remove(id).is_some()));
     }
 
-    /// Carries the selections over the flatten of `cyan`, for those who join later.
+    /// Carries the selections over the flatten of `cyan`, for those who join later, and tells the recent ones again.
     pub fn translate(&mut self, cyan: &Tree) {
-        for Shown { participant, .. } in self.shown.values_mut() {
+        for Shown { participant, moved, .. } in self.shown.values_mut() {
             let selection = &mut participant.presence.selection;
             *selection = selection.map(|selection| selection.translated(cyan));
+            if selection.is_some() && moved.elapsed() < RECENT {
+                self.changed.insert(participant.id);
+            }
         }
     }
 

@@ -13,6 +13,7 @@ mod growth;
 mod limits;
 mod native;
 mod operator;
+mod presence;
 mod released;
 mod repeats;
 mod startup;
