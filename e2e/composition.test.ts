@@ -175,3 +175,23 @@ scenario("a paste that adds nothing removes nothing, and says why", async (world
   await a.paste('"take"');
   assert.equal(await world.agreed(doc, a, b), "take this");
 });
+
+scenario(
+  "another's caret that moves while a word is open ends up behind the text that was held",
+  async (world) => {
+    const { doc, a, b, keyboard } = await composer(world, "a desktop", "x");
+    await a.select(0);
+    await keyboard.compose("ni");
+    await b.shows("nix");
+    await b.type(", held", -1);
+    await b.rename("Other");
+    await a.page.locator('[data-peer="Other"]').waitFor();
+    await keyboard.commit("你");
+    assert.equal(await world.agreed(doc, a, b), "你x, held");
+    const caret = `{
+    const box = document.querySelector('[data-peer="Other"]').getBoundingClientRect();
+    return view.posAtCoords({ x: box.left + 1, y: box.top + box.height / 2 });
+  }`;
+    await becomes(() => a.inEditor(caret), 8);
+  },
+);

@@ -34,6 +34,8 @@ interface Host extends Replica {
   /** The user has typed, or moved the caret. */
   moved(): void;
   scrolled(): void;
+  /** Asks for {@link Editor.movePeers} with everybody. */
+  placePeersAgain(): void;
   /** An {@link AuthorSpan} list, as JSON. */
   authors(from: number, to: number): string;
   free(): void;
@@ -59,6 +61,8 @@ export class Editor {
     authors: new Compartment(),
   };
   private language = "";
+  /** Carets were placed while changes were held back, so some may belong in text that was not shown. */
+  private peersCameEarly = false;
   private readonly mirror: Mirror;
   private readonly composition: Composition;
   private readonly context: ContextKeeper | undefined;
@@ -150,6 +154,9 @@ export class Editor {
     if (!changes) return;
     this.context?.willShow(changes);
     this.view.dispatch({ changes, annotations: outsideHistory, filter: false });
+    if (!this.peersCameEarly) return;
+    this.peersCameEarly = false;
+    this.host.placePeersAgain();
   }
 
   /** Makes changes as if the user had, in one step that they can undo. Says whether they were taken. */
@@ -172,6 +179,7 @@ export class Editor {
 
   movePeers(json: string): void {
     const moves: { placed: Peer[]; removed: number[] } = JSON.parse(json);
+    this.peersCameEarly ||= this.mirror.unseen !== undefined;
     for (const peer of moves.placed) {
       peer.anchor = this.mirror.toEditor(peer.anchor);
       peer.head = this.mirror.toEditor(peer.head);

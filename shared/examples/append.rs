@@ -14,11 +14,12 @@ use std::sync::mpsc::{self, Receiver, TryRecvError};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
+use treedoc::Effect;
 use treedoc::diff::Replacement;
 use treedoc::driver::{
     Answer, Call, Config, Delivery, Driver, Event, MemoryStore, NetworkReply, NetworkRequest, Ticket,
 };
-use treedoc::sync::{Author, Frame, Person};
+use treedoc::sync::{Author, Frame, Person, Role};
 use tungstenite::stream::MaybeTlsStream;
 use tungstenite::{Message, WebSocket};
 
@@ -54,15 +55,12 @@ pub fn append(link: &str, lines: Receiver<io::Result<String>>) -> Result<(), Box
     loop {
         host.serve(&mut driver);
         while let Some(event) = driver.poll_event() {
-            if let Event::Spliced(splices) = event {
-                splices.iter().for_each(|splice| {
-                    println!("{}..{}: {:?}", splice.range.start.0, splice.range.end.0, splice.text)
-                });
-            }
+            show(event)?;
         }
         let status = driver.status();
         match status.problem {
             Some(problem) if driver.is_halted() => return Err(problem.message.into()),
+            _ if status.role == Some(Role::View) => return Err("This link only lets you read.".into()),
             _ if status.delivery == Delivery::Offline && last_delivery != Delivery::Offline => {
                 eprintln!("The server is out of reach. Still trying.");
             }
@@ -71,7 +69,7 @@ pub fn append(link: &str, lines: Receiver<io::Result<String>>) -> Result<(), Box
         last_delivery = status.delivery;
 
         // Once there is a text, it can be edited with or without a connection.
-        while driver.nebula().position().is_some() {
+        while driver.status().is_editable {
             match lines.try_recv() {
                 Ok(line) => add_line(&mut driver, &line?)?,
                 Err(TryRecvError::Disconnected) if driver.has_delivered() => return Ok(()),
@@ -80,6 +78,27 @@ pub fn append(link: &str, lines: Receiver<io::Result<String>>) -> Result<(), Box
         }
         thread::sleep(ROUND);
     }
+}
+
+fn show(event: Event) -> Result<(), String> {
+    match event {
+        Event::Changed(effects) => {
+            for effect in effects {
+                if let Effect::Text { range, text, .. } = effect {
+                    println!("{range:?}: {text:?}");
+                }
+            }
+        }
+        // Our store ends with this program, so the user must get the text now.
+        Event::SetAside(copy) if !copy.merged => {
+            return Err(format!(
+                "The server has lost a part of this text, perhaps to a backup:\n{}",
+                copy.text
+            ));
+        }
+        _ => {}
+    }
+    Ok(())
 }
 
 fn add_line(driver: &mut Driver, line: &str) -> Result<(), treedoc::Error> {
@@ -135,7 +154,7 @@ impl Host {
 
     fn use_network(&mut self, ticket: Ticket, request: NetworkRequest) -> Option<NetworkReply> {
         match request {
-            NetworkRequest::Open(path) => {
+            NetworkRequest::Open { path, .. } => {
                 let Ok((socket, _)) = tungstenite::connect(format!("ws://{}/{path}", self.base)) else {
                     return Some(NetworkReply::Closed);
                 };

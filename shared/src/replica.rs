@@ -7,7 +7,7 @@ use crate::draft::Draft;
 use crate::properties::Properties;
 use crate::rope::count_chars;
 use crate::text::byte_of_char;
-use crate::{Disambiguator, Error, Insert, Name, Op, Place, Property, Site, Splice, Text, Tree};
+use crate::{Disambiguator, Error, Insert, Name, Op, Place, Property, Site, Text, Tree};
 
 /// What became of an operation from another site.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,15 +29,6 @@ pub(crate) trait Observer {
 }
 
 impl Observer for () {}
-
-impl Observer for Vec<Splice> {
-    fn splicing(&mut self, text: &mut Text, range: Range<usize>, inserted: &str) {
-        text.settle();
-        let start = text.to_utf16(range.start);
-        let end = if range.is_empty() { start } else { text.to_utf16(range.end) };
-        self.push(Splice { range: start..end, text: inserted.to_owned() });
-    }
-}
 
 /// One site's copy of a text, whose atoms are Unicode scalars.
 ///

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::replica::Observer;
-use crate::{Error, Op, Outcome, Replica, Text, Utf16};
+use crate::{Error, Op, Outcome, Replica, Splice, Text, Utf16};
 
 /// What [`Replica::apply_and_report`] did.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,11 +37,22 @@ pub enum Effect {
     },
 }
 
+impl Effect {
+    /// The change to the text, if it is one.
+    pub fn into_splice(self) -> Option<Splice> {
+        match self {
+            Effect::Text { utf16, text, .. } => Some(Splice { range: utf16, text }),
+            Effect::Property { .. } => None,
+        }
+    }
+}
+
 impl Observer for Vec<Effect> {
     fn splicing(&mut self, text: &mut Text, range: Range<usize>, inserted: &str) {
         text.settle();
-        let utf16 = text.to_utf16(range.start)..text.to_utf16(range.end);
-        self.push(Effect::Text { range, utf16, text: inserted.to_owned() });
+        let start = text.to_utf16(range.start);
+        let end = if range.is_empty() { start } else { text.to_utf16(range.end) };
+        self.push(Effect::Text { range, utf16: start..end, text: inserted.to_owned() });
     }
 }
 

@@ -78,8 +78,9 @@ impl Rig {
     /// The attempt to reach the server that has been made since the last look, if any.
     fn attempt(&mut self) -> Option<(Ticket, NetworkRequest)> {
         self.pump();
-        let is_attempt =
-            |request: &NetworkRequest| matches!(request, NetworkRequest::Open(_) | NetworkRequest::Call(_));
+        let is_attempt = |request: &NetworkRequest| {
+            matches!(request, NetworkRequest::Open { .. } | NetworkRequest::Call(_))
+        };
         self.requests.drain(..).rfind(|(_, request)| is_attempt(request))
     }
 
@@ -138,10 +139,11 @@ fn key_in(hello: &Frame) -> String {
 
 #[test]
 fn it_states_its_capabilities_and_learns_the_servers() {
-    for stated in [Capabilities::default(), Capabilities::known()] {
+    for stated in [Capabilities::default(), Capabilities::new(&[Capabilities::IGNORED])] {
         let mut rig = Rig::new("key", MemoryStore::default());
         let (socket, hello) = rig.open();
-        assert_eq!(Capabilities::of(&hello), Capabilities::known());
+        assert_eq!(Capabilities::of(&hello), Capabilities::new(&[Capabilities::IGNORED]));
+        assert_eq!(rig.driver.server_capabilities(), None);
         rig.reply(socket, NetworkReply::Received(stated.add_to(welcome(Role::Edit))));
         assert_eq!(rig.driver.server_capabilities(), Some(&stated));
     }
@@ -274,4 +276,33 @@ fn a_tab_that_loses_a_record_number_leaves_the_winners_strand_even_if_it_looks_l
     second.edit(&[(6, 6, "b")]).unwrap();
     let text = Rig::new("", second.store).text();
     assert!(["title\nab", "title\nba"].contains(&&*text), "{text}");
+}
+
+#[test]
+fn a_strand_with_a_later_versions_record_is_read_as_far_as_it_can_be_and_never_deleted() {
+    let mut server = Server::new();
+    let (mut first, _) = Rig::connected(&server);
+    first.driver.edit(0, &[Replacement { range: 0..0, text: "readable" }]).unwrap();
+    let Some((_, StoreRequest::Write(mut write))) = first.driver.poll_store(0) else { panic!("a write") };
+    write.records.push(vec![99, 0, 0, 0]);
+    write.strand.count += 1;
+    let strand = write.strand.clone();
+    first.store.handle(StoreRequest::Write(write)).unwrap();
+
+    let mut rig = Rig::new("", first.store);
+    rig.edit(&[(8, 8, "!")]).unwrap();
+    let socket = rig.join(&server);
+    for frame in rig.sent() {
+        server.submit(Author(1), &frame).unwrap();
+    }
+    server.commit();
+    rig.reply(socket, NetworkReply::Received(server.core.poll_broadcast().unwrap()));
+    rig.pass(10_000);
+    rig.driver.handle_store_cleared();
+    rig.pump();
+    assert_eq!(server.text(), "readable!");
+    let Ok(StoreReply::Inventory(inventory)) = rig.store.handle(StoreRequest::Survey) else {
+        panic!("a survey")
+    };
+    assert!(inventory.strands.contains(&strand));
 }

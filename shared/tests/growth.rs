@@ -83,8 +83,8 @@ fn every_message_from_the_core_reads_back() {
         ToNebula::Ignored(Ignored::of(&Frame::Binary(vec![99])).unwrap()),
         ToNebula::Heartbeat,
     ] {
-        let frame = Capabilities::known().add_to(message.encode());
-        assert_eq!(Capabilities::of(&frame), Capabilities::known());
+        let frame = Capabilities::new(&[Capabilities::IGNORED]).add_to(message.encode());
+        assert_eq!(Capabilities::of(&frame), Capabilities::new(&[Capabilities::IGNORED]));
         let Frame::Text(json) = frame else { panic!("JSON") };
         assert_eq!(ToNebula::decode(&json), Ok(message));
     }

@@ -4,10 +4,10 @@ use std::time::Instant;
 
 use anyhow::{Result, bail};
 use tokio_tungstenite::tungstenite::Message;
-use treedoc::Splice;
 use treedoc::diff::Replacement;
 use treedoc::driver::{Answer, Config, Driver, Event, MemoryStore, NetworkReply, NetworkRequest, Ticket};
 use treedoc::sync::{Author, Frame};
+use treedoc::{Effect, Splice};
 
 pub fn message(frame: Frame) -> Message {
     match frame {
@@ -74,8 +74,8 @@ impl Driven {
         }
         let mut splices = Vec::new();
         while let Some(event) = self.driver.poll_event() {
-            if let Event::Spliced(mut more) = event {
-                splices.append(&mut more);
+            if let Event::Changed(effects) = event {
+                splices.extend(effects.into_iter().filter_map(Effect::into_splice));
             }
         }
         Ok(splices)
@@ -90,7 +90,7 @@ impl Driven {
         while let Some((ticket, request)) = self.driver.poll_network() {
             match request {
                 NetworkRequest::Send(frame) => out.push(message(frame)),
-                NetworkRequest::Open(_) => {
+                NetworkRequest::Open { .. } => {
                     self.socket = Some(ticket);
                     self.driver.handle_network(now, ticket, NetworkReply::Opened);
                 }

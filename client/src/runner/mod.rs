@@ -2,6 +2,7 @@
 
 mod http;
 mod inbox;
+mod message;
 mod sockets;
 mod tabs;
 
@@ -166,7 +167,7 @@ impl Runner {
         while let Some((ticket, request)) = driver.poll_network() {
             let on_reply = || self.handler(move |runner, reply| runner.receive(ticket, reply));
             match request {
-                NetworkRequest::Open(path) => sockets.open(ticket, &path, on_reply()),
+                NetworkRequest::Open { path, .. } => sockets.open(ticket, &path, on_reply()),
                 NetworkRequest::Send(frame) => sockets.send(ticket, frame),
                 NetworkRequest::Close => sockets.close(ticket),
                 NetworkRequest::Call(call) => {

@@ -1,14 +1,13 @@
 //! A driver's WebSockets.
 
 use gloo_events::EventListener;
-use js_sys::Uint8Array;
 use treedoc::driver::{NetworkReply, Ticket};
 use treedoc::sync::Frame;
-use wasm_bindgen::JsCast;
 use wasm_bindgen_futures::spawn_local;
-use web_sys::{BinaryType, Event, MessageEvent, WebSocket};
+use web_sys::{BinaryType, Event, WebSocket};
 use yew::Callback;
 
+use super::message::frame_in;
 use crate::browser;
 
 struct Socket {
@@ -25,11 +24,6 @@ impl Drop for Socket {
 
 #[derive(Default)]
 pub struct Sockets(Vec<Socket>);
-
-fn frame_in(event: &Event) -> Frame {
-    let data = event.unchecked_ref::<MessageEvent>().data();
-    data.as_string().map_or_else(|| Frame::Binary(Uint8Array::new(&data).to_vec()), Frame::Text)
-}
 
 impl Sockets {
     /// `on_reply` is never called from within this.

@@ -2,11 +2,12 @@
 
 use gloo_events::EventListener;
 use js_sys::Uint8Array;
-use treedoc::driver::Broadcast;
-use wasm_bindgen::{JsCast, JsValue};
-use web_sys::{BroadcastChannel, MessageEvent};
+use treedoc::sync::Frame;
+use wasm_bindgen::JsValue;
+use web_sys::BroadcastChannel;
 use yew::Callback;
 
+use super::message::frame_in;
 use crate::browser;
 
 pub struct Tabs {
@@ -15,22 +16,16 @@ pub struct Tabs {
 }
 
 impl Tabs {
-    pub fn join(id: &str, hear: Callback<Broadcast>) -> Option<Tabs> {
+    pub fn join(id: &str, hear: Callback<Frame>) -> Option<Tabs> {
         let channel = BroadcastChannel::new(&format!("nebulapad{} {id}", browser::base_path())).ok()?;
-        let listener = EventListener::new(&channel, "message", move |event| {
-            let data = event.unchecked_ref::<MessageEvent>().data();
-            hear.emit(match data.dyn_ref::<Uint8Array>() {
-                Some(record) => Broadcast::Record(record.to_vec()),
-                None => Broadcast::Greeting,
-            });
-        });
+        let listener = EventListener::new(&channel, "message", move |event| hear.emit(frame_in(event)));
         Some(Tabs { channel, _listener: listener })
     }
 
-    pub fn tell(&self, broadcast: Broadcast) {
-        let message: JsValue = match broadcast {
-            Broadcast::Record(record) => Uint8Array::from(&record[..]).into(),
-            _ => "hello".into(),
+    pub fn tell(&self, frame: Frame) {
+        let message: JsValue = match frame {
+            Frame::Binary(record) => Uint8Array::from(&record[..]).into(),
+            Frame::Text(text) => text.into(),
         };
         drop(self.channel.post_message(&message));
     }

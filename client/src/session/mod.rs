@@ -14,6 +14,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use serde::de::DeserializeOwned;
+use treedoc::Effect;
 use treedoc::driver::{Answer, ApiError, Config, Driver, Event, RecoveredCopy};
 use treedoc::sync::Person;
 use web_sys::Element;
@@ -91,8 +92,10 @@ impl Session {
             match event {
                 Event::Loaded => pane.load(),
                 Event::Unloaded => pane.detach(),
-                Event::Spliced(mut more) => splices.append(&mut more),
-                Event::Welcomed(id) => presence.roster.borrow_mut().own_id = id,
+                Event::Changed(effects) => {
+                    splices.extend(effects.into_iter().filter_map(Effect::into_splice))
+                }
+                Event::Welcomed { participant, .. } => presence.roster.borrow_mut().own_id = participant,
                 Event::CaughtUp => {
                     presence.show_soon();
                     crate::editor::check_for_upgrade();
@@ -190,9 +193,13 @@ impl Session {
             session.0.presence.show_soon();
             session.notify();
         });
-        let editor = self.0.pane.attach(parent, on_moved.clone());
-        self.0.presence.roster.borrow_mut().replace_all();
-        self.0.presence.place_carets();
+        let presence = self.0.presence.clone();
+        let place_carets = Callback::from(move |()| {
+            presence.roster.borrow_mut().replace_all();
+            presence.place_carets();
+        });
+        let editor = self.0.pane.attach(parent, on_moved.clone(), place_carets.clone());
+        place_carets.emit(());
         on_moved.emit(());
         editor
     }
@@ -222,7 +229,12 @@ impl Session {
 
     pub fn set_person(&self, person: Person) {
         self.0.presence.set_person(person.clone());
-        self.update(|driver| self.0.pane.report_setting(driver.set_person(now(), person)));
+        self.update(|driver| {
+            // It may have set nothing, so its success does not end an earlier refusal.
+            if let Err(error) = driver.set_person(now(), person) {
+                self.0.pane.report_setting(Err(error));
+            }
+        });
     }
 
     pub fn use_token(&self, token: String) {

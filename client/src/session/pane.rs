@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use treedoc::diff::{self, Replacement};
 use treedoc::driver::Driver;
-use treedoc::sync::{Author, Person, Role};
+use treedoc::sync::{Author, Person};
 use treedoc::{Error, Splice, Text, Utf16};
 use wasm_bindgen::prelude::wasm_bindgen;
 use web_sys::Element;
@@ -86,11 +86,20 @@ impl Pane {
     }
 
     /// `on_moved` is called when the user has typed, or moved the caret.
-    pub fn attach(self: &Rc<Pane>, parent: &Element, on_moved: Callback<()>) -> Editor {
+    pub fn attach(
+        self: &Rc<Pane>,
+        parent: &Element,
+        on_moved: Callback<()>,
+        place_carets: Callback<()>,
+    ) -> Editor {
         self.detach();
-        let is_read_only = self.runner.read(Driver::status).role == Some(Role::View);
-        let editor =
-            Editor::new(parent, &self.text(), is_read_only, Host { pane: self.clone(), on_moved }.into());
+        let is_read_only = !self.runner.read(Driver::status).is_editable;
+        let editor = Editor::new(
+            parent,
+            &self.text(),
+            is_read_only,
+            Host { pane: self.clone(), on_moved, place_carets }.into(),
+        );
         self.editor.replace(Some(editor.clone()));
         self.count_words();
         editor
@@ -156,6 +165,7 @@ impl Pane {
 pub struct Host {
     pane: Rc<Pane>,
     on_moved: Callback<()>,
+    place_carets: Callback<()>,
 }
 
 #[wasm_bindgen]
@@ -202,6 +212,11 @@ impl Host {
     pub fn moved(&self) {
         self.pane.count_words();
         self.on_moved.emit(());
+    }
+
+    #[wasm_bindgen(js_name = placePeersAgain)]
+    pub fn place_peers_again(&self) {
+        self.place_carets.emit(());
     }
 
     pub fn scrolled(&self) {

@@ -24,6 +24,7 @@ const HEARTBEAT: Duration = Duration::from_secs(3);
 const SILENCE: Duration = Duration::from_secs(45);
 const GREETING: Duration = Duration::from_secs(20);
 const FAREWELL: Duration = Duration::from_secs(3);
+const CAPABILITIES: [&str; 1] = [Capabilities::IGNORED];
 
 pub async fn upgrade(
     State(app): Shared,
@@ -53,11 +54,11 @@ impl<E: Into<Failure>> From<E> for End {
 }
 
 async fn run(app: &App, id: &str, origin: Origin, socket: WebSocket) {
-    let mut peer = Peer { socket, last_heard: Instant::now(), has_sent: false, pong: None };
+    let mut client = Client { socket, last_heard: Instant::now(), has_sent: false, pong: None };
     // A browser cannot read an HTTP refusal, so even a limit is told over the socket.
     let End(reason) = match app.limiter.admit_connection(origin) {
         Ok(seat) => {
-            let Err(end) = converse(app, id, &mut peer, &seat).await;
+            let Err(end) = converse(app, id, &mut client, &seat).await;
             end
         }
         Err(failure) => failure.into(),
@@ -66,15 +67,15 @@ async fn run(app: &App, id: &str, origin: Origin, socket: WebSocket) {
         if let Some(failure) = reason {
             app.documents.metrics.refusals.get_or_create(&[("reason", failure.code)]).inc();
             tracing::debug!(reason = failure.code, "refused a connection");
-            peer.send(ToNebula::Refused(failure.into_refusal()).encode()).await?;
+            client.send(ToNebula::Refused(failure.into_refusal()).encode()).await?;
         }
-        peer.send_encoded(&Encoded::close()).await?;
-        peer.socket.drain().await.map_err(|_| End(None))
+        client.send_encoded(&Encoded::close()).await?;
+        client.socket.drain().await.map_err(|_| End(None))
     };
     drop(timeout(FAREWELL, Box::pin(farewell)).await);
 }
 
-struct Peer {
+struct Client {
     socket: WebSocket,
     last_heard: Instant,
     has_sent: bool,
@@ -82,7 +83,7 @@ struct Peer {
     pong: Option<Encoded>,
 }
 
-impl Peer {
+impl Client {
     async fn send(&mut self, frame: Frame) -> Result<(), End> {
         self.send_encoded(&Encoded::new([frame])).await
     }
@@ -122,7 +123,7 @@ impl Peer {
 
 struct Conversation<'a> {
     app: &'a App,
-    peer: &'a mut Peer,
+    client: &'a mut Client,
     id: &'a str,
     hello: Hello,
     capabilities: Capabilities,
@@ -132,8 +133,8 @@ struct Conversation<'a> {
     was_live: bool,
 }
 
-async fn converse(app: &App, id: &str, peer: &mut Peer, seat: &Seat) -> Result<Infallible, End> {
-    let greeting = app.documents.stopping.run_until_cancelled(timeout(GREETING, peer.receive(app)));
+async fn converse(app: &App, id: &str, client: &mut Client, seat: &Seat) -> Result<Infallible, End> {
+    let greeting = app.documents.stopping.run_until_cancelled(timeout(GREETING, client.receive(app)));
     let Some(Ok(received)) = greeting.await else { return Err(End(None)) };
     let greeting = received?;
     let ToCore::Hello(hello) = ToCore::decode(&greeting)? else {
@@ -150,7 +151,7 @@ async fn converse(app: &App, id: &str, peer: &mut Peer, seat: &Seat) -> Result<I
     let document = Box::pin(app.documents.open(record)).await;
     let participant = u32::from_le_bytes(random());
     let mut conversation =
-        Conversation { app, peer, id, hello, capabilities, grant, participant, document, was_live: false };
+        Conversation { app, client, id, hello, capabilities, grant, participant, document, was_live: false };
     conversation.welcome().await?;
     loop {
         let subscription = Box::pin(conversation.catch_up()).await?;
@@ -164,7 +165,7 @@ impl Conversation<'_> {
         let Grant { role, edit_key, view_key } = self.grant.clone();
         let max_document_bytes = self.app.limiter.limits.max_document_size as u64;
         let welcome = Welcome { role, edit_key, view_key, participant: self.participant, max_document_bytes };
-        self.peer.send(Capabilities::known().add_to(ToNebula::Welcome(welcome).encode())).await
+        self.client.send(Capabilities::new(&CAPABILITIES).add_to(ToNebula::Welcome(welcome).encode())).await
     }
 
     async fn handle_frame(&mut self, frame: Frame) -> Result<(), End> {
@@ -176,8 +177,8 @@ impl Conversation<'_> {
             ToCore::Ops(batch) => self.document.submit(self.participant, batch).await,
             ToCore::Presence(presence) => self.document.present(self.participant, presence).await,
             ToCore::Heartbeat => {
-                if let Some(pong) = self.peer.pong.take() {
-                    self.peer.send_encoded(&pong).await?;
+                if let Some(pong) = self.client.pong.take() {
+                    self.client.send_encoded(&pong).await?;
                 }
             }
             _ => return Err(Failure::invalid("A connection says hello only once.").into()),
@@ -188,7 +189,7 @@ impl Conversation<'_> {
     /// A later version's message must not cost its sender the connection.
     async fn pass_over(&mut self, ignored: Ignored) -> Result<(), End> {
         if self.capabilities.has(Capabilities::IGNORED) {
-            self.peer.send(ToNebula::Ignored(ignored).encode()).await?;
+            self.client.send(ToNebula::Ignored(ignored).encode()).await?;
         }
         Ok(())
     }
@@ -212,7 +213,7 @@ impl Conversation<'_> {
                 self.document.archive(&self.app.documents.store, self.id, epoch).await?.unzip();
             // Without a position, the next answer is a snapshot.
             self.hello.position = end;
-            self.peer.send_encoded(&archive.unwrap_or_default()).await?;
+            self.client.send_encoded(&archive.unwrap_or_default()).await?;
         }
     }
 
@@ -224,7 +225,7 @@ impl Conversation<'_> {
             }
         }
         self.hello.position = Some(bulletin.position);
-        self.peer.send_encoded(&bulletin.messages).await
+        self.client.send_encoded(&bulletin.messages).await
     }
 
     /// Returns when this reader has fallen out of the feed, and must catch up from the log.
@@ -245,18 +246,18 @@ impl Conversation<'_> {
                     },
                     Err(RecvError::Closed) => break dismissal.try_recv().ok(),
                 },
-                frame = self.peer.receive(self.app) => {
+                frame = self.client.receive(self.app) => {
                     self.app.limiter.admit_message(seat)?;
                     self.handle_frame(frame?).await?;
                 }
                 reason = &mut dismissal => break reason.ok(),
                 _ = heartbeat.tick() => {
-                    if self.peer.last_heard.elapsed() > SILENCE {
+                    if self.client.last_heard.elapsed() > SILENCE {
                         return Err(End(None));
                     }
-                    if !std::mem::take(&mut self.peer.has_sent) {
-                        self.peer.send(ToNebula::Heartbeat.encode()).await?;
-                        self.peer.has_sent = false;
+                    if !std::mem::take(&mut self.client.has_sent) {
+                        self.client.send(ToNebula::Heartbeat.encode()).await?;
+                        self.client.has_sent = false;
                     }
                 }
             }

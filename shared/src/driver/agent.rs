@@ -1,9 +1,11 @@
 //! One site with all that looks after it. Each part keeps its own state; this passes news between them.
 
+use std::sync::Arc;
+
 use super::access::Access;
 use super::config::{Config, Purpose};
 use super::connection::{Connection, Due};
-use super::io::{Broadcast, Event, Io, NetworkReply, Ticket};
+use super::io::{Event, Io, NetworkReply, Ticket};
 use super::journal::{Journal, Revived};
 use super::keys::Keys;
 use super::socket::Stage;
@@ -14,9 +16,10 @@ use super::sweep::{Holdings, Scope, Sweep};
 use super::tabs::Tabs;
 use crate::Error;
 use crate::sync::{
-    self, Capabilities, Frame, Nebula, Recovery, Refusal, RefusalCode, Role, ToNebula, Welcome,
+    self, Capabilities, Frame, Nebula, News, Recovery, Refusal, RefusalCode, Role, ToNebula, Welcome,
 };
 
+const CAPABILITIES: [&str; 1] = [Capabilities::IGNORED];
 const NO_KEY: &str = "This link lacks its key, the part after #. Ask for the whole link.";
 const ONLY_VIEWS: &str =
     "This link only lets you read, so it cannot deliver your edits. Ask for an edit link.";
@@ -34,7 +37,7 @@ pub(super) struct Agent {
     pub sweep: Sweep,
     pub tabs: Tabs,
     /// The site is about to be replaced, so nothing may be typed into it.
-    pub is_withdrawn: bool,
+    is_withdrawn: bool,
     /// The properties to set again, while a lost document is being put back.
     putting_back: Option<Vec<(&'static str, String)>>,
     pub is_closed: bool,
@@ -109,14 +112,14 @@ impl Agent {
         reply: Result<StoreReply, StoreError>,
         in_transit: &[&str],
     ) -> Option<Purpose> {
-        let mut errand = None;
+        let mut courier = None;
         if self.startup.awaits(ticket) {
             if let Some(found) = self.startup.handle_reply(reply, &self.config, &mut self.io) {
                 self.start(found);
             }
         } else if self.sweep.awaits(ticket) {
             let Agent { nebula, journal, access, .. } = self;
-            errand = self.sweep.handle_reply(
+            courier = self.sweep.handle_reply(
                 reply,
                 Holdings { nebula, journal, access, in_transit },
                 &mut self.io,
@@ -136,7 +139,7 @@ impl Agent {
             self.journal.handle_written(ticket, reply.map(drop), &mut self.io);
         }
         self.settle();
-        errand
+        courier
     }
 
     pub fn handle_network(&mut self, ticket: Ticket, reply: NetworkReply) {
@@ -152,7 +155,7 @@ impl Agent {
             (_, None) => {}
             (NetworkReply::Opened, Some(socket)) => {
                 let hello = self.nebula.connect(self.access.key().unwrap_or_default());
-                socket.send(Capabilities::known().add_to(hello), &mut self.io);
+                socket.send(Capabilities::new(&CAPABILITIES).add_to(hello), &mut self.io);
                 socket.stage = Stage::Greeted;
             }
             (NetworkReply::Received(frame), Some(socket)) => {
@@ -168,27 +171,15 @@ impl Agent {
         self.settle();
     }
 
-    pub fn handle_broadcast(&mut self, broadcast: &Broadcast) {
+    pub fn handle_broadcast(&mut self, broadcast: &Frame) {
         self.tabs.hear(broadcast, &mut self.nebula);
         self.settle();
     }
 
     /// Acts on all that the site has to report, and keeps its idea of the connection true.
     pub fn settle(&mut self) {
-        while let Some(event) = self.nebula.poll_event() {
-            match event {
-                sync::Event::Loaded => self.io.tell(Event::Loaded),
-                sync::Event::Spliced(splices) => {
-                    self.journal.modified = self.io.now;
-                    self.io.tell(Event::Spliced(splices));
-                }
-                sync::Event::Store(record) => self.journal.append(record),
-                sync::Event::StoreAll => self.journal.renew(),
-                sync::Event::Share(record) => self.tabs.share(record),
-                // A viewer has typed nothing, but may still hold the only copy of what a server lost.
-                sync::Event::Recovered { text, how } => self.set_aside(text, how == Recovery::Merged),
-                sync::Event::Message(message) => self.handle_message(message),
-            }
+        while let Some(news) = self.nebula.poll_news() {
+            self.handle_news(news);
         }
         // A site that gives up its history starts afresh, which it can only do on a new socket.
         if self.connection.has_reached(Stage::CaughtUp) && !self.nebula.is_caught_up() {
@@ -202,8 +193,34 @@ impl Agent {
         }
     }
 
+    fn handle_news(&mut self, news: News) {
+        let event = match news {
+            News::Event(event) => event,
+            News::Changed(effects) => {
+                self.journal.modified = self.io.now;
+                return self.io.tell(Event::Changed(effects));
+            }
+        };
+        match event {
+            sync::Event::Loaded => self.io.tell(Event::Loaded),
+            sync::Event::Store(record) => self.journal.append(record),
+            sync::Event::StoreAll => self.journal.renew(),
+            sync::Event::Share(record) => self.tabs.share(record),
+            // A viewer has typed nothing, but may still hold the only copy of what a server lost.
+            sync::Event::Recovered { text, how } => self.set_aside(text, how == Recovery::Merged),
+            sync::Event::Message(message) => self.handle_message(message),
+            sync::Event::Spliced(_) => unreachable!("it comes as News::Changed"),
+        }
+    }
+
+    pub fn is_editable(&self) -> bool {
+        self.nebula.position().is_some() && !self.is_withdrawn && !self.access.is_viewing()
+    }
+
     pub fn set_aside(&mut self, text: String, merged: bool) {
-        self.journal.copies.add(RecoveredCopy::new(&self.config.keys.id, text, merged, self.io.now));
+        let copy = Arc::new(RecoveredCopy::new(&self.config.keys.id, text, merged, self.io.now));
+        self.io.tell(Event::SetAside(copy.clone()));
+        self.journal.copies.add(copy);
         self.journal.renew();
     }
 
@@ -336,7 +353,7 @@ impl Agent {
             return self.try_next_key(ONLY_VIEWS);
         }
         self.connection.reach(Stage::Welcomed);
-        self.io.tell(Event::Welcomed(welcome.participant));
+        self.io.tell(Event::Welcomed { participant: welcome.participant });
         self.config.max_document_bytes = usize::try_from(welcome.max_document_bytes).unwrap_or(usize::MAX);
         self.access.accept(welcome, &mut self.io);
         // Viewing and editing each have a shelf of their own.
@@ -399,7 +416,7 @@ impl Agent {
         if self.access.is_viewing() {
             return Err(Error::ReadOnly);
         }
-        if self.is_withdrawn {
+        if !self.is_editable() {
             return Err(Error::Malformed("there is no text to edit yet"));
         }
         let made = change(&mut self.nebula, &self.config);

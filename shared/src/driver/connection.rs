@@ -75,7 +75,7 @@ impl Connection {
 
     pub fn capabilities(&self) -> Option<&Capabilities> {
         match &self.phase {
-            Phase::Open(socket) => Some(&socket.capabilities),
+            Phase::Open(socket) if socket.stage >= Stage::Welcomed => Some(&socket.capabilities),
             _ => None,
         }
     }

@@ -21,8 +21,7 @@ impl Copies {
         &self.unstored
     }
 
-    pub fn add(&mut self, copy: RecoveredCopy) {
-        let copy = Arc::new(copy);
+    pub fn add(&mut self, copy: Arc<RecoveredCopy>) {
         self.all.retain(|held| held.key != copy.key);
         self.discarded.retain(|key| *key != copy.key);
         self.all.push(copy.clone());

@@ -29,7 +29,8 @@ impl Team {
 
     pub fn has_delivered(&self) -> bool {
         let Agent { nebula, journal, sweep, .. } = &self.agent;
-        nebula.is_saved() && journal.is_settled() && !sweep.is_running() && !self.has_couriers()
+        let is_stored = journal.is_settled() && !journal.would_lose_text(nebula);
+        nebula.is_saved() && is_stored && !sweep.is_running() && !self.has_couriers()
     }
 
     pub fn for_each(&mut self, act: &mut dyn FnMut(&mut Agent)) {

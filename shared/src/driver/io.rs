@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::api::{Answer, Call};
 use super::store::{RecoveredCopy, StoreRequest};
 use crate::sync::{Frame, Roster};
-use crate::{Error, Site, Splice};
+use crate::{Effect, Error, Site};
 
 /// Names one timer, socket or request. Give it back with the reply.
 ///
@@ -24,8 +24,12 @@ pub struct Ticket {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum NetworkRequest {
-    /// Open a WebSocket at this path. Reply with all that happens to it.
-    Open(String),
+    /// Open a WebSocket. Reply with all that happens to it.
+    #[non_exhaustive]
+    Open {
+        /// Where.
+        path: String,
+    },
     /// Send this on the socket that was opened with the same ticket. No reply.
     Send(Frame),
     /// Close that socket. No reply.
@@ -48,16 +52,6 @@ pub enum NetworkReply {
     Answered(Option<Answer>),
 }
 
-/// What drivers of one document that share a store tell each other. It may be lost.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Broadcast {
-    /// The sender has just started, and would like the others' waiting edits.
-    Greeting,
-    /// Operations, or a part of the log.
-    Record(Vec<u8>),
-}
-
 /// News for whatever shows the document.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -67,9 +61,16 @@ pub enum Event {
     /// The text is withdrawn, and takes no edits until the next [`Event::Loaded`].
     Unloaded,
     /// Others changed the text. Apply these in order.
-    Spliced(Vec<Splice>),
-    /// The server has taken the key. This is the connection's own id in rosters.
-    Welcomed(u32),
+    Changed(Vec<Effect>),
+    /// The log could not bring the site up to date, so its text from before is now only in this copy.
+    /// Show it to the user: it may hold edits that the server will never get.
+    SetAside(Arc<RecoveredCopy>),
+    /// The server has taken the key.
+    #[non_exhaustive]
+    Welcomed {
+        /// The connection's own id in rosters.
+        participant: u32,
+    },
     /// The site has the whole log, and may show its presence.
     CaughtUp,
     /// Who is present.

@@ -8,8 +8,8 @@ use super::copies::Copies;
 use super::io::{Io, Ticket};
 use super::status::{Keeping, display_title};
 use super::store::{RecoveredCopy, StoreError, StoreRequest, Strand, Write};
-use crate::Site;
 use crate::sync::{Author, Nebula};
+use crate::{Error, Site};
 
 /// The records are replaced by a snapshot once they outweigh it, and this.
 const COMPACT_BYTES: usize = 256 << 10;
@@ -23,6 +23,8 @@ const SLOW_WRITE_SECONDS: u32 = 3;
 pub(super) struct Revived {
     pub strand: Strand,
     pub nebula: Nebula,
+    /// Otherwise it has a record that only a later version can read, and must be left as it is.
+    pub is_whole: bool,
     allowance: usize,
 }
 
@@ -32,13 +34,14 @@ impl Revived {
         let (snapshot, rest) = records.split_first()?;
         let mut nebula = Nebula::restore(site, author, snapshot).ok()?;
         let mut allowance = snapshot.len().max(COMPACT_BYTES);
+        let mut is_whole = true;
         for record in rest {
             // A record that fails leaves the text as it was, and later ones may still fit.
-            drop(nebula.handle_record(record));
+            is_whole &= !matches!(nebula.handle_record(record), Err(Error::Unsupported(_)));
             while nebula.poll_event().is_some() {}
             allowance = allowance.saturating_sub(record.len() + RECORD_BYTES);
         }
-        Some(Revived { strand: strand.clone(), nebula, allowance })
+        Some(Revived { strand: strand.clone(), nebula, is_whole, allowance })
     }
 }
 
@@ -78,7 +81,7 @@ impl Journal {
     pub fn restart(&mut self, revived: Option<&Revived>) {
         let copies = mem::take(&mut self.copies);
         *self = Journal { copies, modified: self.modified, ..Journal::default() };
-        if let Some(Revived { strand, allowance, .. }) = revived {
+        if let Some(Revived { strand, allowance, is_whole: true, .. }) = revived {
             self.own = Some(strand.clone());
             self.modified = strand.modified;
             self.allowance = *allowance;
@@ -183,6 +186,8 @@ impl Journal {
         self.write(nebula, access, io);
         // Records can lose to another driver's, with no time left to find out. A new strand cannot.
         if is_unsure {
+            // For the same reason, a strand that was just continued may not be ours to delete.
+            self.own.take_if(|own| own.count > 1);
             self.renew();
             self.write(nebula, access, io);
         }

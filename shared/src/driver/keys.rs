@@ -1,9 +1,10 @@
 //! A document's keys, as far as one browser or program knows them.
 
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-/// The id of a document, and whichever of its keys are known.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+/// The id of a document, and whichever of its keys are known. They are secrets, and its debug form shows them.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Keys {
     /// The document's id.
@@ -15,6 +16,7 @@ pub struct Keys {
     /// Reads the current text.
     pub view_key: Option<String>,
     /// The document was made here, and is not known to have reached the server.
+    #[serde(default)]
     pub unregistered: bool,
 }
 
@@ -82,13 +84,6 @@ impl Keys {
 
     /// The body of the request that creates the document.
     pub(super) fn registration(&self) -> String {
-        #[derive(serde::Serialize)]
-        struct Body<'a> {
-            owner_key: &'a Option<String>,
-            edit_key: &'a Option<String>,
-            view_key: &'a Option<String>,
-        }
-        let Keys { owner_key, edit_key, view_key, .. } = self;
-        serde_json::to_string(&Body { owner_key, edit_key, view_key }).expect("strings are JSON")
+        serde_json::to_string(self).expect("keys are JSON")
     }
 }

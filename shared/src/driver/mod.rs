@@ -26,7 +26,8 @@
 //! }
 //!
 //! // A document is made and typed into with no server in reach. Real keys and seeds are random.
-//! let (keys, mut store) = (Keys::generate([7; 48]), MemoryStore::default());
+//! let keys = Keys::generate(std::array::from_fn(|index| index as u8));
+//! let mut store = MemoryStore::default();
 //! let mut first = Driver::new(Config::create(keys.clone()), 1, 0);
 //! serve(&mut first, &mut store);
 //! first.edit(0, &[Replacement { range: 0..0, text: "hello" }])?;
@@ -66,7 +67,7 @@ use agent::Agent;
 pub use api::{Answer, ApiError, Call};
 pub use config::Config;
 use couriers::Team;
-pub use io::{Broadcast, Event, NetworkReply, NetworkRequest, Ticket};
+pub use io::{Event, NetworkReply, NetworkRequest, Ticket};
 pub use keys::Keys;
 pub use memory::MemoryStore;
 use socket::Stage;
@@ -74,7 +75,7 @@ pub use status::{Delivery, Keeping, Problem, Remedy, Status};
 pub use store::{Inventory, KeyUpdate, RecoveredCopy, StoreError, StoreReply, StoreRequest, Strand, Write};
 
 use crate::diff::Replacement;
-use crate::sync::{Capabilities, Nebula, Person, Presence, ToCore};
+use crate::sync::{Capabilities, Frame, Nebula, Person, Presence, ToCore};
 use crate::{Error, Text};
 
 const TICK_MS: u32 = 1000;
@@ -150,13 +151,13 @@ impl Driver {
         }
     }
 
-    /// The next thing to tell the other drivers of this document on this store.
-    pub fn poll_broadcast(&mut self) -> Option<Broadcast> {
+    /// The next thing to tell the other drivers of this document on this store. It may get lost.
+    pub fn poll_broadcast(&mut self) -> Option<Frame> {
         self.team.poll(|agent| agent.tabs.poll())
     }
 
     /// Takes what one of them has told.
-    pub fn handle_broadcast(&mut self, now: u64, broadcast: &Broadcast) {
+    pub fn handle_broadcast(&mut self, now: u64, broadcast: &Frame) {
         self.set_time(now);
         self.team.for_each(&mut |agent| agent.handle_broadcast(broadcast));
     }
@@ -242,7 +243,8 @@ impl Driver {
             keeping => keeping,
         };
         let problem = connection.problem.clone();
-        Status { delivery, keeping, waiting: nebula.is_waiting(), problem, role: access.role() }
+        let is_editable = self.team.agent.is_editable();
+        Status { delivery, keeping, waiting: nebula.is_waiting(), problem, is_editable, role: access.role() }
     }
 
     /// The document's title, or failing that its first words.
@@ -265,7 +267,8 @@ impl Driver {
         self.team.agent.journal.would_lose_text(self.nebula())
     }
 
-    /// Whether all is saved, the edits that it has found in the store included, and the store says so.
+    /// Whether it is safe to end: all is saved, with the edits that it has found in the store, and the
+    /// store has been told. Edits that were [set aside](Event::SetAside) are then in the store instead.
     pub fn has_delivered(&self) -> bool {
         self.team.has_delivered()
     }
@@ -275,7 +278,7 @@ impl Driver {
         self.team.agent.connection.is_halted()
     }
 
-    /// What the server has stated on the current socket, if there is one.
+    /// What the server has stated in its welcome on the current socket, if that has come.
     pub fn server_capabilities(&self) -> Option<&Capabilities> {
         self.team.agent.connection.capabilities()
     }

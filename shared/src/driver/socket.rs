@@ -28,7 +28,7 @@ pub(super) struct Socket {
 impl Socket {
     pub fn open(path: String, io: &mut Io) -> Socket {
         Socket {
-            ticket: io.ask_network(NetworkRequest::Open(path)),
+            ticket: io.ask_network(NetworkRequest::Open { path }),
             stage: Stage::Opening,
             capabilities: Capabilities::default(),
             seconds_unheard: 0,

@@ -15,6 +15,8 @@ pub struct Status {
     pub waiting: bool,
     /// What is wrong, exactly if `delivery` is [`Delivery::Error`].
     pub problem: Option<Problem>,
+    /// Whether it takes edits: it has a text, and a key that does not only view.
+    pub is_editable: bool,
     /// What the key allows, as far as is known.
     pub role: Option<Role>,
 }

@@ -78,14 +78,14 @@ impl Sweep {
         io: &mut Io,
     ) -> Option<Purpose> {
         let mut pass = self.pass.take()?;
-        let mut errand = None;
+        let mut courier = None;
         match reply {
             Ok(StoreReply::Inventory(inventory)) => {
-                errand = holdings.errand_beside_view(&inventory, io.now);
+                courier = holdings.courier_beside_view(&inventory, io.now);
                 pass.unseen = holdings.take_stock(inventory);
             }
             Ok(StoreReply::Strand(Some((strand, records)))) => {
-                errand = holdings.take_over(strand, &records, io)
+                courier = holdings.take_over(strand, &records, io)
             }
             Ok(_) => {}
             // What cannot be read now stays in the store, for the next pass.
@@ -97,13 +97,13 @@ impl Sweep {
         } else if let Some(scope) = self.next.take() {
             self.begin(scope, io);
         }
-        errand
+        courier
     }
 }
 
 impl Holdings<'_> {
     /// A view key cannot deliver the edits that were made with a greater one, so a courier does.
-    fn errand_beside_view(&self, inventory: &Inventory, now: u64) -> Option<Purpose> {
+    fn courier_beside_view(&self, inventory: &Inventory, now: u64) -> Option<Purpose> {
         let (keys, viewing) = (self.access.keys(), self.access.is_viewing());
         let shelf = store::shelf(&keys.id, false);
         let is_left =
@@ -155,6 +155,10 @@ impl Holdings<'_> {
         };
         if let Some(black) = other.nebula.black_record() {
             drop(self.nebula.handle_record(&black));
+        }
+        // A later version must find the rest.
+        if !other.is_whole {
+            return None;
         }
         let is_behind = strand.position.version <= self.nebula.ledger().position().version;
         if is_behind && self.nebula.covers(&other.nebula) {

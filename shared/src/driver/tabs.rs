@@ -2,20 +2,22 @@
 
 use std::collections::VecDeque;
 
-use super::io::Broadcast;
-use crate::sync::Nebula;
+use crate::sync::{Frame, Nebula};
+
+/// From a driver that has just started, and would like the others' waiting edits. All else is a record.
+const GREETING: &str = "hello";
 
 #[derive(Debug, Default)]
 pub(super) struct Tabs {
     /// A driver that only views, or has no site yet, neither speaks nor listens.
     has_joined: bool,
-    outbox: VecDeque<Broadcast>,
+    outbox: VecDeque<Frame>,
 }
 
 impl Tabs {
     pub fn join(&mut self, nebula: &Nebula) {
         self.has_joined = true;
-        self.outbox.push_back(Broadcast::Greeting);
+        self.outbox.push_back(Frame::Text(GREETING.into()));
         self.share_black(nebula);
     }
 
@@ -25,20 +27,21 @@ impl Tabs {
 
     pub fn share(&mut self, record: Vec<u8>) {
         if self.has_joined {
-            self.outbox.push_back(Broadcast::Record(record));
+            self.outbox.push_back(Frame::Binary(record));
         }
     }
 
-    pub fn poll(&mut self) -> Option<Broadcast> {
+    pub fn poll(&mut self) -> Option<Frame> {
         self.outbox.pop_front()
     }
 
-    pub fn hear(&mut self, broadcast: &Broadcast, nebula: &mut Nebula) {
+    pub fn hear(&mut self, broadcast: &Frame, nebula: &mut Nebula) {
         match broadcast {
             _ if !self.has_joined => {}
-            Broadcast::Greeting => self.share_black(nebula),
+            Frame::Text(text) if text == GREETING => self.share_black(nebula),
+            Frame::Text(_) => {}
             // The core's log sets right whatever another site gets wrong.
-            Broadcast::Record(record) => drop(nebula.handle_record(record)),
+            Frame::Binary(record) => drop(nebula.handle_record(record)),
         }
     }
 

@@ -8,6 +8,8 @@ use super::{Frame, ToCore};
 
 /// A longer `type` is cut to this many characters when it is quoted back.
 const QUOTED_CHARS: usize = 64;
+const MOST_NAMES: usize = 64;
+const LONGEST_NAME: usize = 64;
 
 /// The additions to the protocol that one side knows, by name.
 ///
@@ -20,7 +22,7 @@ const QUOTED_CHARS: usize = 64;
 ///
 /// let hello = Nebula::new(Site(1), Author(1)).connect("key");
 /// assert!(!Capabilities::of(&hello).has(Capabilities::IGNORED));
-/// let hello = Capabilities::known().add_to(hello);
+/// let hello = Capabilities::new(&[Capabilities::IGNORED]).add_to(hello);
 /// assert!(Capabilities::of(&hello).has(Capabilities::IGNORED));
 /// ```
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -30,12 +32,12 @@ impl Capabilities {
     /// From a core: it passes over messages that it does not know. From a site: it wants to hear of each.
     pub const IGNORED: &str = "ignored";
 
-    /// All that this version knows.
-    pub fn known() -> Capabilities {
-        Capabilities(vec![Capabilities::IGNORED.into()])
+    /// State only those that your own code handles.
+    pub fn new(names: &[&str]) -> Capabilities {
+        Capabilities(names.iter().map(|name| name.to_string()).collect())
     }
 
-    /// Those that a greeting states, and this version knows.
+    /// Those that a greeting states.
     pub fn of(greeting: &Frame) -> Capabilities {
         #[derive(Deserialize)]
         struct Stated {
@@ -43,10 +45,11 @@ impl Capabilities {
         }
         let Frame::Text(text) = greeting else { return Capabilities::default() };
         let Ok(Stated { capabilities }) = serde_json::from_str(text) else { return Capabilities::default() };
-        // What a peer states beyond our own is of no use, and would only take memory.
-        let mut common = Capabilities::known();
-        common.0.retain(|name| capabilities.contains(name));
-        common
+        let names = capabilities.into_iter().filter(|name| name.len() <= LONGEST_NAME);
+        let mut names: Vec<String> = names.take(MOST_NAMES).collect();
+        // They stay for as long as the connection.
+        names.shrink_to_fit();
+        Capabilities(names)
     }
 
     /// Whether `name` is among them.
@@ -54,7 +57,7 @@ impl Capabilities {
         self.0.iter().any(|held| held == name)
     }
 
-    /// The greeting, stating these.
+    /// The greeting, which must state none yet, stating these.
     pub fn add_to(&self, greeting: Frame) -> Frame {
         let Frame::Text(text) = &greeting else { return greeting };
         let Some(fields) = text.strip_suffix('}') else { return greeting };

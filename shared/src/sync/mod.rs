@@ -41,6 +41,7 @@ mod archive_reader;
 mod authorship;
 mod codec;
 mod core;
+mod events;
 mod growth;
 mod history;
 mod layers;
@@ -57,11 +58,13 @@ pub use core::{Core, CoreConfig, Resume, Submission};
 
 pub use archive_reader::ArchiveReader;
 pub use authorship::{Author, Person};
+pub(crate) use events::News;
+pub use events::{Event, Recovery};
 pub use growth::{Capabilities, Ignored};
 pub use history::{Change, Passage, VERSION_PREFIX, merge_revisions};
 pub use ledger::Ledger;
 pub use log::{Archive, ClosedEpoch, Edit, Entry, Flatten, Position, Revision, Version};
-pub use nebula::{Event, Nebula, Recovery};
+pub use nebula::Nebula;
 pub use vote::VoteMessage;
 pub use wire::{
     Anchor, Batch, Frame, Hello, PROTOCOL, Participant, Presence, Refusal, RefusalCode, Role, Roster,

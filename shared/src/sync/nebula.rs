@@ -1,11 +1,11 @@
 //! A nebula site: it edits at any time, replays the core's log, and sends what is still black.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::codec::{Reader, Writer, kind};
+use super::events::{Event, Events, News, Recovery};
 use super::layers::Layers;
 use super::outbox::{self, Outbox};
 use super::wire::LogFrame;
@@ -16,44 +16,10 @@ use super::{
 use crate::diff::Replacement;
 use crate::error::CARRIAGE_RETURN;
 use crate::replica::Observer;
-use crate::{Disambiguator, Epoch, Error, Op, Outcome, Replica, Site, Splice, Tree, diff};
+use crate::{Disambiguator, Effect, Epoch, Error, Op, Outcome, Replica, Site, Tree, diff};
 
 /// No log reaches this epoch.
 const NO_EPOCH: Epoch = Epoch(u32::MAX);
-
-/// Why a site's text was set aside.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Recovery {
-    /// The history that it needed is pruned. Its changes were merged by comparing texts.
-    Merged,
-    /// The core's log is not the one that it followed. The core's text has replaced its own.
-    Replaced,
-}
-
-/// Something for the owner of a [`Nebula`] to act on.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Event {
-    /// The first snapshot has arrived: there is a text.
-    Loaded,
-    /// Others changed the text. Apply these in order.
-    Spliced(Vec<Splice>),
-    /// Append this record to local storage. [`Nebula::handle_record`] replays it.
-    Store(Vec<u8>),
-    /// Replace all that is in local storage by [`Nebula::save`].
-    StoreAll,
-    /// Hand this record to the other nebula sites within reach.
-    Share(Vec<u8>),
-    /// The log could not bring the site up to date. Keep `text` for the user.
-    Recovered {
-        /// The site's text before.
-        text: String,
-        /// What happened to it.
-        how: Recovery,
-    },
-    /// A JSON message from the core.
-    Message(ToNebula),
-}
 
 #[derive(Debug, Default)]
 struct Connection {
@@ -81,7 +47,7 @@ pub struct Nebula {
     loaded: bool,
     connection: Connection,
     refused_for_size: bool,
-    events: VecDeque<Event>,
+    events: Events,
 }
 
 impl Nebula {
@@ -98,7 +64,7 @@ impl Nebula {
             loaded: true,
             connection: Connection::default(),
             refused_for_size: false,
-            events: VecDeque::new(),
+            events: Events::default(),
         }
     }
 
@@ -213,7 +179,8 @@ impl Nebula {
             return;
         }
         let record = self.record_of(&ops);
-        self.events.extend([Event::Store(record.clone()), Event::Share(record)]);
+        self.events.push(Event::Store(record.clone()));
+        self.events.push(Event::Share(record));
         ops.into_iter().for_each(|op| self.connection.outbox.push(&mut self.layers.black, self.author, op));
     }
 
@@ -253,7 +220,11 @@ impl Nebula {
 
     /// The next thing to act on.
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.events.pop_front()
+        self.poll_news().map(Event::from)
+    }
+
+    pub(crate) fn poll_news(&mut self) -> Option<News> {
+        self.events.pop()
     }
 
     /// Takes a frame from the core, and passes over one of an unknown kind. After an error, connect
@@ -290,14 +261,14 @@ impl Nebula {
         if !self.loaded || (batch.epoch, batch.origin) != (head.epoch, head.origin) {
             return Ok(());
         }
-        let (mut splices, mut fresh) = (Vec::new(), Vec::new());
+        let (mut effects, mut fresh) = (Vec::new(), Vec::new());
         let taken = batch.ops.iter().try_for_each(|op| {
-            let outcome = self.layers.add_black(self.author, op, &mut splices)?;
+            let outcome = self.layers.add_black(self.author, op, &mut effects)?;
             fresh.extend((outcome == Outcome::Applied).then_some(op));
             Ok(())
         });
         self.layers.view.text.settle();
-        self.report(splices, (!fresh.is_empty()).then(|| self.record_of(fresh)));
+        self.report(effects, (!fresh.is_empty()).then(|| self.record_of(fresh)));
         taken
     }
 
@@ -315,16 +286,16 @@ impl Nebula {
             }
             _ => {}
         }
-        self.events.push_back(Event::Message(message));
+        self.events.push(Event::Message(message));
     }
 
-    fn report(&mut self, splices: Vec<Splice>, record: Option<Vec<u8>>) {
-        self.events.extend((!splices.is_empty()).then_some(Event::Spliced(splices)));
+    fn report(&mut self, effects: Vec<Effect>, record: Option<Vec<u8>>) {
+        self.events.push_changes(effects);
         // No record holds an operation that waited in the backlog at the point where it took effect.
         if std::mem::take(&mut self.layers.released) {
-            self.events.push_back(Event::StoreAll);
-        } else {
-            self.events.extend(record.map(Event::Store));
+            self.events.push(Event::StoreAll);
+        } else if let Some(record) = record {
+            self.events.push(Event::Store(record));
         }
     }
 
@@ -332,29 +303,33 @@ impl Nebula {
         if !self.loaded {
             return Ok(Fit::Ahead);
         }
-        let (start, mut splices) = (self.layers.cyan.position, Vec::new());
+        let (start, mut effects) = (self.layers.cyan.position, Vec::new());
         let replayed = match frame.first() {
-            Some(&kind::LOG) => self.replay_entries(&LogFrame::decode(frame)?, from_core, &mut splices),
-            _ => self.replay_archive(&Archive::decode(frame)?, from_core, &mut splices),
+            Some(&kind::LOG) => self.replay_entries(&LogFrame::decode(frame)?, from_core, &mut effects),
+            _ => self.replay_archive(&Archive::decode(frame)?, from_core, &mut effects),
         };
         let advanced = replayed == Ok(Fit::Advanced);
         let crossed = self.layers.cyan.position.epoch != start.epoch;
         if crossed {
             self.connection.outbox = Outbox::default();
         }
-        self.report(splices, advanced.then(|| frame.to_vec()));
+        self.report(effects, advanced.then(|| frame.to_vec()));
         match replayed {
-            Ok(_) => {}
             // The history is sound up to that entry, but no record can end there.
-            Err(Error::Unsupported(_)) => {
-                self.events.extend((self.layers.cyan.position != start).then_some(Event::StoreAll));
+            Err(Error::Unsupported(_)) if self.layers.cyan.position != start => {
+                self.events.push(Event::StoreAll)
             }
+            Ok(_) | Err(Error::Unsupported(_)) => {}
             Err(_) => self.abandon_history(),
         }
         self.connection.outbox.drop_acknowledged(&mut self.layers);
-        self.events.extend((advanced && from_core).then(|| Event::Share(frame.to_vec())));
+        if advanced && from_core {
+            self.events.push(Event::Share(frame.to_vec()));
+        }
         // Others may have crossed first, and ignored these under their old names.
-        self.events.extend(crossed.then(|| self.black_record()).flatten().map(Event::Share));
+        if crossed && let Some(black) = self.black_record() {
+            self.events.push(Event::Share(black));
+        }
         replayed
     }
 
@@ -416,7 +391,7 @@ impl Nebula {
         let replica = Replica::from_parts(Site(0), tree, text, properties);
         self.reset(Ledger { replica, position, ..Ledger::default() });
         self.disconnect();
-        self.events.push_back(Event::StoreAll);
+        self.events.push(Event::StoreAll);
     }
 
     fn reset(&mut self, cyan: Ledger) -> Layers {
@@ -431,7 +406,8 @@ impl Nebula {
         let mut old = self.reset(snapshot);
         let diverged = std::mem::take(&mut self.connection.diverged);
         if !std::mem::replace(&mut self.loaded, true) {
-            self.events.extend([Event::Loaded, Event::StoreAll]);
+            self.events.push(Event::Loaded);
+            self.events.push(Event::StoreAll);
             return;
         }
         let mine = old.view.text.to_string();
@@ -439,16 +415,16 @@ impl Nebula {
         if merges {
             self.merge(&old, &mine);
         }
-        let (now, mut splices) = (self.layers.view.text.to_string(), Vec::new());
+        let (now, mut effects) = (self.layers.view.text.to_string(), Vec::<Effect>::new());
         for edit in diff::scalars(&mine, &now).into_iter().rev() {
-            splices.splicing(&mut old.view.text, edit.range, edit.text);
+            effects.splicing(&mut old.view.text, edit.range, edit.text);
         }
-        self.report(splices, None);
+        self.report(effects, None);
         if (diverged || merges) && mine != now {
             let how = if merges { Recovery::Merged } else { Recovery::Replaced };
-            self.events.push_back(Event::Recovered { text: mine, how });
+            self.events.push(Event::Recovered { text: mine, how });
         }
-        self.events.push_back(Event::StoreAll);
+        self.events.push(Event::StoreAll);
     }
 
     /// Makes the black changes of `old` again on the current text.

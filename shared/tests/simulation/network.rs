@@ -1,7 +1,7 @@
 //! The messages in flight. They can be slow, and also lost, repeated or overtaken, which is more than TCP allows.
 
 use fastrand::Rng;
-use treedoc::driver::{Broadcast, Call, NetworkReply, Ticket};
+use treedoc::driver::{Call, NetworkReply, Ticket};
 use treedoc::sync::{Frame, VoteMessage};
 
 /// A socket, or an HTTP call.
@@ -19,7 +19,7 @@ pub enum Packet {
     Call(Route, Call),
     ToCore(Route, Frame),
     ToTab(Route, NetworkReply),
-    Broadcast { tab: u64, broadcast: Broadcast },
+    Broadcast { tab: u64, broadcast: Frame },
     Vote { server: usize, message: VoteMessage },
 }
 

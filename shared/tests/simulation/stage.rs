@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use fastrand::Rng;
-use treedoc::driver::{Broadcast, Config, Driver, NetworkReply, NetworkRequest, StoreError};
+use treedoc::driver::{Config, Driver, NetworkReply, NetworkRequest, StoreError};
 use treedoc::sync::{Author, Frame, Ledger, Person};
 
 use crate::Tally;
@@ -86,7 +86,7 @@ impl Stage {
         self.use_network(index);
     }
 
-    fn broadcast(&mut self, from: usize, broadcast: &Broadcast) {
+    fn broadcast(&mut self, from: usize, broadcast: &Frame) {
         let sender = &self.tabs[from];
         for tab in self.tabs.iter().filter(|tab| tab.id != sender.id) {
             if self.rng.f64() < self.reach[usize::from(tab.browser == sender.browser)] {
@@ -103,7 +103,7 @@ impl Stage {
             let server = self.rng.usize(..self.cluster.size());
             let route = known.unwrap_or(Route { ticket, tab: tab.id, browser: tab.browser, server });
             match request {
-                NetworkRequest::Open(_) => {
+                NetworkRequest::Open { .. } => {
                     tab.sockets.push(Socket { route, has_brought_snapshot: false });
                     let is_couriers = tab.sockets.len() > 1;
                     self.count("couriers", is_couriers);

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use treedoc::Error;
 use treedoc::diff::Replacement;
 use treedoc::driver::{Config, Driver, Event, Ticket};
-use treedoc::sync::{Position, Role};
+use treedoc::sync::Position;
+use treedoc::{Effect, Error};
 
 use crate::guarantees::{Edits, Guarantees};
 use crate::network::Route;
@@ -57,7 +57,7 @@ impl Tab {
     }
 
     pub fn can_edit(&self) -> bool {
-        self.editor.is_some() && self.driver.status().role >= Some(Role::Edit)
+        self.driver.status().is_editable
     }
 
     /// The ranges are in order.
@@ -109,8 +109,9 @@ impl Tab {
                 self.editor = None;
                 self.unloads += 1;
             }
-            Event::Spliced(splices) => {
-                apply_splices(self.editor.as_mut().expect("a text to change"), &splices)
+            Event::Changed(effects) => {
+                let splices = Vec::from_iter(effects.into_iter().filter_map(Effect::into_splice));
+                apply_splices(self.editor.as_mut().expect("a text to change"), &splices);
             }
             Event::BadFrame(error) => assert_eq!(error, Error::Malformed("a part of the log is missing")),
             Event::PutBack(_) => panic!("nobody asked to put the document back"),
