@@ -3,7 +3,7 @@
 //!     date | cargo run -p treedoc --example append -- 'http://127.0.0.1:8080/d/ID#KEY'
 //!
 //! It rides out a server that is away, and ends once all is saved. To stay short it speaks plain
-//! HTTP only, and keeps its edits in memory.
+//! HTTP only, reads UTF-8 only, and keeps its edits in memory.
 
 use std::collections::BTreeMap;
 use std::error::Error;
@@ -71,7 +71,8 @@ pub fn append(link: &str, lines: Receiver<io::Result<String>>) -> Result<(), Box
         // Once there is a text, it can be edited with or without a connection.
         while driver.status().is_editable {
             match lines.try_recv() {
-                Ok(line) => add_line(&mut driver, &line?)?,
+                // A file from Windows may start with a byte-order mark.
+                Ok(line) => add_line(&mut driver, line?.trim_start_matches('\u{feff}'))?,
                 Err(TryRecvError::Disconnected) if driver.has_delivered() => return Ok(()),
                 Err(_) => break,
             }

@@ -11,35 +11,15 @@ use crate::browser::{self, to_json};
 const LIST_FORMAT: u32 = 1;
 
 /// A document in the list, as it is stored and exported.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Bookmark {
-    pub id: String,
-    pub owner_key: Option<String>,
-    pub edit_key: Option<String>,
-    pub view_key: Option<String>,
-    /// Made here, and not known to have reached the server.
-    #[serde(default)]
-    pub unregistered: bool,
+    #[serde(flatten)]
+    pub keys: Keys,
     /// These two stand in until this browser holds the text.
     #[serde(default)]
     pub title: String,
     #[serde(default)]
     pub modified: u64,
-}
-
-impl Bookmark {
-    pub fn keys(&self) -> Keys {
-        let mut keys = Keys::none(&self.id);
-        keys.owner_key = self.owner_key.clone();
-        keys.edit_key = self.edit_key.clone();
-        keys.view_key = self.view_key.clone();
-        keys.unregistered = self.unregistered;
-        keys
-    }
-
-    fn with_keys(self, Keys { id, owner_key, edit_key, view_key, unregistered, .. }: Keys) -> Bookmark {
-        Bookmark { id, owner_key, edit_key, view_key, unregistered, ..self }
-    }
 }
 
 /// A [`Bookmark`] with its latest title and time, and what is stored of its document.
@@ -53,13 +33,13 @@ pub struct Listed {
 pub(super) async fn remember(id: &str, update: &KeyUpdate) -> Result<()> {
     let transaction = Transaction::write().await?;
     let held: Option<Bookmark> = transaction.get(DOCS, id).await?;
-    let keys = update.merge(held.as_ref().map(Bookmark::keys));
-    let merged = held
-        .clone()
-        .unwrap_or_else(|| Bookmark { modified: browser::now(), ..Bookmark::default() })
-        .with_keys(keys);
+    let keys = update.merge(held.clone().map(|held| held.keys));
+    let merged = match held.clone() {
+        Some(held) => Bookmark { keys, ..held },
+        None => Bookmark { keys, title: String::new(), modified: browser::now() },
+    };
     if held.as_ref() != Some(&merged) {
-        transaction.put(DOCS, &merged.id, to_json(&merged))?;
+        transaction.put(DOCS, &merged.keys.id, to_json(&merged))?;
     }
     transaction.finish().await
 }
@@ -83,7 +63,7 @@ pub async fn list() -> Result<Vec<Listed>> {
     let copies: Vec<String> = js_sys::Array::from(&copies).iter().filter_map(|key| key.as_string()).collect();
     let mut listed = Vec::new();
     for mut bookmark in bookmarks {
-        let prefix = format!("{}/", bookmark.id);
+        let prefix = format!("{}/", bookmark.keys.id);
         let from_first = &strands[strands.partition_point(|strand| strand.key < prefix)..];
         let own = || from_first.iter().take_while(|strand| strand.key.starts_with(&prefix));
         let first_copy = copies.get(copies.partition_point(|key| *key < prefix));
@@ -91,7 +71,7 @@ pub async fn list() -> Result<Vec<Listed>> {
             bookmark.title = latest.title.clone();
             bookmark.modified = latest.modified;
         }
-        let waiting = bookmark.unregistered || own().any(|strand| strand.waiting);
+        let waiting = bookmark.keys.unregistered || own().any(|strand| strand.waiting);
         listed.push(Listed {
             bookmark,
             waiting,
@@ -121,18 +101,18 @@ pub async fn import(json: &str) -> std::result::Result<usize, &'static str> {
         return Err("This list is from a newer version of Nebulapad.");
     }
     let plain = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
-    if !list.documents.iter().all(|bookmark| plain(&bookmark.id) && plain(bookmark.keys().link_key())) {
+    if !list.documents.iter().all(|bookmark| plain(&bookmark.keys.id) && plain(bookmark.keys.link_key())) {
         return Err("This list is damaged: a document in it lacks its id or its key. Export it again.");
     }
     let count = list.documents.len();
     let add = async {
         let transaction = Transaction::write().await?;
         for bookmark in list.documents {
-            let merged = match transaction.get::<Bookmark>(DOCS, &bookmark.id).await? {
-                Some(held) => held.clone().with_keys(held.keys().filled_from(&bookmark.keys())),
+            let merged = match transaction.get::<Bookmark>(DOCS, &bookmark.keys.id).await? {
+                Some(held) => Bookmark { keys: held.keys.filled_from(&bookmark.keys), ..held },
                 None => bookmark,
             };
-            transaction.put(DOCS, &merged.id, to_json(&merged))?;
+            transaction.put(DOCS, &merged.keys.id, to_json(&merged))?;
         }
         transaction.finish().await
     };

@@ -35,7 +35,7 @@ pub async fn serve(id: &str, request: StoreRequest) -> std::result::Result<Store
 async fn survey(id: &str) -> Result<Inventory> {
     let (transaction, prefix) = (Transaction::read().await?, format!("{id}/"));
     let mut inventory = Inventory::default();
-    inventory.keys = transaction.get(DOCS, id).await?.as_ref().map(Bookmark::keys);
+    inventory.keys = transaction.get::<Bookmark>(DOCS, id).await?.map(|bookmark| bookmark.keys);
     inventory.strands = transaction.all(STRANDS, &prefix).await?;
     inventory.copies = transaction.all(RECOVERED, &prefix).await?.into_iter().map(Arc::new).collect();
     Ok(inventory)

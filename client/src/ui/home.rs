@@ -49,11 +49,11 @@ async fn tend(shown: Rc<UseStateSetter<Library>>) {
             }
         };
         let waiting: Vec<&String> =
-            listed.iter().flatten().filter(|each| each.waiting).map(|each| &each.bookmark.id).collect();
+            listed.iter().flatten().filter(|each| each.waiting).map(|each| &each.bookmark.keys.id).collect();
         couriers.retain(|id, courier| {
             let halted = courier.read(Driver::is_halted);
             refused.extend(halted.then(|| id.clone()));
-            let removed = !listed.iter().flatten().any(|each| each.bookmark.id == *id);
+            let removed = !listed.iter().flatten().any(|each| each.bookmark.keys.id == *id);
             let done = halted || removed || (courier.read(Driver::has_delivered) && !waiting.contains(&id));
             if done {
                 courier.close();
@@ -121,7 +121,7 @@ pub fn Home(Props { create }: &Props) -> Html {
     let rows: Vec<Html> = listed
         .iter()
         .filter(matches)
-        .map(|each| row(each, refused.contains(&each.bookmark.id), &question))
+        .map(|each| row(each, refused.contains(&each.bookmark.keys.id), &question))
         .collect();
     let pick = act!(files => move |picked| files.set(picked));
 
@@ -182,7 +182,7 @@ fn title(listed: &Listed) -> &str {
 }
 
 fn row(listed: &Listed, refused: bool, question: &UseStateHandle<Option<Question>>) -> Html {
-    let keys = listed.bookmark.keys();
+    let keys = &listed.bookmark.keys;
     let consequence = match (listed.waiting || listed.recovered, keys.owner_key.is_some()) {
         (true, _) => "This browser holds text that the server lacks. Removing the document loses that text.",
         (false, true) => "It stays on the server, but this browser forgets its links and your owner key.",
