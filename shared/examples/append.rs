@@ -45,15 +45,31 @@ pub fn append(link: &str, lines: Receiver<io::Result<String>>) -> Result<(), Box
     let (base, document) =
         link.strip_prefix("http://").and_then(|rest| rest.rsplit_once("/d/")).ok_or(usage)?;
     let (id, key) = document.split_once('#').ok_or(usage)?;
+    let id = id.split(['/', '?']).next().unwrap_or(id);
     let mut config = Config::link(id, key);
     config.author = Author(0xa99e4d);
     config.person = Some(Person { name: "append".into(), hue: 210 });
     let mut driver = Driver::new(config, getrandom::u64().map_err(|error| error.to_string())?, now());
     let mut host = Host { base: base.into(), ..Host::default() };
 
-    let mut last_delivery = Delivery::Connecting;
+    let mut unsaved = String::new();
+    run(&mut driver, &mut host, &lines, &mut unsaved).map_err(|error| match unsaved.is_empty() {
+        true => error,
+        false => format!("{error}\nThese lines may not have been saved:\n{unsaved}").into(),
+    })
+}
+
+fn run(
+    driver: &mut Driver,
+    host: &mut Host,
+    lines: &Receiver<io::Result<String>>,
+    unsaved: &mut String,
+) -> Result<(), Box<dyn Error>> {
+    let (mut count, mut was_offline) = (0, false);
+    // How the input ended. What came before is delivered all the same.
+    let mut end: Option<Result<(), String>> = None;
     loop {
-        host.serve(&mut driver);
+        host.serve(driver);
         while let Some(event) = driver.poll_event() {
             show(event)?;
         }
@@ -61,20 +77,33 @@ pub fn append(link: &str, lines: Receiver<io::Result<String>>) -> Result<(), Box
         match status.problem {
             Some(problem) if driver.is_halted() => return Err(problem.message.into()),
             _ if status.role == Some(Role::View) => return Err("This link only lets you read.".into()),
-            _ if status.delivery == Delivery::Offline && last_delivery != Delivery::Offline => {
-                eprintln!("The server is out of reach. Still trying.");
-            }
             _ => {}
         }
-        last_delivery = status.delivery;
+        let is_offline = status.delivery == Delivery::Offline;
+        if is_offline && !was_offline {
+            eprintln!("No Nebulapad server answers at http://{}/. Still trying.", host.base);
+        }
+        was_offline = is_offline;
+        if driver.has_delivered() {
+            unsaved.clear();
+            if let Some(end) = end {
+                return Ok(end?);
+            }
+        }
 
         // Once there is a text, it can be edited with or without a connection.
-        while driver.status().is_editable {
-            match lines.try_recv() {
-                // A file from Windows may start with a byte-order mark.
-                Ok(line) => add_line(&mut driver, line?.trim_start_matches('\u{feff}'))?,
-                Err(TryRecvError::Disconnected) if driver.has_delivered() => return Ok(()),
-                Err(_) => break,
+        while status.is_editable && end.is_none() {
+            let added = match lines.try_recv() {
+                Ok(line) => line.map_err(Box::from).and_then(|line| add_line(driver, &line, unsaved)),
+                Err(TryRecvError::Empty) => break,
+                Err(TryRecvError::Disconnected) => {
+                    end = Some(Ok(()));
+                    break;
+                }
+            };
+            count += 1;
+            if let Err(error) = added {
+                end = Some(Err(format!("Line {count} and those after it were not added: {error}.")));
             }
         }
         thread::sleep(ROUND);
@@ -83,10 +112,11 @@ pub fn append(link: &str, lines: Receiver<io::Result<String>>) -> Result<(), Box
 
 fn show(event: Event) -> Result<(), String> {
     match event {
+        Event::CaughtUp => eprintln!("Connected."),
         Event::Changed(effects) => {
             for effect in effects {
                 if let Effect::Text { range, text, .. } = effect {
-                    println!("{range:?}: {text:?}");
+                    println!("Someone replaced the characters {range:?} by {text:?}.");
                 }
             }
         }
@@ -102,12 +132,16 @@ fn show(event: Event) -> Result<(), String> {
     Ok(())
 }
 
-fn add_line(driver: &mut Driver, line: &str) -> Result<(), treedoc::Error> {
+fn add_line(driver: &mut Driver, line: &str, unsaved: &mut String) -> Result<(), Box<dyn Error>> {
+    // A file from Windows may start with a byte-order mark.
+    let line = line.trim_start_matches('\u{feff}').replace('\r', "\n") + "\n";
     let text = driver.nebula().replica().text();
     let end = text.len();
     let is_mid_line = end > 0 && text.slice(end - 1..end) != "\n";
-    let added = format!("{}{}\n", if is_mid_line { "\n" } else { "" }, line.replace('\r', "\n"));
-    driver.edit(now(), &[Replacement { range: end..end, text: &added }])
+    let added = if is_mid_line { format!("\n{line}") } else { line.clone() };
+    driver.edit(now(), &[Replacement { range: end..end, text: &added }])?;
+    unsaved.push_str(&line);
+    Ok(())
 }
 
 fn now() -> u64 {

@@ -35,7 +35,7 @@ pub enum Error {
     #[error("the text does not match the log's checksum")]
     Diverged,
     /// The message or record is of a kind that only a later version can read. It changed nothing.
-    #[error("{0} is from a later version")]
+    #[error("{0} is unknown, and may be from a later version")]
     Unsupported(&'static str),
     /// The key only views.
     #[error("this key only lets you read")]

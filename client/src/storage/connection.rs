@@ -10,7 +10,7 @@ use web_sys::{Event, IdbDatabase, IdbVersionChangeEvent};
 use super::outcome::{Result, result};
 use crate::browser::{self, property};
 
-/// The format version. A later one migrates in the upgrade handler below.
+/// The format version. The upgrade handler below adds missing stores; any other migration goes there too.
 const FORMAT: u32 = 1;
 pub const DOCS: &str = "docs";
 pub const STRANDS: &str = "strands";
@@ -43,7 +43,8 @@ pub(super) async fn get() -> Result<IdbDatabase> {
     let request = opening.clone();
     let create_stores = Closure::once_into_js(move || {
         let database: IdbDatabase = request.result()?.unchecked_into();
-        STORES.iter().try_for_each(|name| database.create_object_store(name).map(drop))
+        let mut missing = STORES.iter().filter(|name| !database.object_store_names().contains(name));
+        missing.try_for_each(|name| database.create_object_store(name).map(drop))
     });
     opening.set_onupgradeneeded(Some(create_stores.unchecked_ref()));
     let opened = result(opening.clone().into()).await;

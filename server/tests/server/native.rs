@@ -88,7 +88,7 @@ fn text_that_a_restored_server_lacks_ends_it_with_that_text() {
     // If no acknowledgement had reached it, all three lines still wait, and are delivered instead.
     let outcome = program.finish(&restored);
     let kept = outcome.err().unwrap_or_else(|| restored.text(&doc));
-    assert!(kept.ends_with("notes\nafter the backup\nand another\noffline\n"), "{kept}");
+    assert!(kept.contains("notes\nafter the backup\nand another\noffline\n"), "{kept}");
 }
 
 #[test]
@@ -106,4 +106,25 @@ fn a_link_that_cannot_edit_ends_it_with_the_reason() {
         assert!(error.contains(reason), "{error}");
     }
     assert_eq!(server.text(&doc), "notes");
+}
+
+#[test]
+fn a_line_that_cannot_be_read_or_delivered_is_named_and_those_before_it_arrive() {
+    let mut server = Server::start(&[]);
+    let doc = server.create("");
+    let program = Program::start(&server, &doc);
+    program.add("good");
+    program.lines.send(Err(std::io::Error::other("not UTF-8"))).unwrap();
+    assert_eq!(program.finish(&server), Err("Line 2 and those after it were not added: not UTF-8.".into()));
+    assert_eq!(server.text(&doc), "good\n");
+
+    let program = Program::start(&server, &doc);
+    program.add("online");
+    eventually("the line", || server.text(&doc).contains("online"));
+    program.port.store(0, Ordering::SeqCst);
+    server.restart();
+    program.add("stranded");
+    server.owner("POST", &doc, "/keys", r#"{"replace":["edit"]}"#).expect(200);
+    let error = program.finish(&server).unwrap_err();
+    assert!(error.contains("ask for a new link") && error.ends_with("stranded\n"), "{error}");
 }
