@@ -108,8 +108,19 @@ export class Tab {
   /** Every store's keys and values, with bytes as arrays of numbers. */
   storage(): Promise<Record<string, [string, string | number[]][]>> {
     return this.page.evaluate(`(async () => {
-      const done = (request) => new Promise((resolve) => { request.onsuccess = () => resolve(request.result); });
-      const [{ name }] = await indexedDB.databases();
+      // Clearing the site's data fails the requests that are under way.
+      const done = (request) => new Promise((resolve, reject) => {
+        request.onsuccess = () => resolve(request.result);
+        request.onerror = () => reject(request.error);
+        // Opening a database that has just gone would create one without stores.
+        request.onupgradeneeded = () => request.transaction.abort();
+      });
+      // Just after the site's data is cleared, Chromium sometimes never answers this.
+      let databases;
+      while (!databases) {
+        databases = await Promise.race([indexedDB.databases(), new Promise((resolve) => setTimeout(resolve, 1000))]);
+      }
+      const [{ name }] = databases;
       const database = await done(indexedDB.open(name));
       const transaction = database.transaction(database.objectStoreNames);
       const dump = {};
