@@ -24,6 +24,8 @@ pub enum Note {
     Opened,
     /// The log has reached this version.
     Appended(Version),
+    /// The threads have reached this revision.
+    Reviewed(u64),
     /// The keys have changed, or the document is gone.
     Changed,
     Vote(VoteMessage),

@@ -5,8 +5,10 @@ use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use nebulapad_decode::DecodeError;
 use serde::Serialize;
-use treedoc::sync::{Refusal, RefusalCode, Role};
+use treedoc::review::Declined;
+use treedoc::sync::{Refusal, RefusalCode};
 
+use crate::keys::Role;
 use crate::store::StoreError;
 
 /// Taking a file out of the text frees nothing, as the history still mentions it.
@@ -51,7 +53,11 @@ impl Failure {
     }
 
     pub fn forbidden(needed: Role) -> Failure {
-        let key = if needed == Role::Owner { "owner" } else { "edit" };
+        let key = match needed {
+            Role::Owner => "owner",
+            Role::Edit => "edit",
+            Role::Comment | Role::View => "comment",
+        };
         Failure::new(StatusCode::FORBIDDEN, "forbidden", format!("This needs the document's {key} key."))
     }
 
@@ -174,6 +180,19 @@ impl From<treedoc::Error> for Failure {
             }
             other => Failure::invalid(format!("The server refused a message: {other}.")),
         }
+    }
+}
+
+impl From<Declined> for Failure {
+    fn from(declined: Declined) -> Failure {
+        let (status, code) = match declined {
+            Declined::Missing(_) => (StatusCode::NOT_FOUND, "no_thread"),
+            Declined::Forbidden(_) => (StatusCode::FORBIDDEN, "forbidden"),
+            Declined::Conflict(_) => (StatusCode::CONFLICT, "conflict"),
+            Declined::TooLarge(_) => (StatusCode::PAYLOAD_TOO_LARGE, "too_large"),
+            _ => (StatusCode::BAD_REQUEST, "invalid"),
+        };
+        Failure::new(status, code, declined.message())
     }
 }
 

@@ -1,12 +1,44 @@
-//! A document's id and its three keys. The store holds nothing from which a link can be made.
+//! A document's id and its four keys. The store holds nothing from which a link can be made.
 
 use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
-use treedoc::sync::Role;
+use treedoc::review::Right;
+use treedoc::sync;
 
 const KEY_BYTES: usize = 16;
+
+/// What a key allows. Each role includes the ones before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    View,
+    Comment,
+    Edit,
+    Owner,
+}
+
+impl Role {
+    /// What it allows with the text. The first release's pages know no other roles than these.
+    pub fn for_text(self) -> sync::Role {
+        match self {
+            Role::View | Role::Comment => sync::Role::View,
+            Role::Edit => sync::Role::Edit,
+            Role::Owner => sync::Role::Owner,
+        }
+    }
+
+    /// What it allows in threads, if anything.
+    pub fn right(self) -> Option<Right> {
+        match self {
+            Role::View => None,
+            Role::Comment => Some(Right::Comment),
+            Role::Edit => Some(Right::Edit),
+            Role::Owner => Some(Right::Owner),
+        }
+    }
+}
 
 pub fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
@@ -41,22 +73,49 @@ impl Fingerprint {
     }
 }
 
+fn first_comment_key(edit_key: &str) -> String {
+    treedoc::driver::Keys::first_comment_key(edit_key)
+}
+
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "OfferedKeys")]
 pub struct Keys {
     pub owner_key: String,
     pub edit_key: String,
     pub view_key: String,
+    pub comment_key: String,
+}
+
+#[derive(Deserialize)]
+struct OfferedKeys {
+    owner_key: String,
+    edit_key: String,
+    view_key: String,
+    comment_key: Option<String>,
+}
+
+impl From<OfferedKeys> for Keys {
+    fn from(OfferedKeys { owner_key, edit_key, view_key, comment_key }: OfferedKeys) -> Keys {
+        let comment_key = comment_key.unwrap_or_else(|| first_comment_key(&edit_key));
+        Keys { owner_key, edit_key, view_key, comment_key }
+    }
 }
 
 impl Keys {
     pub fn generate() -> Keys {
-        Keys { owner_key: random_key(), edit_key: random_key(), view_key: random_key() }
+        Keys::derive(&random::<32>(), "")
     }
 
     /// As good as random to anyone who lacks `secret`.
     pub fn derive(secret: &[u8], salt: &str) -> Keys {
         let key = |role| hex::encode(&hmac(secret, &[role, salt])[..KEY_BYTES]);
-        Keys { owner_key: key("owner "), edit_key: key("edit "), view_key: key("view ") }
+        let edit_key = key("edit ");
+        Keys {
+            owner_key: key("owner "),
+            view_key: key("view "),
+            comment_key: first_comment_key(&edit_key),
+            edit_key,
+        }
     }
 
     /// The id of a document created with these keys. A browser can work it out offline,
@@ -66,11 +125,8 @@ impl Keys {
     }
 
     pub fn are_usable(&self) -> bool {
-        let Keys { owner_key: owner, edit_key: edit, view_key: view } = self;
-        [owner, edit, view].iter().all(|key| is_well_formed(key))
-            && owner != edit
-            && edit != view
-            && view != owner
+        let keys = [&self.owner_key, &self.edit_key, &self.comment_key, &self.view_key];
+        keys.iter().enumerate().all(|(index, key)| is_well_formed(key) && !keys[..index].contains(key))
     }
 }
 
@@ -82,7 +138,22 @@ pub struct Keyring {
     edit: Fingerprint,
     view: Fingerprint,
     sealed_edit: String,
+    /// Under the edit key.
     sealed_view: String,
+    /// Before format 4 there was none. It can only be added when an editor brings their key.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    comment: Option<CommentRing>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+struct CommentRing {
+    key: Fingerprint,
+    /// Under the edit key.
+    sealed: String,
+    /// Under the comment key.
+    sealed_view: String,
+    /// The holders of a replaced edit key know it.
+    is_exposed: bool,
 }
 
 /// What one key opens.
@@ -90,37 +161,73 @@ pub struct Keyring {
 pub struct Grant {
     pub role: Role,
     pub edit_key: Option<String>,
+    pub comment_key: Option<String>,
     pub view_key: String,
 }
 
 impl Keyring {
     pub fn new(keys: &Keys) -> Keyring {
         let (edit, view) = (Fingerprint::of(&keys.edit_key), Fingerprint::of(&keys.view_key));
-        Keyring {
+        let keyring = Keyring {
             owner: Fingerprint::of(&keys.owner_key),
             sealed_edit: toggle_seal(&keys.owner_key, &edit, &keys.edit_key),
             sealed_view: toggle_seal(&keys.edit_key, &view, &keys.view_key),
             edit,
             view,
-        }
+            comment: None,
+        };
+        keyring.with_comment_key(&keys.edit_key, &keys.comment_key, &keys.view_key)
+    }
+
+    fn with_comment_key(self, edit_key: &str, comment_key: &str, view_key: &str) -> Keyring {
+        let key = Fingerprint::of(comment_key);
+        let sealed = toggle_seal(edit_key, &key, comment_key);
+        let sealed_view = toggle_seal(comment_key, &self.view, view_key);
+        Keyring { comment: Some(CommentRing { key, sealed, sealed_view, is_exposed: false }), ..self }
+    }
+
+    /// This ring with its first comment key, if it lacks one and the `grant` is an editor's.
+    pub fn completed(&self, grant: &Grant) -> Option<Keyring> {
+        let (edit_key, comment_key) = (grant.edit_key.as_ref()?, grant.comment_key.as_ref()?);
+        self.comment.is_none().then(|| self.clone().with_comment_key(edit_key, comment_key, &grant.view_key))
+    }
+
+    /// Whether a former editor knows the comment key, and would learn a new view key through it.
+    pub fn is_comment_key_exposed(&self) -> bool {
+        self.comment.as_ref().is_some_and(|comment| comment.is_exposed)
+    }
+
+    pub fn expose_comment_key(&mut self) {
+        self.comment.iter_mut().for_each(|comment| comment.is_exposed = true);
     }
 
     pub fn role(&self, key: &Fingerprint) -> Option<Role> {
+        let comment = self.comment.as_ref().map(|comment| (&comment.key, Role::Comment));
         [(&self.owner, Role::Owner), (&self.edit, Role::Edit), (&self.view, Role::View)]
             .into_iter()
+            .chain(comment)
             .find_map(|(held, role)| held.matches(key).then_some(role))
     }
 
     pub fn grant(&self, key: &str) -> Option<Grant> {
         let role = self.role(&Fingerprint::of(key))?;
         let edit_key = match role {
-            Role::Owner => Some(toggle_seal(key, &self.edit, &self.sealed_edit)),
-            Role::Edit => Some(key.to_owned()),
-            Role::View => None,
+            Role::Owner => toggle_seal(key, &self.edit, &self.sealed_edit),
+            Role::Edit => key.to_owned(),
+            Role::Comment => {
+                let view_key = toggle_seal(key, &self.view, &self.comment.as_ref()?.sealed_view);
+                return Some(Grant { role, edit_key: None, comment_key: Some(key.into()), view_key });
+            }
+            Role::View => {
+                return Some(Grant { role, edit_key: None, comment_key: None, view_key: key.into() });
+            }
         };
-        let view_key =
-            edit_key.as_ref().map_or(key.to_owned(), |edit| toggle_seal(edit, &self.view, &self.sealed_view));
-        Some(Grant { role, edit_key, view_key })
+        let comment_key = match &self.comment {
+            Some(comment) => toggle_seal(&edit_key, &comment.key, &comment.sealed),
+            None => first_comment_key(&edit_key),
+        };
+        let view_key = toggle_seal(&edit_key, &self.view, &self.sealed_view);
+        Some(Grant { role, edit_key: Some(edit_key), comment_key: Some(comment_key), view_key })
     }
 }
 

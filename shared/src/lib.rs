@@ -4,6 +4,7 @@
 //! - [`Replica`] is one site's copy of a text. Start here.
 //! - [`Tree`] orders opaque atoms and stores none, for sequences of words, paragraphs or anything else.
 //! - [`sync`] has the core and nebula state machines and their messages.
+//! - [`review`] has comments and suggestions, whose marks cross flattens.
 //! - [`driver`] is a whole client of a Nebulapad server, but for its input and output.
 //!
 //! Nothing here touches a socket, a clock or a disk, so the same code runs natively and in WASM.
@@ -39,6 +40,7 @@ mod op;
 mod properties;
 mod replica;
 mod report;
+pub mod review;
 mod rope;
 pub mod sync;
 mod text;

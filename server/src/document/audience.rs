@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 
 use tokio::sync::oneshot;
-use treedoc::sync::{Author, Position, Role};
+use treedoc::sync::{Author, Position};
 
 use super::feed::Feed;
 use super::presence::Presences;
 use super::{Attach, Subscription};
 use crate::failure::Failure;
-use crate::keys::{Fingerprint, Keyring};
+use crate::keys::{Fingerprint, Keyring, Role};
 
 pub(super) struct Member {
     pub author: Author,
@@ -41,7 +41,7 @@ impl Audience {
     pub fn admit(&mut self, Attach { participant, key, author, .. }: Attach, role: Role) -> Subscription {
         let (sender, dismissal) = oneshot::channel();
         self.members.insert(participant, Member { author, role, key, dismissal: sender, departed: false });
-        Subscription { catch_up: Vec::new(), feed: self.feed.subscribe(), dismissal }
+        Subscription { catch_up: Vec::new(), feed: self.feed.subscribe(), dismissal, board: None }
     }
 
     pub fn dismiss(&mut self, participant: u32, reason: Option<Failure>) {

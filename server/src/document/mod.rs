@@ -5,6 +5,7 @@ mod audience;
 mod conditions;
 mod feed;
 mod presence;
+mod review;
 mod task;
 mod text_change;
 
@@ -13,10 +14,11 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use tokio::sync::mpsc::error::TrySendError;
-use tokio::sync::{broadcast, mpsc, oneshot};
+use tokio::sync::{broadcast, mpsc, oneshot, watch};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use treedoc::review::Board;
 use treedoc::sync::{Author, Batch, CoreConfig, Ledger, Position, Presence};
 use treedoc::{Epoch, Site};
 
@@ -30,6 +32,8 @@ use crate::store::{Record, Store, StoreError};
 use crate::websocket::Encoded;
 use archives::Archives;
 pub use conditions::{Conditions, etag};
+use review::Acted;
+pub use review::Acts;
 pub use text_change::{Changed, TextChange, first_entries};
 
 const COMMAND_QUEUE: usize = 512;
@@ -60,6 +64,8 @@ pub struct Subscription {
     pub feed: broadcast::Receiver<Arc<Bulletin>>,
     /// Ends the connection: with a reason, or without one if it should simply connect again.
     pub dismissal: oneshot::Receiver<Failure>,
+    /// The threads, unless the key only views. They are never behind the feed's flattens.
+    pub board: Option<watch::Receiver<Arc<Board>>>,
 }
 
 /// Messages that are encoded once, for all connections.
@@ -80,6 +86,8 @@ enum Command {
     Read(Reply<Ledger>),
     Change(TextChange, Reply<Changed>),
     Flatten(Reply<Ledger>),
+    ReadBoard(Reply<(Ledger, Board)>),
+    Act(Box<Acts>, Reply<Acted>),
     Note(Site, Note),
 }
 
@@ -244,6 +252,12 @@ impl Documents {
         self.open_ones().retain(|_, document| !document.commands.is_closed());
         let ids: Vec<String> = self.open_ones().keys().cloned().collect();
         let records = self.store.records(&ids).await?;
+        // Alone, a server makes every change to threads itself.
+        if self.cluster.is_some() {
+            for (id, revision) in self.store.threads_revisions(&ids).await? {
+                self.deliver(&id, self.site, Note::Reviewed(revision));
+            }
+        }
         let mut records: HashMap<_, _> =
             records.into_iter().map(|record| (record.id.clone(), record)).collect();
         for id in ids {

@@ -6,14 +6,13 @@ use std::sync::Arc;
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode, header};
-use treedoc::sync::Role;
 
 use super::{App, input};
 use crate::document::Document;
 use crate::failure::Failure;
-use crate::keys::{Fingerprint, Grant, is_well_formed};
+use crate::keys::{Fingerprint, Grant, Role, is_well_formed};
 use crate::limits::Origin;
-use crate::store::Record;
+use crate::store::{Record, StoreError};
 
 fn bearer(headers: &HeaderMap) -> Option<&str> {
     let (scheme, key) =
@@ -80,6 +79,16 @@ impl Access {
         Ok(Access { record, key: key.to_owned(), grant })
     }
 
+    /// Makes the grant's comment key work, for a document from before there were any.
+    pub async fn complete_keys(&self, app: &App) -> Result<(), Failure> {
+        let Some(keyring) = self.record.keyring.completed(&self.grant) else { return Ok(()) };
+        match app.documents.store.replace_keys(&self.record, &keyring, None).await {
+            // Another request was quicker. Whatever it stored has a comment key.
+            Ok(()) | Err(StoreError::Conflict) => Ok(()),
+            Err(error) => Err(error.into()),
+        }
+    }
+
     pub fn require(&self, role: Role) -> Result<(), Failure> {
         if self.grant.role >= role { Ok(()) } else { Err(Failure::forbidden(role)) }
     }
@@ -105,7 +114,7 @@ impl FromRequestParts<Arc<App>> for Access {
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Access, Failure> {
         let DocumentId(id) = DocumentId::from_request_parts(parts, app).await?;
         let access = Access::check(app, &id, document_key(&parts.headers)?).await?;
-        if !parts.method.is_safe() && access.grant.role >= Role::Edit {
+        if !parts.method.is_safe() && access.grant.role >= Role::Comment {
             app.limiter.admit_write(Origin::from_request_parts(parts, app).await?)?;
         }
         Ok(access)

@@ -7,14 +7,14 @@ use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::IntoResponse;
 use serde::Serialize;
 use treedoc::Epoch;
-use treedoc::sync::{Ledger, Role, Version};
+use treedoc::sync::{Ledger, Version};
 
 use super::access::{Access, Creator, DocumentId};
 use super::{App, Shared, input};
 use crate::clock::unix_time;
 use crate::document::{Conditions, first_entries};
 use crate::failure::Failure;
-use crate::keys::{Keyring, Keys, random_key};
+use crate::keys::{Keyring, Keys, Role, random_key};
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::{Receipt, StoreError, blocking};
 
@@ -129,7 +129,7 @@ pub async fn register(
     let keys: Keys = input::json(&headers, body).await?;
     if !keys.are_usable() || keys.first_id() != id {
         return Err(Failure::invalid(
-            "Send three different keys of 32 hexadecimal digits, to the id that follows from the owner key.",
+            "Send different keys of 32 hexadecimal digits, to the id that follows from the owner key.",
         ));
     }
     let (store, conditions) = (&app.documents.store, input::conditions(&headers));

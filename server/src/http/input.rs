@@ -67,8 +67,24 @@ async fn read(body: Body, limit: usize) -> Result<Option<Vec<u8>>, Failure> {
 
 /// An empty body reads as `{}`.
 pub async fn json<T: DeserializeOwned>(headers: &HeaderMap, body: Body) -> Result<T, Failure> {
-    let bytes =
-        read(body, JSON_BYTES).await?.ok_or_else(|| Failure::invalid("The JSON body is too long."))?;
+    parse(
+        headers,
+        read(body, JSON_BYTES).await?.ok_or_else(|| Failure::invalid("The JSON body is too long."))?,
+    )
+}
+
+/// For a body that holds people's words.
+pub async fn long_json<T: DeserializeOwned>(
+    headers: &HeaderMap,
+    body: Body,
+    limit: usize,
+) -> Result<T, Failure> {
+    let message = "The body is too long. A comment may have 32 KiB, and a replacement 64 KiB.";
+    let too_long = || Failure::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", message);
+    parse(headers, read(body, limit).await?.ok_or_else(too_long)?)
+}
+
+fn parse<T: DeserializeOwned>(headers: &HeaderMap, bytes: Vec<u8>) -> Result<T, Failure> {
     refuse_part(headers)?;
     serde_json::from_slice(if bytes.trim_ascii().is_empty() { b"{}" } else { &bytes }).map_err(|error| {
         Failure::invalid(format!("The body is not the JSON that this route takes: {error}."))

@@ -10,8 +10,10 @@ mod input;
 mod keys;
 mod pages;
 mod range;
+mod reviewing;
 mod socket;
 mod text;
+mod threads;
 
 use std::sync::Arc;
 
@@ -19,10 +21,11 @@ use axum::Router;
 use axum::extract::State;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
-use axum::routing::{MethodRouter, get, post};
+use axum::routing::{MethodRouter, get, post, put};
 use ipnet::IpNet;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::set_header::SetResponseHeaderLayer;
+use treedoc::review::Change;
 
 use crate::attachment::Uploads;
 use crate::document::Documents;
@@ -47,17 +50,35 @@ type Shared = State<Arc<App>>;
 
 /// The routes that the OpenAPI file describes.
 fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
+    use threads::{read, write};
+    let settle = |change: Change| {
+        post(move |app, access, ids, headers| write::settle(change, app, access, ids, headers))
+    };
+    let settle_all =
+        |accepts| post(move |app, access, headers| write::settle_all(accepts, app, access, headers));
     vec![
         ("/api/docs", post(documents::create)),
         ("/api/docs/{id}", get(documents::status).put(documents::register).delete(documents::delete)),
         ("/api/docs/{id}/text", get(text::read).put(text::replace)),
         ("/api/docs/{id}/append", post(text::append)),
         ("/api/docs/{id}/flatten", post(documents::flatten)),
-        ("/api/docs/{id}/keys", post(keys::replace)),
+        ("/api/docs/{id}/keys", get(keys::list).post(keys::replace)),
         ("/api/docs/{id}/history", get(history::list).delete(history::prune)),
         ("/api/docs/{id}/history/{revision}", get(history::revision)),
         ("/api/docs/{id}/attachments", get(attachments::list).post(attachments::upload)),
         ("/api/docs/{id}/attachments/{name}", get(attachments::read).delete(attachments::delete)),
+        ("/api/docs/{id}/threads", get(read::list).post(write::start)),
+        ("/api/docs/{id}/threads/{thread}", get(read::one).put(write::revise).delete(write::delete)),
+        ("/api/docs/{id}/threads/{thread}/messages", post(write::reply)),
+        ("/api/docs/{id}/threads/{thread}/messages/{message}", put(write::edit).delete(write::delete)),
+        ("/api/docs/{id}/threads/{thread}/accept", settle(Change::Accept(None))),
+        ("/api/docs/{id}/threads/{thread}/reject", settle(Change::Reject)),
+        ("/api/docs/{id}/threads/{thread}/resolve", settle(Change::Resolve)),
+        ("/api/docs/{id}/threads/{thread}/reopen", settle(Change::Reopen)),
+        ("/api/docs/{id}/suggestions/accept", settle_all(true)),
+        ("/api/docs/{id}/suggestions/reject", settle_all(false)),
+        ("/api/docs/{id}/criticmarkup", get(read::as_critic_markup)),
+        ("/api/docs/{id}/activity", get(read::activity)),
         ("/api/docs/{id}/socket", get(socket::upgrade)),
         ("/api/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
         ("/healthz", get(health)),

@@ -8,13 +8,17 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::{Instant, timeout};
-use treedoc::sync::{Capabilities, Frame, Hello, Ignored, PROTOCOL, Position, ToCore, ToNebula, Welcome};
+use treedoc::review;
+use treedoc::sync::{
+    Capabilities, Frame, Hello, Ignored, PROTOCOL, Position, ToCore, ToNebula, Welcome, with_comment_key,
+};
 
 use super::access::{Access, DocumentId};
+use super::reviewing::Reviewing;
 use super::{App, Shared};
 use crate::document::{Attach, Attached, Bulletin, Document, Subscription};
 use crate::failure::Failure;
-use crate::keys::{Fingerprint, Grant, random};
+use crate::keys::{Fingerprint, Grant, Role, random};
 use crate::limits::{Origin, Seat};
 use crate::websocket::{self, Encoded, Message, WebSocket};
 
@@ -24,7 +28,7 @@ const HEARTBEAT: Duration = Duration::from_secs(3);
 const SILENCE: Duration = Duration::from_secs(45);
 const GREETING: Duration = Duration::from_secs(20);
 const FAREWELL: Duration = Duration::from_secs(3);
-const CAPABILITIES: [&str; 1] = [Capabilities::IGNORED];
+const CAPABILITIES: [&str; 2] = [Capabilities::IGNORED, Capabilities::REVIEW];
 
 pub async fn upgrade(
     State(app): Shared,
@@ -131,6 +135,8 @@ struct Conversation<'a> {
     participant: u32,
     document: Document,
     was_live: bool,
+    /// For a site that knows of threads, and whose key may see them.
+    reviewing: Option<Box<Reviewing>>,
 }
 
 async fn converse(app: &App, id: &str, client: &mut Client, seat: &Seat) -> Result<Infallible, End> {
@@ -147,11 +153,26 @@ async fn converse(app: &App, id: &str, client: &mut Client, seat: &Seat) -> Resu
         let message = format!("This server speaks the protocol up to version {PROTOCOL}. Reload the page.");
         return Err(Failure::new(StatusCode::BAD_REQUEST, "protocol", message).into());
     }
-    let Access { record, grant, .. } = Box::pin(Access::check(app, id, &hello.key)).await?;
+    let access = Box::pin(Access::check(app, id, &hello.key)).await?;
+    if capabilities.has(Capabilities::REVIEW) {
+        // A store that takes no writes must still show the text. The next connection tries again.
+        drop(Box::pin(access.complete_keys(app)).await);
+    }
+    let Access { record, grant, .. } = access;
     let document = Box::pin(app.documents.open(record)).await;
     let participant = u32::from_le_bytes(random());
-    let mut conversation =
-        Conversation { app, client, id, hello, capabilities, grant, participant, document, was_live: false };
+    let mut conversation = Conversation {
+        app,
+        client,
+        id,
+        hello,
+        capabilities,
+        grant,
+        participant,
+        document,
+        was_live: false,
+        reviewing: None,
+    };
     conversation.welcome().await?;
     loop {
         let subscription = Box::pin(conversation.catch_up()).await?;
@@ -160,15 +181,34 @@ async fn converse(app: &App, id: &str, client: &mut Client, seat: &Seat) -> Resu
     }
 }
 
+async fn next_of(reviewing: &mut Option<Box<Reviewing>>) -> Result<(), Failure> {
+    match reviewing {
+        Some(reviewing) => reviewing.next().await,
+        None => std::future::pending().await,
+    }
+}
+
 impl Conversation<'_> {
     async fn welcome(&mut self) -> Result<(), End> {
-        let Grant { role, edit_key, view_key } = self.grant.clone();
+        let Grant { role, edit_key, comment_key, view_key } = self.grant.clone();
         let max_document_bytes = self.app.limiter.limits.max_document_size as u64;
-        let welcome = Welcome { role, edit_key, view_key, participant: self.participant, max_document_bytes };
-        self.client.send(Capabilities::new(&CAPABILITIES).add_to(ToNebula::Welcome(welcome).encode())).await
+        let (role, participant) = (role.for_text(), self.participant);
+        let welcome = Welcome { role, edit_key, view_key, participant, max_document_bytes };
+        let mut frame = Capabilities::new(&CAPABILITIES).add_to(ToNebula::Welcome(welcome).encode());
+        if let Some(key) = comment_key.filter(|_| self.capabilities.has(Capabilities::REVIEW)) {
+            frame = with_comment_key(frame, &key);
+        }
+        self.client.send(frame).await
     }
 
     async fn handle_frame(&mut self, frame: Frame) -> Result<(), End> {
+        if let Some(request) = review::Request::decode(&frame) {
+            // Not `invalid`, at which a site gives up its history.
+            let unread = |error| {
+                Failure::new(StatusCode::BAD_REQUEST, "protocol", format!("Reload the page: {error}."))
+            };
+            return Ok(self.handle_review(request.map_err(unread)?)?);
+        }
         let message = match ToCore::decode(&frame) {
             Ok(message) => message,
             Err(error) => return Box::pin(self.pass_over(Ignored::of(&frame).ok_or(error)?)).await,
@@ -182,6 +222,19 @@ impl Conversation<'_> {
                 }
             }
             _ => return Err(Failure::invalid("A connection says hello only once.").into()),
+        }
+        Ok(())
+    }
+
+    fn handle_review(&mut self, request: review::Request) -> Result<(), Failure> {
+        let reviewing = self.reviewing.as_mut().ok_or_else(|| Failure::forbidden(Role::Comment))?;
+        match request {
+            review::Request::Follow(known) => reviewing.follow(known),
+            review::Request::Submit(submission) => {
+                let target = (self.app.documents.clone(), self.document.clone(), self.id.to_owned());
+                reviewing.submit(submission, &self.hello, target)?;
+            }
+            _ => {}
         }
         Ok(())
     }
@@ -230,13 +283,28 @@ impl Conversation<'_> {
 
     /// Returns when this reader has fallen out of the feed, and must catch up from the log.
     async fn follow(&mut self, subscription: Subscription, seat: &Seat) -> Result<(), End> {
-        let Subscription { catch_up, mut feed, mut dismissal } = subscription;
+        let Subscription { catch_up, mut feed, mut dismissal, board } = subscription;
+        if self.reviewing.is_none() && self.capabilities.has(Capabilities::REVIEW) {
+            self.reviewing = self
+                .grant
+                .role
+                .right()
+                .zip(board)
+                .map(|(right, board)| Box::new(Reviewing::new(right, board)));
+        }
         for bulletin in catch_up {
             self.forward(&bulletin).await?;
         }
         let mut heartbeat = tokio::time::interval_at(Instant::now() + HEARTBEAT, HEARTBEAT);
         heartbeat.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         let reason = loop {
+            // The feed goes first, as it may hold an accepted suggestion's edit, or replace this connection's key.
+            if let Some(reviewing) = &mut self.reviewing
+                && feed.is_empty()
+                && let Some(frames) = reviewing.take_frames()
+            {
+                Box::pin(self.client.send_encoded(&frames)).await?;
+            }
             tokio::select! {
                 bulletin = feed.recv() => match bulletin {
                     Ok(bulletin) => self.forward(&bulletin).await?,
@@ -250,6 +318,7 @@ impl Conversation<'_> {
                     self.app.limiter.admit_message(seat)?;
                     self.handle_frame(frame?).await?;
                 }
+                outcome = next_of(&mut self.reviewing) => outcome?,
                 reason = &mut dismissal => break reason.ok(),
                 _ = heartbeat.tick() => {
                     if self.client.last_heard.elapsed() > SILENCE {

@@ -131,6 +131,7 @@ pub async fn migrate(folder: &Path, url: &str) -> Result<()> {
 async fn earlier_copy(source: &Store, target: &Store, id: &str) -> Result<LeftOut> {
     const DIFFERS: &str = "PostgreSQL holds another version of it, which stays as it is";
     ensure!(source.record(id).await? == target.record(id).await?, DIFFERS);
+    ensure!(source.threads_revision(id).await? == target.threads_revision(id).await?, DIFFERS);
     // An upload leaves the document's row as it is, so the files are compared too.
     let mut left_out = LeftOut::default();
     for file in source.attachments(id).await? {
@@ -213,7 +214,10 @@ pub async fn new_keys(location: &Location, id: &str) -> Result<()> {
     let (store, keys) = (Store::open(location, Tenancy::Shared).await?, Keys::generate());
     let replace = async { store.replace_keys(&store.record(id).await?, &Keyring::new(&keys), None).await };
     replace.await.with_context(|| format!("cannot replace the keys of {id}"))?;
-    for (role, key) in [("owner", &keys.owner_key), ("edit", &keys.edit_key), ("view", &keys.view_key)] {
+    let Keys { owner_key, edit_key, view_key, comment_key } = keys;
+    for (role, key) in
+        [("owner", owner_key), ("edit", edit_key), ("view", view_key), ("comment", comment_key)]
+    {
         say!("{role}\t/d/{id}#{key}");
     }
     Ok(())

@@ -161,7 +161,7 @@ impl Log {
         Ok(Some(epoch))
     }
 
-    fn is_open(&mut self) -> Result<bool> {
+    pub(super) fn is_open(&mut self) -> Result<bool> {
         let epoch = self.position.epoch;
         Ok(matches!(self.stored()?, Stored::Raw { end, .. } if end.epoch == epoch))
     }

@@ -1,4 +1,4 @@
-//! The durable logs and attachments. All SQL is here, and runs on both databases.
+//! The durable logs, threads and attachments. All SQL is here, and runs on both databases.
 //!
 //! A log is stored as compressed `blocks` of closed epochs, followed by raw `entries`. Sparse
 //! `checkpoints` shorten the replay. Where history is pruned, a checkpoint stands at its start.
@@ -21,6 +21,7 @@ mod sql;
 mod sqlite;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod transfer;
 mod usage;
 
@@ -225,15 +226,11 @@ impl Store {
 
     /// The records of those `ids` that exist and can be read.
     pub async fn records(&self, ids: &[String]) -> Result<Vec<Record>> {
-        static SQL: LazyLock<String> = LazyLock::new(|| {
-            let slots: Vec<String> = (1..=IDS_PER_QUERY).map(|slot| format!("${slot}")).collect();
-            format!("{SELECT_DOCS} WHERE id IN ({})", slots.join(", "))
-        });
+        static SQL: LazyLock<String> =
+            LazyLock::new(|| format!("{SELECT_DOCS} WHERE id IN ({})", id_slots()));
         let mut records = Vec::new();
         for ids in ids.chunks(IDS_PER_QUERY) {
-            let padded: Vec<Value> =
-                ids.iter().cycle().take(IDS_PER_QUERY).map(|id| id.as_str().into()).collect();
-            let [rows] = self.read([Statement::new(&SQL, padded)]).await?;
+            let [rows] = self.read([Statement::new(&SQL, padded(ids))]).await?;
             records.extend(rows.iter().flat_map(Record::from_row));
         }
         Ok(records)
@@ -252,14 +249,18 @@ impl Store {
         time: u64,
         receipt: Option<&Receipt>,
     ) -> Result<()> {
+        let mut plan = self.plan_append(id, head, entry, time)?;
+        receipts::sign(&mut plan, id, receipt, time);
+        self.database.write(plan).await
+    }
+
+    fn plan_append(&self, id: &str, head: Position, entry: &[u8], time: u64) -> Result<Vec<Statement>> {
         let next = head.after(entry)?;
         // A flatten changes no text, so it does not count as a modification.
         let modified = if next.epoch == head.epoch { time } else { 0 };
         let numbers = [head.version.0, head.digest, next.digest, modified].map(Value::from);
         let parameters = [id.into()].into_iter().chain(numbers).chain([entry.to_vec().into()]).collect();
-        let mut plan = self.database.append(parameters);
-        receipts::sign(&mut plan, id, receipt, time);
-        self.database.write(plan).await
+        Ok(self.database.append(parameters))
     }
 
     /// Returns once all that can be read of the document is durable. A commit that was cancelled while
@@ -316,6 +317,15 @@ impl Store {
         self.erase_discarded().await;
         Ok(())
     }
+}
+
+/// One prepared statement serves any number of ids up to a full list.
+fn id_slots() -> String {
+    Vec::from_iter((1..=IDS_PER_QUERY).map(|slot| format!("${slot}"))).join(", ")
+}
+
+fn padded(ids: &[String]) -> Vec<Value> {
+    ids.iter().cycle().take(IDS_PER_QUERY).map(|id| id.as_str().into()).collect()
 }
 
 fn lock_folder(folder: &Path) -> anyhow::Result<File> {

@@ -60,9 +60,10 @@ impl Store {
         self.with_log(id, read).await
     }
 
-    /// Checks the log, and the attachments against their hashes.
+    /// Checks the log, that every thread can be read, and the attachments against their hashes.
     pub async fn verify(&self, id: &str) -> Result<()> {
         self.verify_log(id).await?;
+        self.verify_threads(id).await?;
         self.verify_attachments(id).await
     }
 

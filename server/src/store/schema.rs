@@ -74,12 +74,37 @@ const MIGRATIONS: &[&str] = &[
     -- Transactions that write the same row here take turns, on whichever server they run.
     CREATE TABLE locks (name TEXT PRIMARY KEY);
 ",
+    "
+    -- For each document that has had a thread: its last change, and all marks as of the last flatten.
+    CREATE TABLE reviews (
+        doc TEXT PRIMARY KEY REFERENCES docs ON DELETE CASCADE,
+        revision BIGINT NOT NULL,
+        marks BLOB NOT NULL
+    );
+    CREATE TABLE threads (
+        doc TEXT NOT NULL REFERENCES docs ON DELETE CASCADE,
+        id BIGINT NOT NULL,
+        revision BIGINT NOT NULL,
+        body BLOB NOT NULL,
+        PRIMARY KEY (doc, id)
+    );
+    -- The last action that is done for each page that has made any, so that none happens twice.
+    CREATE TABLE senders (
+        doc TEXT NOT NULL REFERENCES docs ON DELETE CASCADE,
+        sender BIGINT NOT NULL,
+        revision BIGINT NOT NULL,
+        done BIGINT NOT NULL,
+        PRIMARY KEY (doc, sender)
+    );
+",
 ];
 
 /// The first format with the table `receipts`.
 pub const WITH_RECEIPTS: i64 = 2;
 /// The first format with the tables `files` and `chunks`.
 pub const WITH_FILES: i64 = 3;
+/// The first format with the tables `reviews`, `threads` and `senders`.
+pub const WITH_THREADS: i64 = 4;
 
 /// What opening a database may do to it.
 #[derive(Clone, Copy, PartialEq)]

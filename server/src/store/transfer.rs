@@ -65,6 +65,9 @@ impl Store {
                 "SELECT id, doc, request, answer, created FROM receipts WHERE doc = $1",
             ));
         }
+        if self.has_threads() {
+            tables.extend(super::threads::TABLES);
+        }
         let mut queries: Vec<_> = tables.iter().map(|(_, select)| of_doc(select)).collect();
         if self.has_files() {
             queries.push(of_doc(SELECT_ATTACHMENTS));

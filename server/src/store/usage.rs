@@ -11,6 +11,8 @@ const SUM_LOGS: &str = "
     SELECT CAST((SELECT COUNT(*) * $1 FROM docs)
         + (SELECT COUNT(*) * $1 FROM receipts)
         + (SELECT COALESCE(SUM(length(body)), 0) FROM entries)
+        + (SELECT COALESCE(SUM(length(body)), 0) FROM threads)
+        + (SELECT COUNT(*) * 32 FROM senders)
         + (SELECT COALESCE(SUM(length(body)), 0) FROM blocks)
         + (SELECT COALESCE(SUM(length(body)), 0) FROM checkpoints) AS BIGINT)";
 

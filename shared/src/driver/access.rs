@@ -1,9 +1,10 @@
 //! Which key a driver uses, and what it learns of the others from the server and the store.
 
 use super::io::{Event, Io, Ticket};
-use super::keys::Keys;
+use super::keys::{Keys, Mode};
 use super::store::{self, KeyUpdate, StoreRequest};
-use crate::sync::{Role, Welcome};
+use crate::review::Right;
+use crate::sync::{Frame, Role, Welcome, comment_key_in};
 
 #[derive(Debug)]
 pub(super) struct Access {
@@ -11,7 +12,9 @@ pub(super) struct Access {
     /// The keys to try, in order.
     candidates: Vec<String>,
     tried: usize,
-    viewing: bool,
+    mode: Mode,
+    /// That of the welcome which is being handled.
+    comment_key: Option<String>,
     /// As far as is known; the server has the last word.
     role: Option<Role>,
     storing: Vec<Storing>,
@@ -29,18 +32,36 @@ struct Storing {
 impl Access {
     /// `offered` is the key in the link that was opened.
     pub fn new(keys: Keys, offered: Option<&str>) -> Access {
-        // A view link shows what its readers see, even to the owner.
-        let viewing = keys.view_key.is_some() && (!keys.can_edit() || offered == keys.view_key.as_deref());
-        let mut candidates: Vec<String> = keys.for_mode(viewing).cloned().collect();
+        let is_offered = |key: &Option<String>| key.is_some() && key.as_deref() == offered;
+        // A lesser link shows what its holders see, even to the owner.
+        let mode = if is_offered(&keys.view_key) {
+            Mode::Viewing
+        } else if is_offered(&keys.comment_key) || (keys.comment_key.is_some() && !keys.can_edit()) {
+            Mode::Commenting
+        } else if keys.view_key.is_some() && !keys.can_edit() {
+            Mode::Viewing
+        } else {
+            Mode::Editing
+        };
+        let mut candidates: Vec<String> = keys.for_mode(mode).cloned().collect();
         if let Some(unknown) = offered.filter(|key| !keys.contains(key)) {
             candidates.insert(0, unknown.into());
         }
-        let role = match viewing {
-            true => Some(Role::View),
-            false if keys.owner_key.is_some() => Some(Role::Owner),
-            false => keys.edit_key.is_some().then_some(Role::Edit),
+        let role = match mode {
+            Mode::Viewing | Mode::Commenting => Some(Role::View),
+            Mode::Editing if keys.owner_key.is_some() => Some(Role::Owner),
+            Mode::Editing => keys.edit_key.is_some().then_some(Role::Edit),
         };
-        Access { keys, candidates, tried: 0, viewing, role, storing: Vec::new(), lookup: None }
+        Access {
+            keys,
+            candidates,
+            tried: 0,
+            mode,
+            comment_key: None,
+            role,
+            storing: Vec::new(),
+            lookup: None,
+        }
     }
 
     pub fn keys(&self) -> &Keys {
@@ -57,11 +78,25 @@ impl Access {
     }
 
     pub fn is_viewing(&self) -> bool {
-        self.viewing
+        self.mode != Mode::Editing
+    }
+
+    /// What the key allows in threads, if anything.
+    pub fn right(&self) -> Option<Right> {
+        match self.role? {
+            Role::Owner => Some(Right::Owner),
+            Role::Edit => Some(Right::Edit),
+            Role::View => (self.mode == Mode::Commenting).then_some(Right::Comment),
+        }
+    }
+
+    /// A [`Welcome`] cannot gain a field, so its comment key is read from the frame.
+    pub fn hear(&mut self, frame: &Frame) {
+        self.comment_key = comment_key_in(frame);
     }
 
     pub fn shelf(&self) -> String {
-        store::shelf(&self.keys.id, self.viewing)
+        store::shelf(&self.keys.id, self.is_viewing())
     }
 
     /// Moves on from a key that will not do, and says whether another is left.
@@ -79,7 +114,12 @@ impl Access {
         confirmed.edit_key = welcome.edit_key;
         confirmed.view_key = Some(welcome.view_key);
         self.role = Some(welcome.role);
-        self.viewing = welcome.role == Role::View;
+        confirmed.comment_key = self.comment_key.take();
+        self.mode = match welcome.role {
+            Role::View if confirmed.comment_key.is_some() => Mode::Commenting,
+            Role::View => Mode::Viewing,
+            Role::Edit | Role::Owner => Mode::Editing,
+        };
         self.confirm(confirmed, io);
     }
 
@@ -93,7 +133,7 @@ impl Access {
 
     pub fn replace_owner_key(&mut self, key: String, io: &mut Io) {
         self.confirm(Keys { owner_key: Some(key), ..Keys::none(&self.keys.id) }, io);
-        self.candidates = self.keys.for_mode(self.viewing).cloned().collect();
+        self.candidates = self.keys.for_mode(self.mode).cloned().collect();
         self.tried = 0;
     }
 
@@ -142,7 +182,7 @@ impl Access {
         let Some(stored) = stored else { return };
         let unregistered = self.keys.unregistered;
         self.keys = Keys { unregistered, ..self.keys.clone().filled_from(&stored) };
-        let fresh = stored.for_mode(self.viewing).filter(|key| !self.candidates.contains(key));
+        let fresh = stored.for_mode(self.mode).filter(|key| !self.candidates.contains(key));
         self.candidates = fresh.chain(&self.candidates).cloned().collect();
         self.tried = 0;
     }

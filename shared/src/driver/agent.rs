@@ -5,9 +5,11 @@ use std::sync::Arc;
 use super::access::Access;
 use super::config::{Config, Purpose};
 use super::connection::{Connection, Due};
+use super::editing;
 use super::io::{Event, Io, NetworkReply, Ticket};
 use super::journal::{Journal, Revived};
 use super::keys::Keys;
+use super::review::{self, Review};
 use super::socket::Stage;
 use super::startup::{Found, Overdue, Startup};
 use super::status::{Problem, Remedy};
@@ -15,11 +17,12 @@ use super::store::{RecoveredCopy, StoreError, StoreReply};
 use super::sweep::{Holdings, Scope, Sweep};
 use super::tabs::Tabs;
 use crate::Error;
+use crate::diff::Replacement;
 use crate::sync::{
     self, Capabilities, Frame, Nebula, News, Recovery, Refusal, RefusalCode, Role, ToNebula, Welcome,
 };
 
-const CAPABILITIES: [&str; 1] = [Capabilities::IGNORED];
+const CAPABILITIES: [&str; 2] = [Capabilities::IGNORED, Capabilities::REVIEW];
 const NO_KEY: &str = "This link lacks its key, the part after #. Ask for the whole link.";
 const ONLY_VIEWS: &str =
     "This link only lets you read, so it cannot deliver your edits. Ask for an edit link.";
@@ -36,6 +39,7 @@ pub(super) struct Agent {
     pub startup: Startup,
     pub sweep: Sweep,
     pub tabs: Tabs,
+    pub review: Review,
     /// The site is about to be replaced, so nothing may be typed into it.
     is_withdrawn: bool,
     /// The properties to set again, while a lost document is being put back.
@@ -59,6 +63,7 @@ impl Agent {
             startup,
             sweep: Sweep::default(),
             tabs: Tabs::default(),
+            review: Review::new(config.review_secret.clone(), &mut io),
             is_withdrawn: false,
             putting_back: None,
             is_closed: false,
@@ -80,6 +85,12 @@ impl Agent {
     pub fn handle_tick(&mut self) {
         self.connection.handle_tick(&mut self.io);
         self.journal.handle_tick();
+        let is_offline = self.connection.has_failed() || self.connection.is_halted();
+        self.review.handle_tick(
+            &mut self.nebula,
+            is_offline && self.connection.capabilities().is_none(),
+            &mut self.io,
+        );
         if self.config.purpose.minds_others() {
             self.sweep.handle_tick(&mut self.io);
         }
@@ -133,6 +144,10 @@ impl Agent {
             } else {
                 None
             });
+        } else if self.review.awaits(ticket) {
+            if self.review.handle_store(ticket, reply, &mut self.nebula, &mut self.io) {
+                self.tabs.hint(review::HINT);
+            }
         } else if self.access.is_storing(ticket) {
             self.access.handle_stored(ticket, reply.is_ok(), &mut self.io);
         } else {
@@ -164,6 +179,7 @@ impl Agent {
                 if socket.stage == Stage::Greeted {
                     socket.capabilities = Capabilities::of(&frame);
                 }
+                self.access.hear(&frame);
                 self.handle_frame(frame);
             }
             (NetworkReply::Closed, Some(_)) => self.connection.handle_closed(&mut self.io),
@@ -173,6 +189,9 @@ impl Agent {
 
     pub fn handle_broadcast(&mut self, broadcast: &Frame) {
         self.tabs.hear(broadcast, &mut self.nebula);
+        if matches!(broadcast, Frame::Text(text) if text == review::HINT) && !self.is_closed {
+            self.review.handle_hint(&mut self.io);
+        }
         self.settle();
     }
 
@@ -188,7 +207,9 @@ impl Agent {
         if !self.connection.has_reached(Stage::Greeted) {
             self.nebula.disconnect();
         }
-        if self.nebula.is_saved() {
+        self.review.set_actor(self.config.person.as_ref(), self.access.right(), &mut self.io);
+        self.review.speak(self.connection.socket(), &self.nebula, &mut self.io);
+        if self.nebula.is_saved() && !self.review.is_waiting() {
             self.connection.forget_failures();
         }
     }
@@ -200,6 +221,7 @@ impl Agent {
                 self.journal.modified = self.io.now;
                 return self.io.tell(Event::Changed(effects));
             }
+            News::Other(frame) => return self.review.handle_frame(&frame, &mut self.nebula, &mut self.io),
         };
         match event {
             sync::Event::Loaded => self.io.tell(Event::Loaded),
@@ -250,6 +272,7 @@ impl Agent {
     fn load(&mut self, revived: Option<Revived>) {
         self.withdraw();
         self.journal.restart(revived.as_ref());
+        let marks = std::mem::take(self.nebula.marks_mut());
         self.nebula = match revived {
             Some(revived) => revived.nebula,
             None if self.access.keys().unregistered => {
@@ -258,6 +281,7 @@ impl Agent {
             }
             None => Nebula::new(self.io.new_site(), self.config.author),
         };
+        *self.nebula.marks_mut() = marks;
         self.is_withdrawn = false;
         if self.nebula.position().is_some() {
             self.io.tell(Event::Loaded);
@@ -409,27 +433,36 @@ impl Agent {
     }
 
     /// Makes the user's change to the site, if it takes any just now.
-    pub fn change(
-        &mut self,
-        change: impl FnOnce(&mut Nebula, &Config) -> Result<(), Error>,
-    ) -> Result<(), Error> {
+    pub fn change(&mut self, change: impl FnOnce(&mut Agent) -> Result<(), Error>) -> Result<(), Error> {
         if self.access.is_viewing() {
             return Err(Error::ReadOnly);
         }
         if !self.is_editable() {
             return Err(Error::Malformed("there is no text to edit yet"));
         }
-        let made = change(&mut self.nebula, &self.config);
+        let made = change(self);
         if made.is_ok() {
             self.journal.modified = self.io.now;
         }
         made
     }
 
+    pub fn edit(&mut self, changes: &[Replacement]) -> Result<(), Error> {
+        self.change(|Agent { nebula, config, review, io, .. }| {
+            let signer = config.person.as_ref().map(|person| (config.author, person));
+            let edit =
+                |nebula: &mut Nebula| editing::edit(nebula, changes, signer, config.max_document_bytes);
+            // One key neither takes a passage away nor brings one back, and must cost nothing more.
+            let is_one_key =
+                |change: &Replacement| change.range.len() <= 1 && change.text.chars().nth(1).is_none();
+            if changes.iter().all(is_one_key) { edit(nebula) } else { review.watch(nebula, io, edit) }
+        })
+    }
+
     pub fn set_property(&mut self, key: &str, value: &str) -> Result<(), Error> {
         if self.nebula.replica().property(key) == Some(value) {
             return Ok(());
         }
-        self.change(|nebula, _| nebula.set_property(key, value))
+        self.change(|agent| agent.nebula.set_property(key, value))
     }
 }

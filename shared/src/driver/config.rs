@@ -43,6 +43,11 @@ pub struct Config {
     pub max_document_bytes: usize,
     /// What the server may want before it creates a document.
     pub token: Option<String>,
+    /// Turns [threads](crate::review) on. It signs this person's words, so it must be random, and the same
+    /// for all drivers on the store. The host must then serve [`StoreRequest::ReadReview`] and `WriteReview`.
+    ///
+    /// [`StoreRequest::ReadReview`]: super::StoreRequest::ReadReview
+    pub review_secret: Option<String>,
 }
 
 impl Config {
@@ -71,6 +76,7 @@ impl Config {
             person: None,
             max_document_bytes: usize::MAX,
             token: None,
+            review_secret: None,
         }
     }
 }

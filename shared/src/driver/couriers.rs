@@ -28,9 +28,9 @@ impl Team {
     }
 
     pub fn has_delivered(&self) -> bool {
-        let Agent { nebula, journal, sweep, .. } = &self.agent;
-        let is_stored = journal.is_settled() && !journal.would_lose_text(nebula);
-        nebula.is_saved() && is_stored && !sweep.is_running() && !self.has_couriers()
+        let Agent { nebula, journal, sweep, review, .. } = &self.agent;
+        let is_stored = journal.is_settled() && !journal.would_lose_text(nebula) && review.is_settled();
+        nebula.is_saved() && review.is_saved() && is_stored && !sweep.is_running() && !self.has_couriers()
     }
 
     pub fn for_each(&mut self, act: &mut dyn FnMut(&mut Agent)) {
@@ -70,7 +70,8 @@ impl Team {
         if is_needless || !agent.connection.has_reached(Stage::CaughtUp) {
             return;
         }
-        let config = Config { purpose, keys: agent.access.keys().clone(), ..agent.config.clone() };
+        let keys = agent.access.keys().clone();
+        let config = Config { purpose, keys, review_secret: None, ..agent.config.clone() };
         self.couriers.push(Team::new(config, agent.io.random(), agent.io.now));
     }
 

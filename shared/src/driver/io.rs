@@ -87,6 +87,8 @@ pub enum Event {
     PutBack(Arc<RecoveredCopy>),
     /// A view key found waiting edits in the store, and the server has turned those away.
     EditsTurnedAway,
+    /// [`Driver::threads`](super::Driver::threads), their marks or the deeds have changed.
+    ThreadsChanged,
 }
 
 /// The driver's side of the outer world: the time, chance, and what waits to be polled.

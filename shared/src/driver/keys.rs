@@ -13,6 +13,9 @@ pub struct Keys {
     pub owner_key: Option<String>,
     /// Writes, and reads history.
     pub edit_key: Option<String>,
+    /// Reads the current text, comments and suggests.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub comment_key: Option<String>,
     /// Reads the current text.
     pub view_key: Option<String>,
     /// The document was made here, and is not known to have reached the server.
@@ -20,11 +23,26 @@ pub struct Keys {
     pub unregistered: bool,
 }
 
+/// What a driver uses its keys for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Mode {
+    Viewing,
+    /// For the text, this is viewing.
+    Commenting,
+    Editing,
+}
+
 fn id_of(owner_key: &str) -> String {
     hex::encode(&Sha256::digest(format!("nebulapad id {owner_key}"))[..16])
 }
 
 impl Keys {
+    /// The comment key that goes with an edit key until it is replaced. So a document has one that was
+    /// made before there were any.
+    pub fn first_comment_key(edit_key: &str) -> String {
+        hex::encode(&Sha256::digest(format!("nebulapad comment {edit_key}"))[..16])
+    }
+
     /// No key yet.
     pub fn none(id: &str) -> Keys {
         Keys { id: id.into(), ..Keys::default() }
@@ -33,11 +51,12 @@ impl Keys {
     /// A new document's, from secret random bytes. The server derives the id in the same way, so
     /// this works offline.
     pub fn generate(random: [u8; 48]) -> Keys {
-        let owner_key = hex::encode(&random[..16]);
+        let (owner_key, edit_key) = (hex::encode(&random[..16]), hex::encode(&random[16..32]));
         Keys {
             id: id_of(&owner_key),
             owner_key: Some(owner_key),
-            edit_key: Some(hex::encode(&random[16..32])),
+            comment_key: Some(Keys::first_comment_key(&edit_key)),
+            edit_key: Some(edit_key),
             view_key: Some(hex::encode(&random[32..])),
             unregistered: true,
         }
@@ -55,7 +74,8 @@ impl Keys {
 
     /// The key for a link that people may copy: never the owner's, unless no other edits.
     pub fn link_key(&self) -> &str {
-        self.edit_key.as_deref().or(self.owner_key.as_deref()).or(self.view_key.as_deref()).unwrap_or("")
+        let keys = [&self.edit_key, &self.owner_key, &self.comment_key, &self.view_key];
+        keys.into_iter().flatten().next().map_or("", String::as_str)
     }
 
     /// These keys, with those that they lack from `other`.
@@ -64,22 +84,26 @@ impl Keys {
             id: self.id,
             owner_key: self.owner_key.or_else(|| other.owner_key.clone()),
             edit_key: self.edit_key.or_else(|| other.edit_key.clone()),
+            comment_key: self.comment_key.or_else(|| other.comment_key.clone()),
             view_key: self.view_key.or_else(|| other.view_key.clone()),
             unregistered: self.unregistered && other.unregistered,
         }
     }
 
-    /// Those worth trying for viewing or for editing, the greatest first.
-    pub(super) fn for_mode(&self, viewing: bool) -> impl Iterator<Item = &String> {
-        let keys = match viewing {
-            true => [self.view_key.as_ref(), None],
-            false => [self.owner_key.as_ref(), self.edit_key.as_ref()],
+    /// Those worth trying in a mode, the greatest first.
+    pub(super) fn for_mode(&self, mode: Mode) -> impl Iterator<Item = &String> {
+        let keys = match mode {
+            Mode::Viewing => [self.view_key.as_ref(), None],
+            Mode::Commenting => [self.comment_key.as_ref(), None],
+            Mode::Editing => [self.owner_key.as_ref(), self.edit_key.as_ref()],
         };
         keys.into_iter().flatten()
     }
 
     pub(super) fn contains(&self, key: &str) -> bool {
-        [&self.owner_key, &self.edit_key, &self.view_key].iter().any(|held| held.as_deref() == Some(key))
+        [&self.owner_key, &self.edit_key, &self.comment_key, &self.view_key]
+            .iter()
+            .any(|held| held.as_deref() == Some(key))
     }
 
     /// The body of the request that creates the document.

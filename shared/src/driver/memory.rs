@@ -14,6 +14,7 @@ pub struct MemoryStore {
     keys: Option<Keys>,
     strands: BTreeMap<String, (Strand, BTreeMap<u32, Vec<u8>>)>,
     copies: BTreeMap<String, Arc<RecoveredCopy>>,
+    review: BTreeMap<String, Vec<u8>>,
 }
 
 impl MemoryStore {
@@ -25,6 +26,20 @@ impl MemoryStore {
             StoreRequest::Write(write) => self.write(write)?,
             StoreRequest::Remember(update) => self.remember(&update),
             StoreRequest::Discard(key) => drop(self.copies.remove(&key)),
+            StoreRequest::ReadReview(prefix) => {
+                let records = self.review.iter().filter(|(key, _)| key.starts_with(&prefix));
+                return Ok(StoreReply::Records(
+                    records.map(|(key, bytes)| (key.clone(), bytes.clone())).collect(),
+                ));
+            }
+            StoreRequest::WriteReview(records) => {
+                for (key, bytes) in records {
+                    match bytes {
+                        Some(bytes) => self.review.insert(key, bytes),
+                        None => self.review.remove(&key),
+                    };
+                }
+            }
         }
         Ok(StoreReply::Done)
     }

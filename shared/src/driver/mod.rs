@@ -54,6 +54,7 @@ mod io;
 mod journal;
 mod keys;
 mod memory;
+mod review;
 mod socket;
 mod startup;
 mod status;
@@ -71,6 +72,7 @@ use couriers::Team;
 pub use io::{Event, NetworkReply, NetworkRequest, Ticket};
 pub use keys::Keys;
 pub use memory::MemoryStore;
+pub use review::Deed;
 use socket::Stage;
 pub use status::{Delivery, Keeping, Problem, Remedy, Status};
 pub use store::{Inventory, KeyUpdate, RecoveredCopy, StoreError, StoreReply, StoreRequest, Strand, Write};
@@ -138,8 +140,9 @@ impl Driver {
     /// The next thing to do in the store. Edits gather until this is called, so a host may paint first.
     pub fn poll_store(&mut self, now: u64) -> Option<(Ticket, StoreRequest)> {
         self.set_time(now);
-        self.team.poll(|Agent { journal, nebula, access, io, .. }| {
+        self.team.poll(|Agent { journal, nebula, access, review, io, .. }| {
             journal.write_if_ready(nebula, access, io);
+            review.write_if_ready(nebula, false, io);
             io.store.pop_front()
         })
     }
@@ -190,6 +193,7 @@ impl Driver {
         self.team.for_each(&mut |agent| {
             if agent.nebula.position().is_some() {
                 agent.journal.store_again();
+                agent.review.store_again();
             }
         });
     }
@@ -197,8 +201,9 @@ impl Driver {
     /// The program may end before another reply comes. Start what [`Driver::poll_store`] now gives.
     pub fn handle_ending(&mut self, now: u64) {
         self.set_time(now);
-        self.team.for_each(&mut |Agent { journal, nebula, access, io, .. }| {
-            journal.write_last(nebula, access, io)
+        self.team.for_each(&mut |Agent { journal, nebula, access, review, io, .. }| {
+            journal.write_last(nebula, access, io);
+            review.write_if_ready(nebula, true, io);
         });
     }
 
@@ -209,7 +214,10 @@ impl Driver {
 
     /// Closes, and writes nothing more, as the document is being deleted.
     pub fn abandon(&mut self) {
-        self.team.for_each(&mut |agent| agent.journal.abandon());
+        self.team.for_each(&mut |agent| {
+            agent.journal.abandon();
+            agent.review.abandon();
+        });
         self.close();
     }
 
@@ -227,10 +235,10 @@ impl Driver {
 
     /// Where the edits are.
     pub fn status(&self) -> Status {
-        let Agent { connection, nebula, journal, startup, access, .. } = &self.team.agent;
+        let Agent { connection, nebula, journal, startup, access, review, .. } = &self.team.agent;
         let delivery = if connection.problem.is_some() {
             Delivery::Error
-        } else if nebula.is_saved() && !self.team.has_couriers() {
+        } else if nebula.is_saved() && review.is_saved() && !self.team.has_couriers() {
             Delivery::Saved
         } else if connection.has_reached(Stage::CaughtUp) {
             Delivery::Saving
@@ -241,11 +249,18 @@ impl Driver {
         };
         let keeping = match journal.keeping() {
             Keeping::Kept | Keeping::Writing if startup.is_overdue() => Keeping::Stalled,
+            Keeping::Kept => review.keeping(),
             keeping => keeping,
         };
-        let problem = connection.problem.clone();
-        let is_editable = self.team.agent.is_editable();
-        Status { delivery, keeping, waiting: nebula.is_waiting(), problem, is_editable, role: access.role() }
+        Status {
+            delivery,
+            keeping,
+            waiting: nebula.is_waiting() || review.is_waiting(),
+            problem: connection.problem.clone(),
+            is_editable: self.team.agent.is_editable(),
+            can_comment: review.is_allowed(),
+            role: access.role(),
+        }
     }
 
     /// The document's title, or failing that its first words.
@@ -265,7 +280,7 @@ impl Driver {
 
     /// Whether ending now would lose text that is neither on the server nor in the store.
     pub fn would_lose_text(&self) -> bool {
-        self.team.agent.journal.would_lose_text(self.nebula())
+        self.team.agent.journal.would_lose_text(self.nebula()) || self.team.agent.review.would_lose_words()
     }
 
     /// Whether it is safe to end: all is saved, with the edits that it has found in the store, and the
@@ -298,10 +313,7 @@ impl Driver {
     /// [`diff::words`](crate::diff::words) gives them. Lines end in LF alone.
     pub fn edit(&mut self, now: u64, changes: &[Replacement]) -> Result<(), Error> {
         self.act(now, |agent| {
-            agent.change(|nebula, config| {
-                let signer = config.person.as_ref().map(|person| (config.author, person));
-                editing::edit(nebula, changes, signer, config.max_document_bytes)
-            })?;
+            agent.edit(changes)?;
             if changes.iter().any(|change| !change.range.is_empty()) {
                 agent.connection.handle_deletion(&mut agent.io);
             }
@@ -312,7 +324,7 @@ impl Driver {
     /// Adds whatever only `shown` has, for an editor that was found to differ from the replica.
     /// Only a fault does that, and what either lacks may be somebody's words, so nothing is deleted.
     pub fn adopt_surplus(&mut self, now: u64, shown: &Text) -> Result<(), Error> {
-        self.act(now, |agent| agent.change(|nebula, _| editing::adopt_surplus(nebula, shown)))
+        self.act(now, |agent| agent.change(|agent| editing::adopt_surplus(&mut agent.nebula, shown)))
     }
 
     /// Sets a property, unless it has that value.

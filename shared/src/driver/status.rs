@@ -10,13 +10,15 @@ pub struct Status {
     pub delivery: Delivery,
     /// How it stands with the store.
     pub keeping: Keeping,
-    /// Whether it holds edits that the server may lack.
+    /// Whether it holds edits, or actions in threads, that the server may lack.
     pub waiting: bool,
     /// What is wrong, exactly if `delivery` is [`Delivery::Error`].
     pub problem: Option<Problem>,
     /// Whether it takes edits: it has a text, and a key that does not only view.
     pub is_editable: bool,
-    /// What the key allows, as far as is known.
+    /// Whether it shows threads and takes actions.
+    pub can_comment: bool,
+    /// What the key allows with the text, as far as is known. The comment key only views it.
     pub role: Option<Role>,
 }
 

@@ -76,6 +76,10 @@ pub enum StoreRequest {
     Remember(KeyUpdate),
     /// Delete the recovered copy that has this key.
     Discard(String),
+    /// Reply with those of the document's records about threads whose keys start with this, in their order.
+    ReadReview(String),
+    /// Store these records about threads, and delete those without bytes, in one transaction.
+    WriteReview(Vec<(String, Option<Vec<u8>>)>),
 }
 
 /// What came of a [`StoreRequest`] that succeeded.
@@ -86,6 +90,8 @@ pub enum StoreReply {
     Inventory(Inventory),
     /// For a read: the strand and its records in order, unless it is gone.
     Strand(Option<(Strand, Vec<Vec<u8>>)>),
+    /// For a read of records about threads.
+    Records(Vec<(String, Vec<u8>)>),
     /// For all others.
     Done,
 }

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use crate::sync::{Frame, Nebula};
 
-/// From a driver that has just started, and would like the others' waiting edits. All else is a record.
+/// From a driver that has just started, and would like the others' waiting edits. Binary frames are records.
 const GREETING: &str = "hello";
 
 #[derive(Debug, Default)]
@@ -29,6 +29,11 @@ impl Tabs {
         if self.has_joined {
             self.outbox.push_back(Frame::Binary(record));
         }
+    }
+
+    /// Also from a driver that has not joined.
+    pub fn hint(&mut self, hint: &str) {
+        self.outbox.push_back(Frame::Text(hint.into()));
     }
 
     pub fn poll(&mut self) -> Option<Frame> {

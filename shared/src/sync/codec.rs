@@ -49,7 +49,7 @@ struct Context {
 
 const FRESH: Context = Context { next_name: NO_NAME, flat: 0, counter: 0 };
 
-pub(super) struct Writer {
+pub(crate) struct Writer {
     tags: Vec<u8>,
     numbers: Vec<u8>,
     references: Vec<u8>,
@@ -158,6 +158,10 @@ impl Writer {
         self.number(count as u64);
     }
 
+    pub fn flag(&mut self, is_set: bool) {
+        self.number(is_set);
+    }
+
     pub fn hash(&mut self, value: u64) {
         self.references.extend_from_slice(&value.to_le_bytes());
     }
@@ -256,7 +260,7 @@ impl Writer {
     }
 }
 
-pub(super) struct Reader<'a> {
+pub(crate) struct Reader<'a> {
     tags: &'a [u8],
     numbers: &'a [u8],
     references: &'a [u8],
@@ -300,6 +304,10 @@ impl<'a> Reader<'a> {
     /// A counted list. Every item takes input, so a false count cannot claim memory.
     pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
         (0..self.number::<u64>()?).map(|_| item(self)).collect()
+    }
+
+    pub fn flag(&mut self) -> Result<bool, Error> {
+        Ok(self.number::<u8>()? != 0)
     }
 
     pub fn hash(&mut self) -> Result<u64, Error> {
@@ -411,6 +419,7 @@ impl<'a> Reader<'a> {
 }
 
 /// The first byte of every binary frame and stored record. A new layout takes a new byte.
+/// Those from 20 to 26 are in `review/wire.rs`.
 pub(super) mod kind {
     pub const EDITS: u8 = 1;
     pub const FLATTEN: u8 = 2;

@@ -44,15 +44,18 @@ pub enum Event {
 pub(crate) enum News {
     Event(Event),
     Changed(Vec<Effect>),
+    /// A binary frame that is not about the log, with its parts joined.
+    Other(Vec<u8>),
 }
 
-impl From<News> for Event {
-    fn from(news: News) -> Event {
-        match news {
-            News::Event(event) => event,
+impl News {
+    pub(super) fn into_event(self) -> Option<Event> {
+        match self {
+            News::Event(event) => Some(event),
             News::Changed(effects) => {
-                Event::Spliced(effects.into_iter().filter_map(Effect::into_splice).collect())
+                Some(Event::Spliced(effects.into_iter().filter_map(Effect::into_splice).collect()))
             }
+            News::Other(_) => None,
         }
     }
 }
@@ -69,6 +72,10 @@ impl Events {
         if !effects.is_empty() {
             self.0.push_back(News::Changed(effects));
         }
+    }
+
+    pub fn push_other(&mut self, frame: Vec<u8>) {
+        self.0.push_back(News::Other(frame));
     }
 
     pub fn pop(&mut self) -> Option<News> {

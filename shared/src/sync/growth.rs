@@ -32,6 +32,9 @@ impl Capabilities {
     /// From a core: it passes over messages that it does not know. From a site: it wants to hear of each.
     pub const IGNORED: &str = "ignored";
 
+    /// From a core: it keeps [threads](crate::review). From a site: it wants the comment key in its welcome.
+    pub const REVIEW: &str = "review";
+
     /// State only those that your own code handles.
     pub fn new(names: &[&str]) -> Capabilities {
         Capabilities(names.iter().map(|name| name.to_string()).collect())
@@ -59,11 +62,34 @@ impl Capabilities {
 
     /// The greeting, which must state none yet, stating these.
     pub fn add_to(&self, greeting: Frame) -> Frame {
-        let Frame::Text(text) = &greeting else { return greeting };
-        let Some(fields) = text.strip_suffix('}') else { return greeting };
-        let names = serde_json::to_string(&self.0).expect("a list of strings is JSON");
-        Frame::Text(format!(r#"{fields},"capabilities":{names}}}"#))
+        with_field(
+            greeting,
+            "capabilities",
+            &serde_json::to_string(&self.0).expect("a list of strings is JSON"),
+        )
     }
+}
+
+fn with_field(message: Frame, name: &str, json: &str) -> Frame {
+    let Frame::Text(text) = &message else { return message };
+    let Some(fields) = text.strip_suffix('}') else { return message };
+    Frame::Text(format!(r#"{fields},"{name}":{json}}}"#))
+}
+
+/// The `welcome` with the document's comment key, for a site that holds it or a greater one.
+pub fn with_comment_key(welcome: Frame, key: &str) -> Frame {
+    with_field(welcome, "comment_key", &serde_json::to_string(key).expect("a string is JSON"))
+}
+
+pub(crate) fn comment_key_in(frame: &Frame) -> Option<String> {
+    #[derive(Deserialize)]
+    struct Stated {
+        comment_key: String,
+    }
+    let Frame::Text(text) = frame else { return None };
+    // Most messages are rosters, which need not be read twice.
+    let stated = text.contains("comment_key").then(|| serde_json::from_str::<Stated>(text))?;
+    stated.ok().map(|stated| stated.comment_key)
 }
 
 /// A message from a later version, which the core passes over.

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use super::{Author, ClosedEpoch, Entry, Ledger, Position, Revision};
 use crate::replica::Observer;
+use crate::review::Marks;
 use crate::{Error, Op, Outcome, Replica, Site, Text};
 
 #[derive(Debug, Clone)]
@@ -18,6 +19,8 @@ pub(super) struct Layers {
     pub black: VecDeque<(Author, Op)>,
     /// Whether an operation has left the backlog since this was last cleared.
     pub released: bool,
+    /// They cross each flatten with the black operations.
+    pub marks: Marks,
     /// Whom such an operation is put down to.
     fallback: Author,
 }
@@ -39,7 +42,8 @@ impl<O: Observer> Observer for Releasing<'_, O> {
 
 impl Layers {
     pub fn new(cyan: Ledger, site: Site, fallback: Author) -> Layers {
-        Layers { view: cyan.fork(site), cyan, black: VecDeque::new(), released: false, fallback }
+        let (view, marks) = (cyan.fork(site), Marks::default());
+        Layers { view, cyan, black: VecDeque::new(), released: false, marks, fallback }
     }
 
     /// Takes an operation that another site holds as black.
@@ -116,6 +120,7 @@ impl Layers {
         let cyan = &self.cyan.replica;
         let unsettled = self.black.drain(..).filter(|(_, op)| !matches!(op, Op::Set(_)) || !cyan.holds(op));
         self.black = cyan.tree.translate(unsettled).into();
+        self.marks.cross(&self.cyan, next);
         self.cyan.flatten();
         self.cyan.position = next;
 

@@ -39,7 +39,7 @@
 
 mod archive_reader;
 mod authorship;
-mod codec;
+pub(crate) mod codec;
 mod core;
 mod events;
 mod growth;
@@ -60,7 +60,8 @@ pub use archive_reader::ArchiveReader;
 pub use authorship::{Author, Person};
 pub(crate) use events::News;
 pub use events::{Event, Recovery};
-pub use growth::{Capabilities, Ignored};
+pub(crate) use growth::comment_key_in;
+pub use growth::{Capabilities, Ignored, with_comment_key};
 pub use history::{Change, Passage, VERSION_PREFIX, merge_revisions};
 pub use ledger::Ledger;
 pub use log::{Archive, ClosedEpoch, Edit, Entry, Flatten, Position, Revision, Version};

@@ -16,6 +16,7 @@ use super::{
 use crate::diff::Replacement;
 use crate::error::CARRIAGE_RETURN;
 use crate::replica::Observer;
+use crate::review::Marks;
 use crate::{Disambiguator, Effect, Epoch, Error, Op, Outcome, Replica, Site, Tree, diff};
 
 /// No log reaches this epoch.
@@ -128,6 +129,14 @@ impl Nebula {
         !other.is_waiting() || (same_names && other.black().all(|op| self.layers.view.holds(op)))
     }
 
+    pub(crate) fn marks(&self) -> &Marks {
+        &self.layers.marks
+    }
+
+    pub(crate) fn marks_mut(&mut self) -> &mut Marks {
+        &mut self.layers.marks
+    }
+
     /// Who wrote the text in `range`.
     pub fn authors(&self, range: Range<usize>) -> Vec<(Range<usize>, Author)> {
         self.layers.cyan.authorship.spans(&self.layers.view.tree, range, self.author)
@@ -220,7 +229,7 @@ impl Nebula {
 
     /// The next thing to act on.
     pub fn poll_event(&mut self) -> Option<Event> {
-        self.poll_news().map(Event::from)
+        std::iter::from_fn(|| self.poll_news()).find_map(News::into_event)
     }
 
     pub(crate) fn poll_news(&mut self) -> Option<News> {
@@ -243,7 +252,10 @@ impl Nebula {
         }
         match bytes.first() {
             Some(&kind::SNAPSHOT) => Ledger::from_snapshot(&bytes).map(|ledger| self.adopt_snapshot(ledger)),
-            Some(&first) if kind::is_unassigned(first) => Ok(()),
+            Some(&first) if kind::is_unassigned(first) => {
+                self.events.push_other(bytes);
+                Ok(())
+            }
             _ => match self.replay(&bytes, true)? {
                 Fit::Ahead => Err(Error::Malformed("a part of the log is missing")),
                 Fit::Advanced | Fit::Known => Ok(()),
@@ -396,7 +408,8 @@ impl Nebula {
 
     fn reset(&mut self, cyan: Ledger) -> Layers {
         let next = self.layers.view.next;
-        let old = std::mem::replace(&mut self.layers, Layers::new(cyan, next.site, self.author));
+        let mut old = std::mem::replace(&mut self.layers, Layers::new(cyan, next.site, self.author));
+        self.layers.marks = std::mem::take(&mut old.marks);
         self.layers.view.next = next;
         self.connection.outbox = Outbox::default();
         old

@@ -56,7 +56,8 @@ impl Tree {
         translated
     }
 
-    fn translate_delete(&self, delete: Delete, mut emit: impl FnMut(Delete)) {
+    /// Gives the visible atoms among these by their names after a flatten, and the unknown ones as they are.
+    pub(crate) fn translate_delete(&self, delete: Delete, mut emit: impl FnMut(Delete)) {
         let mut done = 0;
         while done < delete.len {
             for run in self.runs_named(delete.first.plus(done), delete.len - done) {

@@ -1,6 +1,8 @@
 //! How a document's task writes its log, and reads what others have written.
 
 use tokio::time::Instant;
+use treedoc::review::Write;
+use treedoc::sync::Entry;
 
 use super::isolation::apart_if;
 use super::{ATTEMPTS, Setback, Stop, TICK, Task, VOTE_TICK};
@@ -13,12 +15,19 @@ use crate::store::{Receipt, StoreError};
 const LONG_OWN_ENTRY: usize = 64 << 10;
 const LONG_FOREIGN_ENTRIES: usize = 1 << 10;
 
+fn setback(error: StoreError) -> Setback<Failure> {
+    match error {
+        StoreError::Database(_) | StoreError::Conflict => Setback::Passing(error.into()),
+        _ => Stop(Some(error.into())).into(),
+    }
+}
+
 impl Task {
     /// Writes what the core has to write. Commands queue up meanwhile, and form the next group.
     pub(super) async fn commit(&mut self) -> Result<(), Stop> {
         for _ in 0..ATTEMPTS {
             let Some(entry) = self.core.poll_write(self.now(), unix_time()) else { break };
-            let error = match self.append(&entry, None).await {
+            let error = match self.append_own(&entry).await {
                 Ok(()) => continue,
                 Err(Setback::Passing(error)) => error,
                 Err(Setback::Stop(stop)) => return Err(stop),
@@ -50,13 +59,29 @@ impl Task {
         self.commit().await
     }
 
+    /// A flatten renames the marks, so they are stored with it.
+    async fn append_own(&mut self, entry: &[u8]) -> Result<(), Setback<StoreError>> {
+        let flatten = self.head().after(entry).ok().filter(|next| next.epoch > self.head().epoch);
+        let flatten = flatten.filter(|_| !self.board.threads().all().is_empty());
+        let threads = flatten.map(|next| self.board.flatten_write(self.core.ledger(), next));
+        let appended = self.append(entry, None, threads.as_ref()).await;
+        self.is_board_behind |= threads.is_some() && appended.is_err();
+        appended
+    }
+
     pub(super) async fn append(
         &mut self,
         entry: &[u8],
         receipt: Option<&Receipt>,
+        threads: Option<&Write>,
     ) -> Result<(), Setback<StoreError>> {
-        let (head, began) = (self.head(), Instant::now());
-        let appended = self.documents.store.append(&self.id, head, entry, unix_time(), receipt).await;
+        let (head, began, store) = (self.head(), Instant::now(), &self.documents.store);
+        let appended = match threads {
+            Some(write) => {
+                store.write_threads(&self.id, head, Some(entry), write, unix_time(), receipt).await
+            }
+            None => store.append(&self.id, head, entry, unix_time(), receipt).await,
+        };
         match &appended {
             Ok(()) => {
                 self.documents.metrics.commit_seconds.observe(began.elapsed().as_secs_f64());
@@ -101,14 +126,14 @@ impl Task {
 
     /// Reads what others have written, if there may be any.
     pub(super) async fn refresh(&mut self) -> Result<(), Setback<Failure>> {
+        if self.is_board_behind {
+            self.reload_board().await.map_err(setback)?;
+        }
         if !self.behind {
             return Ok(());
         }
-        let (record, entries) = match self.documents.store.entries_from(&self.id, self.head().version).await {
-            Ok(found) => found,
-            Err(error @ StoreError::Database(_)) => return Err(Setback::Passing(error.into())),
-            Err(error) => return Err(Stop(Some(error.into())).into()),
-        };
+        let (record, entries) =
+            self.documents.store.entries_from(&self.id, self.head().version).await.map_err(setback)?;
         // The log was packed past this task, or replaced: its connections start again from the store.
         let entries = entries.ok_or(Stop(None))?;
         let end = entries.iter().try_fold(self.head(), |at, entry| at.after(entry));
@@ -126,6 +151,10 @@ impl Task {
         }
         let are_long = entries.iter().map(Vec::len).sum::<usize>() > LONG_FOREIGN_ENTRIES;
         apart_if(are_long, || self.take_entries(entries.iter().map(Vec::as_slice)))?;
+        self.fetch_stragglers().await.map_err(setback)?;
+        if self.board.threads().revision() != self.shown_board.borrow().threads().revision() {
+            self.show_board();
+        }
         self.behind = false;
         Ok(())
     }
@@ -133,14 +162,29 @@ impl Task {
     /// Applies durable entries and broadcasts them, which acknowledges the edits in them.
     fn take_entries<'a>(&mut self, entries: impl IntoIterator<Item = &'a [u8]>) -> Result<(), Stop> {
         for entry in entries {
-            if self.head().after(entry).is_ok_and(|next| next.epoch > self.head().epoch) {
-                self.audience.presences.translate(self.core.ledger().replica().tree());
-            }
-            let taken = self.core.handle_entry(self.now(), entry);
-            taken.map_err(|error| Stop(Some(StoreError::from(error).into())))?;
+            self.take_entry(entry).map_err(|error| Stop(Some(StoreError::from(error).into())))?;
             while let Some(frame) = self.core.poll_broadcast() {
                 self.publish(frame);
             }
+        }
+        Ok(())
+    }
+
+    fn take_entry(&mut self, bytes: &[u8]) -> Result<(), treedoc::Error> {
+        let next = self.head().after(bytes)?;
+        let is_flatten = next.epoch > self.head().epoch;
+        if is_flatten {
+            self.audience.presences.translate(self.core.ledger().replica().tree());
+        }
+        if self.board.threads().all().is_empty() {
+            return self.core.handle_entry(self.now(), bytes);
+        }
+        let entry = Entry::decode(bytes)?;
+        self.board.before_entry(self.core.ledger(), &entry, next);
+        self.core.handle_entry(self.now(), bytes)?;
+        self.board.after_entry(self.core.ledger(), &entry);
+        if is_flatten {
+            self.show_board();
         }
         Ok(())
     }

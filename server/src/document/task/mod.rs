@@ -4,14 +4,16 @@ mod isolation;
 mod log;
 mod packing;
 mod requests;
+mod review;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio::time::Instant;
 use tracing::Instrument;
 use treedoc::Epoch;
+use treedoc::review::Board;
 use treedoc::sync::{Core, Frame, Ledger, Position, ToNebula};
 
 use super::audience::Audience;
@@ -66,6 +68,12 @@ struct Task {
     core: Core,
     keyring: Keyring,
     audience: Audience,
+    board: Board,
+    /// What the connections see of it.
+    shown_board: watch::Sender<Arc<Board>>,
+    /// Whether the store may hold other threads than this task has seen.
+    is_board_behind: bool,
+    next_findings: Instant,
     /// Kept until the next tick, for a crowd that joins at once.
     snapshot: Option<(Position, Encoded)>,
     began: Instant,
@@ -95,6 +103,8 @@ pub(super) async fn run(documents: Arc<Documents>, id: String, mut commands: mps
             match command {
                 Command::Attach(_, reply) => drop(reply.send(Err(reason))),
                 Command::Change(_, reply) => drop(reply.send(Err(reason))),
+                Command::ReadBoard(reply) => drop(reply.send(Err(reason))),
+                Command::Act(_, reply) => drop(reply.send(Err(reason))),
                 Command::Read(reply) | Command::Flatten(reply) => drop(reply.send(Err(reason))),
                 _ => {}
             }
@@ -128,6 +138,10 @@ impl Task {
             core,
             keyring,
             audience: Audience::new(),
+            board: Board::default(),
+            shown_board: watch::Sender::default(),
+            is_board_behind: true,
+            next_findings: now,
             snapshot: None,
             began: now,
             last_use: now,
@@ -246,7 +260,9 @@ impl Task {
         self.answer_flatten_requests();
         if is_tick {
             self.forget_stale();
+            self.board.look(self.core.ledger());
         }
+        self.store_findings().await?;
         if self.is_roster_due(now, is_tick) {
             self.send_roster();
         }

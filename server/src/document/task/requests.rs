@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tokio::time::Instant;
-use treedoc::sync::{Batch, Frame, Ledger, Participant, Resume, Role, Submission, ToNebula};
+use treedoc::sync::{Batch, Frame, Ledger, Participant, Resume, Submission, ToNebula};
 
 use super::isolation::apart_if;
 use super::{ATTEMPTS, CANNOT_WRITE, FlattenRequest, Setback, Stop, Task};
@@ -12,6 +12,7 @@ use crate::cluster::Note;
 use crate::document::text_change::Plan;
 use crate::document::{Attach, Attached, Bulletin, Changed, Command, Reply, TextChange};
 use crate::failure::Failure;
+use crate::keys::Role;
 use crate::quota::growth;
 use crate::receipt::earlier_answer;
 use crate::store::{ROW_BYTES, Receipt, Record, StoreError, blocking};
@@ -47,6 +48,8 @@ impl Task {
             Command::Attach(attach, reply) => answer(reply, self.attach(attach).await)?,
             Command::Read(reply) => answer(reply, self.read().await)?,
             Command::Change(change, reply) => answer(reply, self.change(change).await)?,
+            Command::ReadBoard(reply) => answer(reply, self.read_board().await)?,
+            Command::Act(acts, reply) => answer(reply, Box::pin(self.act(*acts)).await)?,
             Command::Flatten(reply) => {
                 self.try_refresh().await?;
                 self.core.request_flatten();
@@ -55,6 +58,9 @@ impl Task {
             }
             Command::Note(_, Note::Opened) => self.audience.presences.announce_soon(),
             Command::Note(_, Note::Appended(version)) => self.behind |= version > self.head().version,
+            Command::Note(_, Note::Reviewed(revision)) => {
+                self.is_board_behind |= revision != self.board.threads().revision()
+            }
             Command::Note(_, Note::Changed) => self.behind = true,
             Command::Note(_, Note::Vote(message)) => self.core.handle_vote(self.now(), message),
             Command::Note(server, Note::Roster(roster)) => self.audience.presences.hear(server, roster),
@@ -95,6 +101,7 @@ impl Task {
         let state = vec![self.trouble(), ToNebula::CaughtUp.encode(), ToNebula::Roster(roster).encode()];
         catch_up.push(Bulletin { keyring: Some(self.keyring.clone()), ..self.bulletin(state) });
         subscription.catch_up = catch_up;
+        subscription.board = (role >= Role::Comment).then(|| self.shown_board.subscribe());
         Ok(Attached::Live(subscription))
     }
 
@@ -143,7 +150,11 @@ impl Task {
             self.documents.quota.admit_text(growth + receipt_bytes)?;
             let receipt = change.receipt.clone().map(|receipt| Receipt { answer: etag.clone(), ..receipt });
             match self.store_change(entry, receipt).await {
-                Ok(()) => return Ok(Changed { ledger: self.core.ledger().clone(), etag, repeated: false }),
+                Ok(()) => {
+                    // Threads that have moved with their passage are durable before the answer, too.
+                    self.store_findings().await?;
+                    return Ok(Changed { ledger: self.core.ledger().clone(), etag, repeated: false });
+                }
                 Err(Setback::Passing(StoreError::Conflict)) => {}
                 Err(Setback::Passing(error)) => return Err(Setback::Passing(error.into())),
                 Err(Setback::Stop(stop)) => return Err(stop.into()),
@@ -159,7 +170,7 @@ impl Task {
         receipt: Option<Receipt>,
     ) -> Result<(), Setback<StoreError>> {
         match (entry, receipt) {
-            (Some(entry), receipt) => self.append(&entry, receipt.as_ref()).await,
+            (Some(entry), receipt) => self.append(&entry, receipt.as_ref(), None).await,
             (None, Some(receipt)) => {
                 let kept = self.documents.store.keep_receipt(&self.id, &receipt, unix_time()).await;
                 kept.map_err(Setback::Passing)

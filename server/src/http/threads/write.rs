@@ -1,0 +1,271 @@
+//! The routes that change threads. Each turns its request into the actions that a page would make.
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use treedoc::review::{self, Action, Actor, Change, Id, Selected, Signer};
+use treedoc::sync::Person;
+
+use super::read::{answer_with, located};
+use super::{Ids, no_thread, secret};
+use crate::document::{Acts, Document};
+use crate::failure::Failure;
+use crate::http::access::Access;
+use crate::http::{App, Shared, input};
+use crate::keys::{Role, hmac, random_key};
+use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
+use crate::store::Receipt;
+
+/// Room for the longest words, even if every character is escaped.
+const JSON_BYTES: usize = 1 << 20;
+const DEFAULT_NAME: &str = "HTTP API";
+
+/// A request that is about to act.
+struct Caller<'a> {
+    app: &'a App,
+    access: &'a Access,
+    headers: &'a HeaderMap,
+    document: Document,
+    secret: String,
+    name: Option<String>,
+    receipt: Option<Receipt>,
+}
+
+impl<'a> Caller<'a> {
+    async fn new(
+        app: &'a App,
+        access: &'a Access,
+        headers: &'a HeaderMap,
+        role: Role,
+    ) -> Result<Caller<'a>, Failure> {
+        let document = access.open(app, role).await?;
+        let secret = secret(headers)?.map_or_else(random_key, str::to_owned);
+        Ok(Caller { app, access, headers, document, secret, name: None, receipt: None })
+    }
+
+    async fn json<T: DeserializeOwned>(&self, body: Body) -> Result<T, Failure> {
+        input::long_json(self.headers, body, JSON_BYTES).await
+    }
+
+    /// The id for what `request` adds. With an `Idempotency-Key`, a repeat gets the same id and secret.
+    fn name_new(&mut self, request: &str) -> Result<Id, Failure> {
+        let Access { record, key, .. } = self.access;
+        let mut seed = random_key();
+        if let Some(idempotency) = IdempotencyKey::of(self.headers, &record.id)? {
+            self.receipt = Some(idempotency.receipt("thread", request));
+            seed = idempotency.keys(key).owner_key;
+            if secret(self.headers)?.is_none() {
+                self.secret = seed.clone();
+            }
+        }
+        let hash = hmac(self.receipt.as_ref().map_or(&seed, |receipt| &receipt.id).as_bytes(), &["id"]);
+        Ok(Id(u64::from_le_bytes(std::array::from_fn(|index| hash[index]))))
+    }
+
+    async fn is_repeat(&self) -> Result<bool, Failure> {
+        Ok(earlier_answer(&self.app.documents.store, self.receipt.as_ref()).await?.is_some())
+    }
+
+    async fn select(&self, from: usize, to: usize) -> Result<Selected, Failure> {
+        let ledger = self.document.read().await?;
+        input::conditions(self.headers).check(ledger.replica())?;
+        Selected::new(ledger.replica(), ledger.position(), from..to).map_err(|_| {
+            let len = ledger.replica().text().len();
+            Failure::invalid(format!(
+                "`from` and `to` count Unicode scalars, in that order, from 0 to {len}."
+            ))
+        })
+    }
+
+    /// Makes all the actions or none. Says whether an earlier request had.
+    async fn act(&self, actions: Vec<Action>) -> Result<bool, Failure> {
+        let (Access { record, key, grant }, documents) = (self.access, &self.app.documents);
+        let name = self.name.clone().filter(|name| !name.trim().is_empty()).unwrap_or(DEFAULT_NAME.into());
+        let hue = u16::from(hmac(name.as_bytes(), &[])[0]) * 14 / 10;
+        let right = grant.role.right().ok_or_else(|| Failure::forbidden(Role::Comment))?;
+        let actor = Actor::new(&self.secret, &Person { name, hue }, right);
+        let mut acts = Acts::new(key, actor, (1..).zip(actions).collect());
+        acts.conditions = input::conditions(self.headers);
+        acts.receipt = self.receipt.clone();
+        documents.quota.admit_text(acts.growth())?;
+        Ok(self.document.act(documents, &record.id, acts).await?.is_none())
+    }
+
+    async fn change(&self, thread: Id, change: Change) -> Result<Response, Failure> {
+        self.act(vec![Action::new(thread, change)]).await?;
+        answer_with(self.app, self.access, thread, Some(Signer::of(&self.secret))).await
+    }
+
+    fn created(self, id: Id, path: String, repeated: bool) -> Response {
+        #[derive(Serialize)]
+        struct Created {
+            id: String,
+            secret: String,
+        }
+        let location =
+            [(header::LOCATION, format!("{}/api/docs/{}{path}", self.app.base_path, self.access.record.id))];
+        let created = Created { id: id.to_string(), secret: self.secret };
+        (StatusCode::CREATED, location, repeat_header(repeated), Json(created)).into_response()
+    }
+}
+
+fn with_line_feeds(text: &str) -> String {
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+#[derive(Debug, Deserialize)]
+struct NewThread {
+    from: usize,
+    to: usize,
+    body: Option<String>,
+    replacement: Option<String>,
+    name: Option<String>,
+}
+
+pub async fn start(
+    State(app): Shared,
+    access: Access,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, Failure> {
+    let mut caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
+    let new: NewThread = caller.json(body).await?;
+    let id = caller.name_new(&format!("{new:?}"))?;
+    let path = format!("/threads/{id}");
+    // The text may have changed since, so this comes before the positions and If-Match.
+    if caller.is_repeat().await? {
+        return Ok(caller.created(id, path, true));
+    }
+    let (selected, body) =
+        (caller.select(new.from, new.to).await?, with_line_feeds(&new.body.unwrap_or_default()));
+    let changes = match new.replacement.as_deref().map(with_line_feeds) {
+        Some(replacement) if body.trim().is_empty() => vec![Change::Suggest(selected, replacement)],
+        Some(replacement) => vec![Change::Suggest(selected, replacement), Change::Reply(id, body)],
+        None => vec![Change::Comment(selected, body)],
+    };
+    caller.name = new.name;
+    let repeated = caller.act(changes.into_iter().map(|change| Action::new(id, change)).collect()).await?;
+    Ok(caller.created(id, path, repeated))
+}
+
+#[derive(Deserialize)]
+struct Revision {
+    from: usize,
+    to: usize,
+    replacement: String,
+}
+
+pub async fn revise(
+    State(app): Shared,
+    access: Access,
+    ids: Ids,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, Failure> {
+    let caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
+    let Revision { from, to, replacement } = caller.json(body).await?;
+    caller.document.read_board().await?.1.threads().get(ids.thread).ok_or_else(no_thread)?;
+    let selected = caller.select(from, to).await?;
+    caller.change(ids.thread, Change::Suggest(selected, with_line_feeds(&replacement))).await
+}
+
+#[derive(Debug, Deserialize)]
+struct Words {
+    body: String,
+    name: Option<String>,
+}
+
+pub async fn reply(
+    State(app): Shared,
+    access: Access,
+    ids: Ids,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, Failure> {
+    let mut caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
+    let words: Words = caller.json(body).await?;
+    let id = caller.name_new(&format!("{} {words:?}", ids.thread))?;
+    caller.name = words.name;
+    let repeated =
+        caller.act(vec![Action::new(ids.thread, Change::Reply(id, with_line_feeds(&words.body)))]).await?;
+    Ok(caller.created(id, format!("/threads/{}", ids.thread), repeated))
+}
+
+pub async fn edit(
+    State(app): Shared,
+    access: Access,
+    ids: Ids,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, Failure> {
+    let caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
+    let Words { body, .. } = caller.json(body).await?;
+    caller.change(ids.thread, Change::Edit(ids.message.ok_or_else(no_thread)?, with_line_feeds(&body))).await
+}
+
+/// Of a thread, or of one message.
+pub async fn delete(
+    State(app): Shared,
+    access: Access,
+    ids: Ids,
+    headers: HeaderMap,
+) -> Result<StatusCode, Failure> {
+    let caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
+    let (_, board) = caller.document.read_board().await?;
+    let thread = board.threads().get(ids.thread).ok_or_else(no_thread)?;
+    if ids.message.is_some_and(|id| thread.messages.iter().all(|message| message.id != id)) {
+        return Err(no_thread());
+    }
+    caller
+        .act(vec![Action::new(ids.thread, ids.message.map_or(Change::Delete, Change::DeleteMessage))])
+        .await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Accepts, rejects, resolves or reopens one thread.
+pub async fn settle(
+    change: Change,
+    State(app): Shared,
+    access: Access,
+    ids: Ids,
+    headers: HeaderMap,
+) -> Result<Response, Failure> {
+    let role = if matches!(change, Change::Accept(_) | Change::Reject) { Role::Edit } else { Role::Comment };
+    Caller::new(&app, &access, &headers, role).await?.change(ids.thread, change).await
+}
+
+/// Accepts or rejects every open suggestion. It leaves those open that it cannot accept.
+pub async fn settle_all(
+    accepts: bool,
+    State(app): Shared,
+    access: Access,
+    headers: HeaderMap,
+) -> Result<Response, Failure> {
+    let caller = Caller::new(&app, &access, &headers, Role::Edit).await?;
+    let (ledger, board) = caller.document.read_board().await?;
+    let (mut actions, mut left, mut free) = (Vec::new(), Vec::new(), 0);
+    for (thread, location) in located(&board, &ledger)? {
+        if thread.state != review::State::Open || thread.replacement.is_none() {
+            continue;
+        }
+        if !accepts {
+            actions.push(Action::new(thread.id, Change::Reject));
+        } else if location.range.start < free || thread.is_outdated(ledger.replica().text(), &location) {
+            left.push(thread.id.to_string());
+        } else {
+            free = location.range.end;
+            actions.push(Action::new(thread.id, Change::Accept(Some(thread.proposal()))));
+        }
+    }
+    let done = Vec::from_iter(actions.iter().map(|action| action.thread.to_string()));
+    // An insertion goes before the deletion of its neighbours, which would detach it.
+    actions.sort_by_key(|action| {
+        board.threads().get(action.thread).map(|thread| !thread.quote.text().is_empty())
+    });
+    caller.act(actions).await?;
+    Ok(Json(serde_json::json!({ "done": done, "left": left })).into_response())
+}

@@ -1,0 +1,356 @@
+//! A driver's threads: those that the core has told it, with its own waiting actions on top.
+//!
+//! Their marks are in the site, which carries them over flattens. A waiting action keeps the mark that it
+//! was made with, so the core can still place it if this site could not.
+
+mod deeds;
+mod keeper;
+
+use super::io::{Event, Io, Ticket};
+use super::socket::{Socket, Stage};
+use super::store::{StoreError, StoreReply};
+use super::{Driver, Keeping};
+use crate::review::{
+    Action, Actor, Change, Declined, Id, Location, Lookout, Mark, Reach, Receipt, Request, Right, Selected,
+    Signer, State, Submission, Threads, Update, Watched, kind,
+};
+use crate::sync::{Capabilities, Nebula, Person};
+pub use deeds::Deed;
+use deeds::Deeds;
+use keeper::Keeper;
+
+/// Tells the other drivers on the store that its waiting actions have changed. Older ones pass over it.
+pub(super) const HINT: &str = "review";
+const NOT_ALLOWED: Declined = Declined::Forbidden("This link does not let you comment.");
+const OUTDATED: Declined = Declined::Conflict("The passage has changed since that was suggested.");
+
+/// How far the conversation about threads has come on one socket.
+#[derive(Debug, Default)]
+struct Exchange {
+    socket: Option<Ticket>,
+    has_asked: bool,
+    has_listing: bool,
+    awaits_receipt: bool,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Review {
+    /// Without one, the host keeps no threads, and nothing here does anything.
+    secret: Option<String>,
+    person: Person,
+    /// What the key allows, if it allows anything.
+    right: Option<Right>,
+    told: Threads,
+    shown: Threads,
+    deeds: Deeds,
+    keeper: Keeper,
+    exchange: Exchange,
+    /// The core's history is not the one that `told` came from, so it must tell all again.
+    is_astray: bool,
+    lookout: Lookout,
+}
+
+impl Review {
+    pub fn new(secret: Option<String>, io: &mut Io) -> Review {
+        let mut review = Review { deeds: Deeds::new(io.random()), secret, ..Review::default() };
+        if review.secret.is_some() {
+            review.keeper.open(io);
+        }
+        review
+    }
+
+    pub fn is_allowed(&self) -> bool {
+        self.right.is_some()
+    }
+
+    /// Whether it holds actions that the core may lack, and that its key can deliver.
+    pub fn is_waiting(&self) -> bool {
+        self.is_allowed() && self.deeds.waiting().next().is_some()
+    }
+
+    /// Until the store has answered, actions may wait there.
+    pub fn is_saved(&self) -> bool {
+        !self.is_allowed() || (self.keeper.has_opened() && !self.is_waiting())
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.keeper.is_settled()
+    }
+
+    pub fn would_lose_words(&self) -> bool {
+        self.deeds.all().iter().any(|deed| !deed.is_stored)
+    }
+
+    pub fn keeping(&self) -> Keeping {
+        if self.would_lose_words() { self.keeper.keeping() } else { Keeping::Kept }
+    }
+
+    pub fn set_actor(&mut self, person: Option<&Person>, right: Option<Right>, io: &mut Io) {
+        let right = right.filter(|_| self.secret.is_some());
+        let is_renamed = person.is_some_and(|person| *person != self.person);
+        if is_renamed || right != self.right {
+            self.person = person.cloned().unwrap_or_default();
+            self.right = right;
+            self.show(io);
+        }
+    }
+
+    fn actor(&self) -> Option<Actor> {
+        Some(Actor::new(self.secret.as_ref()?, &self.person, self.right?))
+    }
+
+    fn show(&mut self, io: &mut Io) {
+        self.shown = Threads::default();
+        if let Some(actor) = self.actor() {
+            self.shown = self.told.clone();
+            for deed in self.deeds.waiting() {
+                // The core will say the same, and then the user is told.
+                let _declined = self.shown.apply(&deed.action, &actor, deed.number);
+            }
+        }
+        io.tell(Event::ThreadsChanged);
+    }
+
+    fn mark<'a>(&self, thread: Id, nebula: &'a Nebula) -> Option<&'a Mark> {
+        let is_about = |deed: &&Deed| deed.action.thread == thread && deed.action.selected().is_some();
+        nebula.marks().get(self.deeds.waiting().rfind(is_about).map_or(thread, Deed::mark_id))
+    }
+
+    fn locate(&self, thread: Id, nebula: &Nebula) -> Option<Location> {
+        self.mark(thread, nebula)?.locate(nebula.replica().tree(), nebula.position()?)
+    }
+
+    fn act(&mut self, action: Action, nebula: &mut Nebula, io: &mut Io) -> Result<(), Declined> {
+        let actor = self.actor().ok_or(NOT_ALLOWED)?;
+        if let (Change::Accept(_), Some(thread)) = (&action.change, self.shown.get(action.thread))
+            && self
+                .locate(thread.id, nebula)
+                .is_some_and(|at| thread.is_outdated(nebula.replica().text(), &at))
+        {
+            return Err(OUTDATED);
+        }
+        self.shown.clone().apply(&action, &actor, io.now)?;
+        self.deeds.add(action, io.now, nebula.marks_mut());
+        self.show(io);
+        Ok(())
+    }
+
+    /// Makes the user's `edit`, and follows the passages that it brings back. The core does the same, but
+    /// it may be out of reach until they have changed again.
+    pub fn watch<T>(&mut self, nebula: &mut Nebula, io: &mut Io, edit: impl FnOnce(&mut Nebula) -> T) -> T {
+        let (Some(position), false) = (nebula.position(), self.shown.all().is_empty()) else {
+            return edit(nebula);
+        };
+        let mut lookout = std::mem::take(&mut self.lookout);
+        lookout.note(nebula.replica(), position, &self.watched(nebula));
+        let outcome = edit(nebula);
+        let findings = lookout.look(nebula.replica(), position, &self.watched(nebula), Reach::Anywhere);
+        self.lookout = lookout;
+        for (thread, mark) in &findings.moved {
+            let range = mark.locate(nebula.replica().tree(), position).map(|at| at.range).unwrap_or_default();
+            if let Ok(selected) = Selected::new(nebula.replica(), position, range) {
+                self.deeds.add(Action::new(*thread, Change::Move(selected)), io.now, nebula.marks_mut());
+            }
+        }
+        if !findings.moved.is_empty() {
+            self.show(io);
+        }
+        outcome
+    }
+
+    fn watched<'a>(&'a self, nebula: &'a Nebula) -> Vec<Watched<'a>> {
+        let unsettled = self.shown.all().iter().filter(|thread| thread.state != State::Accepted);
+        unsettled
+            .filter_map(|thread| {
+                Some(Watched { id: thread.id, mark: self.mark(thread.id, nebula)?, quote: &thread.quote })
+            })
+            .collect()
+    }
+}
+
+/// The network.
+impl Review {
+    /// Sends what is due.
+    pub fn speak(&mut self, socket: Option<&mut Socket>, nebula: &Nebula, io: &mut Io) {
+        let socket = socket.filter(|socket| socket.stage == Stage::CaughtUp);
+        let ticket = socket.as_ref().map(|socket| socket.ticket);
+        if self.exchange.socket != ticket {
+            self.exchange = Exchange { socket: ticket, ..Exchange::default() };
+        }
+        let (Some(socket), Some(secret)) = (socket, &self.secret) else { return };
+        if !self.is_allowed() || !self.keeper.has_opened() || !socket.capabilities.has(Capabilities::REVIEW) {
+            return;
+        }
+        if !std::mem::replace(&mut self.exchange.has_asked, true) {
+            self.exchange.has_listing = false;
+            let known = if self.is_astray { 0 } else { self.told.revision };
+            socket.send(Request::Follow(known).encode(), io);
+        }
+        // An action may be about words that were typed before it.
+        if self.exchange.awaits_receipt || !nebula.is_saved() {
+            return;
+        }
+        if let Some((sender, actions)) = self.deeds.next_batch(nebula.marks()) {
+            let submission =
+                Submission { sender, secret: secret.clone(), person: self.person.clone(), actions };
+            socket.send(Request::Submit(submission).encode(), io);
+            self.exchange.awaits_receipt = true;
+        }
+    }
+
+    pub fn handle_frame(&mut self, frame: &[u8], nebula: &mut Nebula, io: &mut Io) {
+        let handled = match frame.first() {
+            Some(&kind::UPDATE) => Update::decode(frame).map(|update| self.handle_update(update, nebula)),
+            Some(&kind::RECEIPT) => Receipt::decode(frame).map(|receipt| {
+                self.exchange.awaits_receipt = false;
+                self.deeds.settle(receipt, nebula.marks_mut());
+            }),
+            _ => return,
+        };
+        match handled {
+            Ok(()) => self.show(io),
+            Err(error) => io.tell(Event::BadFrame(error)),
+        }
+    }
+
+    fn handle_update(&mut self, update: Update, nebula: &mut Nebula) {
+        let is_listing = update.after.is_none();
+        let is_repeat = self.exchange.has_listing && update.revision <= self.told.revision;
+        if is_repeat || !(is_listing || self.exchange.has_listing) {
+            return;
+        }
+        let has_changed = update.revision != self.told.revision;
+        if update.apply(&mut self.told, nebula.marks_mut()) {
+            self.exchange.has_listing = true;
+            self.is_astray = false;
+            self.keeper.note_change(has_changed);
+        } else {
+            self.exchange.has_asked = false;
+            self.is_astray = is_listing;
+        }
+    }
+
+    pub fn handle_tick(&mut self, nebula: &mut Nebula, is_offline: bool, io: &mut Io) {
+        if self.secret.is_none() {
+            return;
+        }
+        self.keeper.handle_tick(io);
+        let Some(position) = nebula.position() else { return };
+        let is_behind = |id| nebula.marks().get(id).is_some_and(|mark| mark.is_behind(position));
+        let behind = Vec::from_iter(self.told.all().iter().filter(|thread| is_behind(thread.id)));
+        // A snapshot, or another tab's news, has taken the site past them.
+        if !behind.is_empty() && self.exchange.has_listing {
+            self.exchange.has_asked = false;
+        }
+        if !is_offline {
+            return;
+        }
+        for thread in &behind {
+            let guess = thread.quote.guess(nebula.replica(), position);
+            nebula.marks_mut().put(thread.id, guess);
+        }
+        if self.deeds.guess_marks(nebula, position) || !behind.is_empty() {
+            io.tell(Event::ThreadsChanged);
+        }
+    }
+}
+
+/// The store.
+impl Review {
+    pub fn awaits(&self, ticket: Ticket) -> bool {
+        self.keeper.awaits(ticket)
+    }
+
+    pub fn write_if_ready(&mut self, nebula: &Nebula, is_ending: bool, io: &mut Io) {
+        if self.secret.is_some() {
+            self.keeper.write_if_ready(&mut self.deeds, &self.told, nebula, is_ending, io);
+        }
+    }
+
+    /// Says whether the other drivers should look at the store.
+    pub fn handle_store(
+        &mut self,
+        ticket: Ticket,
+        reply: Result<StoreReply, StoreError>,
+        nebula: &mut Nebula,
+        io: &mut Io,
+    ) -> bool {
+        let Ok(StoreReply::Records(records)) = reply else {
+            return self.keeper.handle_written(ticket, reply.is_ok(), &mut self.deeds);
+        };
+        if !self.keeper.handle_read(&self.deeds) {
+            return false;
+        }
+        let has_threads = self.told.revision == 0
+            && !self.exchange.has_listing
+            && keeper::revive(&records, &mut self.told, nebula);
+        if self.deeds.adopt(&records, nebula.marks_mut()) || has_threads {
+            self.show(io);
+        }
+        false
+    }
+
+    pub fn handle_hint(&mut self, io: &mut Io) {
+        if self.secret.is_some() {
+            self.keeper.look_for_deeds(io);
+        }
+    }
+
+    pub fn store_again(&mut self) {
+        self.deeds.mark_all_unstored();
+        self.keeper.note_change(self.told.revision > 0);
+    }
+
+    pub fn abandon(&mut self) {
+        self.secret = None;
+    }
+}
+
+/// Comments and suggestions. All of this needs [`Config::review_secret`](super::Config::review_secret).
+impl Driver {
+    /// The threads, as they will be once the waiting actions are done.
+    pub fn threads(&self) -> &Threads {
+        &self.team.agent.review.shown
+    }
+
+    /// The threads as the server has last told them.
+    pub fn saved_threads(&self) -> &Threads {
+        &self.team.agent.review.told
+    }
+
+    /// Where a thread is in the text. `None` for a moment after the site has skipped ahead.
+    pub fn locate(&self, thread: Id) -> Option<Location> {
+        self.team.agent.review.locate(thread, self.nebula())
+    }
+
+    /// What this driver's words are signed with.
+    pub fn signer(&self) -> Option<Signer> {
+        self.team.agent.review.secret.as_deref().map(Signer::of)
+    }
+
+    /// Picks a passage of the text, for an action.
+    pub fn select(&self, range: std::ops::Range<usize>) -> Result<Selected, crate::Error> {
+        Selected::new(self.nebula().replica(), self.nebula().ledger().position(), range)
+    }
+
+    /// Makes an action. It is stored, shows at once, and reaches the server once.
+    pub fn review(&mut self, now: u64, action: Action) -> Result<(), Declined> {
+        self.set_time(now);
+        let agent = &mut self.team.agent;
+        let outcome = agent.review.act(action, &mut agent.nebula, &mut agent.io);
+        agent.settle();
+        outcome
+    }
+
+    /// The actions that wait, and those that the server has declined, oldest first.
+    pub fn deeds(&self) -> &[Deed] {
+        self.team.agent.review.deeds.all()
+    }
+
+    /// Forgets a declined action, by its [`Deed::number`].
+    pub fn dismiss_deed(&mut self, number: u64) {
+        let agent = &mut self.team.agent;
+        agent.review.deeds.dismiss(number);
+        agent.review.show(&mut agent.io);
+    }
+}

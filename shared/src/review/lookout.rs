@@ -1,0 +1,210 @@
+//! Finds a passage again when its words come back as other atoms: by undo, a restored version, or a paste.
+//!
+//! It compares one look at the text with the one before. Only what was inserted in between is searched,
+//! so a deleted passage never jumps to a twin that was there all along.
+
+use std::ops::Range;
+
+use super::quote::{CONTEXT, Sighting};
+use super::{Id, Location, Mark, Quote};
+use crate::rope::count_chars;
+use crate::sync::Position;
+use crate::{Disambiguator, Name, Replica, Text};
+
+/// Words of this many atoms are known anywhere.
+const DISTINCT: usize = 16;
+/// Fewer than this are known only by their context.
+const SHORTEST_PASTE: usize = 3;
+/// A look searches about this many atoms at most. Passages that it has not found by then stay as they are.
+const BUDGET: usize = 1 << 28;
+
+/// Where a passage may come back.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Reach {
+    /// After typing, which hits a short word by chance.
+    InPlace,
+    Anywhere,
+}
+
+pub(crate) struct Watched<'a> {
+    pub id: Id,
+    pub mark: &'a Mark,
+    pub quote: &'a Quote,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Findings {
+    pub moved: Vec<(Id, Mark)>,
+    /// Those whose [`Lookout::last_words`] are new.
+    pub lost: Vec<Id>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Lookout {
+    text: Text,
+    /// In the order of their ids.
+    locations: Vec<(Id, Location)>,
+    /// For each site, in order, the name after its last atom.
+    seen: Vec<Disambiguator>,
+    /// What a detached passage said in the end, which need not be its quotation any more.
+    last_words: Vec<(Id, Quote)>,
+}
+
+fn touches(a: &Range<usize>, b: &Range<usize>) -> bool {
+    a.start <= b.end && b.start <= a.end
+}
+
+fn covers(outer: &Range<usize>, inner: &Range<usize>) -> bool {
+    outer.start <= inner.start && inner.end <= outer.end
+}
+
+impl Lookout {
+    pub fn last_words(&self, id: Id) -> Option<&Quote> {
+        self.last_words.iter().find(|(held, _)| *held == id).map(|(_, words)| words)
+    }
+
+    pub fn set_last_words(&mut self, id: Id, words: Option<Quote>) {
+        self.last_words.retain(|(held, _)| *held != id);
+        self.last_words.extend(words.map(|words| (id, words)));
+    }
+
+    /// Takes the text as it is, for the next look to compare with. `watched` is in the order of its ids.
+    pub fn note(&mut self, replica: &Replica, position: Position, watched: &[Watched]) {
+        self.seen.clear();
+        self.take_fresh(replica);
+        self.text = replica.text().clone();
+        let locate = |each: &Watched| Some((each.id, each.mark.locate(replica.tree(), position)?));
+        self.locations = watched.iter().filter_map(locate).collect();
+    }
+
+    /// The visible stretches that were inserted since the last look.
+    fn take_fresh(&mut self, replica: &Replica) -> Vec<Range<usize>> {
+        let (earlier, mut fresh) = (self.seen.clone(), Vec::<Range<usize>>::new());
+        for run in replica.tree().runs(0) {
+            let Name::Node(first) = run.first else { continue };
+            let find = |names: &[Disambiguator]| names.binary_search_by_key(&first.site, |name| name.site);
+            let end = first.plus(run.len as u32);
+            match find(&self.seen) {
+                Ok(index) => self.seen[index] = self.seen[index].max(end),
+                Err(index) => self.seen.insert(index, end),
+            }
+            let known =
+                find(&earlier).map_or(0, |index| earlier[index].counter.saturating_sub(first.counter));
+            let new = run.position + known as usize..run.position + run.len;
+            match fresh.last_mut() {
+                _ if run.tombstone || new.is_empty() => {}
+                Some(last) if last.end == new.start => last.end = new.end,
+                _ => fresh.push(new),
+            }
+        }
+        fresh
+    }
+
+    pub fn look(
+        &mut self,
+        replica: &Replica,
+        position: Position,
+        watched: &[Watched],
+        reach: Reach,
+    ) -> Findings {
+        let (text, fresh) = (replica.text(), self.take_fresh(replica));
+        let mut search = Search { text, fresh, budget: BUDGET };
+        let (mut findings, mut locations) = (Findings::default(), Vec::new());
+        for &Watched { id, mark, quote } in watched {
+            let Some(mut now) = mark.locate(replica.tree(), position) else { continue };
+            let then =
+                self.locations.binary_search_by_key(&id, |(id, _)| *id).map(|at| &self.locations[at].1);
+            let damaged = then.ok().filter(|then| then.survivors > now.survivors && !then.is_detached);
+            let just_said = damaged.map(|then| Quote::new(&self.text, then.range.clone()));
+
+            let is_whole = !now.is_detached && (quote.text().is_empty() || just_said.is_none());
+            let last_words = if now.is_detached { self.last_words(id) } else { None };
+            let may_move = reach == Reach::Anywhere && !is_whole;
+            let found = [just_said.as_ref(), last_words, Some(quote)]
+                .into_iter()
+                .flatten()
+                .find_map(|words| search.find(words, &now, may_move));
+
+            if let Some(range) = found {
+                let mark = Mark::new(replica.tree(), position, range);
+                now = mark.locate(replica.tree(), position).unwrap_or(now);
+                findings.moved.push((id, mark));
+                self.set_last_words(id, None);
+            } else if now.is_detached && just_said.is_some() {
+                findings.lost.push(id);
+                self.set_last_words(id, just_said);
+            }
+            locations.push((id, now));
+        }
+        (self.text, self.locations) = (text.clone(), locations);
+        findings
+    }
+}
+
+struct Search<'a> {
+    text: &'a Text,
+    /// In order, and apart.
+    fresh: Vec<Range<usize>>,
+    budget: usize,
+}
+
+impl Search<'_> {
+    /// The first fresh stretch that touches `range`.
+    fn fresh_at(&self, range: &Range<usize>) -> Option<&Range<usize>> {
+        let index = self.fresh.partition_point(|fresh| fresh.end < range.start);
+        self.fresh.get(index).filter(|fresh| touches(fresh, range))
+    }
+
+    /// Where the `words` have newly appeared: over the mark's location, or if it `may_move` anywhere.
+    fn find(&mut self, words: &Quote, now: &Location, may_move: bool) -> Option<Range<usize>> {
+        let is_settled_point = words.text().is_empty() && !now.is_detached;
+        if is_settled_point || !(may_move || self.fresh_at(&now.range).is_some()) {
+            return None;
+        }
+        let len = count_chars(words.text());
+        let widen = |range: &Range<usize>| range.start.saturating_sub(len)..range.end + len;
+        let mut windows = Vec::<Range<usize>>::new();
+        for stretch in if may_move { &self.fresh[..] } else { std::slice::from_ref(&now.range) } {
+            match windows.last_mut() {
+                Some(last) if last.end + 2 * CONTEXT >= widen(stretch).start => last.end = widen(stretch).end,
+                _ => windows.push(widen(stretch)),
+            }
+        }
+        let (mut best, mut best_rank, mut is_intact) = (None, (false, 0), false);
+        for window in windows {
+            self.budget = self.budget.checked_sub(window.len() + 16 * CONTEXT)?;
+            words.sightings(self.text, window, &mut |sighting| {
+                let is_in_place = covers(&sighting.range, &now.range);
+                is_intact |= sighting.range == now.range && !now.is_detached;
+                let rank = (is_in_place, sighting.agreeing.len());
+                let is_plausible = is_in_place || (may_move && self.is_convincing(&sighting));
+                if is_plausible && self.is_new(&sighting) && rank > best_rank {
+                    (best, best_rank) = (Some(sighting.range), rank);
+                }
+            });
+        }
+        // Its own words, with an atom typed anew, need a new mark only to take that atom in.
+        best.filter(|range| !is_intact || *range == now.range)
+    }
+
+    fn is_new(&self, Sighting { range, .. }: &Sighting) -> bool {
+        let inner = if range.is_empty() { range.clone() } else { range.start + 1..range.end - 1 };
+        self.fresh_at(&inner).is_some()
+    }
+
+    /// Whether these are the passage's words, and not the same words said elsewhere.
+    fn is_convincing(&self, Sighting { range, agreeing }: &Sighting) -> bool {
+        let has_both_sides = agreeing.start + 4 <= range.start && range.end + 4 <= agreeing.end;
+        if range.len() >= DISTINCT || (has_both_sides && agreeing.len() >= CONTEXT) {
+            return true;
+        }
+        // All that was pasted agrees, but for spaces and punctuation at its ends.
+        let Some(pasted) = self.fresh_at(range).filter(|pasted| covers(pasted, range)) else { return false };
+        let is_filler = |rest: Range<usize>| {
+            rest.is_empty() || (rest.len() <= 8 && !self.text.slice(rest).contains(char::is_alphanumeric))
+        };
+        pasted.len() >= SHORTEST_PASTE
+            && is_filler(pasted.start..agreeing.start)
+            && is_filler(agreeing.end..pasted.end)
+    }
+}

@@ -1,0 +1,32 @@
+//! Comments and suggestions, which stay on their words although every flatten renames the atoms.
+//!
+//! None of this is in a document's log. So a view key gets none of it, deleting can erase it, and sites
+//! that know nothing of it edit on. A [`Thread`] holds what people wrote, and its [`Mark`] says where.
+//!
+//! - A site makes [`Action`]s through [`Driver::review`](crate::driver::Driver::review).
+//! - The core applies them to its [`Board`], each once, and tells the sites by [`Update`]s.
+//! - Both carry every mark over every flatten by one rule, so they agree on where it is.
+
+mod action;
+mod board;
+mod carrier;
+mod critic;
+mod lookout;
+mod mark;
+mod quote;
+mod rules;
+mod thread;
+mod wire;
+
+pub use action::{Action, Change, Selected};
+pub use board::{Board, Occasion, Plan, Row, Stored, Write};
+pub use carrier::Carrier;
+pub use critic::critic_markup;
+pub(crate) use lookout::{Lookout, Reach, Watched};
+pub(crate) use mark::Marks;
+pub use mark::{Location, Mark};
+pub use quote::Quote;
+pub use rules::{Actor, Declined, MAX_BODY_BYTES, MAX_PASSAGE_BYTES, Right};
+pub use thread::{Id, Message, Signature, Signer, State, Thread, Threads};
+pub(crate) use wire::kind;
+pub use wire::{Receipt, Request, Submission, Update};

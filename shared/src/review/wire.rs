@@ -1,0 +1,218 @@
+//! The frames about threads. They are binary, so that a long one travels in parts, as a snapshot does.
+
+use std::sync::Arc;
+
+use super::thread::{read_person, write_person};
+use super::{Action, Id, Mark, Marks, Thread, Threads};
+use crate::Error;
+use crate::sync::codec::{Reader, Writer};
+use crate::sync::{Frame, Person};
+
+/// First bytes, beside those of `sync::codec`, which passes over these.
+pub(crate) mod kind {
+    pub const FOLLOW: u8 = 20;
+    pub const SUBMISSION: u8 = 21;
+    pub const UPDATE: u8 = 22;
+    pub const RECEIPT: u8 = 23;
+    pub const MARKS: u8 = 24;
+    pub const ROW: u8 = 25;
+    pub const DEED: u8 = 26;
+}
+
+/// Actions of one sender, to be applied in order.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Submission {
+    /// The driver that made them. The core remembers how far it has come with each, and tells no site.
+    pub sender: u64,
+    /// Proves whose words they are.
+    pub secret: String,
+    /// How to show their writer.
+    pub person: Person,
+    /// Each with its number, and the numbers rising.
+    pub actions: Vec<(u64, Action)>,
+}
+
+/// A frame from a site.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Request {
+    /// Asks for a complete [`Update`], and then for one at each change. The site has this revision.
+    Follow(u64),
+    /// Asks for a [`Receipt`].
+    Submit(Submission),
+}
+
+impl Request {
+    /// The frame to send.
+    pub fn encode(&self) -> Frame {
+        let mut writer = Writer::new();
+        Frame::Binary(match self {
+            Request::Follow(revision) => {
+                writer.number(*revision);
+                writer.finish(kind::FOLLOW)
+            }
+            Request::Submit(Submission { sender, secret, person, actions }) => {
+                writer.hash(*sender);
+                writer.string(secret);
+                write_person(&mut writer, person);
+                writer.count(actions.len());
+                for (number, action) in actions {
+                    writer.number(*number);
+                    action.write(&mut writer);
+                }
+                writer.finish(kind::SUBMISSION)
+            }
+        })
+    }
+
+    /// `None` for a frame about something else.
+    pub fn decode(frame: &Frame) -> Option<Result<Request, Error>> {
+        let Frame::Binary(bytes) = frame else { return None };
+        let submission = |reader: &mut Reader| {
+            Ok(Submission {
+                sender: reader.hash()?,
+                secret: reader.string()?.into(),
+                person: read_person(reader)?,
+                actions: reader.list(|reader| Ok((reader.number()?, Action::read(reader)?)))?,
+            })
+        };
+        match *bytes.first()? {
+            kind::FOLLOW => Some(Reader::read(bytes, kind::FOLLOW, Reader::number).map(Request::Follow)),
+            kind::SUBMISSION => Some(Reader::read(bytes, kind::SUBMISSION, submission).map(Request::Submit)),
+            _ => None,
+        }
+    }
+}
+
+/// What came of a [`Submission`], once that is durable.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// Whose it was.
+    pub sender: u64,
+    /// The actions up to this number are done.
+    pub done: u64,
+    /// The action at which the core stopped, and why. Those after it must be sent again.
+    pub declined: Option<(u64, String)>,
+}
+
+impl Receipt {
+    /// For a submission of which nothing was even tried, for this reason.
+    pub fn declining(submission: &Submission, reason: String) -> Receipt {
+        let declined = submission.actions.first().map(|(number, _)| (*number, reason));
+        Receipt { sender: submission.sender, done: 0, declined }
+    }
+
+    /// The frame to send.
+    pub fn encode(&self) -> Frame {
+        let mut writer = Writer::new();
+        writer.hash(self.sender);
+        writer.number(self.done);
+        writer.flag(self.declined.is_some());
+        if let Some((number, reason)) = &self.declined {
+            writer.number(*number);
+            writer.string(reason);
+        }
+        Frame::Binary(writer.finish(kind::RECEIPT))
+    }
+
+    pub(crate) fn decode(bytes: &[u8]) -> Result<Receipt, Error> {
+        Reader::read(bytes, kind::RECEIPT, |reader| {
+            let (sender, done) = (reader.hash()?, reader.number()?);
+            let declined =
+                if reader.flag()? { Some((reader.number()?, reader.string()?.into())) } else { None };
+            Ok(Receipt { sender, done, declined })
+        })
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Item {
+    pub id: Id,
+    pub revision: u64,
+    pub mark: Mark,
+    /// Unless the site has it at this revision.
+    pub thread: Option<Arc<Thread>>,
+}
+
+/// Brings a site's threads and marks up to date.
+#[derive(Debug, Clone)]
+pub struct Update {
+    /// The revision that it builds on. With `None` it lists every thread.
+    pub(crate) after: Option<u64>,
+    pub(crate) revision: u64,
+    pub(crate) items: Vec<Item>,
+    pub(crate) removed: Vec<Id>,
+}
+
+impl Update {
+    /// Lists all, for a site that has the threads as of the revision `known`.
+    pub(crate) fn complete(threads: &Threads, marks: &Marks, known: u64) -> Update {
+        let item = |thread: &Arc<Thread>| {
+            let (id, revision) = (thread.id, thread.revision);
+            Some(Item {
+                id,
+                revision,
+                mark: marks.get(id)?.clone(),
+                thread: (revision > known).then(|| thread.clone()),
+            })
+        };
+        let items = threads.all().iter().filter_map(item).collect();
+        Update { after: None, revision: threads.revision, items, removed: Vec::new() }
+    }
+
+    /// The bytes of a binary frame.
+    pub fn encode(&self) -> Vec<u8> {
+        let mut writer = Writer::new();
+        writer.number(self.revision);
+        writer.flag(self.after.is_some());
+        self.after.iter().for_each(|after| writer.number(*after));
+        writer.count(self.items.len());
+        for Item { id, revision, mark, thread } in &self.items {
+            writer.hash(id.0);
+            writer.number(*revision);
+            mark.write(&mut writer);
+            writer.flag(thread.is_some());
+            thread.iter().for_each(|thread| thread.write(&mut writer));
+        }
+        writer.count(self.removed.len());
+        self.removed.iter().for_each(|id| writer.hash(id.0));
+        writer.finish(kind::UPDATE)
+    }
+
+    pub(crate) fn decode(bytes: &[u8]) -> Result<Update, Error> {
+        Reader::read(bytes, kind::UPDATE, |reader| {
+            Ok(Update {
+                revision: reader.number()?,
+                after: if reader.flag()? { Some(reader.number()?) } else { None },
+                items: reader.list(|reader| {
+                    let (id, revision, mark) = (Id(reader.hash()?), reader.number()?, Mark::read(reader)?);
+                    let thread = if reader.flag()? { Some(Arc::new(Thread::read(reader)?)) } else { None };
+                    Ok(Item { id, revision, mark, thread })
+                })?,
+                removed: reader.list(|reader| reader.hash().map(Id))?,
+            })
+        })
+    }
+
+    /// Says whether the site had all that this builds on. If not, nothing has changed.
+    pub(crate) fn apply(self, threads: &mut Threads, marks: &mut Marks) -> bool {
+        if self.after.is_some_and(|after| after != threads.revision) {
+            return false;
+        }
+        let mut next = if self.after.is_some() { threads.clone() } else { Threads::default() };
+        for Item { id, revision, thread, .. } in &self.items {
+            let held = threads.get(*id).filter(|held| held.revision == *revision);
+            let Some(thread) = thread.as_ref().or(held) else { return false };
+            next.set(*id, Some(thread.clone()));
+        }
+        self.removed.iter().for_each(|id| next.set(*id, None));
+        next.revision = self.revision;
+
+        threads.all().iter().filter(|old| next.get(old.id).is_none()).for_each(|old| marks.remove(old.id));
+        self.items.into_iter().for_each(|item| marks.put(item.id, item.mark));
+        *threads = next;
+        true
+    }
+}
