@@ -5,19 +5,21 @@ import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { BINARY, type Doc } from "./support/server.ts";
+import { card, comment, post, threadsOf } from "./support/threads.ts";
 import { eventually } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
 
 const MENTION = /attachments\/\w+\.bin/;
-const FILES = `(async () => {
+/** The browser's database of this name. */
+const dump = (name: string) => `(async () => {
   const done = (request) => new Promise((resolve) => request.addEventListener("success", () => resolve(request.result)));
-  const database = await done(indexedDB.open("nebulapad files"));
+  const database = await done(indexedDB.open("${name}"));
   const stores = {};
   for (const name of database.objectStoreNames) {
     const store = database.transaction(name).objectStore(name);
     const indexes = [...store.indexNames].map((index) => [index, store.index(index).keyPath]);
     const [keys, values] = await Promise.all([done(store.getAllKeys()), done(store.getAll())]);
-    const plain = values.map((value) => (value instanceof ArrayBuffer ? [...new Uint8Array(value)] : value));
+    const plain = values.map((value) => (value instanceof ArrayBuffer || value instanceof Uint8Array ? [...new Uint8Array(value)] : value));
     stores[name] = { indexes, rows: keys.map((key, at) => [key, plain[at]]) };
   }
   return { version: database.version, stores };
@@ -39,6 +41,10 @@ scenario(
     await a.rename("Polar Nova");
     await a.page.getByLabel("Title").fill("Fixture 你好");
     await a.type("typed ", 9);
+    await comment(a, "second", "A comment from the page");
+    await post(server, busy, "Grüße", { replacement: "Hallo", body: "A suggestion" });
+    await post(server, busy, "typed", { body: "It will be detached" });
+    await card(a, "detached").waitFor();
     await a.is("saved");
 
     await (await user.visit("/")).worksOffline();
@@ -58,6 +64,8 @@ scenario(
     await a.shows("Grüße 😀\nwaiting second line\n");
     user.network.set("down");
     await a.type("é", 0);
+    await comment(a, "waiting", "A comment that waits");
+    await a.hasStored();
     const born = await user.visit("/");
     await born.press("New document");
     await born.is("offline");
@@ -103,15 +111,21 @@ scenario(
         (await server.call("GET", `/${keys.id}/history${path}`, keys.edit_key)).json();
       const revisions: Record<string, string> = {};
       for (const { id } of (await read("")).revisions) revisions[id] = (await read(`/${id}`)).text;
-      return { keys, text: await server.text(keys), title: (await server.status(keys)).title, revisions };
+      return {
+        keys,
+        text: await server.text(keys),
+        title: (await server.status(keys)).title,
+        revisions,
+        threads: await threadsOf(server, keys),
+      };
     };
     const stored = [{ ...(await describe(busy)), receipt, attachments }, await describe(pruned)];
     await server.stop("SIGTERM");
     cpSync(server.data, join(folder, "data"), { recursive: true });
     writeFileSync(join(folder, "documents.json"), `${JSON.stringify(stored, null, 2)}\n`);
     execFileSync(BINARY, ["migrate", "--data", server.data, "--database-url", databaseUrl]);
-    const dump = execFileSync("pg_dump", ["--inserts", "--no-owner", databaseUrl], { encoding: "utf8" });
-    writeFileSync(join(folder, "postgres.sql"), dump.replace(/^(--|\\|SET |SELECT pg_catalog|$).*\n/gm, ""));
+    const sql = execFileSync("pg_dump", ["--inserts", "--no-owner", databaseUrl], { encoding: "utf8" });
+    writeFileSync(join(folder, "postgres.sql"), sql.replace(/^(--|\\|SET |SELECT pg_catalog|$).*\n/gm, ""));
 
     const stores = await born.storage();
     const made = stores.docs
@@ -119,17 +133,25 @@ scenario(
       .find((entry) => entry.unregistered);
     const merged = "old offline words, and new ones";
     const documents = [
-      { keys: busy, local: await a.text(), merged: "éGrüße 😀\nwaiting second line\nthird line\nopen epoch" },
+      {
+        keys: busy,
+        local: await a.text(),
+        merged: "éGrüße 😀\nwaiting second line\nthird line\nopen epoch",
+        passages: { "A comment from the page": "second", "A comment that waits": "waiting" },
+      },
       { keys: pruned, local: merged, merged, recovered: "old offline words" },
       { keys: made, local: bornText, merged: bornText, uploads },
     ];
     const [settings, version] = await born.page.evaluate<[object, number]>(
       `indexedDB.databases().then((all) => [{ ...localStorage }, all.find(({ name }) => name === "nebulapad").version])`,
     );
-    const files = await born.page.evaluate(FILES);
+    const [files, review] = [
+      await born.page.evaluate(dump("nebulapad files")),
+      await born.page.evaluate(dump("nebulapad review")),
+    ];
     writeFileSync(
       join(folder, "browser.json"),
-      `${JSON.stringify({ version, name: "Polar Nova", documents, settings, stores, files })}\n`,
+      `${JSON.stringify({ version, name: "Polar Nova", documents, settings, stores, files, review })}\n`,
     );
   },
   ["--unload-after", "200ms"],

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT } from "./support/server.ts";
+import { highlights, passagesOf, threadsOf } from "./support/threads.ts";
 import { becomes } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
 
@@ -32,14 +33,15 @@ for (const format of formats) {
       });
       opening.onsuccess = () => resolve(opening.result.close());
     })`);
-    if (sample.files) {
+    for (const name of ["files", "review"].filter((each) => sample[each])) {
       await page.evaluate(`new Promise((resolve) => {
-        const { version, stores } = ${JSON.stringify(sample.files)};
-        const opening = indexedDB.open("nebulapad files", version);
+        const { version, stores } = ${JSON.stringify(sample[name])};
+        const opening = indexedDB.open("nebulapad ${name}", version);
+        const bytes = (numbers) => Uint8Array.from(numbers)${name === "files" ? ".buffer" : ""};
         opening.onupgradeneeded = () => Object.entries(stores).forEach(([name, { indexes, rows }]) => {
           const store = opening.result.createObjectStore(name);
           for (const [index, keyPath] of indexes) store.createIndex(index, keyPath);
-          for (const [key, value] of rows) store.put(Array.isArray(value) ? Uint8Array.from(value).buffer : value, key);
+          for (const [key, value] of rows) store.put(Array.isArray(value) ? bytes(value) : value, key);
         });
         opening.onsuccess = () => resolve(opening.result.close());
       })`);
@@ -48,17 +50,25 @@ for (const format of formats) {
     user.network.rewrite = (bytes) =>
       bytes.replace(" /api/docs/", " /api/none/").replace(/\{"error"/, '{"proxy"');
     const tabs = [];
-    for (const { keys, local, recovered } of sample.documents) {
+    for (const { keys, local, recovered, passages = {} } of sample.documents) {
       const tab = await (await user.open(keys)).is("offline");
       await tab.shows(local);
+      await highlights(tab, Object.values(passages).reverse().join("|"));
       if (recovered)
         assert.equal((await tab.download("Review the copy", "Download the copy")).text, recovered);
       tabs.push(tab);
     }
     await becomes(() => tabs[0].page.getByLabel("Your name").inputValue(), sample.name);
     user.network.rewrite = undefined;
-    for (const [index, { keys, merged, uploads = {} }] of sample.documents.entries()) {
+    for (const [index, { keys, merged, uploads = {}, passages = {} }] of sample.documents.entries()) {
       assert.equal(await world.agreed(keys, tabs[index]), merged);
+      const [threads, found] = [await threadsOf(world.server, keys), await passagesOf(world.server, keys)];
+      for (const [body, words] of Object.entries(passages)) {
+        assert.deepEqual(
+          found.filter((_, at) => threads[at].messages[0].body === body),
+          [words],
+        );
+      }
       for (const [path, content] of Object.entries(uploads)) {
         const stored = await world.server.call("GET", `/${keys.id}/${path}`, keys.edit_key);
         assert.equal(await stored.text(), content);

@@ -13,10 +13,12 @@ import { Tab } from "../../e2e/support/tab.ts";
 
 const ROUNDS = 5;
 const KEYS = 40;
+const THREADS = 1000;
 
 /** Notes each key's time to paint, each socket message's time to handle, and when a socket opens and is saved. */
 const PROBES = `
-  Object.assign(window, { painted: [], handled: [], opened: 0, saved: 0 });
+  Object.assign(window, { painted: [], handled: [], opened: 0, saved: 0, longTasks: 0 });
+  new PerformanceObserver((list) => { longTasks += list.getEntries().length; }).observe({ type: "longtask" });
   addEventListener("keydown", ({ timeStamp }) => addEventListener("input", () => requestAnimationFrame(() => {
     const afterPaint = new MessageChannel();
     afterPaint.port1.onmessage = () => painted.push(performance.now() - timeStamp);
@@ -133,23 +135,61 @@ async function typing(length: number, others: number): Promise<void> {
   for (const { page } of [ours, bare]) await page.context().close();
 }
 
-async function flattenPause(): Promise<void> {
+/** Spreads threads evenly over the text. Every fourth is a suggestion. */
+async function addThreads(doc: Doc, text: string, count: number): Promise<void> {
+  for (let number = 0; number < count; number++) {
+    const from = text.indexOf("ordinary length", (number * text.length) / count);
+    const words =
+      number % 4 === 3 ? { replacement: "usual size" } : { body: "Is *this* the right word here?" };
+    const body = JSON.stringify({ from, to: from + 15, ...words });
+    await (await server.call("POST", `/${doc.id}/threads`, doc.edit_key, body)).text();
+  }
+}
+
+async function typingAmongThreads(): Promise<void> {
+  const text = prose(1_000_000);
+  const [plain, reviewed] = [await server.create(text), await server.create(text)];
+  await addThreads(reviewed, text, THREADS);
+  const tabs = [await open(reviewed), await open(plain)];
+  for (const tab of tabs) await tab.select(text.indexOf("sentence", text.length / 2));
+  await sleep(8000);
+  assert.ok((await tabs[0]?.page.locator("article.card").count()) ?? 0, "cards are in view");
+  const times: [number[], number[]] = [[], []];
+  for (let round = 0; round < 2 * ROUNDS; round++) {
+    for (const [index, tab] of tabs.entries()) times[index]?.push(...(await burst(tab)));
+  }
+  const [among, alone] = times.map(
+    (each) => `${quantile(each).toFixed(1)} (${quantile(each, 0.95).toFixed(1)})`,
+  );
+  const ratio = (quantile(times[0]) / quantile(times[1])).toFixed(2);
+  console.log(
+    `\nWith ${THREADS} threads a keystroke takes ${among}, and with none ${alone}: ${ratio} times.`,
+  );
+  for (const { page } of tabs) await page.context().close();
+}
+
+async function flattenPause(threads: number): Promise<void> {
   const text = prose(1_000_000);
   const doc = await server.create(text);
+  await addThreads(doc, text, threads);
   const tab = await open(doc);
   const pauses: number[] = [];
+  let longTasks = 0;
   for (let round = 0; round < 9; round++) {
     // About 2,000 runs, at which the server flattens by default.
     const changed = text.replace(/(.{1000})./gs, `$1${round}`);
     await server.put(doc, changed);
-    await sleep(1000);
-    await tab.page.evaluate("handled = []");
+    await sleep(2500);
+    await tab.page.evaluate("handled = []; longTasks = 0");
     await server.flatten(doc);
-    await sleep(300);
+    await sleep(1500);
     pauses.push(Math.max(...(await tab.page.evaluate<number[]>("handled"))));
+    longTasks += await tab.page.evaluate<number>("longTasks");
     assert.ok((await tab.text()) === changed);
   }
-  console.log(`\nA flatten of a million characters holds the page for ${quantile(pauses).toFixed(1)} ms.`);
+  console.log(
+    `A flatten of a million characters with ${threads} threads holds the page for ${quantile(pauses).toFixed(1)} ms; ${longTasks} tasks took over 50 ms.`,
+  );
   await tab.page.context().close();
 }
 
@@ -199,7 +239,9 @@ try {
   await typing(10_000, 0);
   await typing(1_000_000, 0);
   await typing(1_000_000, 20);
-  await flattenPause();
+  await typingAmongThreads();
+  await flattenPause(0);
+  await flattenPause(THREADS);
   const times = [await catchUp(), await catchUp(), await catchUp()];
   console.log(`Catching up over 1,000 epochs of 100 KB takes ${quantile(times).toFixed(0)} ms.`);
   await loadSize("Brotli");

@@ -30,6 +30,9 @@ import { movePeers, type Peer, peers, showPeers } from "./peers.ts";
 import { pagesOf, pagesPlugin } from "./render/pages.ts";
 import { Paper } from "./render/paper.ts";
 import { renditionPlugin } from "./render/rendition.ts";
+import { direct, drafted, draftField, textOf, withDraft, withoutDraft } from "./review/draft.ts";
+import { Gate } from "./review/gate.ts";
+import type { ThreadHost, Wishes } from "./review/model.ts";
 import { surface } from "./surface.ts";
 import { wordCount } from "./word-count.ts";
 
@@ -43,6 +46,7 @@ interface Host extends Replica {
   /** The user has typed, or moved the caret. */
   moved(): void;
   files(): Files;
+  threads(): ThreadHost;
   /** Asks for {@link Editor.movePeers} with everybody. */
   placePeersAgain(): void;
   /** An {@link AuthorSpan} list, as JSON. */
@@ -60,6 +64,9 @@ const HELD_MS = 60;
 /** The texts' lengths are compared at every change, and the texts themselves after this long without one. */
 const COMPARE_AFTER_MS = 3000;
 
+const NOTHING: Extension = [];
+const readOnly = [EditorState.readOnly.of(true), EditorView.editable.of(false)];
+
 const vim = new OnDemand("Using Vim keys", () => import("./commands/vim.ts"));
 
 type Timer = "halves" | "held" | "comparison";
@@ -73,6 +80,9 @@ export class Editor {
     breaks: new Compartment(),
     wrap: new Compartment(),
     authors: new Compartment(),
+    review: new Compartment(),
+    access: new Compartment(),
+    lock: new Compartment(),
   };
   private language = "";
   private wantsVim = false;
@@ -80,6 +90,8 @@ export class Editor {
   /** Carets were placed while changes were held back, so some may belong in text that was not shown. */
   private peersCameEarly = false;
   private readonly mirror: Mirror;
+  private readonly threads: ThreadHost;
+  private readonly gate: Gate;
   private readonly composition: Composition;
   private readonly context: ContextKeeper | undefined;
   private readonly timers = new Map<Timer, ReturnType<typeof setTimeout>>();
@@ -87,7 +99,6 @@ export class Editor {
   constructor(
     parent: Element,
     text: string,
-    readOnly: boolean,
     private readonly host: Host,
   ) {
     const files = host.files();
@@ -103,10 +114,8 @@ export class Editor {
       wordCount,
       renditionPlugin,
       pagesPlugin,
-      Object.values(this.slots).map((slot) => slot.of([])),
-      readOnly
-        ? [EditorState.readOnly.of(true), EditorView.editable.of(false)]
-        : placeholder("Start writing…"),
+      Object.values(this.slots).map((slot) => slot.of(NOTHING)),
+      draftField,
       EditorView.cspNonce.of(pageSetting("nonce")),
     ];
     this.mirror = new Mirror(host);
@@ -118,10 +127,32 @@ export class Editor {
     this.composition = new Composition(this.view);
     this.context = ContextKeeper.of(this.view);
     this.paper = new Paper(this.view, () => this.language === MARKDOWN);
+    this.threads = host.threads();
+    this.gate = new Gate({
+      view: this.view,
+      host: this.threads,
+      toReplica: (offset) => this.toReplica(offset),
+      toEditor: (offset) => this.toEditor(offset),
+      lock: (isLocked) => this.configure("lock", isLocked ? readOnly : NOTHING),
+      configure: (extension) => this.configure("review", extension),
+    });
+  }
+
+  private toReplica(offset: number): number {
+    const draft = this.view.state.field(draftField);
+    return this.mirror.toReplica(draft ? withoutDraft(this.view.state).mapPos(offset) : offset);
+  }
+
+  private toEditor(offset: number): number {
+    const [draft, inText] = [this.view.state.field(draftField), this.mirror.toEditor(offset)];
+    return draft && inText > draft.from ? inText + draft.to - draft.from : inText;
   }
 
   /** The replica hears of a change first, so a refused one never shows. */
-  private apply(transactions: readonly Transaction[]): void {
+  private apply(given: readonly Transaction[]): void {
+    // A suggestion takes the place of a change, and what was built on that no longer fits.
+    const first = given[0] && this.gate?.intercept(given[0]);
+    const transactions = first && first !== given[0] ? [first] : given;
     const refused = transactions.findIndex((transaction) => !this.offer(transaction));
     const taken = refused < 0 ? transactions : transactions.slice(0, refused);
     this.view.update(taken);
@@ -133,12 +164,16 @@ export class Editor {
   }
 
   private offer(transaction: Transaction): boolean {
-    if (!transaction.docChanged || transaction.annotation(replicated)) return true;
-    if (transaction.startState.readOnly) return false;
+    const { changes, startState, newDoc } = transaction;
+    if (!transaction.docChanged || transaction.annotation(replicated) || transaction.annotation(drafted))
+      return true;
+    if (startState.readOnly) return false;
     if (leavesLoneSurrogate(transaction)) {
-      this.after("halves", SECOND_HALF_MS, () => this.show(loneSurrogateFixes(this.view.state.doc)));
+      this.after("halves", SECOND_HALF_MS, () => this.show(loneSurrogateFixes(textOf(this.view.state))));
     }
-    return this.mirror.offer(transaction);
+    if (!startState.field(draftField)) return this.mirror.offer(changes, startState.doc, newDoc);
+    const [inText, before] = [changes.map(withoutDraft(startState)), textOf(startState)];
+    return this.mirror.offer(inText, before, inText.apply(before));
   }
 
   private after(timer: Timer, delayMs: number, run: () => void): void {
@@ -148,14 +183,14 @@ export class Editor {
 
   private compareSoon(): void {
     this.after("comparison", COMPARE_AFTER_MS, () => {
-      this.mirror.reconcile(this.view.state.doc);
+      this.mirror.reconcile(textOf(this.view.state));
       this.showUnseen();
     });
   }
 
   /** Shows others' changes. */
   splice(offsets: Uint32Array, texts: string[]): void {
-    this.mirror.receive({ offsets, texts }, this.view.state.doc);
+    this.mirror.receive({ offsets, texts }, textOf(this.view.state));
     this.showUnseen();
   }
 
@@ -163,15 +198,18 @@ export class Editor {
     if (this.context || !this.composition.isOpen) {
       this.show(this.mirror.take());
     } else if (this.composition.hasPaused) {
-      this.show(this.mirror.take(this.composition.harmless()));
+      // The test knows the editor's offsets, which a draft shifts.
+      const isHarmless = this.view.state.field(draftField) ? () => false : this.composition.harmless();
+      this.show(this.mirror.take(isHarmless));
       if (this.mirror.unseen) this.composition.endIfAbandoned();
     }
     if (this.mirror.unseen) this.after("held", HELD_MS, () => this.showUnseen());
   }
 
   /** Makes changes that the replica already holds. */
-  private show(changes: ChangeSet | undefined): void {
-    if (!changes) return;
+  private show(inText: ChangeSet | undefined): void {
+    if (!inText) return;
+    const changes = this.aroundDraft(inText);
     this.context?.willShow(changes);
     const height = this.view.contentHeight;
     this.view.dispatch({ changes, annotations: outsideHistory, filter: false });
@@ -183,18 +221,22 @@ export class Editor {
     this.host.placePeersAgain();
   }
 
+  private aroundDraft(changes: ChangeSet): ChangeSet {
+    return this.view.state.field(draftField) ? changes.map(withDraft(this.view.state)) : changes;
+  }
+
   /** Makes changes as if the user had, in one step that they can undo. Says whether they were taken. */
   change(offsets: Uint32Array, texts: string[]): boolean {
     this.show(this.mirror.take());
     const before = this.view.state;
-    const changes = fromSplices({ offsets, texts }, before.doc.length);
-    this.view.dispatch({ changes, annotations: isolateHistory.of("full") });
+    const changes = this.aroundDraft(fromSplices({ offsets, texts }, textOf(before).length));
+    this.view.dispatch({ changes, annotations: [isolateHistory.of("full"), direct.of(true)] });
     return this.view.state !== before;
   }
 
   selection(): Uint32Array {
     const { anchor, head } = this.view.state.selection.main;
-    return Uint32Array.of(this.mirror.toReplica(anchor), this.mirror.toReplica(head));
+    return Uint32Array.of(this.toReplica(anchor), this.toReplica(head));
   }
 
   words(): number {
@@ -205,8 +247,8 @@ export class Editor {
     const moves: { placed: Peer[]; removed: number[] } = JSON.parse(json);
     this.peersCameEarly ||= this.mirror.unseen !== undefined;
     for (const peer of moves.placed) {
-      peer.anchor = this.mirror.toEditor(peer.anchor);
-      peer.head = this.mirror.toEditor(peer.head);
+      peer.anchor = this.toEditor(peer.anchor);
+      peer.head = this.toEditor(peer.head);
     }
     this.view.dispatch({ effects: movePeers.of(moves) });
   }
@@ -223,6 +265,23 @@ export class Editor {
       name,
       (extension) => this.language === name && this.configure("language", [extension, editing]),
     );
+  }
+
+  setWritable(isWritable: boolean): void {
+    this.configure("access", isWritable ? placeholder("Start writing…") : readOnly);
+  }
+
+  /** `json` has the {@link Wishes} but for the element. With none, the key may not see threads. */
+  setReview(json: string | undefined, aside: HTMLElement | undefined): void {
+    this.gate.wish(json && aside ? ({ ...JSON.parse(json), aside } as Wishes) : undefined);
+  }
+
+  refreshThreads(): void {
+    this.gate.refresh();
+  }
+
+  downloadReview(name: string): void {
+    this.gate.use((review) => review.download(name));
   }
 
   setLive(isLive: boolean): void {
@@ -249,16 +308,16 @@ export class Editor {
 
   setAuthorColours(shown: boolean): void {
     const spans = (from: number, to: number): AuthorSpan[] => {
-      const { mirror } = this;
-      const found: AuthorSpan[] = JSON.parse(this.host.authors(mirror.toReplica(from), mirror.toReplica(to)));
+      const found: AuthorSpan[] = JSON.parse(this.host.authors(this.toReplica(from), this.toReplica(to)));
       return found
-        .map(([start, end, ...who]): AuthorSpan => [mirror.toEditor(start), mirror.toEditor(end), ...who])
+        .map(([start, end, ...who]): AuthorSpan => [this.toEditor(start), this.toEditor(end), ...who])
         .filter(([start, end]) => start < end);
     };
     this.configure("authors", shown ? authorColours(spans) : []);
   }
 
   private configure(slot: keyof Editor["slots"], extension: Extension): void {
+    if (extension === NOTHING && this.slots[slot].get(this.view.state) === NOTHING) return;
     this.view.dispatch({ effects: this.slots[slot].reconfigure(extension) });
   }
 
@@ -300,7 +359,9 @@ export class Editor {
     this.language = "";
     this.wantsVim = false;
     this.paper.close();
+    this.gate.close();
     this.view.destroy();
     this.host.free();
+    this.threads.free();
   }
 }

@@ -5,6 +5,7 @@ import { documentContext } from "./context.ts";
 import { offer } from "./files/download.ts";
 import { messageOf, OnDemand } from "./on-demand.ts";
 import { renderer } from "./render/renderer.ts";
+import { textOf } from "./review/draft.ts";
 
 const html = new OnDemand("This download", () => import("./render/html-file.ts"));
 const zip = new OnDemand("This download", () => import("./files/zip.ts"));
@@ -22,7 +23,7 @@ export function downloadHtml(
 
 export function downloadZip(state: EditorState, stem: string): Promise<void> {
   return download(state, `${stem}.zip`, async () =>
-    (await zip.load()).zipOf(state.facet(documentContext).files, stem, state.doc.toString()),
+    (await zip.load()).zipOf(state.facet(documentContext).files, stem, textOf(state).toString()),
   );
 }
 

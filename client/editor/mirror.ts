@@ -1,6 +1,6 @@
 // Keeps the editor and the replica in step, also while the editor shows others' changes late.
 
-import { ChangeSet, type Text, type Transaction } from "@codemirror/state";
+import { ChangeSet, type Text } from "@codemirror/state";
 import { fromSplices, growthOf, type Splices, toSplices } from "./changes.ts";
 
 /** The Rust side's text. */
@@ -38,9 +38,9 @@ export class Mirror {
   }
 
   /** Passes on the user's change, and says whether it was taken. */
-  offer({ changes, startState, newDoc }: Transaction): boolean {
-    if ((this.ahead?.doc ?? startState.doc).length !== this.replica.length()) this.reconcile(startState.doc);
-    if (!this.ahead) return this.edit(toSplices(changes, startState.doc, newDoc));
+  offer(changes: ChangeSet, before: Text, after: Text): boolean {
+    if ((this.ahead?.doc ?? before).length !== this.replica.length()) this.reconcile(before);
+    if (!this.ahead) return this.edit(toSplices(changes, before, after));
     // Where both insert at one spot, the user's text goes first, and so stays in one piece.
     const rebased = changes.map(this.ahead.changes, true);
     const doc = rebased.apply(this.ahead.doc);

@@ -4,7 +4,7 @@ use std::pin::Pin;
 use std::task::Poll;
 
 use gloo_timers::future::TimeoutFuture;
-use js_sys::{Date, Object, Reflect};
+use js_sys::{Date, JsString, Object, Reflect};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use wasm_bindgen::JsValue;
@@ -89,6 +89,15 @@ fn setting_key(name: &str) -> String {
 
 pub fn property(object: &JsValue, name: &str) -> JsValue {
     Reflect::get(object, &name.into()).unwrap_or_default()
+}
+
+/// The browser has Unicode's case tables, and Rust's would add 8 KB to the first load.
+pub fn lower_case(text: &str) -> String {
+    JsString::from(text).to_lower_case().into()
+}
+
+pub fn upper_case(text: &str) -> String {
+    JsString::from(text).to_upper_case().into()
 }
 
 pub fn error_message(error: &JsValue) -> String {

@@ -11,7 +11,7 @@ extern "C" {
 
     /// `host` has the methods of the adapter's `Host`.
     #[wasm_bindgen(constructor)]
-    pub fn new(parent: &Element, text: &str, read_only: bool, host: JsValue) -> Editor;
+    pub fn new(parent: &Element, text: &str, host: JsValue) -> Editor;
     #[wasm_bindgen(method)]
     pub fn splice(this: &Editor, offsets: Vec<u32>, texts: Vec<String>);
     #[wasm_bindgen(method)]
@@ -30,6 +30,14 @@ extern "C" {
     pub fn set_wrap(this: &Editor, wrap: bool);
     #[wasm_bindgen(method, js_name = setAuthorColours)]
     pub fn set_author_colours(this: &Editor, shown: bool);
+    #[wasm_bindgen(method, js_name = setWritable)]
+    pub fn set_writable(this: &Editor, is_writable: bool);
+    #[wasm_bindgen(method, js_name = setReview)]
+    pub fn set_review(this: &Editor, wishes: Option<String>, aside: Option<Element>);
+    #[wasm_bindgen(method, js_name = refreshThreads)]
+    pub fn refresh_threads(this: &Editor);
+    #[wasm_bindgen(method, js_name = downloadReview)]
+    pub fn download_review(this: &Editor, name: &str);
     #[wasm_bindgen(method, js_name = setLive)]
     pub fn set_live(this: &Editor, is_live: bool);
     #[wasm_bindgen(method, js_name = setKeepsBreaks)]

@@ -5,6 +5,7 @@ mod editor;
 mod export;
 mod files;
 mod profile;
+mod review;
 mod runner;
 mod session;
 mod storage;

@@ -16,6 +16,7 @@ export interface Doc {
   id: string;
   owner_key: string;
   edit_key: string;
+  comment_key: string;
   view_key: string;
 }
 

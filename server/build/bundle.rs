@@ -10,6 +10,17 @@ use serde_json::{Value, json};
 
 use crate::{Build, empty_folder, run, short_hash};
 
+/// Those of `client/editor`'s parts that load on demand, and share code with the first load.
+const ON_DEMAND: [&str; 7] = [
+    "commands/vim.ts",
+    "files/zip.ts",
+    "paste/convert.ts",
+    "render/html-file.ts",
+    "render/maths.ts",
+    "render/module.ts",
+    "review/index.ts",
+];
+
 pub fn install_packages(build: &Build) -> Result<()> {
     let (lock, stamp) =
         (fs::read(build.root.join("package-lock.json"))?, build.work.join("node_modules/.lock"));
@@ -30,6 +41,7 @@ pub fn assemble(build: &Build, site: &Path) -> Result<String> {
     for (from, to) in [("client/editor", "editor"), ("static/styles", "styles")] {
         copy_folder(&build.root.join(from), &build.work.join(to))?;
     }
+    share_first_load(&build.work.join("editor"))?;
     empty_folder(site)?;
     for name in ["icon.svg", "manifest.webmanifest"] {
         fs::copy(build.root.join("static").join(name), site.join(name))?;
@@ -101,6 +113,17 @@ pub fn assemble(build: &Build, site: &Path) -> Result<String> {
         .args(["editor/service-worker.ts", &format!("--define:RELEASE={release}")])
         .arg(format!("--outfile={}", site.join("service-worker.js").display())))?;
     Ok(shell)
+}
+
+/// esbuild gives each set of modules that some parts share a file of its own, and many small files compress
+/// badly. If each of our parts that load on demand imports all of the first load, they share one file.
+fn share_first_load(editor: &Path) -> Result<()> {
+    for part in ON_DEMAND {
+        let (path, up) = (editor.join(part), "../".repeat(part.matches('/').count()));
+        let source = fs::read_to_string(&path).context(part)?;
+        fs::write(path, format!("import \"./{up}adapter.ts\";\n{source}"))?;
+    }
+    Ok(())
 }
 
 fn copy_folder(from: &Path, to: &Path) -> Result<()> {

@@ -59,7 +59,7 @@ pub enum Command {
         /// The document's id, as in its link
         id: String,
     },
-    /// Give a document three new keys and print them; its old links stop working
+    /// Give a document new keys and print them; its old links stop working
     Keys {
         #[command(flatten)]
         location: Location,

@@ -5,6 +5,7 @@
 
 import { type ChangeSpec, type EditorState, Transaction } from "@codemirror/state";
 import { type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
+import { isSuggesting } from "../context.ts";
 import { peers } from "../peers.ts";
 import { FORMAT_EVENT } from "./edit.ts";
 import { isLiteral, MARKER } from "./syntax.ts";
@@ -73,7 +74,7 @@ class Mender {
   constructor(private readonly view: EditorView) {}
 
   update({ transactions, state }: ViewUpdate): void {
-    if (state.readOnly) return;
+    if (state.readOnly || state.facet(isSuggesting)) return;
     for (const transaction of transactions) {
       for (const spot of this.spots) spot.from = transaction.changes.mapPos(spot.from, 1);
       transaction.changes.iterChanges((_fromA, _toA, from, _toB, inserted) => {

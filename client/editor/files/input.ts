@@ -2,12 +2,12 @@
 
 import type { Extension } from "@codemirror/state";
 import { EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
-import { documentContext } from "../context.ts";
+import { documentContext, isSuggesting } from "../context.ts";
 import { element } from "../dom.ts";
 import { latePastes } from "../late-pastes.ts";
 import { messageOf } from "../on-demand.ts";
 import { isText } from "./content.ts";
-import { addFiles } from "./insertion.ts";
+import { addFiles, NOT_SUGGESTED } from "./insertion.ts";
 import { pathOf } from "./names.ts";
 
 /** The window hears this, with a dropped text file as its `detail`. `client/src/ui/import.rs` listens. */
@@ -90,7 +90,7 @@ function followMentions({ transactions, state }: ViewUpdate): void {
   for (const transaction of transactions) {
     const isFromElsewhere = transaction.isUserEvent("input.paste") || transaction.isUserEvent("input.drop");
     transaction.changes.iterChanges((_fromA, _toA, from, to, inserted) => {
-      if (isFromElsewhere) files.bring(inserted.toString());
+      if (isFromElsewhere && !state.facet(isSuggesting)) files.bring(inserted.toString());
       files.notice(transaction.newDoc.sliceString(Math.max(0, from - MENTION_LENGTH), to + MENTION_LENGTH));
     });
   }
@@ -129,6 +129,7 @@ export async function importEmbedded(view: EditorView, pasted: string): Promise<
   await files.adding("the pasted images", async () => {
     for (const [, extension, base64 = ""] of embedded) {
       try {
+        if (view.state.facet(isSuggesting)) throw new Error(NOT_SUGGESTED);
         const bytes = Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
         paths.push(pathOf((await files.add(new File([bytes], `image.${extension}`))).name));
       } catch (error) {

@@ -1,12 +1,13 @@
 // Adds files to the text, once they are stored.
 
 import type { EditorView } from "@codemirror/view";
-import { documentContext } from "../context.ts";
+import { documentContext, isSuggesting } from "../context.ts";
 import { type Fit, latePastes, type Stretch } from "../late-pastes.ts";
 import { messageOf } from "../on-demand.ts";
 import type { Attachment } from "./index.ts";
 import { linksAt } from "./links.ts";
 
+export const NOT_SUGGESTED = "Only text can be suggested, so no file was added.";
 const NOT_PLACED = "The document changed as a whole while a file was being added. Add the file again.";
 
 /** Each batch waits for the one before, as its links are laid out by what stands around them. */
@@ -22,6 +23,10 @@ export function addFiles(
   const pastes = view.plugin(latePastes);
   if (!pastes) return;
   const { files } = view.state.facet(documentContext);
+  if (view.state.facet(isSuggesting)) {
+    files.refuse(NOT_SUGGESTED);
+    return;
+  }
   const place = pastes.hold(stretch);
   const earlier = latest.catch(() => undefined);
   const label = given.length > 1 ? `${given.length} files` : (given[0]?.name ?? "");

@@ -1,6 +1,6 @@
 // The files that this browser holds: in its database, or in memory if that does not take them.
 
-import { Database, type Index } from "./database.ts";
+import { Database } from "../database.ts";
 import { STORAGE_NAME } from "./page.ts";
 import type { Access } from "./server.ts";
 
@@ -38,7 +38,13 @@ const held = new Map<string, Held>();
 const tabs = new BroadcastChannel(STORAGE_NAME);
 /** Each is called with that id, or with none if any document's may have. */
 export const watchers = new Set<(doc?: string) => void>();
-const database = new Database(storeAgain);
+const INDEXES = ["doc", "name", "state"] as const;
+type Index = (typeof INDEXES)[number];
+
+const database = new Database(
+  { name: STORAGE_NAME, format: 1, stores: ["files", "bytes"], indexes: INDEXES },
+  storeAgain,
+);
 let askingAgain: ReturnType<typeof setTimeout> | undefined;
 /** The work that the page has stopped waiting for, until it ends. */
 const late = new Set<Promise<unknown>>();

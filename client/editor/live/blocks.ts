@@ -9,7 +9,7 @@ import { Decoration, type DecorationSet, EditorView } from "@codemirror/view";
 import type { SyntaxNode, SyntaxNodeRef } from "@lezer/common";
 import { nodesAt } from "../commands/syntax.ts";
 import { cellsOf } from "../commands/tables.ts";
-import { keepsBreaks } from "../context.ts";
+import { keepsBreaks, keptAsSource } from "../context.ts";
 import { renderer } from "../render/renderer.ts";
 import { boxAround } from "./boxes.ts";
 import type { Span } from "./canvas.ts";
@@ -105,7 +105,8 @@ function nestingAround(state: EditorState, node: SyntaxNode): Nesting {
 
 function decorate(state: EditorState, node: SyntaxNode, span: Span): Range<Decoration> | undefined {
   const { from, to } = span;
-  const isEdited = isRevealed(state, from, to);
+  const isEdited =
+    isRevealed(state, from, to) || state.facet(keptAsSource).some((keeps) => keeps(state, from, to));
   // TeX is hard to write blind, so a formula shows below its source.
   if (isEdited && state.sliceDoc(node.from, node.from + 2) !== "$$") return undefined;
   const source = sourceOf(state, node, span);

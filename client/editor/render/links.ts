@@ -6,6 +6,9 @@ import type { Rendered } from "./module.ts";
 /** The renderer starts every id with this. */
 export const ID_PREFIX = "doc-";
 
+/** An anchor that starts with this names a thread. No heading's has a colon. */
+export const THREAD_ANCHOR = "thread:";
+
 export function decodeAnchor(written: string): string {
   try {
     return decodeURIComponent(written);

@@ -4,16 +4,24 @@ import { EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
 import { documentContext } from "../context.ts";
 import { attachmentName } from "../files/names.ts";
 import { messageOf } from "../on-demand.ts";
-import { anchorInAddress, decodeAnchor, findAnchor, hideKeyFromCopy, sectionAddress } from "./links.ts";
+import {
+  anchorInAddress,
+  decodeAnchor,
+  findAnchor,
+  hideKeyFromCopy,
+  sectionAddress,
+  THREAD_ANCHOR,
+} from "./links.ts";
 import { Outline } from "./outline.ts";
 import { HEADROOM, Preview } from "./preview.ts";
 import { renderer } from "./renderer.ts";
 import { renditionOf } from "./rendition.ts";
 
 export class Pages {
-  private preview: Preview | undefined;
+  preview: Preview | undefined;
   private outline: Outline | undefined;
   private readonly closing = new AbortController();
+  private drawn: (() => void) | undefined;
 
   constructor(private readonly view: EditorView) {
     const options = { signal: this.closing.signal };
@@ -43,10 +51,17 @@ export class Pages {
   show(preview: HTMLElement | undefined, outline: HTMLElement | undefined): void {
     if (this.preview?.pane !== preview) {
       this.preview?.close();
-      this.preview = preview && new Preview(this.view, preview);
+      this.preview = preview && new Preview(this.view, preview, () => this.drawn?.());
+      this.drawn?.();
     }
     this.outline?.close();
     this.outline = outline && new Outline(this.view, outline, () => this.markSection());
+  }
+
+  /** Tells `listener` whenever the rendered page has changed. Gives the function that ends that. */
+  onDrawn(listener: () => void): () => void {
+    this.drawn = listener;
+    return () => (this.drawn = undefined);
   }
 
   /** Whether the rendered page stands in the editor's place. */
@@ -89,7 +104,8 @@ export class Pages {
 
   private followAddress(): void {
     const anchor = anchorInAddress();
-    if (anchor && !this.closing.signal.aborted) void this.goTo(anchor, true);
+    if (anchor && !anchor.startsWith(THREAD_ANCHOR) && !this.closing.signal.aborted)
+      void this.goTo(anchor, true);
   }
 
   private async goTo(written: string, movesCaret: boolean): Promise<void> {

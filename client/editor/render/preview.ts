@@ -3,7 +3,7 @@
 import type { EditorView, ViewUpdate } from "@codemirror/view";
 import { boxOf, isTicked, toggleTask } from "../commands/tasks.ts";
 import { element } from "../dom.ts";
-import { BlockList, firstIndex } from "./block-list.ts";
+import { BlockList, firstIndex, type Shown } from "./block-list.ts";
 import { ID_PREFIX, sectionLink } from "./links.ts";
 import type { Block, Rendered, Renderer } from "./module.ts";
 import { drawOnScreen } from "./on-screen.ts";
@@ -25,6 +25,7 @@ export class Preview implements Watcher {
   constructor(
     private readonly view: EditorView,
     readonly pane: HTMLElement,
+    private readonly onDrawn: () => void,
   ) {
     this.article = pane.appendChild(element("article", { className: "rendered" }));
     this.list = new BlockList(pane, this.article);
@@ -36,6 +37,10 @@ export class Preview implements Watcher {
       view.dom.addEventListener(name, () => this.unpin(), options);
     }
     this.article.addEventListener("change", ({ target }) => this.tick(target as HTMLInputElement));
+  }
+
+  get blocks(): Shown[] {
+    return this.list.shown;
   }
 
   close(): void {
@@ -51,6 +56,7 @@ export class Preview implements Watcher {
     const isFirst = this.list.shown.length === 0;
     if (isFirst) this.article.replaceChildren();
     this.list.show(blocks, (block) => this.draw(block, renderer));
+    this.onDrawn();
     if (!isFirst && !(isOwnChange && this.view.hasFocus && !this.pane.matches(":hover"))) return;
     this.followed = undefined;
     this.follow();

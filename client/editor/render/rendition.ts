@@ -5,6 +5,7 @@ import { type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
 import { boxOf } from "../commands/tasks.ts";
 import { keepsBreaks } from "../context.ts";
 import { messageOf } from "../on-demand.ts";
+import { textOf, withDraft } from "../review/draft.ts";
 import type { Rendered, Renderer } from "./module.ts";
 import { renderer } from "./renderer.ts";
 
@@ -44,6 +45,11 @@ export class Rendition {
     this.refreshAfter(LEAST_DELAY_MS + Math.min(SHARE * this.costMs, LONGEST_DELAY_MS));
   }
 
+  /** The text that was rendered last, and the changes from there to the editor's. */
+  get source(): { doc: Text; since?: ChangeDesc } | undefined {
+    return this.latest;
+  }
+
   /** Gives the function that ends the watching. */
   watch(watcher: Watcher): () => void {
     this.watchers.add(watcher);
@@ -58,8 +64,9 @@ export class Rendition {
     const [began, { state }] = [performance.now(), this.view];
     const isNew = this.latest?.isStale ?? true;
     if (!this.latest || isNew) {
-      const rendered = loaded.render(state.doc.toString(), state.facet(keepsBreaks));
-      this.latest = { rendered, doc: state.doc, isStale: false };
+      const doc = textOf(state);
+      const rendered = loaded.render(doc.toString(), state.facet(keepsBreaks));
+      this.latest = { rendered, doc, since: withDraft(state).desc, isStale: false };
     }
     for (const watcher of this.watchers) watcher.show(this.latest.rendered, loaded, this.isOwnChange);
     this.isOwnChange = false;

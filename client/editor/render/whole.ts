@@ -3,6 +3,7 @@
 import type { EditorState } from "@codemirror/state";
 import { keepsBreaks } from "../context.ts";
 import { element } from "../dom.ts";
+import { textOf } from "../review/draft.ts";
 import type { Drawn, Medium } from "./draw.ts";
 import type { Renderer } from "./module.ts";
 
@@ -12,7 +13,7 @@ export function drawWhole(
   renderer: Renderer | undefined,
   showImage: Medium["showImage"],
 ): Drawn {
-  const [root, text] = [element("article", { className: "rendered" }), state.doc.toString()];
+  const [root, text] = [element("article", { className: "rendered" }), textOf(state).toString()];
   if (!renderer) {
     root.append(element("pre", { className: "source" }, text));
     return { root, finished: Promise.resolve() };

@@ -52,6 +52,7 @@ impl Runner {
         config.person = Some(profile.person.clone());
         config.max_document_bytes = browser::page_setting("max-document-bytes").parse().unwrap_or(usize::MAX);
         config.token = browser::load_setting("token");
+        config.review_secret = Some(crate::review::author_secret(config.id()));
         let driver = Driver::new(config, u64::from_le_bytes(browser::random()), now());
         let runner = Runner(Rc::new(Parts {
             driver: RefCell::new(driver),

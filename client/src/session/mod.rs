@@ -9,6 +9,7 @@ mod pane;
 mod presence;
 mod roster;
 mod samples;
+mod threads;
 mod view;
 mod watchers;
 
@@ -35,6 +36,7 @@ use presence::Presence;
 pub use roster::Peer;
 pub use samples::Sample;
 use samples::Samples;
+pub use threads::Desk;
 pub use view::{Copies, View};
 use watchers::Watchers;
 
@@ -115,6 +117,7 @@ impl Session {
                 }
                 Event::UnfitKeys(keys) => self.mend_address(&keys),
                 Event::PutBack(copy) => put_back = Some(copy),
+                Event::ThreadsChanged => pane.editor().iter().for_each(Editor::refresh_threads),
                 Event::EditsTurnedAway => pane.set_refusal(Some(TURNED_AWAY.into())),
                 _ => {}
             }
@@ -256,6 +259,11 @@ impl Session {
     pub fn use_token(&self, token: String) {
         self.0.token.replace(Some(token.clone()));
         self.update(|driver| driver.use_token(token));
+    }
+
+    pub fn show_thread_list(&self, is_listing: bool) {
+        self.0.pane.desk.update(|desk| Desk { is_listing, ..desk });
+        self.notify();
     }
 
     pub fn dismiss_refusal(&self) {

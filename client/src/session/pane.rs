@@ -13,6 +13,7 @@ use web_sys::Element;
 use yew::Callback;
 
 use super::attachments::Attachments;
+use super::threads::{Desk, ThreadHost};
 use crate::browser::{self, now};
 use crate::editor::{self, Editor};
 use crate::files::Files;
@@ -32,6 +33,7 @@ pub struct Pane {
     /// The editor was found to differ from the replica, and the user has not dismissed the news.
     pub mended: Cell<bool>,
     pub attachments: Attachments,
+    pub desk: Rc<Cell<Desk>>,
 }
 
 fn text_of(driver: &Driver) -> &Text {
@@ -81,6 +83,7 @@ impl Pane {
             words: Cell::new(0),
             refusal,
             mended: Cell::new(false),
+            desk: Rc::default(),
         }
     }
 
@@ -96,13 +99,9 @@ impl Pane {
         place_carets: Callback<()>,
     ) -> Editor {
         self.detach();
-        let is_read_only = !self.runner.read(Driver::status).is_editable;
-        let editor = Editor::new(
-            parent,
-            &self.text(),
-            is_read_only,
-            Host { pane: self.clone(), on_moved, place_carets }.into(),
-        );
+        let editor =
+            Editor::new(parent, &self.text(), Host { pane: self.clone(), on_moved, place_carets }.into());
+        editor.set_writable(self.runner.read(Driver::status).is_editable);
         self.editor.replace(Some(editor.clone()));
         self.count_words();
         editor
@@ -220,6 +219,10 @@ impl Host {
 
     pub fn files(&self) -> Files {
         self.pane.attachments.files.clone()
+    }
+
+    pub fn threads(&self) -> ThreadHost {
+        ThreadHost::new(self.pane.runner.clone(), self.pane.desk.clone())
     }
 
     pub fn authors(&self, from: u32, to: u32) -> String {

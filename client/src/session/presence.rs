@@ -33,7 +33,8 @@ fn epoch(driver: &Driver) -> Epoch {
 
 /// A viewer shows no caret.
 fn selection(driver: &Driver, ends: &[u32]) -> Option<Selection> {
-    if driver.status().role == Some(Role::View) {
+    let status = driver.status();
+    if status.role == Some(Role::View) && !status.can_comment {
         return None;
     }
     let replica = driver.nebula().replica();

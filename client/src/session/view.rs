@@ -10,6 +10,7 @@ use super::attachments::FileStatus;
 use super::pane::Pane;
 use super::presence::Presence;
 use super::roster::Peer;
+use super::threads::Desk;
 use crate::editor::MARKDOWN;
 use crate::storage;
 
@@ -42,6 +43,9 @@ pub struct View {
     /// The setting "Keep line breaks".
     pub keeps_breaks: bool,
     pub files: FileStatus,
+    pub desk: Desk,
+    /// Also if there are only actions that the server has declined.
+    pub has_threads: bool,
     pub words: usize,
     pub me: Person,
     pub peers: Rc<Vec<Peer>>,
@@ -65,6 +69,8 @@ impl View {
             language: replica.property("language").unwrap_or(MARKDOWN).into(),
             keeps_breaks: replica.property("breaks") == Some("true"),
             files: pane.attachments.status(),
+            desk: pane.desk.get(),
+            has_threads: !(driver.threads().all().is_empty() && driver.deeds().is_empty()),
             words: pane.words.get(),
             me: presence.person(),
             peers: roster.peers.clone(),
@@ -74,5 +80,9 @@ impl View {
 
     pub fn can_edit(&self) -> bool {
         self.load.is_some() && self.status.role >= Some(Role::Edit)
+    }
+
+    pub fn can_comment(&self) -> bool {
+        self.load.is_some() && self.status.can_comment
     }
 }

@@ -7,7 +7,7 @@ use super::connection::{DOCS, RECORDS, RECOVERED, STRANDS};
 use super::outcome::{Result, result};
 use super::transaction::Transaction;
 use crate::browser::{self, property, to_json};
-use crate::files;
+use crate::{files, review};
 
 const LIST_FORMAT: u32 = 1;
 
@@ -38,7 +38,10 @@ pub struct Listed {
     pub bookmark: Bookmark,
     pub waiting: bool,
     pub files: WaitingFiles,
+    /// It has a recovered copy, or words that the server has declined.
     pub recovered: bool,
+    /// How many threads are unread.
+    pub unread: usize,
 }
 
 pub(super) async fn remember(id: &str, update: &KeyUpdate) -> Result<()> {
@@ -63,6 +66,7 @@ pub async fn forget(id: &str) -> Result<()> {
     }
     transaction.finish().await?;
     files::forget_files(id).await;
+    review::forget(id).await;
     Ok(())
 }
 
@@ -79,6 +83,7 @@ fn waiting_files_of(id: &str, records: &js_sys::Array) -> WaitingFiles {
 /// Most recently changed first.
 pub async fn list() -> Result<Vec<Listed>> {
     let files = js_sys::Array::from(&files::waiting_files().await);
+    let review_keys = review::all_keys().await.as_string().unwrap_or_default();
     let transaction = Transaction::read().await?;
     let bookmarks: Vec<Bookmark> = transaction.all(DOCS, "").await?;
     // Both come in the order of their keys, which start with the document's id.
@@ -95,12 +100,16 @@ pub async fn list() -> Result<Vec<Listed>> {
             bookmark.title = latest.title.clone();
             bookmark.modified = latest.modified;
         }
-        let waiting = bookmark.keys.unregistered || own().any(|strand| strand.waiting);
+        let has_actions = |state| review_keys.contains(&format!("{prefix}action/{state}/"));
+        let Keys { id, edit_key, comment_key, unregistered, .. } = &bookmark.keys;
+        let waiting = *unregistered || own().any(|strand| strand.waiting) || has_actions("waiting");
+        let key = edit_key.as_ref().or(comment_key.as_ref()).filter(|_| !unregistered);
         listed.push(Listed {
             files: waiting_files_of(&bookmark.keys.id, &files),
+            unread: key.map_or(0, |key| review::unread_in(id, key)),
             bookmark,
             waiting,
-            recovered: first_copy.is_some_and(|key| key.starts_with(&prefix)),
+            recovered: first_copy.is_some_and(|key| key.starts_with(&prefix)) || has_actions("declined"),
         });
     }
     listed.sort_unstable_by_key(|listed| std::cmp::Reverse(listed.bookmark.modified));

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use js_sys::Uint8Array;
+use js_sys::{Array, Uint8Array};
 use treedoc::driver::{Inventory, StoreError, StoreReply, StoreRequest, Strand, Write};
-use wasm_bindgen::JsCast;
+use wasm_bindgen::{JsCast, JsValue};
 
 use super::connection::{DOCS, RECORDS, RECOVERED, STRANDS};
 use super::library::{self, Bookmark};
 use super::outcome::Result;
 use super::transaction::Transaction;
 use crate::browser::to_json;
+use crate::review;
 
 pub async fn serve(id: &str, request: StoreRequest) -> std::result::Result<StoreReply, StoreError> {
     match request {
@@ -27,6 +28,8 @@ pub async fn serve(id: &str, request: StoreRequest) -> std::result::Result<Store
         }
         StoreRequest::Remember(update) => library::remember(id, &update).await?,
         StoreRequest::Discard(key) => discard(&key).await?,
+        StoreRequest::ReadReview(prefix) => return Ok(StoreReply::Records(read_review(id, &prefix).await?)),
+        StoreRequest::WriteReview(records) => write_review(id, records).await?,
         _ => return Err(StoreError::Failed),
     }
     Ok(StoreReply::Done)
@@ -82,4 +85,20 @@ async fn discard(key: &str) -> Result<()> {
     let transaction = Transaction::write().await?;
     transaction.delete_all(RECOVERED, key)?;
     transaction.finish().await
+}
+
+async fn read_review(id: &str, prefix: &str) -> Result<Vec<(String, Vec<u8>)>> {
+    let items = review::read(id, prefix).await?.unchecked_into::<Array>().to_vec();
+    let record = |pair: &[JsValue]| Some((pair[0].as_string()?, pair[1].dyn_ref::<Uint8Array>()?.to_vec()));
+    Ok(items.chunks(2).filter_map(record).collect())
+}
+
+async fn write_review(id: &str, records: Vec<(String, Option<Vec<u8>>)>) -> Result<()> {
+    let (keys, values) = (Array::new(), Array::new());
+    for (key, bytes) in records {
+        keys.push(&key.into());
+        values.push(&bytes.map_or(JsValue::UNDEFINED, |bytes| Uint8Array::from(&bytes[..]).into()));
+    }
+    review::write(id, keys, values).await?;
+    Ok(())
 }

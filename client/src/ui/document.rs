@@ -12,7 +12,7 @@ use super::import::Importer;
 use super::inspector::Inspector;
 use super::menu::Menu;
 use super::notices::{Notices, storage_warning};
-use super::panes::{Layout, Panes};
+use super::panes::{Layout, Panes, Wishes};
 use super::people::People;
 use super::share::Share;
 use super::status::Status;
@@ -34,6 +34,8 @@ pub struct Props {
 
 /// Up to this width, the styles lay the page out for a phone.
 const NARROW_PIXELS: f64 = 736.0;
+/// What follows the key in a thread's link, which has the comment key so that anybody may be sent it.
+const THREAD_LINK: &str = "/thread:";
 
 #[derive(Clone, Copy, PartialEq)]
 enum Overlay {
@@ -44,13 +46,18 @@ enum Overlay {
 #[function_component]
 pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &Props) -> Html {
     let (keys, seed) = created.clone().unzip();
-    let open_session =
-        |_: &()| Session::open(keys.map_or_else(|| Config::link(id, link_key), Config::create));
+    let open_session = |_: &()| {
+        let mut config = keys.map_or_else(|| Config::link(id, link_key), Config::create);
+        config.prefers_greatest_key =
+            browser::window().location().hash().is_ok_and(|hash| hash.contains(THREAD_LINK));
+        Session::open(config)
+    };
     let session = (*use_memo((), open_session)).clone();
     let view = use_state_eq(|| Rc::new(session.view()));
     let preferences = use_state_eq(Preferences::load);
     let (previewing, inspecting) = (use_state_eq(|| false), use_state_eq(|| false));
     let (outlining, reading_source) = (use_state_eq(|| false), use_state_eq(|| false));
+    let wants_suggesting = use_state_eq(|| None);
     let (overlay, files) = (use_state_eq(|| None), use_state(Vec::new));
 
     use_effect_with((session.clone(), opened.clone()), |(session, opened)| opened.emit(session.clone()));
@@ -70,6 +77,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
     });
     let inspect = use_callback(inspecting.setter(), |open, inspecting| inspecting.set(open));
     let pick = use_callback(files.setter(), |picked, files| files.set(picked));
+    let suggest = use_callback(wants_suggesting.setter(), |is_wanted, wish| wish.set(Some(is_wanted)));
     let close = use_callback(overlay.setter(), |(), overlay| overlay.set(None));
     let show_source = use_callback(reading_source.setter(), |(), reading_source| reading_source.set(true));
     let jumped = use_callback(outlining.setter(), |(), outlining| {
@@ -81,9 +89,12 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
     let open = |which| act!(overlay => move |_| overlay.set(Some(which)));
 
     let (loaded, editable) = (view.load.is_some(), view.can_edit());
+    // With the comment link, suggesting is the only way to type.
+    let is_suggesting = view.can_comment() && wants_suggesting.unwrap_or(!editable);
+    let is_writable = editable || is_suggesting;
     let is_markdown = loaded && view.language == MARKDOWN;
     // A view link opens for reading, whatever its holder prefers for writing.
-    let (shows_source, set_source) = match editable {
+    let (shows_source, set_source) = match is_writable {
         true => (
             preferences.source_view,
             prefer.reform({
@@ -94,11 +105,14 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
         false => (*reading_source, act!(reading_source => move |shown| reading_source.set(shown))),
     };
     let layout = Layout {
-        is_live: is_markdown && editable && !shows_source,
-        is_reading: is_markdown && !editable && !shows_source && !*previewing,
+        is_writable,
+        is_live: is_markdown && is_writable && !shows_source,
+        is_reading: is_markdown && !is_writable && !shows_source && !*previewing,
         has_preview: is_markdown && *previewing,
         has_outline: is_markdown && *outlining,
     };
+    let wishes = view.can_comment().then(|| Wishes::new(&view, is_suggesting));
+    let is_listing = view.desk.is_listing;
     let rename = act!(session => move |event: InputEvent| session.set_property("title", &typed(&event)));
     let leave_title = act!(session => move |event: KeyboardEvent| {
         if event.key() == "Enter" && !event.is_composing() {
@@ -126,6 +140,15 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
                     oninput={rename} onkeydown={leave_title} />
                 if loaded {
                     <People session={session.clone()} me={view.me.clone()} peers={view.peers.clone()} unshown={view.unshown_peers} />
+                    if view.can_comment() {
+                        <button class="quiet suggest" aria-pressed={is_suggesting.to_string()} onclick={suggest.reform(move |_| !is_suggesting)}>
+                            {icon(icons::SUGGEST)}<span>{"Suggest"}</span>
+                        </button>
+                        <button class="quiet" aria-pressed={is_listing.to_string()} onclick={act!(session => move |_| session.show_thread_list(!is_listing))}>
+                            {icon(icons::COMMENTS)}<span>{"Comments"}</span>
+                            if view.desk.unread > 0 { <b class="count" title="Unread" aria-hidden="true">{view.desk.unread}</b> }
+                        </button>
+                    }
                     if is_markdown {
                         {switch(icons::PREVIEW, "Preview", *previewing, act!(previewing => move |shown| previewing.set(shown)))}
                     }
@@ -135,7 +158,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
                     <button class="primary" onclick={open(Overlay::Share)}>{icon(icons::SHARE)}<span>{"Share"}</span></button>
                     <Menu session={session.clone()} {editable} preferences={*preferences} prefer={prefer.clone()}
                         inspecting={*inspecting} inspect={inspect.clone()} pick={pick.clone()} {is_markdown}
-                        keeps_breaks={view.keeps_breaks} {show_source} />
+                        keeps_breaks={view.keeps_breaks} {show_source} suggesting={view.can_comment().then_some(is_suggesting)} {suggest} />
                 }
             </header>
             <main>
@@ -145,7 +168,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
                 <div class={classes!("panes", layout.has_preview.then_some("previewing"), layout.is_reading.then_some("reading"))}>
                     if let Some(load) = view.load {
                         <Panes key={load} session={session.clone()} language={view.language.clone()} keeps_breaks={view.keeps_breaks}
-                            {layout} preferences={*preferences} {seed} {jumped} />
+                            {layout} preferences={*preferences} {seed} {jumped} {wishes} />
                     } else {
                         <p class="placeholder">{placeholder(&view)}</p>
                     }
@@ -155,7 +178,8 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
             <footer class="bar">
                 <Status session={session.clone()} />
                 if loaded {
-                    if !editable { <span class="badge">{"View only"}</span> }
+                    if is_suggesting { <span class="badge new">{"Suggesting"}</span> }
+                    else if !editable { <span class="badge">{if view.can_comment() { "Can comment" } else { "View only" }}</span> }
                     <span class="words">{browser::format_count(view.words, "word")}</span>
                     if is_markdown {
                         {switch(icons::OUTLINE, "Outline", *outlining, act!(outlining => move |shown| outlining.set(shown)))}
@@ -166,7 +190,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
             </footer>
             <Importer files={(*files).clone()} {pick} {create} session={editable.then(|| session.clone())} />
             if *overlay == Some(Overlay::History) { <History session={session.clone()} close={close.clone()} /> }
-            if *overlay == Some(Overlay::Share) { <Share {session} keys={view.keys.clone()} role={view.status.role} {close} /> }
+            if *overlay == Some(Overlay::Share) { <Share {session} keys={view.keys.clone()} role={view.status.role} can_comment={view.can_comment()} {close} /> }
         </div>
     }
 }

@@ -108,8 +108,8 @@ pub fn Home(Props { create }: &Props) -> Html {
     let export_list = act!(listed => move |()| {
         browser::download(&library::export(&listed), "nebulapad-list.json");
     });
-    let words: Vec<String> = search.split_whitespace().map(str::to_lowercase).collect();
-    let matches = |each: &&Listed| words.iter().all(|word| title(each).to_lowercase().contains(word));
+    let words: Vec<String> = search.split_whitespace().map(browser::lower_case).collect();
+    let matches = |each: &&Listed| words.iter().all(|word| browser::lower_case(title(each)).contains(word));
     let rows: Vec<Html> = listed
         .iter()
         .filter(matches)
@@ -205,7 +205,8 @@ fn row(listed: &Listed, refused: bool, question: &UseStateHandle<Option<Question
             if refused || listed.recovered || listed.files == WaitingFiles::Refused { <span class="badge warning">{"Needs your attention"}</span> }
             if listed.waiting { <span class="badge warning">{"Edits waiting"}</span> }
             else if has_files { <span class="badge warning">{"Files waiting"}</span> }
-            if !keys.can_edit() { <span class="badge">{"View only"}</span> }
+            if listed.unread > 0 { <span class="badge new">{browser::format_count(listed.unread, "unread thread")}</span> }
+            if !keys.can_edit() { <span class="badge">{if keys.comment_key.is_some() { "Can comment" } else { "View only" }}</span> }
             {icon_button(icons::REMOVE, format!("Remove {} from this browser", title(listed)), remove)}
         </li>
     }

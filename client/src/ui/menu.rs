@@ -26,6 +26,9 @@ pub struct Props {
     pub keeps_breaks: bool,
     /// Brings a reader's editor into sight.
     pub show_source: Callback<()>,
+    /// Whether the user is suggesting, if they may.
+    pub suggesting: Option<bool>,
+    pub suggest: Callback<bool>,
 }
 
 pub fn download(session: &Session, format: Format) -> Callback<()> {
@@ -76,12 +79,16 @@ pub fn Menu(props: &Props) -> Html {
         <>
             <button class="quiet square" popovertarget="menu" aria-label="Menu" title="Menu">{icon(icons::MORE)}</button>
             <div id="menu" class="popover" popover="auto">
-                if *editable {
+                if *editable || props.suggesting == Some(true) {
                     {item("Undo", in_editor(Editor::undo))}
                     {item("Redo", in_editor(Editor::redo))}
                 }
                 {if *editable { item("Find and replace", in_editor(Editor::find)) } else { item("Find", find) }}
                 <hr />
+                if let Some(is_on) = props.suggesting { {toggle("Suggest edits", is_on, props.suggest.reform(move |_| {
+                    hide();
+                    !is_on
+                }))} }
                 {toggle("Author colours", author_colours, set(Preferences { author_colours: !author_colours, ..*preferences }))}
                 {toggle("Wrap lines", !no_wrap, set(Preferences { no_wrap: !no_wrap, ..*preferences }))}
                 if *editable {
@@ -99,6 +106,9 @@ pub fn Menu(props: &Props) -> Html {
                 {item("Download as HTML", with_title(|editor, title| editor.download_html(&export::stem(title, "html"), title)))}
                 if props.is_markdown {
                     {item("Download as zip, with files", with_title(|editor, title| editor.download_zip(&export::stem(title, "md"))))}
+                }
+                if props.suggesting.is_some() {
+                    {item("Download with comments", with_title(|editor, title| editor.download_review(&(export::stem(title, "md") + ".critic.md"))))}
                 }
                 {item("Print", in_editor(Editor::print))}
             </div>

@@ -1,19 +1,23 @@
-//! Holds the editor, and the places into which it draws the preview and the outline.
+//! Holds the editor, and the places into which it draws the preview, the outline and the threads.
 
 use std::rc::Rc;
 
+use serde::Serialize;
+use treedoc::sync::Role;
 use web_sys::{Element, HtmlElement};
 use yew::prelude::*;
 
 use super::Seed;
 use crate::editor::Editor;
-use crate::profile::Preferences;
-use crate::session::Session;
-use crate::storage;
+use crate::profile::{Preferences, colour};
+use crate::session::{Session, View};
+use crate::{browser, storage};
 
 /// Which forms of the text show.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Layout {
+    /// The editor takes edits or suggestions.
+    pub is_writable: bool,
     /// The editor hides Markdown's marks.
     pub is_live: bool,
     /// The rendered page stands in the editor's place.
@@ -21,6 +25,37 @@ pub struct Layout {
     /// The rendered page stands beside the editor.
     pub has_preview: bool,
     pub has_outline: bool,
+}
+
+/// `Wishes` in `review/model.ts` describes each field.
+#[derive(Clone, PartialEq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Wishes {
+    doc: String,
+    comment_key: String,
+    colour: String,
+    right: &'static str,
+    has_threads: bool,
+    is_listing: bool,
+    is_suggesting: bool,
+}
+
+impl Wishes {
+    pub fn new(view: &View, is_suggesting: bool) -> Wishes {
+        Wishes {
+            doc: view.keys.id.clone(),
+            comment_key: view.keys.comment_key.clone().unwrap_or_default(),
+            colour: colour(&view.me),
+            right: match view.status.role {
+                Some(Role::Owner) => "owner",
+                Some(Role::Edit) => "edit",
+                _ => "comment",
+            },
+            has_threads: view.has_threads,
+            is_listing: view.desk.is_listing,
+            is_suggesting,
+        }
+    }
 }
 
 #[derive(Properties, PartialEq)]
@@ -33,11 +68,14 @@ pub struct Props {
     pub seed: Option<Rc<Seed>>,
     /// An entry of the outline was chosen.
     pub jumped: Callback<()>,
+    /// Unless the key only views.
+    pub wishes: Option<Wishes>,
 }
 
 #[function_component]
-pub fn Panes(Props { session, language, keeps_breaks, layout, preferences, seed, jumped }: &Props) -> Html {
-    let (node, preview, outline) = (use_node_ref(), use_node_ref(), use_node_ref());
+pub fn Panes(props: &Props) -> Html {
+    let Props { session, language, keeps_breaks, layout, preferences, seed, jumped, wishes } = props;
+    let (node, preview, outline, aside) = (use_node_ref(), use_node_ref(), use_node_ref(), use_node_ref());
     use_effect_with((session.clone(), node.clone(), seed.clone()), |(session, node, seed)| {
         let editor = node.cast::<Element>().map(|parent| session.attach_editor(&parent));
         editor.iter().for_each(|editor| editor.focus());
@@ -56,6 +94,10 @@ pub fn Panes(Props { session, language, keeps_breaks, layout, preferences, seed,
     use_in_editor(session, language.clone(), |editor, language| editor.set_language(language));
     use_in_editor(session, *keeps_breaks, |editor, keeps| editor.set_keeps_breaks(*keeps));
     use_in_editor(session, layout.is_live, |editor, is_live| editor.set_live(*is_live));
+    use_in_editor(session, (wishes.clone(), aside.clone()), |editor, (wishes, aside)| {
+        editor.set_review(wishes.as_ref().map(browser::to_json), aside.cast());
+    });
+    use_in_editor(session, layout.is_writable, |editor, is_writable| editor.set_writable(*is_writable));
     use_in_editor(session, *preferences, |editor, preferences| {
         editor.set_wrap(!preferences.no_wrap);
         editor.set_author_colours(preferences.author_colours);
@@ -90,6 +132,7 @@ pub fn Panes(Props { session, language, keeps_breaks, layout, preferences, seed,
             if layout.has_preview || layout.is_reading {
                 <section class="preview" ref={preview} data-preview="" aria-label="Rendered Markdown" tabindex="0"></section>
             }
+            <aside class="review" ref={aside} aria-label="Comments"></aside>
         </>
     }
 }

@@ -16,14 +16,23 @@ use crate::browser;
 use crate::session::Session;
 use crate::storage::{self, library};
 
-async fn replace_key(session: &Session, role: Role) -> Result<(), ApiError> {
+/// A document's keys, from the least.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Level {
+    View,
+    Comment,
+    Edit,
+    Owner,
+}
+
+async fn replace_key(session: &Session, level: Level) -> Result<(), ApiError> {
     #[derive(Deserialize)]
     struct NewKeys {
         owner_key: String,
     }
-    let body = format!(r#"{{"replace":[{}]}}"#, browser::to_json(&role));
+    let body = format!(r#"{{"replace":["{}"]}}"#, ["view", "comment", "edit", "owner"][level as usize]);
     let NewKeys { owner_key } = session.call("POST", "/keys", Some(body)).await?;
-    if role == Role::Owner {
+    if level == Level::Owner {
         session.update(|driver| driver.use_owner_key(owner_key));
     }
     Ok(())
@@ -44,20 +53,27 @@ pub struct Props {
     pub session: Session,
     pub keys: Keys,
     pub role: Option<Role>,
+    pub can_comment: bool,
     pub close: Callback<()>,
 }
 
 #[function_component]
-pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
+pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html {
     let (question, failure) = (use_state(|| None), use_state(|| None::<String>));
-    let owns = *role == Some(Role::Owner);
-    // With a role, it replaces that key; without one, it deletes the document.
-    let ask = |action, consequence: &'static str, replaced: Option<Role>| {
+    let held = role.map(|role| match role {
+        Role::Owner => Level::Owner,
+        Role::Edit => Level::Edit,
+        Role::View if *can_comment => Level::Comment,
+        Role::View => Level::View,
+    });
+    let owns = held == Some(Level::Owner);
+    // With a level, it replaces that key; without one, it deletes the document.
+    let ask = |action, consequence: &'static str, replaced: Option<Level>| {
         let proceed = act!(session, failure => move |()| {
             let (session, failure) = (session.clone(), failure.clone());
             spawn_local(async move {
                 let outcome = match replaced {
-                    Some(role) => replace_key(&session, role).await,
+                    Some(level) => replace_key(&session, level).await,
                     None => delete(&session).await,
                 };
                 failure.set(outcome.err().map(|error| error.message));
@@ -65,20 +81,23 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
         });
         act!(question => move |()| question.set(Some(Question { action, consequence: consequence.into(), proceed: proceed.clone() })))
     };
-    let link = |needed: Role, key: &Option<String>, name: &'static str, allows: &'static str| {
-        if *role < Some(needed) {
+    let link = |needed: Level, key: &Option<String>, name: &'static str, allows: &'static str| {
+        if held < Some(needed) {
             return None;
         }
         let key = key.as_ref()?;
         let consequence = match needed {
-            Role::View => {
+            Level::View => {
                 "The current link stops working, and whoever uses it is disconnected. They keep the text that they have."
             }
-            Role::Edit => {
-                "The current link stops working, and whoever uses it is disconnected. They keep the text that they have. They also know the view link: replace that next, to shut them out."
+            Level::Comment => {
+                "The current link stops working, and whoever uses it is disconnected. Their comments stay. They also know the view link: replace that next, to shut them out."
             }
-            Role::Owner => {
-                "The current link stops working. Whoever had it also knows the other two: replace those next, to shut them out."
+            Level::Edit => {
+                "The current link stops working, and whoever uses it is disconnected. They keep the text that they have. They also know the other links: replace the view link next, which then replaces the comment link too."
+            }
+            Level::Owner => {
+                "The current link stops working. Whoever had it also knows the others: replace those next, to shut them out."
             }
         };
         let replace = owns.then(|| ask("Replace link", consequence, Some(needed)));
@@ -93,12 +112,13 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
                 if keys.unregistered {
                     <p class="hint">{"These links will work for others once this document has reached the server."}</p>
                 }
-                {link(Role::Edit, &keys.edit_key, "Edit link", "Anyone with it can write, and read the history.")}
-                {link(Role::View, &keys.view_key, "View link", "Anyone with it can follow the text live, but not change it.")}
+                {link(Level::Edit, &keys.edit_key, "Edit link", "Anyone with it can write, and read the history.")}
+                {link(Level::Comment, &keys.comment_key, "Comment link", "Anyone with it can comment and suggest, but not change the text.")}
+                {link(Level::View, &keys.view_key, "View link", "Anyone with it can follow the text live, but not change it or see comments.")}
                 if owns {
                     <details>
                         <summary>{"For the owner"}</summary>
-                        {link(Role::Owner, &keys.owner_key, "Owner link", "Keep it private. It replaces links, prunes history and deletes.")}
+                        {link(Level::Owner, &keys.owner_key, "Owner link", "Keep it private. It replaces links, prunes history and deletes.")}
                         {button("danger", "Delete document", ask("Delete for everyone", consequence, None))}
                     </details>
                 }
@@ -137,7 +157,7 @@ fn LinkField(LinkProps { name, allows, address, replace }: &LinkProps) -> Html {
         let (Some(field), copied) = (field.cast::<HtmlInputElement>(), copied.clone()) else { return };
         spawn_local(async move { copied.set(copy(&field).await.then(|| field.value())) });
     });
-    let lowercase = name.to_lowercase();
+    let lowercase = browser::lower_case(name);
     html! {
         <div class="share-link">
             <h3>{*name}</h3>

@@ -26,7 +26,7 @@ fn describe(view: &View) -> (&'static str, String) {
     };
     let waiting = view.status.waiting || files.waits;
     match view.status.delivery {
-        Delivery::Saved if !view.can_edit() => ("saved", "Live".into()),
+        Delivery::Saved if !view.can_edit() && !view.can_comment() => ("saved", "Live".into()),
         Delivery::Saved | Delivery::Saving if !files.troubles.is_empty() => {
             ("error", "Not saved – a file is not uploaded".into())
         }

@@ -4,11 +4,13 @@ use treedoc::sync::Person;
 use web_sys::{HtmlDialogElement, HtmlInputElement};
 use yew::prelude::*;
 
+use crate::browser;
 use crate::profile::colour;
 
 /// Outlines on a grid of 20 by 20.
 pub mod icons {
     pub const CLOSE: &str = "M5 5l10 10M15 5L5 15";
+    pub const COMMENTS: &str = "M3.5 4h13v9.5H9L5.5 17v-3.5h-2z";
     pub const HISTORY: &str = "M10 3a7 7 0 100 14 7 7 0 000-14zM10 6.5V10l2.5 1.5";
     pub const IMPORT: &str = "M10 13V3M6.5 6.5L10 3l3.5 3.5M4 12v5h12v-5";
     pub const MORE: &str = "M3.5 5.5h13M3.5 10h13M3.5 14.5h13";
@@ -18,6 +20,7 @@ pub mod icons {
     pub const REMOVE: &str = "M4 6h12M8 6V3.5h4V6M5.5 6l.7 10.5h7.6L14.5 6";
     pub const SHARE: &str = "M8 12l4-4M9 6l1.5-1.5a3.5 3.5 0 015 5L14 11M11 14l-1.5 1.5a3.5 3.5 0 01-5-5L6 9";
     pub const SOURCE: &str = "M7 6l-4 4 4 4M13 6l4 4-4 4";
+    pub const SUGGEST: &str = "M4 13.5l8.5-9 3 3-9 8.5H4zM11 16.5h5.5";
 }
 
 pub fn icon(outline: &'static str) -> Html {
@@ -40,7 +43,7 @@ pub fn icon_button(outline: &'static str, label: impl Into<AttrValue>, press: Ca
 pub fn avatar(person: &Person) -> Html {
     let initials: String =
         person.name.split_whitespace().filter_map(|word| word.chars().next()).take(2).collect();
-    html! { <span class={classes!("avatar", colour(person))} data-text={initials.to_uppercase()} aria-hidden="true"></span> }
+    html! { <span class={classes!("avatar", colour(person))} data-text={browser::upper_case(&initials)} aria-hidden="true"></span> }
 }
 
 pub fn alert(message: Option<&str>) -> Html {

@@ -151,7 +151,10 @@ fn every_path_takes_exactly_the_methods_and_gives_the_fields_in_the_openapi_file
         for method in ["get", "put", "post", "delete", "patch"] {
             let doc = server.create("text");
             let (address, key) = (
-                path.replace("{id}", &doc.id).replace("{revision}", "0.0").replace("{name}", "none"),
+                path.replace("{id}", &doc.id)
+                    .replace("{revision}", "0.0")
+                    .replace("{name}", "none")
+                    .replace(['{', '}'], ""),
                 format!("Bearer {}", doc.owner_key),
             );
             let reply = server.send(&method.to_uppercase(), &address, &[("authorization", &key)], b"");

@@ -47,7 +47,7 @@ fn a_client_that_asks_hears_of_each_message_that_was_passed_over() {
     // Heartbeats keep coming, so a missing answer ends the test.
     let mut heard =
         (0..15).filter_map(|_| serde_json::from_slice::<Value>(&socket.read().unwrap().into_data()).ok());
-    assert_eq!(heard.next().unwrap()["capabilities"], json!(["ignored"]));
+    assert_eq!(heard.next().unwrap()["capabilities"], json!(["ignored", "review"]));
     let ignored = heard.filter(|message| message["type"] == "ignored").map(|message| message["what"].clone());
     assert_eq!(Vec::from_iter(ignored.take(3)), ["comment", "12", "254"]);
 }

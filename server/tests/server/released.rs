@@ -28,6 +28,10 @@ fn assert_whole(server: &Server, expected: &[Value]) {
         for (path, bytes) in stored["attachments"].as_object().into_iter().flatten() {
             assert_eq!(hex::encode(server.download(&doc, path).expect(200).bytes), *bytes);
         }
+        // Also a document from before there were comment keys has one.
+        let key = server.call("GET", &doc, "/keys", &doc.edit_key, "").json()["comment_key"].clone();
+        let threads = server.call("GET", &doc, "/threads", key.as_str().unwrap(), "").expect(200).json();
+        assert_eq!(threads, stored.get("threads").cloned().unwrap_or(Value::Array(Vec::new())));
         assert_eq!(server.download(&doc, &server.attach(&doc, "new.txt", b"new")).body, "new");
         let mut tab = Tab::join(server, &doc);
         tab.append("!");

@@ -89,10 +89,35 @@ impl Comparison<'_> {
 
     /// First by lines, which is quick, then by words within those.
     fn add_window(&mut self, window: Hunk) {
-        for lines in self.compare(window, |text| text.split_inclusive('\n').collect()) {
-            let words = self.compare(lines, split_words);
-            self.hunks.extend(words);
+        for between in self.between_kept_lines(window) {
+            for lines in self.compare(between, |text| text.split_inclusive('\n').collect()) {
+                let words = self.compare(lines, split_words);
+                self.hunks.extend(words);
+            }
         }
+    }
+
+    /// What differs between the lines with words that both texts have. Among all lines, a few empty ones
+    /// would outweigh a paragraph that nobody has touched, and it would lose its atoms and its marks.
+    fn between_kept_lines(&mut self, (from, to): Hunk) -> Vec<Hunk> {
+        if self.steps > BUDGET_STEPS {
+            return vec![(from, to)];
+        }
+        let (old_starts, old) = lines_with_words(self.old, from.clone());
+        let (new_starts, new) = lines_with_words(self.new, to.clone());
+        let diff = self.diff(&old, &new);
+        let kept_old = (0..old.len()).filter(|line| !diff.is_removed(*line as u32));
+        let kept_new = (0..new.len()).filter(|line| !diff.is_added(*line as u32));
+        let kept = kept_old.zip(kept_new).map(|(a, b)| (old_starts[a], new_starts[b], old[a].len()));
+
+        let (mut hunks, mut start) = (Vec::new(), (from.start, to.start));
+        for (old_end, new_end, len) in kept.chain([(from.end, to.end, 0)]) {
+            if self.old[start.0..old_end] != self.new[start.1..new_end] {
+                hunks.push((start.0..old_end, start.1..new_end));
+            }
+            start = (old_end + len, new_end + len);
+        }
+        hunks
     }
 
     fn compare(&mut self, (from, to): Hunk, split: fn(&str) -> Vec<&str>) -> Vec<Hunk> {
@@ -100,6 +125,14 @@ impl Comparison<'_> {
             return vec![(from, to)];
         }
         let (old, new) = (split(&self.old[from.clone()]), split(&self.new[to.clone()]));
+        let diff = self.diff(&old, &new);
+        let (old, new) = (token_starts(from.start, &old), token_starts(to.start, &new));
+        let bytes =
+            |starts: &[usize], tokens: Range<u32>| starts[tokens.start as usize]..starts[tokens.end as usize];
+        diff.hunks().map(|hunk| (bytes(&old, hunk.before), bytes(&new, hunk.after))).collect()
+    }
+
+    fn diff(&mut self, old: &[&str], new: &[&str]) -> Diff {
         let mut input = InternedInput::default();
         input.update_before(old.iter().copied());
         input.update_after(new.iter().copied());
@@ -107,12 +140,21 @@ impl Comparison<'_> {
         diff.postprocess_no_heuristic(&input);
         let changed = (diff.count_additions() + diff.count_removals()) as usize;
         self.steps += old.len() + new.len() + changed * changed.min(STEPS_PER_TOKEN);
-
-        let (old, new) = (token_starts(from.start, &old), token_starts(to.start, &new));
-        let bytes =
-            |starts: &[usize], tokens: Range<u32>| starts[tokens.start as usize]..starts[tokens.end as usize];
-        diff.hunks().map(|hunk| (bytes(&old, hunk.before), bytes(&new, hunk.after))).collect()
+        diff
     }
+}
+
+/// Where each starts, and each without its line end.
+fn lines_with_words(text: &str, range: Range<usize>) -> (Vec<usize>, Vec<&str>) {
+    let (mut starts, mut lines, mut start) = (Vec::new(), Vec::new(), range.start);
+    for line in text[range].split('\n') {
+        if line.contains(char::is_alphanumeric) {
+            starts.push(start);
+            lines.push(line);
+        }
+        start += line.len() + 1;
+    }
+    (starts, lines)
 }
 
 /// Where each token starts, and where the last one ends.

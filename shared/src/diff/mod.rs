@@ -100,6 +100,12 @@ mod tests {
     }
 
     #[test]
+    fn empty_lines_do_not_outweigh_a_paragraph_that_stays() {
+        let edits = words("It stays.\n\nb\n\nc\n\nd", "x\n\ny\n\nz\n\nIt stays.");
+        assert!(edits.iter().all(|edit| edit.range.end == 0 || edit.range.start >= 9), "{edits:?}");
+    }
+
+    #[test]
     fn a_merge_keeps_both_sides() {
         assert_eq!(merged("one two three", "one two 2 three", "ONE two three!"), "ONE two 2 three!");
         assert_eq!(merged("a b c d", "a b new c d", "a d"), "a new d");

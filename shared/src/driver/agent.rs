@@ -22,11 +22,17 @@ use crate::sync::{
     self, Capabilities, Frame, Nebula, News, Recovery, Refusal, RefusalCode, Role, ToNebula, Welcome,
 };
 
-const CAPABILITIES: [&str; 2] = [Capabilities::IGNORED, Capabilities::REVIEW];
 const NO_KEY: &str = "This link lacks its key, the part after #. Ask for the whole link.";
 const ONLY_VIEWS: &str =
     "This link only lets you read, so it cannot deliver your edits. Ask for an edit link.";
 const NEWER_SERVER: &str = "The server runs a newer version of Nebulapad. Reload the page to go on.";
+
+fn capabilities(config: &Config) -> Capabilities {
+    match config.review_secret {
+        Some(_) => Capabilities::new(&[Capabilities::IGNORED, Capabilities::REVIEW]),
+        None => Capabilities::new(&[Capabilities::IGNORED]),
+    }
+}
 
 #[derive(Debug)]
 pub(super) struct Agent {
@@ -50,7 +56,7 @@ pub(super) struct Agent {
 impl Agent {
     pub fn new(config: Config, seed: u64, now: u64) -> Agent {
         let mut io = Io::new(seed, now);
-        let access = Access::new(config.keys.clone(), config.purpose.offered_key());
+        let access = Access::new(config.keys.clone(), config.offered_key(&config.keys));
         let mut startup = Startup::default();
         startup.begin(None, &config.purpose, &mut io);
         let mut journal = Journal::default();
@@ -170,7 +176,7 @@ impl Agent {
             (_, None) => {}
             (NetworkReply::Opened, Some(socket)) => {
                 let hello = self.nebula.connect(self.access.key().unwrap_or_default());
-                socket.send(Capabilities::new(&CAPABILITIES).add_to(hello), &mut self.io);
+                socket.send(capabilities(&self.config).add_to(hello), &mut self.io);
                 socket.stage = Stage::Greeted;
             }
             (NetworkReply::Received(frame), Some(socket)) => {

@@ -15,13 +15,6 @@ pub(super) enum Purpose {
 }
 
 impl Purpose {
-    pub fn offered_key(&self) -> Option<&str> {
-        match self {
-            Purpose::Link(key) if !key.is_empty() => Some(key),
-            _ => None,
-        }
-    }
-
     /// Whether it looks for other drivers' edits, and hears of them.
     pub fn minds_others(&self) -> bool {
         !matches!(self, Purpose::DeliverStrand(_))
@@ -48,6 +41,9 @@ pub struct Config {
     ///
     /// [`StoreRequest::ReadReview`]: super::StoreRequest::ReadReview
     pub review_secret: Option<String>,
+    /// A lesser link shows what its holders see. With this, as for a thread's link, a greater key that the
+    /// store holds is used instead.
+    pub prefers_greatest_key: bool,
 }
 
 impl Config {
@@ -68,6 +64,18 @@ impl Config {
         Config::new(id, Purpose::DeliverAll)
     }
 
+    /// The document's id.
+    pub fn id(&self) -> &str {
+        &self.keys.id
+    }
+
+    /// The link's key, unless it gives way to those that are `known`.
+    pub(super) fn offered_key(&self, known: &Keys) -> Option<&str> {
+        let Purpose::Link(key) = &self.purpose else { return None };
+        let gives_way = self.prefers_greatest_key && known.contains(key);
+        (!key.is_empty() && !gives_way).then_some(key)
+    }
+
     fn new(id: &str, purpose: Purpose) -> Config {
         Config {
             purpose,
@@ -77,6 +85,7 @@ impl Config {
             max_document_bytes: usize::MAX,
             token: None,
             review_secret: None,
+            prefers_greatest_key: false,
         }
     }
 }

@@ -133,7 +133,8 @@ impl Startup {
                 }
                 None => config.keys.clone(),
             };
-            access.insert(Box::new(Access::new(keys, config.purpose.offered_key()))).shelf()
+            let offered = config.offered_key(&keys);
+            access.insert(Box::new(Access::new(keys, offered))).shelf()
         });
         strands.retain(|strand| match &config.purpose {
             Purpose::DeliverStrand(key) => strand.key == *key,

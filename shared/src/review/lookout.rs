@@ -170,21 +170,19 @@ impl Search<'_> {
                 _ => windows.push(widen(stretch)),
             }
         }
-        let (mut best, mut best_rank, mut is_intact) = (None, (false, 0), false);
+        let (mut best, mut best_rank) = (None, (0, false));
         for window in windows {
             self.budget = self.budget.checked_sub(window.len() + 16 * CONTEXT)?;
             words.sightings(self.text, window, &mut |sighting| {
                 let is_in_place = covers(&sighting.range, &now.range);
-                is_intact |= sighting.range == now.range && !now.is_detached;
-                let rank = (is_in_place, sighting.agreeing.len());
+                let rank = (sighting.agreeing.len(), is_in_place);
                 let is_plausible = is_in_place || (may_move && self.is_convincing(&sighting));
                 if is_plausible && self.is_new(&sighting) && rank > best_rank {
                     (best, best_rank) = (Some(sighting.range), rank);
                 }
             });
         }
-        // Its own words, with an atom typed anew, need a new mark only to take that atom in.
-        best.filter(|range| !is_intact || *range == now.range)
+        best
     }
 
     fn is_new(&self, Sighting { range, .. }: &Sighting) -> bool {

@@ -4,9 +4,11 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use treedoc::driver::{Answer, Call, Keys, NetworkReply};
+use treedoc::review::{Board, Request, Right};
 use treedoc::sync::*;
 use treedoc::{Epoch, Site};
 
+use crate::boards::{Desk, ThreadStore, carry};
 use crate::network::{Packet, Route};
 use crate::support::catch_up;
 
@@ -16,6 +18,7 @@ pub const NEW_VIEW_KEY: &str = "new view key";
 struct Server {
     core: Core,
     subscribers: Vec<(Route, Role)>,
+    desk: Desk,
     /// An append on its way to the log, with the length that it expects.
     appending: Option<(usize, Vec<u8>)>,
 }
@@ -25,6 +28,11 @@ pub struct Cluster {
     pub has_document: bool,
     pub refused_keys: u64,
     pub log: Vec<Vec<u8>>,
+    threads: ThreadStore,
+    /// What each socket's key allows in threads.
+    rights: Vec<(Route, Right)>,
+    pub late_marks: u64,
+    pub stragglers: u64,
     pub now: Duration,
     servers: Vec<Server>,
     pub outbox: Vec<Packet>,
@@ -39,7 +47,7 @@ impl Server {
         let mut core = Core::new(Site(index as u64), ledger, CoreConfig::default(), now);
         log[log.len() - open..].iter().for_each(|entry| core.handle_entry(now, entry).unwrap());
         while core.poll_broadcast().is_some() {}
-        Server { core, subscribers: Vec::new(), appending: None }
+        Server { core, subscribers: Vec::new(), desk: Desk::default(), appending: None }
     }
 }
 
@@ -50,6 +58,10 @@ impl Cluster {
             has_document,
             refused_keys: 0,
             log: Vec::new(),
+            threads: ThreadStore::default(),
+            rights: Vec::new(),
+            late_marks: 0,
+            stragglers: 0,
             now: Duration::ZERO,
             servers: (0..servers).map(|index| Server::start(index, &[], Duration::ZERO)).collect(),
             outbox: Vec::new(),
@@ -64,6 +76,10 @@ impl Cluster {
         self.servers[server].core.ledger()
     }
 
+    pub fn board(&self, server: usize) -> &Board {
+        &self.servers[server].desk.board
+    }
+
     pub fn answer(&mut self, call: &Call) -> Answer {
         if call.method == "GET" {
             return Answer::new(426, String::new());
@@ -74,6 +90,9 @@ impl Cluster {
     }
 
     pub fn serve(&mut self, route: Route, frame: &Frame) {
+        if let Some(request) = Request::decode(frame) {
+            return self.serve_threads(route, request.unwrap());
+        }
         match ToCore::decode(frame).unwrap() {
             ToCore::Hello(hello) => self.greet(route, hello),
             ToCore::Ops(batch) => {
@@ -89,26 +108,73 @@ impl Cluster {
         }
     }
 
+    fn serve_threads(&mut self, route: Route, request: Request) {
+        let (_, right) =
+            *self.rights.iter().find(|(other, _)| *other == route).expect("a viewer asked for threads");
+        if !self.routes().contains(&route) {
+            return;
+        }
+        self.read_log(route.server);
+        let Server { core, desk, .. } = &mut self.servers[route.server];
+        let frame = match request {
+            Request::Follow(known) => desk.follow(route, known),
+            Request::Submit(submission) => {
+                let carrier =
+                    treedoc::review::Carrier::of(submission.actions.iter().map(|(_, action)| action));
+                self.late_marks += u64::from(
+                    carrier.first_epoch().is_some_and(|first| first < core.ledger().position().epoch),
+                );
+                desk.board.look(core.ledger());
+                let plan =
+                    desk.plan(core.ledger(), &self.log, &submission, right, self.now.as_millis() as u64);
+                assert!(plan.write.iter().all(|write| self.threads.write(write)));
+                if let Some(entry) = &plan.entry {
+                    core.handle_entry(self.now, entry).unwrap();
+                    self.log.push(entry.clone());
+                }
+                let receipt = plan.receipt(submission.sender);
+                desk.board.adopt(plan, core.ledger());
+                self.settle(route.server);
+                receipt.encode()
+            }
+            other => panic!("{other:?}"),
+        };
+        self.send(route, frame);
+    }
+
     fn greet(&mut self, route: Route, hello: Hello) {
-        let Keys { owner_key, edit_key, view_key, .. } = self.keys.clone();
+        let Keys { owner_key, edit_key, comment_key, view_key, .. } = self.keys.clone();
         let role = match Some(hello.key.clone()) {
             _ if !self.has_document => return self.refuse(route, RefusalCode::NotFound),
             key if key == owner_key => Role::Owner,
             key if key == edit_key => Role::Edit,
-            key if key == view_key || hello.key == NEW_VIEW_KEY => Role::View,
+            key if key == view_key || key == comment_key || hello.key == NEW_VIEW_KEY => Role::View,
             _ => {
                 self.refused_keys += 1;
                 return self.refuse(route, RefusalCode::BadKey);
             }
         };
-        let (edit_key, view_key) =
-            if role == Role::View { (None, hello.key) } else { (edit_key, view_key.unwrap()) };
+        let right = match role {
+            Role::Owner => Some(Right::Owner),
+            Role::Edit => Some(Right::Edit),
+            Role::View => (Some(&hello.key) == comment_key.as_ref()).then_some(Right::Comment),
+        };
+        self.rights.extend(right.map(|right| (route, right)));
+        let edit_key = edit_key.filter(|_| role > Role::View);
+        let view_key = if right.is_some() { view_key.unwrap() } else { hello.key };
         let welcome = Welcome { role, edit_key, view_key, participant: 1, max_document_bytes: 1 << 20 };
-        self.send(route, ToNebula::Welcome(welcome).encode());
+        let welcome = Capabilities::new(&[Capabilities::REVIEW]).add_to(ToNebula::Welcome(welcome).encode());
+        self.send(
+            route,
+            if right.is_some() { with_comment_key(welcome, &comment_key.unwrap()) } else { welcome },
+        );
         self.read_log(route.server);
-        self.unsubscribe(route);
+        // A hello can be repeated here, and its socket then still follows the threads.
+        self.servers[route.server].subscribers.retain(|(other, _)| *other != route);
         self.servers[route.server].subscribers.push((route, role));
-        for frame in catch_up(&self.servers[route.server].core, &self.log, hello.position, Epoch(0)) {
+        // The comment key reads no history, so its site cannot carry marks over what it has missed.
+        let position = hello.position.filter(|_| right != Some(Right::Comment));
+        for frame in catch_up(&self.servers[route.server].core, &self.log, position, Epoch(0)) {
             self.send(route, frame);
         }
     }
@@ -128,6 +194,7 @@ impl Cluster {
     /// The socket falls silent. What it had sent may still arrive.
     pub fn unsubscribe(&mut self, route: Route) {
         self.servers[route.server].subscribers.retain(|(other, _)| other.ticket != route.ticket);
+        self.servers[route.server].desk.followers.retain(|(other, _)| other.ticket != route.ticket);
     }
 
     pub fn hang_up(&mut self, route: Route) {
@@ -150,13 +217,15 @@ impl Cluster {
 
     fn settle(&mut self, index: usize) {
         let count = self.servers.len();
-        let Server { core, subscribers, .. } = &mut self.servers[index];
+        let Server { core, subscribers, desk, .. } = &mut self.servers[index];
         let frames = Vec::from_iter(std::iter::from_fn(|| core.poll_broadcast()));
         for frame in join_frames(&frames) {
             let packet =
                 |(route, _): &(Route, Role)| Packet::ToTab(*route, NetworkReply::Received(frame.clone()));
             self.outbox.extend(subscribers.iter().map(packet));
         }
+        let news = desk.take_news().into_iter();
+        self.outbox.extend(news.map(|(route, frame)| Packet::ToTab(route, NetworkReply::Received(frame))));
         while let Some(message) = core.poll_vote() {
             self.outbox.extend((0..count).map(|server| Packet::Vote { server, message }));
         }
@@ -175,7 +244,14 @@ impl Cluster {
                     server.core.poll_write(self.now, self.now.as_secs()).map(|entry| (version, entry));
             }
             Some((version, entry)) => {
-                let stored = version == self.log.len() && rng.f64() >= loss;
+                let mut stored = version == self.log.len() && rng.f64() >= loss;
+                let Server { core, desk: Desk { board, .. }, .. } = server;
+                let next = core.ledger().position().after(&entry).unwrap();
+                // A server that knows of no thread flattens as if there were none.
+                if stored && next.epoch > core.ledger().position().epoch && !board.threads().all().is_empty()
+                {
+                    stored = self.threads.write(&board.flatten_write(core.ledger(), next));
+                }
                 self.log.extend(stored.then_some(entry));
                 // An append may be stored and yet seem to have failed.
                 if stored && rng.f64() >= loss {
@@ -189,9 +265,19 @@ impl Cluster {
     }
 
     pub fn read_log(&mut self, index: usize) {
-        let core = &mut self.servers[index].core;
-        for entry in &self.log[core.ledger().position().version.0 as usize..] {
-            core.handle_entry(self.now, entry).unwrap();
+        let Server { core, desk: Desk { board, .. }, .. } = &mut self.servers[index];
+        if board.threads().revision() != self.threads.revision {
+            assert!(board.load(&self.threads.read(board.threads().revision()), core.ledger()));
+        }
+        for bytes in &self.log[core.ledger().position().version.0 as usize..] {
+            let entry = Entry::decode(bytes).unwrap();
+            board.before_entry(core.ledger(), &entry, core.ledger().position().after(bytes).unwrap());
+            core.handle_entry(self.now, bytes).unwrap();
+            board.after_entry(core.ledger(), &entry);
+        }
+        if let Some(carrier) = board.left_behind(core.ledger().position()) {
+            board.take_back(carry(carrier, &self.log), core.ledger());
+            self.stragglers += 1;
         }
         self.settle(index);
     }

@@ -7,6 +7,9 @@ use std::collections::{BTreeMap, BTreeSet};
 pub struct Edits {
     pub inserted: BTreeSet<char>,
     pub deleted: BTreeSet<char>,
+    /// Words in threads, and those of them that were deleted again.
+    pub said: BTreeSet<String>,
+    pub unsaid: BTreeSet<String>,
 }
 
 #[derive(Default)]
@@ -23,6 +26,8 @@ impl Edits {
     fn take_from(&mut self, other: &mut Edits) {
         self.inserted.extend(std::mem::take(&mut other.inserted));
         self.deleted.extend(std::mem::take(&mut other.deleted));
+        self.said.append(&mut other.said);
+        self.unsaid.append(&mut other.unsaid);
     }
 }
 
@@ -45,6 +50,21 @@ impl Guarantees {
 
     pub fn observe(&mut self, text: &str) {
         self.neighbours.extend(text.chars().zip(text.chars().skip(1)));
+    }
+
+    /// Words that the server has `declined` are kept for their writer instead.
+    pub fn check_words(&self, words: &[String], declined: &BTreeSet<String>) {
+        let Guarantees { promised, doubtful, .. } = self;
+        for said in promised.said.iter().chain(&doubtful.said) {
+            let is_doubtful = doubtful.said.contains(said) || doubtful.unsaid.contains(said);
+            let allowed = match promised.unsaid.contains(said) || declined.contains(said) {
+                true => 0..=0,
+                false if is_doubtful => 0..=1,
+                false => 1..=1,
+            };
+            let count = words.iter().filter(|found| *found == said).count();
+            assert!(allowed.contains(&count), "“{said}” was delivered {count} times");
+        }
     }
 
     pub fn check(&self, text: &str) {

@@ -2,9 +2,11 @@
 //!
 //! `SEEDS=200000` runs more histories, and `FIRST_SEED=n SEEDS=1` replays one.
 
+mod boards;
 mod cluster;
 mod guarantees;
 mod network;
+mod reviewers;
 mod stage;
 mod store;
 #[path = "../support/mod.rs"]
@@ -58,4 +60,19 @@ fn replicas_converge_and_no_atom_is_lost_doubled_or_reordered() {
 #[test]
 fn passages_typed_forwards_at_one_position_stay_whole() {
     for_each_seed(Typing::SideBySide, &["writes that failed", "edits while the store had stalled"]);
+}
+
+#[test]
+fn every_site_puts_every_mark_on_the_atoms_of_a_naive_model() {
+    let expected = [
+        "threads started with edits waiting",
+        "threads started with the comment key",
+        "late marks",
+        "marks that a flatten left behind",
+        "attached threads",
+        "detached threads",
+        "accepted suggestions",
+        "declined actions",
+    ];
+    for_each_seed(Typing::Reviewing, &expected);
 }

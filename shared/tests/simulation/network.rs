@@ -4,6 +4,9 @@ use fastrand::Rng;
 use treedoc::driver::{Call, NetworkReply, Ticket};
 use treedoc::sync::{Frame, VoteMessage};
 
+/// The first byte of a frame that tells of threads.
+const THREADS: u8 = 22;
+
 /// A socket, or an HTTP call.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Route {
@@ -38,7 +41,8 @@ impl Packet {
     fn is_reliable(&self) -> bool {
         match self {
             Packet::ToTab(_, NetworkReply::Received(Frame::Text(text))) => !text.contains("caught_up"),
-            Packet::ToTab(_, NetworkReply::Received(Frame::Binary(_))) => false,
+            // An earlier list of threads is how a site learns that the server was restored.
+            Packet::ToTab(_, NetworkReply::Received(Frame::Binary(bytes))) => bytes[0] == THREADS,
             Packet::Open(_) | Packet::Call(..) | Packet::ToTab(..) => true,
             Packet::ToCore(..) | Packet::Broadcast { .. } | Packet::Vote { .. } => false,
         }

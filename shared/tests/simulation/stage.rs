@@ -26,6 +26,8 @@ pub struct Stage {
     pub tabs: Vec<Tab>,
     pub guarantees: Guarantees,
     pub tally: Tally,
+    /// Whether its tabs keep threads.
+    pub has_threads: bool,
     /// The chance that a broadcast reaches a tab. Those of other browsers get some too, as sites may relay.
     reach: [f64; 2],
 }
@@ -40,6 +42,7 @@ impl Stage {
             tabs: Vec::new(),
             guarantees: Guarantees::default(),
             tally: Tally::new(),
+            has_threads: false,
             reach: [rng.f64().powi(2), rng.f64().sqrt()],
             rng,
         }
@@ -55,6 +58,7 @@ impl Stage {
     pub fn open_tab(&mut self, browser: usize, mut config: Config) {
         config.author = Author(browser as u32 + 1);
         config.person = self.rng.bool().then(Person::default);
+        config.review_secret = self.has_threads.then(|| format!("browser {browser}"));
         self.tabs.push(Tab::open(self.rng.u64(..), browser, config, self.now));
         self.settle(self.tabs.len() - 1);
     }

@@ -60,6 +60,10 @@ impl Tab {
         self.driver.status().is_editable
     }
 
+    pub fn can_comment(&self) -> bool {
+        self.editor.is_some() && self.driver.status().can_comment
+    }
+
     /// The ranges are in order.
     pub fn edit(&mut self, now: u64, changes: &[(Range<usize>, String)]) {
         let (text, editor) = (self.driver.nebula().replica().text(), self.editor.as_mut().unwrap());

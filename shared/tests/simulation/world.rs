@@ -5,6 +5,7 @@ use treedoc::driver::{Config, Delivery, Driver, Keeping};
 
 use crate::Tally;
 use crate::cluster::NEW_VIEW_KEY;
+use crate::reviewers::Reviewers;
 use crate::stage::Stage;
 
 /// How long the drivers get, once the faults have ended. Slow links may need most of it to empty.
@@ -15,6 +16,8 @@ pub enum Typing {
     Anywhere,
     /// Each browser has one tab, and types one passage forwards, all starting at the same position.
     SideBySide,
+    /// Anywhere, while people also comment and suggest.
+    Reviewing,
 }
 
 pub struct World {
@@ -22,6 +25,7 @@ pub struct World {
     typing: Typing,
     /// One for each browser.
     passages: Vec<String>,
+    reviewers: Reviewers,
 }
 
 /// Whom an action falls on.
@@ -57,12 +61,18 @@ const ACTIONS: [(f64, Action); 18] = [
     (0.6, World::wait),
 ];
 
+const REVIEWING: [(f64, Action); 2] = [
+    (4.0, |world, pick| world.reviewers.start(&mut world.stage, pick.tab)),
+    (5.0, |world, pick| world.reviewers.answer(&mut world.stage, pick.tab)),
+];
+
 impl World {
     pub fn new(seed: u64, typing: Typing) -> World {
         let mut rng = Rng::with_seed(seed);
         let browsers = rng.usize(2..=5);
-        let mut world =
-            World { stage: Stage::new(rng, browsers), typing, passages: vec![String::new(); browsers] };
+        let (stage, passages) = (Stage::new(rng, browsers), vec![String::new(); browsers]);
+        let mut world = World { stage, typing, passages, reviewers: Reviewers::default() };
+        world.stage.has_threads = typing == Typing::Reviewing;
         for browser in 0..browsers {
             if browser == 0 || typing == Typing::SideBySide || world.stage.rng.bool() {
                 world.stage.open_tab(browser, Config::create(world.stage.cluster.keys.clone()));
@@ -79,7 +89,8 @@ impl World {
 
     /// A faulty phase, then a healed one that must converge.
     pub fn run(mut self) -> Tally {
-        let weights = ACTIONS.map(|(most, _)| most * (0.15 + self.stage.rng.f64()));
+        let actions = [&ACTIONS[..], if self.stage.has_threads { &REVIEWING } else { &[] }].concat();
+        let weights = Vec::from_iter(actions.iter().map(|(most, _)| most * (0.15 + self.stage.rng.f64())));
         for _ in 0..self.stage.rng.usize(150..500) {
             let Stage { rng, tabs, cluster, .. } = &mut self.stage;
             let mut roll = rng.f64() * weights.iter().sum::<f64>();
@@ -89,7 +100,7 @@ impl World {
             });
             let (tab, pause) = (rng.usize(..tabs.len()), rng.u64(..100));
             let pick = Pick { tab, browser: tabs[tab].browser, server: rng.usize(..cluster.size()) };
-            ACTIONS[chosen.unwrap_or(0)].1(&mut self, pick);
+            actions[chosen.unwrap_or(0)].1(&mut self, pick);
             // Some things happen within one millisecond.
             self.stage.pass_time(pause.saturating_sub(10));
         }
@@ -97,6 +108,9 @@ impl World {
         self.stage.count("refused keys", self.stage.cluster.refused_keys);
         self.heal();
         self.check();
+        self.reviewers.check(&mut self.stage);
+        self.stage.count("late marks", self.stage.cluster.late_marks);
+        self.stage.count("marks that a flatten left behind", self.stage.cluster.stragglers);
         self.stage.tally
     }
 
@@ -109,7 +123,7 @@ impl World {
         let (atoms, passage) = (tabs[pick.tab].text(), &mut self.passages[pick.browser]);
         let position = match (self.typing, passage.chars().last()) {
             _ if !tabs[pick.tab].can_edit() => None,
-            (Typing::Anywhere, _) => Some(rng.usize(..=atoms.chars().count())),
+            (Typing::Anywhere | Typing::Reviewing, _) => Some(rng.usize(..=atoms.chars().count())),
             (Typing::SideBySide, None) => Some(0),
             // A tab that has started without its store lacks the passage's end for a while.
             (Typing::SideBySide, Some(last)) => atoms.chars().position(|atom| atom == last).map(|at| at + 1),
@@ -197,13 +211,14 @@ impl World {
             1 => Some(NEW_VIEW_KEY),
             2 => Some("a replaced key"),
             3 => keys.owner_key.as_deref(),
+            4..7 if self.stage.has_threads => keys.comment_key.as_deref(),
             _ => keys.edit_key.as_deref(),
         };
         self.stage.open_tab(browser, Config::link(&keys.id, key.unwrap()));
     }
 
     fn open_another_tab(&mut self, Pick { browser, .. }: Pick) {
-        if self.typing == Typing::Anywhere && self.stage.tabs.len() < 7 {
+        if self.typing != Typing::SideBySide && self.stage.tabs.len() < 7 {
             self.open_link(browser);
             self.stage.flush_store(browser);
         }
@@ -215,7 +230,7 @@ impl World {
         if stage.tabs[tab].driver.would_lose_text() {
             if stage.stores[browser].is_sound(stage.now) && stage.rng.bool() {
                 self.end_during_write(tab, browser);
-            } else if self.typing == Typing::Anywhere && stage.rng.bool() {
+            } else if self.typing != Typing::SideBySide && stage.rng.bool() {
                 stage.count("tabs that were killed with edits at risk", true);
                 stage.guarantees.doubt(&mut stage.tabs[tab].at_risk);
             } else {
@@ -251,6 +266,12 @@ impl World {
         for route in std::mem::take(&mut stage.network.damaged) {
             stage.serve(|cluster, _, _| cluster.hang_up(route));
         }
+        if stage.has_threads {
+            // Actions may wait in any browser, and a view link does not deliver them.
+            let keys = stage.cluster.keys.clone();
+            (0..stage.stores.len())
+                .for_each(|browser| stage.open_tab(browser, Config::link(&keys.id, keys.link_key())));
+        }
         self.await_calm();
 
         let stage = &mut self.stage;
@@ -273,9 +294,15 @@ impl World {
             let waiting: Vec<usize> =
                 (0..self.passages.len()).filter(|browser| self.has_waiting(*browser)).collect();
             let head = self.stage.cluster.ledger(0).position();
+            let revision = self.stage.cluster.board(0).threads().revision();
             let is_done = |driver: &Driver| {
                 let lacks_key = driver.is_halted() && !driver.keys().can_edit() && !driver.status().waiting;
-                lacks_key || (driver.has_delivered() && driver.nebula().position() == Some(head))
+                // Other tabs can tell it the log while its own socket has fallen silent, but not the threads.
+                let has_threads = !driver.status().can_comment
+                    || (driver.saved_threads().revision() == revision
+                        && driver.threads().all().iter().all(|thread| driver.locate(thread.id).is_some()));
+                lacks_key
+                    || (driver.has_delivered() && driver.nebula().position() == Some(head) && has_threads)
             };
             if waiting.is_empty() && self.stage.tabs.iter().all(|tab| is_done(&tab.driver)) {
                 return;

@@ -79,6 +79,8 @@ impl Task {
     }
 
     async fn attach(&mut self, attach: Attach) -> Result<Attached, Setback<Failure>> {
+        // A site that has followed another server must not be told older threads.
+        self.is_board_behind |= self.documents.cluster.is_some();
         self.refresh().await?;
         let role = self.keyring.role(&attach.key).ok_or_else(Failure::bad_key)?;
         // A viewer may have the entries that it missed just now, but a closed epoch could show more.

@@ -4,6 +4,7 @@ pub mod files;
 pub mod postgres;
 pub mod relay;
 mod tab;
+mod threads;
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};

@@ -5,7 +5,7 @@ use std::net::{Shutdown, TcpStream};
 use std::time::{Duration, Instant};
 
 use treedoc::Site;
-use treedoc::sync::{Author, Event, Frame, Nebula, Refusal, ToCore, ToNebula};
+use treedoc::sync::{Author, Capabilities, Event, Frame, Nebula, Refusal, ToCore, ToNebula};
 use tungstenite::{Error, Message, WebSocket};
 
 use super::{Doc, Server, eventually};
@@ -14,6 +14,9 @@ pub struct Tab {
     pub nebula: Nebula,
     pub heard: Vec<ToNebula>,
     pub recoveries: usize,
+    /// The bytes of all frames, if it has stated capabilities.
+    pub received: Vec<u8>,
+    capabilities: Option<Capabilities>,
     socket: Option<WebSocket<TcpStream>>,
     id: String,
     key: String,
@@ -24,12 +27,22 @@ pub struct Tab {
 impl Tab {
     /// It has said hello, and has not read the answer.
     pub fn open(server: &Server, doc: &Doc, key: &str) -> Tab {
+        Tab::stating(server, doc, key, None)
+    }
+
+    pub fn with_capabilities(server: &Server, doc: &Doc, key: &str, capabilities: Capabilities) -> Tab {
+        Tab::stating(server, doc, key, Some(capabilities))
+    }
+
+    fn stating(server: &Server, doc: &Doc, key: &str, capabilities: Option<Capabilities>) -> Tab {
         let nebula = Nebula::new(Site(fastrand::u64(..)), Author(fastrand::u32(1..)));
         let (id, key) = (doc.id.clone(), key.into());
         let mut tab = Tab {
             nebula,
             heard: Vec::new(),
             recoveries: 0,
+            received: Vec::new(),
+            capabilities,
             socket: None,
             id,
             key,
@@ -59,7 +72,7 @@ impl Tab {
         self.socket =
             stream.and_then(|stream| tungstenite::client(address, stream).ok()).map(|(socket, _)| socket);
         let hello = self.nebula.connect(&self.key);
-        self.send(hello);
+        self.send(self.capabilities.iter().fold(hello, |hello, capabilities| capabilities.add_to(hello)));
     }
 
     pub fn disconnect(&mut self) {
@@ -92,6 +105,9 @@ impl Tab {
             socket.get_ref().set_nonblocking(true).unwrap();
             let read = socket.read();
             socket.get_ref().set_nonblocking(false).unwrap();
+            if let (Ok(message), Some(_)) = (&read, &self.capabilities) {
+                self.received.extend_from_slice(&message.clone().into_data());
+            }
             match read {
                 Ok(Message::Text(text)) => self.nebula.handle_frame(Frame::Text(text.to_string())).unwrap(),
                 Ok(Message::Binary(bytes)) => self.nebula.handle_frame(Frame::Binary(bytes.into())).unwrap(),

@@ -94,13 +94,10 @@ impl Deeds {
         self.list.iter().filter(|deed| deed.refusal.is_none())
     }
 
-    pub fn add(&mut self, action: Action, now: u64, marks: &mut Marks) {
+    pub fn add(&mut self, action: Action, refusal: Option<String>, now: u64, marks: &mut Marks) {
         let number = now.max(self.last_number + 1);
         let sender = self.sender;
-        self.insert(
-            Deed { number, action, refusal: None, sender, is_stored: false, is_guessed: false },
-            marks,
-        );
+        self.insert(Deed { number, action, refusal, sender, is_stored: false, is_guessed: false }, marks);
     }
 
     fn insert(&mut self, deed: Deed, marks: &mut Marks) {

@@ -12,7 +12,7 @@ use super::store::{StoreError, StoreReply};
 use super::{Driver, Keeping};
 use crate::review::{
     Action, Actor, Change, Declined, Id, Location, Lookout, Mark, Reach, Receipt, Request, Right, Selected,
-    Signer, State, Submission, Threads, Update, Watched, kind,
+    Signature, Signer, State, Submission, Threads, Update, Watched, kind,
 };
 use crate::sync::{Capabilities, Nebula, Person};
 pub use deeds::Deed;
@@ -22,6 +22,7 @@ use keeper::Keeper;
 /// Tells the other drivers on the store that its waiting actions have changed. Older ones pass over it.
 pub(super) const HINT: &str = "review";
 const NOT_ALLOWED: Declined = Declined::Forbidden("This link does not let you comment.");
+const LOST: &str = "The server no longer has this. It may have been restored from a backup.";
 const OUTDATED: Declined = Declined::Conflict("The passage has changed since that was suggested.");
 
 /// How far the conversation about threads has come on one socket.
@@ -129,9 +130,9 @@ impl Review {
         {
             return Err(OUTDATED);
         }
-        self.shown.clone().apply(&action, &actor, io.now)?;
-        self.deeds.add(action, io.now, nebula.marks_mut());
-        self.show(io);
+        self.shown.apply(&action, &actor, io.now)?;
+        self.deeds.add(action, None, io.now, nebula.marks_mut());
+        io.tell(Event::ThreadsChanged);
         Ok(())
     }
 
@@ -149,7 +150,12 @@ impl Review {
         for (thread, mark) in &findings.moved {
             let range = mark.locate(nebula.replica().tree(), position).map(|at| at.range).unwrap_or_default();
             if let Ok(selected) = Selected::new(nebula.replica(), position, range) {
-                self.deeds.add(Action::new(*thread, Change::Move(selected)), io.now, nebula.marks_mut());
+                self.deeds.add(
+                    Action::new(*thread, Change::Move(selected)),
+                    None,
+                    io.now,
+                    nebula.marks_mut(),
+                );
             }
         }
         if !findings.moved.is_empty() {
@@ -200,7 +206,9 @@ impl Review {
 
     pub fn handle_frame(&mut self, frame: &[u8], nebula: &mut Nebula, io: &mut Io) {
         let handled = match frame.first() {
-            Some(&kind::UPDATE) => Update::decode(frame).map(|update| self.handle_update(update, nebula)),
+            Some(&kind::UPDATE) => {
+                Update::decode(frame).map(|update| self.handle_update(update, nebula, io.now))
+            }
             Some(&kind::RECEIPT) => Receipt::decode(frame).map(|receipt| {
                 self.exchange.awaits_receipt = false;
                 self.deeds.settle(receipt, nebula.marks_mut());
@@ -213,20 +221,40 @@ impl Review {
         }
     }
 
-    fn handle_update(&mut self, update: Update, nebula: &mut Nebula) {
+    fn handle_update(&mut self, update: Update, nebula: &mut Nebula, now: u64) {
         let is_listing = update.after.is_none();
         let is_repeat = self.exchange.has_listing && update.revision <= self.told.revision;
         if is_repeat || !(is_listing || self.exchange.has_listing) {
             return;
         }
         let has_changed = update.revision != self.told.revision;
+        let later = (update.revision < self.told.revision).then(|| self.told.clone());
         if update.apply(&mut self.told, nebula.marks_mut()) {
+            if let Some(later) = later {
+                self.keep_lost_words(&later, now, nebula);
+            }
             self.exchange.has_listing = true;
             self.is_astray = false;
             self.keeper.note_change(has_changed);
         } else {
             self.exchange.has_asked = false;
             self.is_astray = is_listing;
+        }
+    }
+
+    /// The server has gone back, as after a restore. What this person had written since is kept for them.
+    fn keep_lost_words(&mut self, later: &Threads, now: u64, nebula: &mut Nebula) {
+        let me = self.secret.as_deref().map(Signer::of);
+        let is_lost = |by: &Signature| Some(by.signer) == me && by.time > self.told.revision;
+        for thread in later.all() {
+            let proposed =
+                thread.replacement.as_ref().filter(|_| thread.state == State::Open && is_lost(&thread.by));
+            let said =
+                thread.messages.iter().filter(|message| is_lost(&message.by)).map(|message| &message.body);
+            for words in proposed.into_iter().chain(said) {
+                let action = Action::new(thread.id, Change::Reply(thread.id, words.clone()));
+                self.deeds.add(action, Some(LOST.into()), now, nebula.marks_mut());
+            }
         }
     }
 

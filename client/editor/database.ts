@@ -1,32 +1,35 @@
-// The IndexedDB database of files. It is apart from the main one, so that that keeps its format.
-// `docs/offline.md` describes both.
+// An IndexedDB database beside the main one, so that that keeps its format. `docs/offline.md` describes them.
 
-import { STORAGE_NAME } from "./page.ts";
-
-const FORMAT = 1;
-const STORES = ["files", "bytes"];
-const INDEXES = ["doc", "name", "state"] as const;
-
-export type Index = (typeof INDEXES)[number];
+export interface Layout {
+  name: string;
+  format: number;
+  stores: [string] | [string, string];
+  /** Of the first store. */
+  indexes?: readonly string[];
+}
 
 export class Database {
   private connection: Promise<IDBDatabase> | undefined;
 
   /** `onLost` is called when the database has been cleared, or taken over by a newer client. */
-  constructor(private readonly onLost: () => void) {}
+  constructor(
+    private readonly layout: Layout,
+    private readonly onLost: () => void,
+  ) {}
 
   /** Makes the requests of `work` in one transaction. Once that has ended, it gives the result of the one returned. */
   async transact<T>(
     mode: IDBTransactionMode,
-    work: (files: IDBObjectStore, bytes: IDBObjectStore) => IDBRequest<T> | undefined,
+    work: (first: IDBObjectStore, second: IDBObjectStore) => IDBRequest<T> | undefined,
   ): Promise<T | undefined> {
     this.connection ??= this.open();
     const database = await this.connection.catch((error: unknown) => {
       this.connection = undefined;
       throw error;
     });
-    const transaction = database.transaction(STORES, mode);
-    const request = work(transaction.objectStore("files"), transaction.objectStore("bytes"));
+    const transaction = database.transaction(this.layout.stores, mode);
+    const [first, second = first] = this.layout.stores;
+    const request = work(transaction.objectStore(first), transaction.objectStore(second));
     await new Promise((resolve, reject) => {
       transaction.oncomplete = resolve;
       transaction.onabort = reject;
@@ -35,11 +38,11 @@ export class Database {
   }
 
   private async open(): Promise<IDBDatabase> {
-    const opening = indexedDB.open(STORAGE_NAME, FORMAT);
+    const { name, format, stores, indexes = [] } = this.layout;
+    const opening = indexedDB.open(name, format);
     opening.onupgradeneeded = () => {
-      const files = opening.result.createObjectStore("files");
-      for (const field of INDEXES) files.createIndex(field, field);
-      opening.result.createObjectStore("bytes");
+      const [first] = stores.map((store) => opening.result.createObjectStore(store));
+      for (const field of indexes) first?.createIndex(field, field);
     };
     await new Promise((resolve, reject) => {
       opening.onsuccess = resolve;

@@ -1,0 +1,73 @@
+// Follows the caret and the pointer in the text: into a thread's passage, or into one's own suggestion.
+
+import type { EditorView, ViewUpdate } from "@codemirror/view";
+import { isSuggesting } from "../context.ts";
+import { narrow } from "./aside.ts";
+import type { Attention } from "./attention.ts";
+import { drafted, draftField } from "./draft.ts";
+import type { RenderedPage } from "./rendered.ts";
+import { spotOf } from "./spots.ts";
+import type { Suggester } from "./suggesting.ts";
+
+export class Caret {
+  /** The text must not shift while the button is down, so what a click does waits for its end. */
+  private isPressed = false;
+
+  constructor(
+    private readonly view: EditorView,
+    private readonly page: RenderedPage,
+    private readonly suggester: Suggester,
+    private readonly attention: Attention,
+    signal: AbortSignal,
+  ) {
+    const first = { signal, capture: true };
+    view.contentDOM.addEventListener("mousedown", () => (this.isPressed = true), first);
+    for (const name of ["dragend", "keydown"])
+      document.addEventListener(name, () => (this.isPressed = false), first);
+    document.addEventListener("mouseup", (event) => this.release(event), { signal });
+    const beforeWord = (): void => {
+      if (view.state.facet(isSuggesting)) suggester.strikeSelection();
+    };
+    view.contentDOM.addEventListener("compositionstart", beforeWord, first);
+  }
+
+  update({ transactions, docChanged, selectionSet, focusChanged, startState }: ViewUpdate): void {
+    if (this.isPressed) return;
+    const hasMoved = selectionSet && !docChanged && !transactions.some((each) => each.annotation(drafted));
+    if (hasMoved || focusChanged) this.follow(startState.selection.main.head);
+    // On a phone only a tap opens a thread, as its sheet takes half the screen.
+    const isByUser = transactions.some((each) => each.isUserEvent("select"));
+    if (hasMoved && isByUser && !narrow.matches)
+      this.attention.turnToOffset(this.view.state.selection.main.head);
+  }
+
+  /** `came` is where the caret was. */
+  follow(came?: number): void {
+    const { state, contentDOM } = this.view;
+    this.suggester.follow(state.facet(isSuggesting) && document.activeElement === contentDOM, came);
+  }
+
+  private release(event: MouseEvent): void {
+    const { view, page } = this;
+    const target = event.target as Element;
+    const inPage = page.pane?.contains(target) && page.range?.collapsed ? page.selection() : undefined;
+    if (inPage) this.attention.turnToOffset(inPage.from);
+    if (!this.isPressed) return;
+    this.isPressed = false;
+
+    const isCaret = view.state.selection.main.empty;
+    const proposed = isCaret
+      ? target.closest?.<HTMLElement>(".cm-content [data-thread]")?.dataset.thread
+      : undefined;
+    // Another draft may close first, and move this one's place.
+    if (proposed) this.suggester.close();
+    const spot = spotOf(view.state, proposed ?? "");
+    if (spot) view.dispatch({ selection: { anchor: spot.to } });
+    this.follow();
+    // If they are the user's own, the proposed words are the editor's now, and the caret can go among them.
+    const among = spot && view.state.field(draftField)?.id === proposed && view.posAtCoords(event);
+    if (typeof among === "number") view.dispatch({ selection: { anchor: among } });
+    if (proposed) this.attention.turnTo(proposed);
+    else if (isCaret) this.attention.turnToOffset(view.state.selection.main.head);
+  }
+}

@@ -1,0 +1,83 @@
+// The small elements that cards and the list are made of.
+
+import { element } from "../dom.ts";
+import type { Byline } from "./model.ts";
+
+/** Outlines on a grid of 20 by 20. */
+export const ICONS = {
+  yes: "M4.5 10.5l3.5 3.5 7.5-8",
+  no: "M5 5l10 10M15 5L5 15",
+  up: "M5 12.5l5-5 5 5",
+  down: "M5 7.5l5 5 5-5",
+  add: "M3.5 4h13v9.5H9L5.5 17v-3.5h-2zM10 6.5v4.5M7.75 8.75h4.5",
+};
+
+const DAY_MS = 86_400_000;
+
+export function button(
+  label: string,
+  className: string,
+  onclick: (event: MouseEvent) => void,
+): HTMLButtonElement {
+  return element("button", { type: "button", className, onclick }, label);
+}
+
+export function iconButton(
+  outline: string,
+  label: string,
+  onclick: (event: MouseEvent) => void,
+): HTMLButtonElement {
+  const [icon, path] = ["svg", "path"].map((tag) =>
+    document.createElementNS("http://www.w3.org/2000/svg", tag),
+  );
+  for (const [name, value] of Object.entries({
+    class: "icon",
+    viewBox: "0 0 20 20",
+    "aria-hidden": "true",
+  })) {
+    icon?.setAttribute(name, value);
+  }
+  path?.setAttribute("d", outline);
+  icon?.append(path ?? "");
+  return element(
+    "button",
+    { type: "button", className: "quiet square", ariaLabel: label, title: label, onclick },
+    icon ?? "",
+  );
+}
+
+function timeOf(milliseconds: number): HTMLElement {
+  const date = new Date(milliseconds);
+  const isRecent = Date.now() - milliseconds < DAY_MS && date.getDate() === new Date().getDate();
+  const isThisYear = date.getFullYear() === new Date().getFullYear();
+  const shown = isRecent
+    ? date.toLocaleTimeString(undefined, { timeStyle: "short" })
+    : date.toLocaleDateString(undefined, {
+        month: "short",
+        day: "numeric",
+        year: isThisYear ? undefined : "numeric",
+      });
+  return element("time", { title: date.toLocaleString() }, shown);
+}
+
+export function byline({ name, colour, time }: Byline, note = ""): HTMLElement {
+  const avatar = element("span", { className: `avatar ${colour}`, ariaHidden: "true" });
+  const initials = name
+    .split(/\s+/)
+    .slice(0, 2)
+    .map((word) => [...word][0] ?? "");
+  avatar.dataset.text = initials.join("").toUpperCase();
+  return element(
+    "div",
+    { className: "byline" },
+    avatar,
+    element("bdi", {}, name || "Someone"),
+    timeOf(time),
+    note,
+  );
+}
+
+/** The start of a long text. */
+export function clipped(text: string, most: number): string {
+  return text.length > most ? `${[...text.slice(0, most)].slice(0, -1).join("")}…` : text;
+}

@@ -1,0 +1,139 @@
+// Threads in the rendered page: what a selection there stands for in the text, and the way back.
+
+import type { EditorView } from "@codemirror/view";
+import type { Shown } from "../render/block-list.ts";
+import { pagesOf } from "../render/pages.ts";
+import { renditionOf } from "../render/rendition.ts";
+import { align, type Pair, rangeOf, sourceOf } from "./align.ts";
+import { isOpenSuggestion, type Spot, type Stretch } from "./model.ts";
+
+/** A block with its source, in the text that was rendered. */
+interface Block extends Stretch {
+  root: HTMLElement;
+}
+
+const HIGHLIGHTS = ["commented", "struck", "active"] as const;
+/** A longer block is taken whole. */
+const LONGEST_ALIGNED = 100_000;
+
+export class RenderedPage {
+  private readonly aligned = new WeakMap<HTMLElement, { text: string; pairs: Pair[] }>();
+  private listed: { shown: Shown[]; blocks: Block[] } | undefined;
+
+  constructor(private readonly view: EditorView) {}
+
+  /** The scrolling pane, while there is one. */
+  get pane(): HTMLElement | undefined {
+    return pagesOf(this.view).preview?.pane;
+  }
+
+  /** In the order of the page, where footnotes come last. */
+  private get blocks(): Block[] {
+    const [shown, doc] = [pagesOf(this.view).preview?.blocks, renditionOf(this.view).source?.doc];
+    if (!shown || !doc) return [];
+    if (this.listed?.shown !== shown) {
+      const startOf = (line: number): number =>
+        line <= doc.lines ? doc.line(Math.max(1, line)).from : doc.length;
+      const lines = [...new Set(shown.map(({ line }) => line))].sort((a, b) => a - b);
+      const next = new Map(lines.map((line, index) => [line, lines[index + 1] ?? Infinity]));
+      const blocks = shown.map(({ root, line }) => ({
+        root,
+        from: startOf(line),
+        to: startOf(next.get(line) ?? line),
+      }));
+      this.listed = { shown, blocks };
+    }
+    return this.listed.blocks;
+  }
+
+  private pairsOf({ root, from, to }: Block): Pair[] {
+    if (to - from > LONGEST_ALIGNED) return [];
+    const text = renditionOf(this.view).source?.doc.sliceString(from, to) ?? "";
+    const known = this.aligned.get(root);
+    // Code gets its colours, and with them new text nodes, a moment after it is drawn.
+    if (known?.text === text && known.pairs.every(({ node }) => node.isConnected)) return known.pairs;
+    const pairs = align(root, text);
+    this.aligned.set(root, { text, pairs });
+    return pairs;
+  }
+
+  private toEditor(offset: number, side: 1 | -1): number {
+    return renditionOf(this.view).source?.since?.mapPos(offset, side) ?? offset;
+  }
+
+  private toSource(offset: number): number {
+    return renditionOf(this.view).source?.since?.invertedDesc.mapPos(offset) ?? offset;
+  }
+
+  /** The page's selection or caret, if it is in here. */
+  get range(): Range | undefined {
+    const selection = getSelection();
+    const range = selection?.rangeCount ? selection.getRangeAt(0) : undefined;
+    return range && this.pane?.contains(range.startContainer) ? range : undefined;
+  }
+
+  /** That, in the editor's text. */
+  selection(): Stretch | undefined {
+    const { range } = this;
+    const touched = range ? this.blocks.filter(({ root }) => range.intersectsNode(root)) : [];
+    const parts = touched.flatMap((block) => {
+      const part = range && sourceOf(this.pairsOf(block), range);
+      return part ? [{ from: block.from + part[0], to: block.from + part[1] }] : [];
+    });
+    // A picture or a formula has no words of the source, and stands for its whole block.
+    const [first, last] = [parts[0] ?? touched[0], parts.at(-1) ?? touched[0]];
+    if (!first || !last) return undefined;
+    const from = this.toEditor(first.from, 1);
+    return { from, to: Math.max(from, this.toEditor(last.to, -1)) };
+  }
+
+  /** The text whose blocks are in view or near it, in the editor's offsets. */
+  near(): Stretch {
+    const { blocks, pane } = this;
+    const [top, height] = [pane?.scrollTop ?? 0, pane?.clientHeight ?? 0];
+    const isNear = ({ root }: Block): boolean =>
+      root.offsetTop + root.offsetHeight > top - height && root.offsetTop < top + 2 * height;
+    const near = blocks.filter(isNear);
+    const [from, to] = [Math.min(...near.map(({ from }) => from)), Math.max(...near.map(({ to }) => to))];
+    return near.length > 0 ? { from: this.toEditor(from, -1), to: this.toEditor(to, 1) } : { from: 0, to: 0 };
+  }
+
+  private blocksAt(from: number, to: number): Block[] {
+    return this.blocks.filter((block) => block.from <= to && block.to >= from);
+  }
+
+  private rangesOf(stretch: Stretch): Range[] {
+    const [from, to] = [this.toSource(stretch.from), this.toSource(stretch.to)];
+    return this.blocksAt(from, to).flatMap(
+      (block) => rangeOf(this.pairsOf(block), from - block.from, to - block.from) ?? [],
+    );
+  }
+
+  /** Where a stretch of the editor's text starts on the screen. */
+  topOf(stretch: Stretch): number | undefined {
+    const at = this.toSource(stretch.from);
+    const shown = this.rangesOf(stretch)[0] ?? this.blocksAt(at, at).at(-1)?.root;
+    return shown?.getBoundingClientRect().top;
+  }
+
+  /** The browser paints these without a change to the page. One that cannot still has the cards. */
+  paint(spots: Spot[], activeId: string | undefined, chosen: Stretch | undefined): void {
+    if (!("highlights" in CSS)) return;
+    const ranges = {
+      commented: [] as Range[],
+      struck: [] as Range[],
+      active: chosen ? this.rangesOf(chosen) : [],
+    };
+    for (const spot of spots.filter(({ isDetached }) => !isDetached)) {
+      const isStruck = isOpenSuggestion(spot.thread) && !spot.isOutdated && spot.from < spot.to;
+      const shown = this.rangesOf(spot);
+      ranges[isStruck ? "struck" : "commented"].push(...shown);
+      if (spot.thread.id === activeId) ranges.active.push(...shown);
+    }
+    for (const name of HIGHLIGHTS) CSS.highlights.set(name, new Highlight(...ranges[name]));
+  }
+
+  clear(): void {
+    if ("highlights" in CSS) for (const name of HIGHLIGHTS) CSS.highlights.delete(name);
+  }
+}

@@ -1,0 +1,226 @@
+//! Joins a document's threads to the editor, which shows them. `review/model.ts` describes each method.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use serde::Serialize;
+use treedoc::Utf16;
+use treedoc::driver::Driver;
+use treedoc::review::{Action, Change, Id, Signature, Signer, State, Thread, Threads, critic_markup};
+use wasm_bindgen::prelude::wasm_bindgen;
+
+use crate::browser::{self, now};
+use crate::profile::colour;
+use crate::runner::Runner;
+
+const UNKNOWN: u32 = 1;
+const DETACHED: u32 = 2;
+const OUTDATED: u32 = 4;
+
+/// What the page's own controls show of threads. It outlives the editor.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Desk {
+    pub is_listing: bool,
+    pub unread: usize,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Byline<'a> {
+    name: &'a str,
+    colour: String,
+    time: u64,
+    is_mine: bool,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ShownMessage<'a> {
+    id: String,
+    by: Byline<'a>,
+    body: &'a str,
+    is_edited: bool,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ShownThread<'a> {
+    id: String,
+    by: Byline<'a>,
+    quote: &'a str,
+    replacement: Option<&'a str>,
+    state: &'a str,
+    closed_by: Option<Byline<'a>>,
+    messages: Vec<ShownMessage<'a>>,
+    is_applying: bool,
+}
+
+#[derive(Serialize)]
+struct Declined<'a> {
+    number: u64,
+    reason: &'a str,
+    words: &'a str,
+}
+
+#[derive(Default, Serialize)]
+struct News<'a> {
+    changed: Vec<ShownThread<'a>>,
+    removed: Vec<String>,
+    declined: Vec<Declined<'a>>,
+}
+
+fn show<'a>(thread: &'a Thread, driver: &Driver, me: Option<Signer>) -> ShownThread<'a> {
+    let byline = |by: &'a Signature| Byline {
+        name: &by.person.name,
+        colour: colour(&by.person),
+        time: by.time,
+        is_mine: Some(by.signer) == me,
+    };
+    let mut messages = Vec::new();
+    for message in &thread.messages {
+        let (id, by) = (message.id.to_string(), byline(&message.by));
+        messages.push(ShownMessage { id, by, body: &message.body, is_edited: message.is_edited });
+    }
+    let is_saved = driver.saved_threads().get(thread.id).is_some_and(|saved| saved.state == State::Accepted);
+    ShownThread {
+        id: thread.id.to_string(),
+        by: byline(&thread.by),
+        quote: thread.quote.text(),
+        replacement: thread.replacement.as_deref(),
+        state: thread.state.name(),
+        closed_by: thread.closed_by.as_ref().map(byline),
+        messages,
+        is_applying: thread.state == State::Accepted && !is_saved,
+    }
+}
+
+fn change(
+    driver: &Driver,
+    kind: &str,
+    thread: Id,
+    item: Id,
+    words: String,
+    ends: [u32; 2],
+) -> Option<Change> {
+    let text = driver.nebula().replica().text();
+    let selected =
+        || driver.select(text.position_at(Utf16(ends[0])).ok()?..text.position_at(Utf16(ends[1])).ok()?).ok();
+    Some(match kind {
+        "comment" => Change::Comment(selected()?, words),
+        "suggest" => Change::Suggest(selected()?, words),
+        "reply" => Change::Reply(item, words),
+        "edit" => Change::Edit(item, words),
+        "deleteMessage" => Change::DeleteMessage(item),
+        "delete" => Change::Delete,
+        "resolve" => Change::Resolve,
+        "reopen" => Change::Reopen,
+        "accept" => Change::Accept(driver.threads().get(thread).map(|thread| thread.proposal())),
+        "reject" => Change::Reject,
+        _ => return None,
+    })
+}
+
+#[wasm_bindgen]
+pub struct ThreadHost {
+    runner: Runner,
+    desk: Rc<Cell<Desk>>,
+    /// What the editor was last told.
+    told: RefCell<Threads>,
+}
+
+impl ThreadHost {
+    pub fn new(runner: Runner, desk: Rc<Cell<Desk>>) -> ThreadHost {
+        ThreadHost { runner, desk, told: RefCell::default() }
+    }
+
+    fn set_desk(&self, desk: Desk) {
+        if self.desk.replace(desk) != desk {
+            self.runner.update(|_| ());
+        }
+    }
+}
+
+#[wasm_bindgen]
+impl ThreadHost {
+    pub fn news(&self, all: bool) -> String {
+        self.runner.read(|driver| {
+            let (threads, me, mut news) = (driver.threads(), driver.signer(), News::default());
+            let told = self.told.replace(threads.clone());
+            for thread in threads.all() {
+                if all || !told.get(thread.id).is_some_and(|old| Arc::ptr_eq(old, thread)) {
+                    news.changed.push(show(thread, driver, me));
+                }
+            }
+            for gone in told.all().iter().filter(|old| threads.get(old.id).is_none()) {
+                news.removed.push(gone.id.to_string());
+            }
+            for deed in driver.deeds() {
+                if let Some(reason) = &deed.refusal {
+                    news.declined.push(Declined { number: deed.number, reason, words: deed.action.words() });
+                }
+            }
+            browser::to_json(&news)
+        })
+    }
+
+    pub fn places(&self) -> Vec<u32> {
+        self.runner.read(|driver| {
+            let (text, mut places) = (driver.nebula().replica().text(), Vec::new());
+            for thread in driver.threads().all() {
+                places.extend(driver.locate(thread.id).map_or([0, 0, UNKNOWN], |at| {
+                    let detached = if at.is_detached { DETACHED } else { 0 };
+                    let outdated = if thread.is_outdated(text, &at) { OUTDATED } else { 0 };
+                    [text.to_utf16(at.range.start).0, text.to_utf16(at.range.end).0, detached | outdated]
+                }));
+            }
+            places
+        })
+    }
+
+    pub fn act(
+        &self,
+        kind: &str,
+        thread: &str,
+        item: &str,
+        words: String,
+        from: u32,
+        to: u32,
+    ) -> Option<String> {
+        self.runner.paint_first();
+        self.runner.update(|driver| {
+            let action = Id::parse(thread).zip(Id::parse(item)).and_then(|(thread, item)| {
+                Some(Action::new(thread, change(driver, kind, thread, item, words, [from, to])?))
+            });
+            let Some(action) = action else {
+                return Some("That could not be done here. Select it again.".into());
+            };
+            driver.review(now(), action).err().map(|declined| declined.message().into())
+        })
+    }
+
+    pub fn dismiss(&self, number: f64) {
+        self.runner.update(|driver| driver.dismiss_deed(number as u64));
+    }
+
+    #[wasm_bindgen(js_name = criticMarkup)]
+    pub fn critic_markup(&self) -> String {
+        self.runner.read(|driver| {
+            let threads = driver.threads().all().iter();
+            critic_markup(
+                driver.nebula().replica().text(),
+                threads.filter_map(|thread| Some((&**thread, driver.locate(thread.id)?))),
+            )
+        })
+    }
+
+    #[wasm_bindgen(js_name = showList)]
+    pub fn show_list(&self, is_listing: bool) {
+        self.set_desk(Desk { is_listing, ..self.desk.get() });
+    }
+
+    #[wasm_bindgen(js_name = showUnread)]
+    pub fn show_unread(&self, unread: usize) {
+        self.set_desk(Desk { unread, ..self.desk.get() });
+    }
+}

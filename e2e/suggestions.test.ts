@@ -1,0 +1,206 @@
+// Suggesting mode, and what becomes of suggestions.
+
+import assert from "node:assert/strict";
+import { InputMethod } from "./support/input-method.ts";
+import { RELEASES } from "./support/releases/list.ts";
+import { runningScript, upgrade } from "./support/releases/upgrade.ts";
+import {
+  card,
+  comment,
+  highlights,
+  passagesOf,
+  pick,
+  post,
+  pressOn,
+  proposalsOf,
+  proposes,
+  threadsOf,
+} from "./support/threads.ts";
+import { becomes } from "./support/wait.ts";
+import { RESTLESS, scenario } from "./support/world.ts";
+
+const TEXT = "The 😀 budget is tight and the team is small.\n\nSecond line.\n";
+
+scenario(
+  "a run of typing is one suggestion, which leaves the text as it is and can be changed and undone",
+  async (world) => {
+    const { server } = world;
+    const doc = await server.create(TEXT);
+    const [a, b] = [
+      await (await world.user()).join(doc),
+      await (await world.user()).join(doc, doc.comment_key),
+    ];
+    const { keyboard } = b.page;
+    const keys = async (...names: string[]) => {
+      for (const name of names) await keyboard.press(name);
+    };
+    await b.page.locator(".cm-content[contenteditable=true]").waitFor();
+    await pick(b, "tight", "after");
+    await keys(...Array(5).fill("Backspace"));
+    await b.type("amplx");
+    await a.type("So: ", 0);
+    await keys("Backspace", "e", "Delete", "Delete", "Delete", "Delete");
+    await b.type(",");
+    await becomes(() => proposalsOf(server, doc), ["tight and>ample,"]);
+    await proposes(a, "tight and", "ample,");
+
+    // Once the caret has left, the words are no longer in the editor's text; going back opens them again.
+    await b.select(0);
+    assert.equal(await world.agreed(doc, a, b), `So: ${TEXT}`);
+    await b.page.locator("ins.proposed").click();
+    await keys("End");
+    await pick(b, "and", "after");
+    await keys("ArrowLeft", "r");
+    await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
+    await keys("Control+z");
+    await becomes(() => proposalsOf(server, doc), ["tight and>ample,"]);
+    await keys("Control+Shift+z");
+    await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
+
+    await pick(b, "small");
+    await keys("Control+b");
+    await pick(b, "Second line.", "after");
+    await keys("Enter");
+    await b.type("x");
+    await keys("Backspace", "Backspace", "Backspace", ".");
+    await b.select(0);
+    await becomes(() => proposalsOf(server, doc), ["tight and>ampler,", "small>**small**"]);
+    assert.equal(await world.agreed(doc, a, b), `So: ${TEXT}`);
+    assert.equal(await b.button("Accept").count(), 0);
+  },
+  RESTLESS,
+);
+
+scenario("an input method's word becomes one suggestion while others type", async (world) => {
+  const { doc, a, b } = await world.pair(TEXT);
+  await b.press("Suggest");
+  await b.page.locator(".cm-content[contenteditable=true]").waitFor();
+  await pick(b, "budget");
+  const method = await InputMethod.of(b);
+  for (const text of ["y", "yo", "yosan"]) {
+    await method.compose(text);
+    await a.type("!", -1);
+  }
+  await method.commit("予算");
+  await becomes(() => proposalsOf(world.server, doc), ["budget>予算"]);
+  await pick(b, "team", "after");
+  for (const text of ["t", "ta"]) await method.compose(text);
+  await method.commit("達");
+  await proposes(b, "budget", "予算|達");
+  await b.press("Suggest");
+  await b.type("Real ", 0);
+  assert.equal(await world.agreed(doc, a, b), `Real ${TEXT}!!!`);
+});
+
+scenario(
+  "an editor accepts one or all, undoes that, and is not offered an outdated suggestion",
+  async (world) => {
+    const { server } = world;
+    const { doc, a, b } = await world.pair(TEXT);
+    for (const [words, replacement] of [
+      ["tight", "ample"],
+      ["small", "large"],
+      ["Second", "Last"],
+    ]) {
+      await post(server, doc, words, { replacement });
+    }
+    await pressOn(a, "ample", "Accept");
+    await b.shows(TEXT.replace("tight", "ample"));
+    await a.page.keyboard.press("Control+z");
+    await b.shows(TEXT);
+    await proposes(b, "tight|small|Second", "ample|large|Last");
+
+    await pick(b, "sm", "after");
+    await b.type("---");
+    await card(a, "Outdated").waitFor();
+    assert.equal(await card(a, "Outdated").getByRole("button", { name: "Accept" }).count(), 0);
+    await a.press("Comments", "Accept all");
+    await a.says("1 suggestion was left open");
+    assert.equal(
+      await world.agreed(doc, a, b),
+      "The 😀 budget is ample and the team is sm---all.\n\nLast line.\n",
+    );
+    await a.press("Reject all");
+    await becomes(
+      async () => (await threadsOf(server, doc)).map(({ state }) => state),
+      ["accepted", "rejected", "accepted"],
+    );
+  },
+);
+
+scenario(
+  "two people decide on the same suggestions, one of them offline, and it ends the same for both",
+  async (world) => {
+    const { server } = world;
+    const { doc, first, a, b } = await world.pair("one two three four");
+    for (const word of ["one", "two", "three", "four"])
+      await post(server, doc, word, { replacement: `${word}+` });
+    await card(a, "four+").waitFor();
+    first.network.set("down");
+    for (const [words, offline, online] of [
+      ["one+", "Accept", "Accept"],
+      ["two+", "Accept", "Reject"],
+      ["three+", "Reject", "Accept"],
+    ]) {
+      await pressOn(a, words, offline);
+      await pressOn(b, words, online);
+    }
+    await pressOn(a, "four+", "Accept");
+    await becomes(() => a.page.locator(".cm-content").innerText(), "one+ two+ three four+");
+    await pick(b, "fo", "after");
+    await b.type("newer");
+    await b.is("saved");
+    await server.flatten(doc, 3);
+
+    first.network.set("up");
+    assert.equal(await world.agreed(doc, a, b), "one+ two three+ fonewerur");
+    assert.deepEqual(
+      (await threadsOf(server, doc)).map(({ state }) => state),
+      ["accepted", "rejected", "accepted", "open"],
+    );
+    for (const reason of ["rejected already", "accepted already", "has changed since that was suggested"])
+      await a.says(reason);
+    for (const tab of [a, b]) await card(tab, "Outdated").waitFor();
+  },
+);
+
+for (const release of RELEASES) {
+  scenario(
+    `a page of ${release.name} edits throughout a review, and never diverges`,
+    async (world) => {
+      const { server } = world;
+      const doc = await server.create("alpha beta gamma\n");
+      const old = await (await world.user()).join(doc);
+      const script = await runningScript(old);
+      await upgrade(server);
+      const { comment_key } = await (await server.call("GET", `/${doc.id}/keys`, doc.edit_key)).json();
+      const [a, b] = [
+        await (await world.user()).join(doc),
+        await (await world.user()).join(doc, comment_key),
+      ];
+
+      await Promise.all([old.type("old ", 0), comment(a, "beta", "Greek?")]);
+      await pick(b, "gamma");
+      await Promise.all([old.type("older ", 0), b.type("delta")]);
+      await b.select(0);
+      await b.is("saved");
+      await card(a, "delta").waitFor();
+      await Promise.all([old.type("oldest ", 0), pressOn(a, "delta", "Accept")]);
+      assert.equal(await world.agreed(doc, old, a, b), "oldest older old alpha beta delta\n");
+
+      // It knows nothing of threads, and its undo brings one back all the same.
+      await pick(old, "beta");
+      await old.page.keyboard.press("Backspace");
+      await card(a, "Detached").waitFor();
+      await old.page.keyboard.press("Control+z");
+      await highlights(b, "beta");
+      await server.flatten(doc);
+      assert.equal(await world.agreed(doc, old, a, b), "oldest older old alpha beta delta\n");
+      assert.deepEqual(await passagesOf(server, doc), ["beta", "delta"]);
+      assert.equal(await runningScript(old), script);
+      assert.equal(await old.page.getByText("Review the copy").count(), 0);
+    },
+    RESTLESS,
+    release,
+  );
+}

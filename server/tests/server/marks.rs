@@ -1,0 +1,186 @@
+//! Threads stay on their words, whatever happens to the text, the log or the server.
+
+use std::thread;
+
+use crate::support::postgres::Postgres;
+use crate::support::{Doc, RESTLESS, Server, Tab, converge, eventually, text_of};
+
+/// Makes the text `marked` without its marks, and expects the thread where those are, also after a flatten.
+#[track_caller]
+fn rewrite(server: &Server, doc: &Doc, thread: &str, marked: &str) {
+    server.put(doc, &marked.replace(['[', ']', '∅'], ""));
+    assert_eq!(server.marked(doc, thread), marked);
+    // Some rewrites meet the epoch of the one before, and some a new one.
+    if marked.len().is_multiple_of(2) {
+        server.flatten(doc);
+        assert_eq!(server.marked(doc, thread), marked, "after a flatten");
+    }
+}
+
+#[test]
+fn typing_inside_a_passage_extends_it_and_typing_at_an_edge_does_not() {
+    let server = Server::start(&[]);
+    for flattens in [false, true] {
+        let doc = server.create("é😀 one two three");
+        let (thread, mut tab) = (server.comment(&doc, "two", "why?"), Tab::join(&server, &doc));
+        for (range, typed, expected) in [
+            (8..8, "X", "é😀 one [tXwo] three"),
+            (11..11, "Y", "é😀 one [tXwo]Y three"),
+            (7..7, "Z", "é😀 one Z[tXwo]Y three"),
+            (11..12, "", "é😀 one Z[tXw]Y three"),
+            (11..11, "!?", "é😀 one Z[tXw]!?Y three"),
+        ] {
+            tab.nebula.edit(range, typed).unwrap();
+            tab.save();
+            if flattens {
+                server.flatten(&doc);
+            }
+            assert_eq!(server.marked(&doc, &thread), expected);
+        }
+    }
+}
+
+#[test]
+fn a_deleted_passage_is_detached_until_its_words_come_back() {
+    let mut server = Server::start(&[]);
+    let doc = server.create("A cat sat.\n\nThe dog and the cat ran.\n\nEnd.\n");
+    let thread = server.comment(&doc, "cat", "Which one?");
+    // It does not jump to the twin that was there all along, nor to one that is written later.
+    rewrite(&server, &doc, &thread, "A ∅sat.\n\nThe dog and the cat ran.\n\nEnd.\n");
+    rewrite(&server, &doc, &thread, "A ∅sat.\n\nThe dog and the cat ran.\n\nEnd. My cat sleeps.\n");
+    assert_eq!(server.thread(&doc, &thread)["quote"], "cat");
+    rewrite(&server, &doc, &thread, "A [cat] sat.\n\nThe dog and the cat ran.\n\nEnd.\n");
+
+    // It has changed since it was quoted, and is then cut. The paste comes after a restart.
+    rewrite(&server, &doc, &thread, "A [coat] sat.\n\nThe dog and the cat ran.\n\nEnd.\n");
+    rewrite(&server, &doc, &thread, "∅The dog and the cat ran.\n\nEnd.\n");
+    server.owner("DELETE", &doc, "/history", "").expect(204);
+    server.restart();
+    rewrite(&server, &doc, &thread, "The dog and the cat ran.\n\nEnd.\n\nA [coat] sat.\n");
+    // Moved in one step.
+    rewrite(&server, &doc, &thread, "A [coat] sat.\n\nThe dog and the cat ran.\n\nEnd.\n");
+}
+
+#[test]
+fn threads_outlast_a_script_a_pruning_and_a_kill_on_both_databases() {
+    let database = Postgres::start();
+    for flags in [vec![], vec!["--database-url", &database.url()]] {
+        let mut server = Server::start(&flags);
+        let paragraph = |number: usize, round: usize| match number % 2 {
+            0 => format!("Paragraph {number} keeps its wörds 😀 in place."),
+            _ => format!("Paragraph {number} was {}rewritten {round} times.", "much ".repeat(round)),
+        };
+        let text = |round| Vec::from_iter((0..12).map(|number| paragraph(number, round))).join("\n\n");
+        let doc = server.create(&text(0));
+        let passages =
+            Vec::from_iter((0..12).step_by(2).map(|number| format!("{number} keeps its wörds 😀")));
+        let threads = Vec::from_iter(passages.iter().map(|words| server.comment(&doc, words, "Keep this.")));
+        for round in 1..=6 {
+            server.put(&doc, &text(round));
+            if round % 2 == 0 {
+                server.owner("DELETE", &doc, "/history", "").expect(204);
+            }
+            server.restart();
+            for (words, thread) in passages.iter().zip(&threads) {
+                assert_eq!(
+                    server.marked(&doc, thread),
+                    text(round).replacen(words, &format!("[{words}]"), 1)
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_paragraph_keeps_its_thread_when_a_script_writes_around_it_in_any_way() {
+    let (server, mut random) = (Server::start(&[]), fastrand::Rng::with_seed(1));
+    let mut others = |count| {
+        let word =
+            |random: &mut fastrand::Rng| random.choice(["the", "plan", "is", "a", "good", "one"]).unwrap();
+        Vec::from_iter(
+            (0..count).map(|_| Vec::from_iter((0..7).map(|_| word(&mut random))).join(" ") + ".\n\n"),
+        )
+        .concat()
+    };
+    let kept = "So the plan is [a good one], they say.\n\n";
+    let doc = server.create(&(kept.replace(['[', ']'], "") + &others(4)));
+    let thread = server.comment(&doc, "a good one", "Is it?");
+    for round in 0..40 {
+        rewrite(&server, &doc, &thread, &[&others(round * 7 % 6), kept, &others(round * 5 % 7)].concat());
+    }
+}
+
+#[test]
+fn backup_restore_migrate_and_verify_cover_threads() {
+    let mut server = Server::start(&[]);
+    let doc = server.create("one two three");
+    let (comment, suggestion) = (server.comment(&doc, "two", "Sure?"), server.suggest(&doc, "three", "3"));
+    server.put(&doc, "zero one two three");
+    server.flatten(&doc);
+    let (threads, key) = (server.threads(&doc), server.comment_key(&doc));
+    let (file, database) = (server.scratch.path().join("backup"), Postgres::start());
+    server.command(&["backup", text_of(&file)]).unwrap();
+    server.stop();
+    server.command(&["migrate", "--database-url", &database.url()]).unwrap();
+    let mut restored = Server::stopped(&[]);
+    restored.command(&["restore", text_of(&file)]).unwrap();
+    restored.restart();
+    for copy in [&restored, &Server::start(&["--database-url", &database.url()])] {
+        assert_eq!(*copy.call("GET", &doc, "/threads", &key, "").json().as_array().unwrap(), threads);
+        copy.owner("POST", &doc, &format!("{suggestion}/accept"), "").expect(200);
+        assert_eq!(copy.marked(&doc, &comment), "zero one [two] 3");
+    }
+
+    server.command(&["verify"]).unwrap();
+    let damage = "UPDATE threads SET body = CAST(replace(CAST(body AS TEXT), 'Sure', 'Pure') AS BLOB) WHERE instr(body, CAST('Sure' AS BLOB))";
+    assert_eq!(server.sqlite().execute(damage, []), Ok(1));
+    assert!(server.command(&["verify"]).unwrap_err().contains("a thread cannot be read"));
+    server.restart();
+    assert_eq!(server.threads(&doc), threads[1..], "a damaged thread costs nothing but itself");
+}
+
+#[test]
+fn marks_that_a_flatten_left_behind_are_carried_through_the_log() {
+    let mut server = Server::start(&[]);
+    let doc = server.create("same same same");
+    let thread =
+        server.owner("POST", &doc, "/threads", r#"{"from":5,"to":9,"body":"The middle."}"#).expect(201);
+    let mut tab = Tab::join(&server, &doc);
+    for (range, typed) in [(0..0, "1 2 "), (11..12, "n")] {
+        tab.nebula.edit(range, typed).unwrap();
+        tab.save();
+        server.flatten(&doc);
+    }
+    server.stop();
+    server.sqlite().execute("UPDATE reviews SET marks = x''", []).unwrap();
+    server.restart();
+    let path = format!("/threads/{}", thread.json()["id"].as_str().unwrap());
+    assert_eq!(server.marked(&doc, &path), "1 2 same [sane] same");
+}
+
+#[test]
+fn several_servers_agree_on_threads_and_accept_each_suggestion_once() {
+    let database = Postgres::start();
+    let url = database.url();
+    let servers = [(); 3].map(|()| Server::start(&[&["--database-url", &url], RESTLESS].concat()));
+    let words = Vec::from_iter((0..12).map(|number| format!("w{number}x")));
+    let doc = servers[0].create(&(words.join(" ") + "\n"));
+    let mut tabs = servers.each_ref().map(|server| Tab::join(server, &doc));
+    for (number, word) in words.iter().enumerate() {
+        tabs[number % 3].append(".");
+        let suggestion = servers[number % 3].suggest(&doc, word, &format!("{word}+"));
+        let accept =
+            |server: &Server| server.owner("POST", &doc, &format!("{suggestion}/accept"), "").expect(200);
+        thread::scope(|scope| servers.iter().for_each(|server| drop(scope.spawn(|| accept(server)))));
+        tabs[number % 3].save();
+    }
+    let comment = servers[1].comment(&doc, "w5x+", "Here.");
+    tabs[0].nebula.edit(0..0, "> ").unwrap();
+    let expected = format!("> {}+\n{}", words.join("+ "), ".".repeat(12));
+    assert_eq!(converge(&servers[0], &doc, &mut tabs), expected);
+    servers[2].flatten(&doc);
+    for server in &servers {
+        eventually("the same threads", || server.threads(&doc) == servers[0].threads(&doc));
+        assert_eq!(server.marked(&doc, &comment), expected.replace("w5x+", "[w5x+]"));
+    }
+}
