@@ -54,7 +54,7 @@ scenario(
     await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
     await keys("Control+z");
     await becomes(() => proposalsOf(server, doc), ["tight and>ample,"]);
-    await keys("Control+Shift+z");
+    await keys("Control+Shift+Z");
     await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
 
     await pick(b, "small");

@@ -27,7 +27,8 @@ const NOT_HERE = "The thread of this link is not here. It may have been deleted.
 const EDGE_PIXELS = 40;
 
 export class Attention {
-  private awaited: { id: string; giveUp: ReturnType<typeof setTimeout> } | undefined;
+  /** The thread in the address, until the user does something else. */
+  private linked: { id: string; giveUp: ReturnType<typeof setTimeout>; shownAs?: string } | undefined;
 
   constructor(
     private readonly view: EditorView,
@@ -44,7 +45,9 @@ export class Attention {
     aside.root.addEventListener("click", ({ target }) => this.enterCard(target as Element), { signal });
     document.addEventListener("keydown", (event) => this.takeKey(event), { signal });
     addEventListener("hashchange", () => this.followAddress(), { signal });
-    signal.addEventListener("abort", () => clearTimeout(this.awaited?.giveUp));
+    for (const name of ["keydown", "pointerdown"])
+      addEventListener(name, () => this.forgetLink(), { signal, capture: true });
+    signal.addEventListener("abort", () => this.forgetLink());
   }
 
   get current(): string | undefined {
@@ -125,20 +128,27 @@ export class Attention {
   }
 
   followAddress(): void {
-    clearTimeout(this.awaited?.giveUp);
+    this.forgetLink();
     const id = threadInAddress();
     const giveUp = (): void => this.view.state.facet(documentContext).refuse(NOT_HERE);
-    this.awaited = id ? { id, giveUp: setTimeout(giveUp, LINK_PATIENCE_MS) } : undefined;
-    this.openAwaited();
+    this.linked = id ? { id, giveUp: setTimeout(giveUp, LINK_PATIENCE_MS) } : undefined;
+    this.openLinked();
   }
 
-  /** Call it when threads have come. */
-  openAwaited(): void {
-    const spot = spotOf(this.view.state, this.awaited?.id ?? "");
-    if (!spot) return;
-    clearTimeout(this.awaited?.giveUp);
-    this.awaited = undefined;
-    if (spot.thread.state !== "open") this.around.showList("resolved");
-    this.goTo(spot.thread.id, true);
+  private forgetLink(): void {
+    clearTimeout(this.linked?.giveUp);
+    this.linked = undefined;
+  }
+
+  /** Call it when threads have come. The browser's own copy comes first, and may not know that one has closed. */
+  openLinked(): void {
+    const { linked } = this;
+    const thread = spotOf(this.view.state, linked?.id ?? "")?.thread;
+    if (!linked || !thread || linked.shownAs === thread.state) return;
+    clearTimeout(linked.giveUp);
+    if (linked.shownAs || thread.state !== "open")
+      this.around.showList(thread.state === "open" ? "open" : "resolved");
+    linked.shownAs = thread.state;
+    this.goTo(thread.id, true);
   }
 }

@@ -196,7 +196,7 @@ export class Review {
     if (draft && !(typed && isOpenSuggestion(typed))) this.suggester.discard();
     this.unread.follow(model.threads.values());
     this.markRead(id && !document.hidden ? [id] : []);
-    this.attention.openAwaited();
+    this.attention.openLinked();
   }
 
   private markRead(ids: string[]): void {
