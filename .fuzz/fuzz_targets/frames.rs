@@ -25,6 +25,7 @@ fn check(bytes: &[u8]) {
     for op in Op::decode(bytes).unwrap_or_default() {
         drop(Replica::new(Site(1), "text").apply_and_report(&op));
     }
+    drop(treedoc::review::Request::decode(&Frame::Binary(bytes.to_vec())));
     drop(Nebula::restore(Site(1), Author(1), bytes));
 
     let mut nebula = Nebula::blank(Site(1), Author(1));

@@ -238,7 +238,8 @@ impl Board {
                 continue;
             }
             weight += action.weight();
-            let is_full = !action.words().is_empty() && weight > MAX_BYTES;
+            let adds_words = action.weight() > 0 && !matches!(action.change, Change::Move(_));
+            let is_full = adds_words && weight > MAX_BYTES;
             let outcome =
                 if is_full { Err(FULL) } else { board.apply(&action, actor, revision, &mut editing) };
             if let Err(reason) = outcome {

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::quote::{CONTEXT, Sighting};
-use super::{Id, Location, Mark, Quote};
+use super::{Id, Location, MAX_PASSAGE_BYTES, Mark, Quote};
 use crate::rope::count_chars;
 use crate::sync::Position;
 use crate::{Disambiguator, Name, Replica, Text};
@@ -115,6 +115,7 @@ impl Lookout {
             let then =
                 self.locations.binary_search_by_key(&id, |(id, _)| *id).map(|at| &self.locations[at].1);
             let damaged = then.ok().filter(|then| then.survivors > now.survivors && !then.is_detached);
+            let damaged = damaged.filter(|then| then.range.len() <= MAX_PASSAGE_BYTES);
             let just_said = damaged.map(|then| Quote::new(&self.text, then.range.clone()));
 
             let is_whole = !now.is_detached && (quote.text().is_empty() || just_said.is_none());

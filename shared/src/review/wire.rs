@@ -33,6 +33,13 @@ pub struct Submission {
     pub actions: Vec<(u64, Action)>,
 }
 
+impl Submission {
+    /// Of these fields.
+    pub fn new(sender: u64, secret: &str, person: Person, actions: Vec<(u64, Action)>) -> Submission {
+        Submission { sender, secret: secret.into(), person, actions }
+    }
+}
+
 /// A frame from a site.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
