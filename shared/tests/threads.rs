@@ -23,7 +23,7 @@ fn select(ledger: &Ledger, range: std::ops::Range<usize>) -> Selected {
 }
 
 fn plan(board: &Board, ledger: &Ledger, actor: &Actor, actions: &[(u64, Action)]) -> Plan {
-    let carrier = Carrier::of(actions.iter().map(|(_, action)| action));
+    let carrier = Carrier::of(actor, actions);
     board.plan(&Occasion::new(ledger, Site(9), 1), actor, actions, carrier)
 }
 
@@ -98,4 +98,34 @@ fn threads_messages_and_their_bytes_each_have_a_limit() {
         Action::new(Id(number), Change::Suggest(select(&ledger, 0..MAX_PASSAGE_BYTES), String::new()))
     };
     assert_eq!(stop(&|number| if number < 600 { deletion(number) } else { comment(number) }), 513);
+}
+
+#[test]
+fn where_a_commenters_late_mark_ends_up_tells_nothing_of_deleted_text() {
+    let (mut server, mut writer) = (Server::new(), site(1));
+    for (range, typed) in [(0..0, "Start. End."), (7..7, "The salary is 91000. "), (7..28, "")] {
+        writer.edit(range, typed).unwrap();
+        server.sync(&mut writer);
+        server.flatten();
+    }
+    let place_of = |guess: &str| {
+        // A mark of the log's first epoch, on atoms that it does not have.
+        let first = Ledger::default();
+        let forged =
+            Selected::new(&treedoc::Replica::new(Site(7), guess), first.position(), 0..guess.len()).unwrap();
+        let (actor, actions) =
+            (commenter("me"), [(1, Action::new(Id(1), Change::Comment(forged, "?".into())))]);
+        let (mut carrier, mut ledger, mut board) = (Carrier::of(&actor, &actions), first, Board::default());
+        for entry in &server.log {
+            let next = ledger.position().after(entry).unwrap();
+            match next.epoch > ledger.position().epoch {
+                true => carrier.end_epoch(&ledger, next),
+                false => carrier.begin_epoch(&ledger),
+            }
+            ledger.apply_entry(entry).unwrap();
+        }
+        board.adopt(board.plan(&Occasion::new(&ledger, Site(9), 1), &actor, &actions, carrier), &ledger);
+        board.locate(Id(1), &ledger).unwrap()
+    };
+    assert_eq!(place_of("The salary is 91000"), place_of("The salary is 12345"));
 }

@@ -135,7 +135,8 @@ impl Pane {
     }
 
     pub fn set_text(&self, new: &str) -> bool {
-        let splices = self.runner.read(|driver| as_splices(text_of(driver), diff::words(&self.text(), new)));
+        let splices =
+            self.runner.read(|driver| as_splices(text_of(driver), diff::rewriting(&self.text(), new)));
         let (offsets, texts) = editor::columns(splices);
         self.editor().is_some_and(|editor| editor.change(offsets, texts))
     }

@@ -54,6 +54,7 @@ struct ShownThread<'a> {
     closed_by: Option<Byline<'a>>,
     messages: Vec<ShownMessage<'a>>,
     is_applying: bool,
+    is_reverting: bool,
 }
 
 #[derive(Serialize)]
@@ -92,6 +93,7 @@ fn show<'a>(thread: &'a Thread, driver: &Driver, me: Option<Signer>) -> ShownThr
         closed_by: thread.closed_by.as_ref().map(byline),
         messages,
         is_applying: thread.state == State::Accepted && !is_saved,
+        is_reverting: thread.state != State::Accepted && is_saved,
     }
 }
 

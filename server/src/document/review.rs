@@ -25,6 +25,8 @@ pub struct Acts {
     pub author: Author,
     /// With one, the actions before a declined one stand. Without, it is all or none.
     pub sender: Option<u64>,
+    /// Whether the server can store more words.
+    pub has_room: bool,
     pub conditions: Conditions,
     pub receipt: Option<Receipt>,
 }
@@ -41,12 +43,13 @@ impl Acts {
     pub fn new(key: &str, actor: Actor, actions: Vec<(u64, Action)>) -> Acts {
         Acts {
             key: Fingerprint::of(key),
+            carrier: Carrier::of(&actor, &actions),
             actor,
-            carrier: Carrier::of(actions.iter().map(|(_, action)| action)),
             actions,
             was_carried: false,
             author: Author::NOBODY,
             sender: None,
+            has_room: true,
             conditions: Conditions::default(),
             receipt: None,
         }

@@ -50,7 +50,7 @@ impl TextChange {
         }
         let replacements = match self.append {
             true => vec![Replacement { range: end..end, text: &self.text }],
-            false => diff::scalars(&replica.text().to_string(), &self.text),
+            false => diff::rewriting(&replica.text().to_string(), &self.text),
         };
         let mut revision = Revision { time, edits: Vec::new() };
         let mut edit = |range, text| {

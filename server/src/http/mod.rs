@@ -52,7 +52,7 @@ type Shared = State<Arc<App>>;
 fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
     use threads::{read, write};
     let settle = |change: Change| {
-        post(move |app, access, ids, headers| write::settle(change, app, access, ids, headers))
+        post(move |app, access, ids, uri, headers| write::settle(change, app, access, ids, uri, headers))
     };
     let settle_all =
         |accepts| post(move |app, access, headers| write::settle_all(accepts, app, access, headers));

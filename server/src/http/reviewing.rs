@@ -65,13 +65,11 @@ impl Reviewing {
             return Err(Failure::unavailable("Wait for the receipt of one submission before the next."));
         }
         let actor = Actor::new(&submission.secret, &submission.person, self.right);
-        let mut acts = Acts::new(&hello.key, actor, submission.actions.clone());
+        let mut acts = Acts::new(&hello.key, actor, submission.actions);
         acts.author = hello.author;
         acts.sender = Some(submission.sender);
+        acts.has_room = documents.quota.admit_text(acts.growth()).is_ok();
         self.under_way = Some(documents.tasks.clone().spawn(async move {
-            if let Err(no_room) = documents.quota.admit_text(acts.growth()) {
-                return Ok(Receipt::declining(&submission, no_room.message));
-            }
             let receipt = document.act(&documents, &id, acts).await?;
             Ok(receipt.expect("only a request with an Idempotency-Key is a repeat"))
         }));

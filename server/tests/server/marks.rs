@@ -111,6 +111,50 @@ fn a_paragraph_keeps_its_thread_when_a_script_writes_around_it_in_any_way() {
 }
 
 #[test]
+fn a_mark_follows_its_paragraph_through_any_shuffle_and_stays_on_no_word_of_another() {
+    let (server, mut random) = (Server::start(&[]), fastrand::Rng::with_seed(1));
+    let mut paragraphs = [
+        "The night was cold and the roads were shut.",
+        "A dog ran into the garden and dug up all of the tulips.",
+        "We moved the toolbar, as it was in the way of the text.",
+        "It is late.",
+        "All of the costs and the risks are in the table.",
+        "我们周四发布，如果检查通过。",
+        "- milk",
+    ];
+    let words = ["and", "A", "toolbar", "late", "the", "周四", "milk"];
+    let doc = server.create(&paragraphs.join("\n\n"));
+    let start = |text: &str, paragraph: &str, word| {
+        text[..text.find(paragraph).unwrap() + paragraph.find(word).unwrap()].chars().count()
+    };
+    let threads = Vec::from_iter(paragraphs.iter().zip(words).map(|(paragraph, word)| {
+        let from = start(&server.text(&doc), paragraph, word);
+        let body = serde_json::json!({ "from": from, "to": from + word.chars().count(), "body": "x" });
+        let id = server.owner("POST", &doc, "/threads", &body.to_string()).json()["id"].clone();
+        (id, *paragraph, word)
+    }));
+    for _ in 0..60 {
+        random.shuffle(&mut paragraphs);
+        let text = paragraphs.join("\n\n");
+        server.put(&doc, &text);
+        let found = server.threads(&doc);
+        for (id, paragraph, word) in &threads {
+            let thread = found.iter().find(|thread| thread["id"] == *id).unwrap();
+            assert!(
+                thread["from"] == start(&text, paragraph, word) && thread["detached"] == false,
+                "{word} in {text}"
+            );
+        }
+    }
+    let night = threads[0].1;
+    server.put(&doc, &paragraphs.join("\n\n").replace(night, "Some birds sang and flew over the hills."));
+    assert_eq!(
+        server.thread(&doc, &format!("/threads/{}", threads[0].0.as_str().unwrap()))["detached"],
+        true
+    );
+}
+
+#[test]
 fn backup_restore_migrate_and_verify_cover_threads() {
     let mut server = Server::start(&[]);
     let doc = server.create("one two three");

@@ -83,15 +83,43 @@ fn a_suggestion_changes_the_text_once_and_never_replaces_newer_words() {
     assert_eq!(server.thread(&doc, &second)["outdated"], true);
     assert!(act(&second, "accept").refused(409, "conflict").contains("changed"));
     let point = server
-        .owner("POST", &doc, "/threads", r#"{"from":14,"to":14,"replacement":"four"}"#)
+        .owner("POST", &doc, "/threads", r#"{"from":14,"to":14,"replacement":", four"}"#)
         .expect(201)
         .json();
     let all = act("/suggestions", "accept").expect(200).json();
-    assert_eq!(all, json!({ "done": [third[9..], point["id"]], "left": [second[9..]] }));
-    assert_eq!(server.text(&doc), "one twwo four");
+    assert_eq!(all, json!({ "done": [point["id"], third[9..]], "left": [second[9..]] }));
+    assert_eq!(server.text(&doc), "one twwo , four");
     server.put(&doc, "one two four");
     act(&second, "accept").expect(200);
     assert_eq!(server.text(&doc), "one too four");
+}
+
+#[test]
+fn a_suggestion_is_outdated_when_its_word_has_grown_or_another_has_done_the_same() {
+    let server = Server::start(&[]);
+    let doc = server.create("Pay 10 for a cat by mail now");
+    let grown = server.suggest(&doc, "10", "20");
+    for (old, new) in [("cat", "cats"), ("cat", "cats"), ("mail", "mail,"), ("mail", "mail,")] {
+        server.suggest(&doc, old, new);
+    }
+    for _ in 0..2 {
+        server.owner("POST", &doc, "/threads", r#"{"from":28,"to":28,"replacement":"!"}"#).expect(201);
+    }
+    server.put(&doc, "Pay 1000 for a cat by mail now");
+    let outcome = server.owner("POST", &doc, "/suggestions/accept", "").expect(200).json();
+    assert_eq!(outcome["left"].as_array().unwrap().len(), 4);
+    for left in outcome["left"].as_array().unwrap() {
+        server
+            .owner("POST", &doc, &format!("/threads/{}/accept", left.as_str().unwrap()), "")
+            .refused(409, "conflict");
+    }
+    assert_eq!(server.text(&doc), "Pay 1000 for a cats by mail, now!");
+
+    server.put(&doc, "Pay 10 now");
+    let accept = |seen: &str| server.owner("POST", &doc, &format!("{grown}/accept?proposal={seen}"), "");
+    accept("0123456789abcdef").refused(409, "conflict");
+    accept(server.thread(&doc, &grown)["proposal"].as_str().unwrap()).expect(200);
+    assert_eq!(server.text(&doc), "Pay 20 now");
 }
 
 #[test]
@@ -122,8 +150,10 @@ fn bad_input_is_refused_with_its_reason_and_a_repeat_adds_nothing() {
 
     let etag = server.owner("GET", &doc, "/threads", "").header("etag").to_owned();
     let send = |headers: &[(&str, &str)], body| server.with(headers, "POST", &doc, "/threads", body);
-    let (body, headers) =
-        (r#"{"from":0,"to":4,"body":"x"}"#, [("idempotency-key", "once"), ("if-match", &etag)]);
+    let (body, headers) = (
+        r#"{"from":0,"to":4,"body":"x"}"#,
+        [("idempotency-key", "only once, and a secret"), ("if-match", &etag)],
+    );
     let first = send(&headers, body).expect(201).json();
     server.put(&doc, "");
     assert_eq!(send(&headers, body).expect(201).json(), first);

@@ -198,7 +198,7 @@ pub(super) fn shared_bytes(a: impl Iterator<Item = char>, b: impl Iterator<Item 
 }
 
 /// A word is a run of letters and digits, or any other single scalar. Scripts without spaces go by scalar.
-fn joins_word(c: char) -> bool {
+pub(crate) fn joins_word(c: char) -> bool {
     c < '\u{2e80}' && c.is_alphanumeric()
 }
 

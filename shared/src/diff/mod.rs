@@ -2,12 +2,14 @@
 //!
 //! The time grows no faster than the texts. Where long texts differ throughout, the edits get coarser.
 
+mod chance;
 mod hunks;
 mod landmarks;
 mod merge;
 
 use std::ops::Range;
 
+pub(crate) use hunks::joins_word;
 use hunks::{Hunk, shared_bytes, word_hunks};
 pub(crate) use merge::merge;
 
@@ -37,13 +39,33 @@ pub fn words<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
 /// assert_eq!((edits[0].range.clone(), edits[0].text), (6..7, "r"));
 /// ```
 pub fn scalars<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
-    let trimmed = word_hunks(old, new).into_iter().map(|(from, to)| {
-        let prefix = shared_bytes(old[from.clone()].chars(), new[to.clone()].chars());
-        let (from, to) = (from.start + prefix..from.end, to.start + prefix..to.end);
-        let suffix = shared_bytes(old[from.clone()].chars().rev(), new[to.clone()].chars().rev());
-        (from.start..from.end - suffix, to.start..to.end - suffix)
-    });
-    in_scalars(old, new, trimmed.collect())
+    in_scalars(old, new, word_hunks(old, new).into_iter().map(|hunk| trimmed(old, new, hunk)).collect())
+}
+
+/// Like [`scalars`], for a text that somebody has rewritten. A line that has moved, or has next to nothing
+/// in common with the one in its place, is replaced whole. So no mark stays on a word that they share by chance.
+///
+/// ```
+/// let edits = treedoc::diff::rewriting("Snow fell and melted.", "Dogs bark and run!");
+/// assert_eq!(edits[0].text, "Dogs bark and run!");
+/// ```
+pub fn rewriting<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
+    let trim = |(from, to): Hunk| match old[from.clone()].contains(' ') && new[to.clone()].contains(' ') {
+        true => (from, to),
+        false => trimmed(old, new, (from, to)),
+    };
+    in_scalars(
+        old,
+        new,
+        chance::without_chance(old, new, &word_hunks(old, new)).into_iter().map(trim).collect(),
+    )
+}
+
+fn trimmed(old: &str, new: &str, (from, to): Hunk) -> Hunk {
+    let prefix = shared_bytes(old[from.clone()].chars(), new[to.clone()].chars());
+    let (from, to) = (from.start + prefix..from.end, to.start + prefix..to.end);
+    let suffix = shared_bytes(old[from.clone()].chars().rev(), new[to.clone()].chars().rev());
+    (from.start..from.end - suffix, to.start..to.end - suffix)
 }
 
 fn in_scalars<'a>(old: &str, new: &'a str, hunks: Vec<Hunk>) -> Vec<Replacement<'a>> {
@@ -89,6 +111,7 @@ mod tests {
             let (old, new, third) = (random_text(&mut rng), random_text(&mut rng), random_text(&mut rng));
             assert_eq!(applied(&old, &words(&old, &new)), new);
             assert_eq!(applied(&old, &scalars(&old, &new)), new);
+            assert_eq!(applied(&old, &rewriting(&old, &new)), new);
             assert_eq!(merged(&old, &new, &old), new);
             assert_eq!(merged(&old, &old, &new), new);
             assert_eq!(merged(&old, &new, &new), new);

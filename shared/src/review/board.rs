@@ -9,8 +9,8 @@ use std::sync::Arc;
 pub use storing::{Row, Stored, Write};
 
 use super::{
-    Action, Actor, Carrier, Change, Declined, Id, Location, Lookout, Marks, Reach, Receipt, Selected, State,
-    Thread, Threads, Update, Watched,
+    Action, Actor, Budget, Carrier, Change, Declined, Id, Location, Lookout, Marks, Reach, Receipt, Selected,
+    State, Thread, Threads, Update, Watched,
 };
 use crate::Op;
 use crate::sync::{Entry, Ledger, Position};
@@ -18,6 +18,7 @@ use editing::Editing;
 
 /// The most that a document's threads may weigh together.
 const MAX_BYTES: usize = 32 << 20;
+const NO_ROOM: Declined = Declined::TooLarge("The server's storage is full. Tell its operator.");
 const FULL: Declined = Declined::TooLarge("A document's comments may have 32 MiB in all. Delete some.");
 
 /// A document's threads and their marks, which are always in the open epoch of its log.
@@ -137,7 +138,7 @@ impl Board {
             return;
         }
         let watched = watched(&self.threads, &self.marks);
-        let findings = self.lookout.look(ledger.replica(), ledger.position(), &watched, reach);
+        let findings = self.lookout.look(ledger.replica(), ledger.position(), &watched, reach, Budget::LARGE);
         self.unstored.extend(findings.lost);
         for (id, mark) in findings.moved {
             self.marks.put(id, mark);
@@ -202,13 +203,15 @@ pub struct Occasion<'a> {
     pub sender: Option<u64>,
     /// The most UTF-8 bytes of text and properties.
     pub max_document_bytes: usize,
+    /// Without it, only actions that add no words are made.
+    pub has_room: bool,
 }
 
 impl<'a> Occasion<'a> {
     /// With no author, sender or limit.
     pub fn new(ledger: &'a Ledger, site: crate::Site, time: u64) -> Occasion<'a> {
         let author = crate::sync::Author::NOBODY;
-        Occasion { ledger, site, time, author, sender: None, max_document_bytes: usize::MAX }
+        Occasion { ledger, site, time, author, sender: None, max_document_bytes: usize::MAX, has_room: true }
     }
 }
 
@@ -239,9 +242,11 @@ impl Board {
             }
             weight += action.weight();
             let adds_words = action.weight() > 0 && !matches!(action.change, Change::Move(_));
-            let is_full = adds_words && weight > MAX_BYTES;
-            let outcome =
-                if is_full { Err(FULL) } else { board.apply(&action, actor, revision, &mut editing) };
+            let outcome = match adds_words {
+                true if weight > MAX_BYTES => Err(FULL),
+                true if !occasion.has_room => Err(NO_ROOM),
+                _ => board.apply(&action, actor, revision, &mut editing),
+            };
             if let Err(reason) = outcome {
                 declined = Some((*number, reason));
                 break;

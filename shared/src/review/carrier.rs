@@ -3,7 +3,7 @@
 //! A comment key may not read the log, so its site cannot do that itself. The core replays the log for it,
 //! and the marks end up where they would be had they arrived at once.
 
-use super::{Action, Id, Lookout, Mark, Reach, Selected, Watched};
+use super::{Action, Actor, Budget, Id, Lookout, Mark, Reach, Right, Selected, Watched};
 use crate::Epoch;
 use crate::sync::{Ledger, Position};
 
@@ -13,6 +13,8 @@ pub struct Carrier {
     /// Each with whether the log may still bring it further.
     late: Vec<(Selected, bool)>,
     lookout: Lookout,
+    /// It must not look for words in past texts: where a mark ended up would tell whether a guess was right.
+    is_blind: bool,
 }
 
 fn watched(late: &[(Selected, bool)]) -> Vec<Watched<'_>> {
@@ -21,13 +23,14 @@ fn watched(late: &[(Selected, bool)]) -> Vec<Watched<'_>> {
 }
 
 impl Carrier {
-    /// For the marks in these actions.
-    pub fn of<'a>(actions: impl IntoIterator<Item = &'a Action>) -> Carrier {
-        Carrier::new(actions.into_iter().filter_map(Action::selected).cloned())
+    /// For the marks in the `actor`'s numbered actions.
+    pub fn of(actor: &Actor, actions: &[(u64, Action)]) -> Carrier {
+        let passages = actions.iter().filter_map(|(_, action)| action.selected()).cloned();
+        Carrier { is_blind: actor.right < Right::Edit, ..Carrier::new(passages) }
     }
 
     pub(super) fn new(passages: impl Iterator<Item = Selected>) -> Carrier {
-        Carrier { late: passages.map(|passage| (passage, true)).collect(), lookout: Lookout::default() }
+        Carrier { late: passages.map(|passage| (passage, true)).collect(), ..Carrier::default() }
     }
 
     /// The earliest epoch from which the log must still be replayed.
@@ -45,19 +48,24 @@ impl Carrier {
         for (late, has_hope) in &mut self.late {
             *has_hope = !late.mark.is_behind(ledger.position());
         }
-        self.lookout.note(ledger.replica(), ledger.position(), &watched(&self.late));
+        if !self.is_blind {
+            self.lookout.note(ledger.replica(), ledger.position(), &watched(&self.late));
+        }
     }
 
     /// The ledger has all of an epoch's edits, and its flatten leads to `next`.
     pub fn end_epoch(&mut self, ledger: &Ledger, next: Position) {
-        self.look(ledger);
+        if !self.is_blind {
+            self.look(ledger);
+        }
         self.late.iter_mut().for_each(|(late, _)| late.mark.cross(ledger, next));
     }
 
     fn look(&mut self, ledger: &Ledger) {
         let mut watched = watched(&self.late);
         watched.retain(|each| !each.mark.awaits_atoms(ledger.replica().tree()));
-        let findings = self.lookout.look(ledger.replica(), ledger.position(), &watched, Reach::Anywhere);
+        let findings =
+            self.lookout.look(ledger.replica(), ledger.position(), &watched, Reach::Anywhere, Budget::SMALL);
         for (Id(index), mark) in findings.moved {
             self.late[index as usize].0.mark = mark;
         }
@@ -71,9 +79,10 @@ impl Carrier {
         if self.late.iter().any(|(late, _)| is_detached(&late.mark)) {
             self.look(ledger);
         }
+        let mut budget = Budget::SMALL;
         let arrive = |(late, _): (Selected, bool)| match late.mark.fits(position) {
             true => late.mark,
-            false => late.quote.guess(replica, position),
+            false => late.quote.guess(replica, position, &mut budget),
         };
         self.late.into_iter().map(arrive).collect()
     }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::quote::{CONTEXT, Sighting};
+use super::quote::{Budget, CONTEXT, Sighting};
 use super::{Id, Location, MAX_PASSAGE_BYTES, Mark, Quote};
 use crate::rope::count_chars;
 use crate::sync::Position;
@@ -15,8 +15,6 @@ use crate::{Disambiguator, Name, Replica, Text};
 const DISTINCT: usize = 16;
 /// Fewer than this are known only by their context.
 const SHORTEST_PASTE: usize = 3;
-/// A look searches about this many atoms at most. Passages that it has not found by then stay as they are.
-const BUDGET: usize = 1 << 28;
 
 /// Where a passage may come back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -106,9 +104,10 @@ impl Lookout {
         position: Position,
         watched: &[Watched],
         reach: Reach,
+        budget: Budget,
     ) -> Findings {
         let (text, fresh) = (replica.text(), self.take_fresh(replica));
-        let mut search = Search { text, fresh, budget: BUDGET };
+        let mut search = Search { text, fresh, budget };
         let (mut findings, mut locations) = (Findings::default(), Vec::new());
         for &Watched { id, mark, quote } in watched {
             let Some(mut now) = mark.locate(replica.tree(), position) else { continue };
@@ -121,10 +120,10 @@ impl Lookout {
             let is_whole = !now.is_detached && (quote.text().is_empty() || just_said.is_none());
             let last_words = if now.is_detached { self.last_words(id) } else { None };
             let may_move = reach == Reach::Anywhere && !is_whole;
-            let found = [just_said.as_ref(), last_words, Some(quote)]
-                .into_iter()
-                .flatten()
-                .find_map(|words| search.find(words, &now, may_move));
+            let mut wordings =
+                Vec::from_iter([just_said.as_ref(), last_words, Some(quote)].into_iter().flatten());
+            wordings.dedup();
+            let found = wordings.into_iter().find_map(|words| search.find(words, &now, may_move));
 
             if let Some(range) = found {
                 let mark = Mark::new(replica.tree(), position, range);
@@ -146,7 +145,7 @@ struct Search<'a> {
     text: &'a Text,
     /// In order, and apart.
     fresh: Vec<Range<usize>>,
-    budget: usize,
+    budget: Budget,
 }
 
 impl Search<'_> {
@@ -172,9 +171,9 @@ impl Search<'_> {
             }
         }
         let (mut best, mut best_rank) = (None, (0, false));
+        let mut budget = self.budget;
         for window in windows {
-            self.budget = self.budget.checked_sub(window.len() + 16 * CONTEXT)?;
-            words.sightings(self.text, window, &mut |sighting| {
+            words.sightings(self.text, window, &mut budget, &mut |sighting| {
                 let is_in_place = covers(&sighting.range, &now.range);
                 let rank = (sighting.agreeing.len(), is_in_place);
                 let is_plausible = is_in_place || (may_move && self.is_convincing(&sighting));
@@ -183,6 +182,7 @@ impl Search<'_> {
                 }
             });
         }
+        self.budget = budget;
         best
     }
 
@@ -192,9 +192,11 @@ impl Search<'_> {
     }
 
     /// Whether these are the passage's words, and not the same words said elsewhere.
-    fn is_convincing(&self, Sighting { range, agreeing }: &Sighting) -> bool {
-        let has_both_sides = agreeing.start + 4 <= range.start && range.end + 4 <= agreeing.end;
-        if range.len() >= DISTINCT || (has_both_sides && agreeing.len() >= CONTEXT) {
+    fn is_convincing(&self, Sighting { range, agreeing, fills_line: [to_start, to_end] }: &Sighting) -> bool {
+        let is_led = *to_start || agreeing.start + 4 <= range.start;
+        let is_followed = *to_end || range.end + 4 <= agreeing.end;
+        let is_in_context = is_led && is_followed && agreeing.len() >= CONTEXT;
+        if range.len() >= DISTINCT || is_in_context || (*to_start && *to_end) {
             return true;
         }
         // All that was pasted agrees, but for spaces and punctuation at its ends.

@@ -25,6 +25,7 @@ pub use critic::critic_markup;
 pub(crate) use lookout::{Lookout, Reach, Watched};
 pub(crate) use mark::Marks;
 pub use mark::{Location, Mark};
+pub(crate) use quote::Budget;
 pub use quote::Quote;
 pub use rules::{Actor, Declined, MAX_BODY_BYTES, MAX_PASSAGE_BYTES, Right};
 pub use thread::{Id, Message, Signature, Signer, State, Thread, Threads};

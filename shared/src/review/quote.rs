@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Mark;
+use crate::diff::joins_word;
 use crate::rope::count_chars;
 use crate::sync::Position;
 use crate::sync::codec::{Reader, Writer};
@@ -27,10 +28,42 @@ pub(super) struct Sighting {
     pub range: Range<usize>,
     /// The same, with as much on each side as agrees with the quote's context.
     pub agreeing: Range<usize>,
+    /// For each side, whether all of the line agrees there.
+    pub fills_line: [bool; 2],
+}
+
+/// How much more may be searched, in atoms. Nothing is found once it is spent.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Budget(usize);
+
+impl Budget {
+    /// A few seconds' work at the worst, for the core after an editor's change.
+    pub const LARGE: Budget = Budget(1 << 31);
+    /// For a page, which must not stall, and for what any commenter can cause.
+    pub const SMALL: Budget = Budget(1 << 26);
+    /// What it costs to start a search, and to weigh a find.
+    const STEP: usize = 512;
+
+    fn spend(&mut self, atoms: usize) -> bool {
+        self.0 = self.0.saturating_sub(atoms + Budget::STEP);
+        self.0 > 0
+    }
 }
 
 fn common(a: impl Iterator<Item = char>, b: impl Iterator<Item = char>) -> usize {
     a.zip(b).take_while(|(a, b)| a == b).count()
+}
+
+/// Whether both are the same up to a line's end, which comes within the context.
+fn is_same_line(mut here: impl Iterator<Item = char>, mut context: impl Iterator<Item = char>) -> bool {
+    for _ in 0..CONTEXT {
+        match (here.next().unwrap_or('\n'), context.next().unwrap_or('\n')) {
+            ('\n', '\n') => return true,
+            (a, b) if a != b => return false,
+            _ => {}
+        }
+    }
+    false
 }
 
 impl Quote {
@@ -47,8 +80,31 @@ impl Quote {
         &self.text
     }
 
+    /// Whether what now stands around the same words has made them others, as `10` within `1000`, or has
+    /// made the `replacement` already.
+    pub(super) fn is_overtaken_by(&self, now: &Quote, replacement: &str) -> bool {
+        let is_in_word = |quote: &Quote| {
+            let (before, after) = (quote.before.ends_with(joins_word), quote.after.starts_with(joins_word));
+            [before && self.text.starts_with(joins_word), after && self.text.ends_with(joins_word)]
+        };
+        let ([was_led, was_followed], [is_led, is_followed]) = (is_in_word(self), is_in_word(now));
+        let reads_as_replaced = |quote: &Quote| {
+            let around = replacement.split_once(self.text.as_str());
+            around.is_some_and(|(lead, tail)| quote.before.ends_with(lead) && quote.after.starts_with(tail))
+        };
+        (is_led && !was_led)
+            || (is_followed && !was_followed)
+            || (reads_as_replaced(now) && !reads_as_replaced(self))
+    }
+
     /// Every place within `window` that has these words.
-    pub(super) fn sightings(&self, text: &Text, window: Range<usize>, see: &mut dyn FnMut(Sighting)) {
+    pub(super) fn sightings(
+        &self,
+        text: &Text,
+        window: Range<usize>,
+        budget: &mut Budget,
+        see: &mut dyn FnMut(Sighting),
+    ) {
         let (mut lead, mut tail) = ("", "");
         if self.text.is_empty() {
             let unused = count_chars(&self.before).saturating_sub(AROUND_A_POINT);
@@ -56,35 +112,40 @@ impl Quote {
             tail = &self.after[..byte_of_char(&self.after, AROUND_A_POINT)];
         }
         let needle = [lead, &self.text, tail].concat();
-        if needle.is_empty() {
+        if needle.is_empty() || !budget.spend(window.len()) {
             return;
         }
         let mut position = window.start.saturating_sub(CONTEXT);
         let haystack = text.slice(position..window.end + CONTEXT);
         let (len, mut counted) = (count_chars(&self.text), 0);
-        for (found, _) in haystack.match_indices(needle.as_str()) {
+        for (found, _) in haystack.match_indices(needle.as_str()).take_while(|_| budget.spend(0)) {
             let start = found + lead.len();
             position += count_chars(&haystack[counted..start]);
             counted = start;
-            let before = common(haystack[..start].chars().rev(), self.before.chars().rev());
-            let after = common(haystack[start + self.text.len()..].chars(), self.after.chars());
+            let (left, right) = (&haystack[..start], &haystack[start + self.text.len()..]);
+            let before = common(left.chars().rev(), self.before.chars().rev());
+            let after = common(right.chars(), self.after.chars());
+            let fills_line = [
+                is_same_line(left.chars().rev(), self.before.chars().rev()),
+                is_same_line(right.chars(), self.after.chars()),
+            ];
             let range = position..position + len;
-            see(Sighting { agreeing: range.start - before..range.end + after, range });
+            see(Sighting { agreeing: range.start - before..range.end + after, range, fills_line });
         }
     }
 
     /// A mark on the likeliest place in the whole text, for one whose names mean nothing any more.
-    pub(crate) fn guess(&self, replica: &Replica, position: Position) -> Mark {
-        match self.find(replica.text()) {
+    pub(crate) fn guess(&self, replica: &Replica, position: Position, budget: &mut Budget) -> Mark {
+        match self.find(replica.text(), budget) {
             Some(range) => Mark::new(replica.tree(), position, range),
             None => Mark::detached(position),
         }
     }
 
     /// `None` also if two places are as likely.
-    fn find(&self, text: &Text) -> Option<Range<usize>> {
+    fn find(&self, text: &Text, budget: &mut Budget) -> Option<Range<usize>> {
         let (mut best, mut most) = (None, 0);
-        self.sightings(text, 0..text.len(), &mut |Sighting { range, agreeing }| {
+        self.sightings(text, 0..text.len(), budget, &mut |Sighting { range, agreeing, .. }| {
             if agreeing.len() >= most {
                 best = (agreeing.len() > most).then_some(range);
                 most = agreeing.len();
@@ -92,7 +153,7 @@ impl Quote {
         });
         // A short word with nothing familiar around it is probably another one.
         let whole = count_chars(&self.before) + count_chars(&self.text) + count_chars(&self.after);
-        best.filter(|_| most >= whole.min(CONTEXT / 2))
+        best.filter(|_| budget.0 > 0 && most >= whole.min(CONTEXT / 2))
     }
 
     pub(super) fn write(&self, writer: &mut Writer) {

@@ -31,7 +31,7 @@ pub enum Right {
 pub struct Actor {
     pub(super) signer: Signer,
     pub(super) person: Person,
-    right: Right,
+    pub(super) right: Right,
 }
 
 impl Actor {

@@ -137,8 +137,13 @@ pub(super) fn read_person(reader: &mut Reader) -> Result<Person, Error> {
 impl Thread {
     /// Whether it is an open suggestion whose passage no longer says what its writer saw.
     pub fn is_outdated(&self, text: &Text, location: &Location) -> bool {
-        let is_pending = self.replacement.is_some() && self.state == State::Open;
-        is_pending && !says(text, location, self.quote.text())
+        self.replacement.is_some() && self.state == State::Open && !self.applies(text, location)
+    }
+
+    pub(super) fn applies(&self, text: &Text, location: &Location) -> bool {
+        let replacement = self.replacement.as_deref().unwrap_or_default();
+        says(text, location, self.quote.text())
+            && !self.quote.is_overtaken_by(&Quote::new(text, location.range.clone()), replacement)
     }
 
     /// When anyone but `reader` last started it or added to it, for telling what they have not read.

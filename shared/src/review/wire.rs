@@ -8,6 +8,10 @@ use crate::Error;
 use crate::sync::codec::{Reader, Writer};
 use crate::sync::{Frame, Person};
 
+/// In one submission, which the document waits for.
+const MOST_ACTIONS: usize = 2048;
+const MOST_MARKS: usize = 128;
+
 /// First bytes, beside those of `sync::codec`, which passes over these.
 pub(crate) mod kind {
     pub const FOLLOW: u8 = 20;
@@ -37,6 +41,14 @@ impl Submission {
     /// Of these fields.
     pub fn new(sender: u64, secret: &str, person: Person, actions: Vec<(u64, Action)>) -> Submission {
         Submission { sender, secret: secret.into(), person, actions }
+    }
+
+    fn within_limits(self) -> Result<Submission, Error> {
+        let marks = self.actions.iter().filter_map(|(_, action)| action.selected()).count();
+        if marks > MOST_MARKS || self.actions.len() > MOST_ACTIONS {
+            return Err(Error::Malformed("a submission may have 2,048 actions, and 128 marks"));
+        }
+        Ok(self)
     }
 }
 
@@ -77,12 +89,13 @@ impl Request {
     pub fn decode(frame: &Frame) -> Option<Result<Request, Error>> {
         let Frame::Binary(bytes) = frame else { return None };
         let submission = |reader: &mut Reader| {
-            Ok(Submission {
+            Submission {
                 sender: reader.hash()?,
                 secret: reader.string()?.into(),
                 person: read_person(reader)?,
                 actions: reader.list(|reader| Ok((reader.number()?, Action::read(reader)?)))?,
-            })
+            }
+            .within_limits()
         };
         match *bytes.first()? {
             kind::FOLLOW => Some(Reader::read(bytes, kind::FOLLOW, Reader::number).map(Request::Follow)),
@@ -105,12 +118,6 @@ pub struct Receipt {
 }
 
 impl Receipt {
-    /// For a submission of which nothing was even tried, for this reason.
-    pub fn declining(submission: &Submission, reason: String) -> Receipt {
-        let declined = submission.actions.first().map(|(number, _)| (*number, reason));
-        Receipt { sender: submission.sender, done: 0, declined }
-    }
-
     /// The frame to send.
     pub fn encode(&self) -> Frame {
         let mut writer = Writer::new();

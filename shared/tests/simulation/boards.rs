@@ -98,8 +98,8 @@ impl Desk {
     ) -> Plan {
         let mut occasion = Occasion::new(ledger, Site(u64::MAX - log.len() as u64), time);
         occasion.sender = Some(submission.sender);
-        let carrier = carry(Carrier::of(submission.actions.iter().map(|(_, action)| action)), log);
         let actor = Actor::new(&submission.secret, &submission.person, right);
+        let carrier = carry(Carrier::of(&actor, &submission.actions), log);
         self.board.plan(&occasion, &actor, &submission.actions, carrier)
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use treedoc::driver::{Answer, Call, Keys, NetworkReply};
-use treedoc::review::{Board, Request, Right};
+use treedoc::review::{Actor, Board, Carrier, Request, Right};
 use treedoc::sync::*;
 use treedoc::{Epoch, Site};
 
@@ -119,8 +119,7 @@ impl Cluster {
         let frame = match request {
             Request::Follow(known) => desk.follow(route, known),
             Request::Submit(submission) => {
-                let carrier =
-                    treedoc::review::Carrier::of(submission.actions.iter().map(|(_, action)| action));
+                let carrier = Carrier::of(&Actor::new("", &submission.person, right), &submission.actions);
                 self.late_marks += u64::from(
                     carrier.first_epoch().is_some_and(|first| first < core.ledger().position().epoch),
                 );

@@ -101,10 +101,11 @@ impl Task {
         Err(Failure::unavailable("The document is too busy to take this. Try again.").into())
     }
 
-    fn plan(&mut self, Acts { actor, author, sender, actions, carrier, .. }: &Acts) -> Plan {
+    fn plan(&mut self, Acts { actor, author, sender, actions, carrier, has_room, .. }: &Acts) -> Plan {
         let mut occasion = Occasion::new(self.core.ledger(), random_site(), unix_milliseconds());
         occasion.author = *author;
         occasion.sender = *sender;
+        occasion.has_room = *has_room;
         occasion.max_document_bytes = self.documents.config.max_document_bytes;
         self.board.look(occasion.ledger);
         apart_if(actions.len() > FEW_ACTIONS, || self.board.plan(&occasion, actor, actions, carrier.clone()))

@@ -48,6 +48,8 @@ struct ShownThread<'a> {
     replacement: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     outdated: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    proposal: Option<String>,
     #[serde(flatten)]
     by: Byline<'a>,
     messages: Vec<ShownMessage<'a>>,
@@ -79,6 +81,7 @@ fn show<'a>(
         detached: location.is_detached,
         replacement: thread.replacement.as_deref(),
         outdated: thread.replacement.as_ref().map(|_| thread.is_outdated(ledger.replica().text(), &location)),
+        proposal: thread.replacement.as_ref().map(|_| Id(thread.proposal()).to_string()),
         by: byline(&thread.by),
         messages: messages.collect(),
     }

@@ -3,12 +3,12 @@
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use treedoc::review::{self, Action, Actor, Change, Id, Selected, Signer};
-use treedoc::sync::Person;
+use treedoc::review::{self, Action, Actor, Board, Carrier, Change, Id, Occasion, Right, Selected, Signer};
+use treedoc::sync::{Ledger, Person};
 
 use super::read::{answer_with, located};
 use super::{Ids, no_thread, secret};
@@ -16,9 +16,9 @@ use crate::document::{Acts, Document};
 use crate::failure::Failure;
 use crate::http::access::Access;
 use crate::http::{App, Shared, input};
-use crate::keys::{Role, hmac, random_key};
+use crate::keys::{Role, hmac, random_key, random_site};
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
-use crate::store::Receipt;
+use crate::store::{Receipt, blocking};
 
 /// Room for the longest words, even if every character is escaped.
 const JSON_BYTES: usize = 1 << 20;
@@ -56,13 +56,13 @@ impl<'a> Caller<'a> {
         let Access { record, key, .. } = self.access;
         let mut seed = random_key();
         if let Some(idempotency) = IdempotencyKey::of(self.headers, &record.id)? {
-            self.receipt = Some(idempotency.receipt("thread", request));
-            seed = idempotency.keys(key).owner_key;
-            if secret(self.headers)?.is_none() {
-                self.secret = seed.clone();
+            seed = self.receipt.insert(idempotency.receipt("thread", request)).request.clone();
+            // Anyone with the same link could guess a short one, and would be told the secret.
+            if secret(self.headers)?.is_none() && !idempotency.is_short {
+                self.secret = idempotency.keys(key).owner_key;
             }
         }
-        let hash = hmac(self.receipt.as_ref().map_or(&seed, |receipt| &receipt.id).as_bytes(), &["id"]);
+        let hash = hmac(seed.as_bytes(), &["id"]);
         Ok(Id(u64::from_le_bytes(std::array::from_fn(|index| hash[index]))))
     }
 
@@ -226,16 +226,31 @@ pub async fn delete(
     Ok(StatusCode::NO_CONTENT)
 }
 
+#[derive(Deserialize)]
+struct Seen {
+    proposal: Option<String>,
+}
+
 /// Accepts, rejects, resolves or reopens one thread.
 pub async fn settle(
     change: Change,
     State(app): Shared,
     access: Access,
     ids: Ids,
+    uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response, Failure> {
     let role = if matches!(change, Change::Accept(_) | Change::Reject) { Role::Edit } else { Role::Comment };
-    Caller::new(&app, &access, &headers, role).await?.change(ids.thread, change).await
+    let caller = Caller::new(&app, &access, &headers, role).await?;
+    let change = match (change, input::query(&uri)?) {
+        (Change::Accept(_), Seen { proposal: Some(seen) }) => {
+            let unread =
+                || Failure::invalid("`proposal` takes the 16 digits that the suggestion was listed with.");
+            Change::Accept(Some(Id::parse(&seen).ok_or_else(unread)?.0))
+        }
+        (change, _) => change,
+    };
+    caller.change(ids.thread, change).await
 }
 
 /// Accepts or rejects every open suggestion. It leaves those open that it cannot accept.
@@ -247,8 +262,16 @@ pub async fn settle_all(
 ) -> Result<Response, Failure> {
     let caller = Caller::new(&app, &access, &headers, Role::Edit).await?;
     let (ledger, board) = caller.document.read_board().await?;
+    let (done, left) = blocking(move || decide_all(&ledger, &board, accepts)).await?;
+    let ids = Vec::from_iter(done.iter().map(|action| action.thread.to_string()));
+    caller.act(done).await?;
+    Ok(Json(serde_json::json!({ "done": ids, "left": left })).into_response())
+}
+
+/// The decisions that can be made together, and the suggestions that are left.
+fn decide_all(ledger: &Ledger, board: &Board, accepts: bool) -> Result<(Vec<Action>, Vec<String>), Failure> {
     let (mut actions, mut left, mut free) = (Vec::new(), Vec::new(), 0);
-    for (thread, location) in located(&board, &ledger)? {
+    for (thread, location) in located(board, ledger)? {
         if thread.state != review::State::Open || thread.replacement.is_none() {
             continue;
         }
@@ -261,11 +284,19 @@ pub async fn settle_all(
             actions.push(Action::new(thread.id, Change::Accept(Some(thread.proposal()))));
         }
     }
-    let done = Vec::from_iter(actions.iter().map(|action| action.thread.to_string()));
     // An insertion goes before the deletion of its neighbours, which would detach it.
     actions.sort_by_key(|action| {
         board.threads().get(action.thread).map(|thread| !thread.quote.text().is_empty())
     });
-    caller.act(actions).await?;
-    Ok(Json(serde_json::json!({ "done": done, "left": left })).into_response())
+
+    // One edit can outdate the next, and only a trial shows that.
+    let (actor, occasion) =
+        (Actor::new("", &Person::default(), Right::Edit), Occasion::new(ledger, random_site(), 0));
+    loop {
+        let numbered = Vec::from_iter((1..).zip(actions.iter().cloned()));
+        match board.plan(&occasion, &actor, &numbered, Carrier::default()).declined {
+            Some((number, _)) => left.push(actions.remove(number as usize - 1).thread.to_string()),
+            None => return Ok((actions, left)),
+        }
+    }
 }

@@ -4,7 +4,7 @@
 //! each maker, so any driver on the store may deliver any of them, any number of times.
 
 use crate::Error;
-use crate::review::{Action, Change, Id, Marks, Receipt, kind};
+use crate::review::{Action, Budget, Change, Id, Marks, Receipt, kind};
 use crate::sync::codec::{Reader, Writer};
 use crate::sync::{Nebula, Position};
 
@@ -194,11 +194,11 @@ impl Deeds {
 
     /// Gives a stand-in to each mark that the site has left behind. Says whether there was one.
     pub fn guess_marks(&mut self, nebula: &mut Nebula, position: Position) -> bool {
-        let mut has_guessed = false;
+        let (mut has_guessed, mut budget) = (false, Budget::SMALL);
         for deed in &mut self.list {
             let is_behind = nebula.marks().get(deed.mark_id()).is_some_and(|mark| mark.is_behind(position));
             if let Some(selected) = deed.action.selected().filter(|_| is_behind) {
-                let guess = selected.quote.guess(nebula.replica(), position);
+                let guess = selected.quote.guess(nebula.replica(), position, &mut budget);
                 nebula.marks_mut().put(deed.mark_id(), guess);
                 (deed.is_guessed, has_guessed) = (true, true);
             }

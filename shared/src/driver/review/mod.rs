@@ -11,8 +11,8 @@ use super::socket::{Socket, Stage};
 use super::store::{StoreError, StoreReply};
 use super::{Driver, Keeping};
 use crate::review::{
-    Action, Actor, Change, Declined, Id, Location, Lookout, Mark, Reach, Receipt, Request, Right, Selected,
-    Signature, Signer, State, Submission, Threads, Update, Watched, kind,
+    Action, Actor, Budget, Change, Declined, Id, Location, Lookout, Mark, Reach, Receipt, Request, Right,
+    Selected, Signature, Signer, State, Submission, Threads, Update, Watched, kind,
 };
 use crate::sync::{Capabilities, Nebula, Person};
 pub use deeds::Deed;
@@ -123,7 +123,10 @@ impl Review {
 
     fn act(&mut self, action: Action, nebula: &mut Nebula, io: &mut Io) -> Result<(), Declined> {
         let actor = self.actor().ok_or(NOT_ALLOWED)?;
+        // While the taking back of its edit waits, the passage is not yet as it will be.
+        let is_reverting = self.told.get(action.thread).is_some_and(|told| told.state == State::Accepted);
         if let (Change::Accept(_), Some(thread)) = (&action.change, self.shown.get(action.thread))
+            && !is_reverting
             && self
                 .locate(thread.id, nebula)
                 .is_some_and(|at| thread.is_outdated(nebula.replica().text(), &at))
@@ -145,7 +148,8 @@ impl Review {
         let mut lookout = std::mem::take(&mut self.lookout);
         lookout.note(nebula.replica(), position, &self.watched(nebula));
         let outcome = edit(nebula);
-        let findings = lookout.look(nebula.replica(), position, &self.watched(nebula), Reach::Anywhere);
+        let findings =
+            lookout.look(nebula.replica(), position, &self.watched(nebula), Reach::Anywhere, Budget::SMALL);
         self.lookout = lookout;
         for (thread, mark) in &findings.moved {
             let range = mark.locate(nebula.replica().tree(), position).map(|at| at.range).unwrap_or_default();
@@ -194,6 +198,11 @@ impl Review {
         }
         // An action may be about words that were typed before it.
         if self.exchange.awaits_receipt || !nebula.is_saved() {
+            return;
+        }
+        // Once a later one is done, the core would take a declined one for done too if it came again.
+        let is_unstored = |deed: &Deed| deed.refusal.is_some() && !deed.is_stored;
+        if self.deeds.all().iter().any(is_unstored) && self.keeper.keeping() == Keeping::Writing {
             return;
         }
         if let Some((sender, actions)) = self.deeds.next_batch(nebula.marks()) {
@@ -273,8 +282,9 @@ impl Review {
         if !is_offline {
             return;
         }
+        let mut budget = Budget::SMALL;
         for thread in &behind {
-            let guess = thread.quote.guess(nebula.replica(), position);
+            let guess = thread.quote.guess(nebula.replica(), position, &mut budget);
             nebula.marks_mut().put(thread.id, guess);
         }
         if self.deeds.guess_marks(nebula, position) || !behind.is_empty() {

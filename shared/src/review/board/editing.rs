@@ -49,10 +49,12 @@ impl<'a> Editing<'a> {
                 Ok(Some(selected.mark.clone()))
             }
             (Change::Accept(_), Some(State::Open)) => {
-                self.replace(mark, quoted, proposed, OUTDATED).map(Some)
+                let location = self.locate(mark).filter(|at| after.applies(self.replica().text(), at));
+                self.replace(location.ok_or(OUTDATED)?.range.start, quoted, proposed).map(Some)
             }
             (Change::Reopen, Some(State::Accepted)) => {
-                self.replace(mark, proposed, quoted, BUILT_UPON).map(Some)
+                let location = self.locate(mark).filter(|at| says(self.replica().text(), at, proposed));
+                self.replace(location.ok_or(BUILT_UPON)?.range.start, proposed, quoted).map(Some)
             }
             (Change::Move(selected), Some(state)) if state != State::Accepted => {
                 Ok(self.is_better(&selected.mark, mark).then(|| selected.mark.clone()))
@@ -69,23 +71,15 @@ impl<'a> Editing<'a> {
         })
     }
 
-    /// Makes the marked passage say `new`, if it says `old`, and marks that.
-    fn replace(
-        &mut self,
-        mark: Option<&Mark>,
-        old: &str,
-        new: &str,
-        changed: Declined,
-    ) -> Result<Mark, Declined> {
-        let location = self.locate(mark).filter(|location| says(self.replica().text(), location, old));
-        let start = location.ok_or(changed)?.range.start;
+    /// Makes the `old` words at `start` say `new`, and marks those.
+    fn replace(&mut self, start: usize, old: &str, new: &str) -> Result<Mark, Declined> {
         let Occasion { ledger, site, max_document_bytes, .. } = *self.occasion;
         if new.len() > old.len() && self.replica().len_bytes() + new.len() - old.len() > max_document_bytes {
             return Err(TOO_LARGE);
         }
         let fork = self.fork.get_or_insert_with(|| ledger.fork(site));
         // The least change keeps others' carets and marks within the passage.
-        for Replacement { range, text } in diff::scalars(old, new).into_iter().rev() {
+        for Replacement { range, text } in diff::rewriting(old, new).into_iter().rev() {
             let ops =
                 fork.edit(start + range.start..start + range.end, text).map_err(|_: Error| TOO_LARGE)?;
             self.ops.extend_from_slice(ops);
