@@ -281,6 +281,29 @@ scenario("a selection in the rendered page is commented on, and threads show the
     [text.indexOf("x_y"), "x_y"],
   ]);
   await becomes(() => tab.page.evaluate(`[...CSS.highlights.get("commented")].map(String)`), ["link", "x_y"]);
+
+  const ids = [
+    await post(world.server, doc, "itl", { replacement: "<b>abl" }),
+    await post(world.server, doc, "and", { replacement: "or" }),
+  ];
+  await becomes(() => tab.page.locator("[data-preview] h1 ins").allTextContents(), ["<b>abl"]);
+  const paragraph = () => tab.page.locator("[data-preview] p").textContent();
+  await becomes(paragraph, "A link to the link, andor the link.");
+  await becomes(() => tab.page.evaluate(`[...CSS.highlights.get("struck")].map(String)`), ["itl", "and"]);
+  await becomes(() => tab.page.evaluate(`[...CSS.highlights.get("commented")].map(String)`), ["link", "x_y"]);
+  await tab.page.locator("[data-preview] p ins").click();
+  await card(tab, "Replace and").getByRole("textbox", { name: "Reply" }).waitFor();
+  await world.server.call("DELETE", `/${doc.id}/threads/${ids[1]}`, doc.owner_key);
+  await becomes(paragraph, "A link to the link, and the link.");
+});
+
+scenario("on a phone one tap opens a thread", async (world) => {
+  const doc = await world.server.create(TEXT);
+  await post(world.server, doc, "Thursday", { body: "Which one?" });
+  const phone = await world.user({ viewport: LAYOUTS.phone, hasTouch: true, isMobile: true });
+  const tab = await phone.join(doc);
+  await tab.page.locator("mark.commented").tap();
+  await card(tab, "Which one?").waitFor();
 });
 
 scenario(

@@ -204,3 +204,42 @@ for (const release of RELEASES) {
     release,
   );
 }
+
+scenario("a drag selects among one's own proposed words, and a comment on them is a reply", async (world) => {
+  const { server } = world;
+  const doc = await server.create(TEXT);
+  const tab = await (await world.user()).join(doc, doc.comment_key);
+  const { mouse, keyboard } = tab.page;
+  await tab.page.locator(".cm-content[contenteditable=true]").waitFor();
+  await pick(tab, "tight", "before");
+  await tab.type("really quite ");
+  await tab.select(0);
+  const box = await tab.page.locator("ins.proposed[data-thread]").boundingBox();
+  assert.ok(box);
+  await mouse.move(box.x + 1, box.y + box.height / 2);
+  await mouse.down();
+  await mouse.move(box.x + box.width - 1, box.y + box.height / 2, { steps: 4 });
+  await mouse.up();
+  await tab.type("too ");
+  await becomes(() => proposalsOf(server, doc), [">too "]);
+
+  await pick(tab, "too");
+  await keyboard.press("Control+Alt+m");
+  await keyboard.type("Or very?");
+  await keyboard.press("Control+Enter");
+  const bodies = async () => (await threadsOf(server, doc)).map(({ messages }) => messages[0]?.body);
+  await becomes(bodies, ["Or very?"]);
+});
+
+scenario("a bracket that closes itself is typed over in a suggestion too", async (world) => {
+  const { server } = world;
+  const doc = await server.create("let a = 1;\n");
+  const tab = await (await world.user()).join(doc);
+  await tab.page.getByLabel("Language").selectOption("Rust");
+  await tab.page.locator(".tok-keyword").waitFor();
+  await tab.press("Suggest");
+  await becomes(() => tab.inEditor("view.hasFocus"), true);
+  await pick(tab, "1", "after");
+  await tab.type(" + f(g[2])");
+  await becomes(() => proposalsOf(server, doc), ["> + f(g[2])"]);
+});

@@ -16,7 +16,7 @@ const LETTERS = /[\p{L}\p{N}]/gu;
 /** What the source has and the page does not show as words. */
 const UNSHOWN =
   /!\[[^\]\n]*\]\([^)\n]*\)|\]\((?:[^()\n]|\([^()\n]*\))*\)|\]\[[^\]\n]*\]|<\/?[a-z][a-z\d-]*(?:\s[^<>]*)?\/?>|<!--[\s\S]*?-->|^[ \t>]*(?:```|~~~|:::).*|^[ \t>]*\d+[.)] |\[![A-Z]+\]|\[[ xX]\] |\$\$[\s\S]*?\$\$|&\w+;/gm;
-const NOT_WORDS = "math, svg, .anchor, [aria-hidden='true']";
+const NOT_WORDS = "math, svg, .anchor, ins.proposed, [aria-hidden='true']";
 /** How many letters of the source may be passed over to find a word, and how many characters in all. */
 const [MOST_LETTERS, REACH] = [40, 2000];
 
@@ -53,6 +53,17 @@ export function sourceOf(pairs: Pair[], range: Range): [from: number, to: number
   });
   const [first, last] = [covered[0], covered.at(-1)];
   return first && last && [first[0], last[1]];
+}
+
+/** The place on the page for an offset of the source: in or after the word before it, unless a word starts there. */
+export function pointOf(pairs: Pair[], at: number): Range | undefined {
+  const before = pairs.findLast(({ source }) => source < at);
+  const isTouching = before && before.source + before.length >= at;
+  const pair = (isTouching ? before : pairs.find(({ source }) => source === at)) ?? before ?? pairs[0];
+  if (!pair) return undefined;
+  const point = new Range();
+  point.setStart(pair.node, pair.offset + Math.min(pair.length, Math.max(0, at - pair.source)));
+  return point;
 }
 
 /** What shows the source from `from` to `to`. For a point, that is the word beside it. */

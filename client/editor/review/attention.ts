@@ -88,6 +88,11 @@ export class Attention {
     if (page.pane && top !== undefined) page.pane.scrollTop += top - pane.top - pane.height / 3;
   }
 
+  replyTo(id: string): void {
+    this.goTo(id, true);
+    this.aside.root.querySelector<HTMLElement>(".card.active .reply textarea")?.focus();
+  }
+
   /** From the current thread, or else from the caret. After the last comes the first. */
   step(direction: 1 | -1, takesFocus: boolean): void {
     const { state } = this.view;

@@ -87,11 +87,12 @@ export class Card {
       : undefined;
     const isSuggestion = thread.replacement !== null;
     this.root.className = `card${isActive ? " active" : ""}${isUnread ? " unread" : ""}`;
-    this.root.ariaLabel = `${isUnread ? "Unread: " : ""}${isSuggestion ? "Suggestion" : "Comment"} by ${thread.by.name}`;
 
     const [first, ...later] = thread.messages;
     const isOpening = first !== undefined && !isSuggestion;
-    const head = byline(isOpening ? first.by : thread.by, isOpening && first.isEdited ? "edited" : "");
+    const author = isOpening ? first.by : thread.by;
+    this.root.ariaLabel = `${isUnread ? "Unread: " : ""}${isSuggestion ? "Suggestion" : "Comment"} by ${author.name}`;
+    const head = byline(author, isOpening && first.isEdited ? "edited" : "");
     if (isUnread) head.append(element("span", { className: "badge new" }, "New"));
     const [trouble, most] = [warning(spot), isActive ? Infinity : QUOTED];
     this.content.replaceChildren(element("div", { className: "head" }, head, ...this.decisions(spot)));
@@ -130,7 +131,7 @@ export class Card {
     if (thread.state === "accepted") return [];
     if (thread.state !== "open")
       return [button("Reopen", "link", () => this.desk.model.act("reopen", this.id))];
-    if (thread.replacement === null) return [decide(ICONS.yes, "Resolve", "resolve")];
+    if (thread.replacement === null) return [decide(ICONS.done, "Resolve", "resolve")];
     return [
       ...(isOutdated ? [] : [decide(ICONS.yes, "Accept", "accept")]),
       decide(ICONS.no, "Reject", "reject"),

@@ -4,7 +4,7 @@ import type { EditorView, ViewUpdate } from "@codemirror/view";
 import { isSuggesting } from "../context.ts";
 import { narrow } from "./aside.ts";
 import type { Attention } from "./attention.ts";
-import { drafted, draftField } from "./draft.ts";
+import { drafted } from "./draft.ts";
 import type { RenderedPage } from "./rendered.ts";
 import { spotOf } from "./spots.ts";
 import type { Suggester } from "./suggesting.ts";
@@ -21,7 +21,7 @@ export class Caret {
     signal: AbortSignal,
   ) {
     const first = { signal, capture: true };
-    view.contentDOM.addEventListener("mousedown", () => (this.isPressed = true), first);
+    view.contentDOM.addEventListener("mousedown", (event) => this.press(event), first);
     for (const name of ["dragend", "keydown"])
       document.addEventListener(name, () => (this.isPressed = false), first);
     document.addEventListener("mouseup", (event) => this.release(event), { signal });
@@ -47,15 +47,36 @@ export class Caret {
     this.suggester.follow(state.facet(isSuggesting) && document.activeElement === contentDOM, came);
   }
 
+  private press(event: MouseEvent): void {
+    this.isPressed = true;
+    const { view } = this;
+    const id = (event.target as Element).closest?.<HTMLElement>("ins[data-thread]")?.dataset.thread ?? "";
+    const isOwn = view.state.facet(isSuggesting) && spotOf(view.state, id)?.thread.by.isMine;
+    if (!isOwn || !event.isTrusted || event.button !== 0 || event.shiftKey) return;
+    // The words become the editor's before it sees the press, so that a drag selects among them.
+    event.preventDefault();
+    event.stopPropagation();
+    this.suggester.close();
+    view.focus();
+    view.dispatch({ selection: { anchor: spotOf(view.state, id)?.to ?? 0 } });
+    this.follow();
+    const under = document.elementFromPoint(event.clientX, event.clientY);
+    if (view.contentDOM.contains(under)) under?.dispatchEvent(new MouseEvent("mousedown", event));
+  }
+
   private release(event: MouseEvent): void {
     const { view, page } = this;
     const target = event.target as Element;
     const inPage = page.pane?.contains(target) && page.range?.collapsed ? page.selection() : undefined;
     if (inPage) this.attention.turnToOffset(inPage.from);
+    const added = page.pane?.contains(target) && target.closest<HTMLElement>("ins.proposed")?.dataset.thread;
+    if (added) this.attention.turnTo(added);
     if (!this.isPressed) return;
     this.isPressed = false;
 
     const isCaret = view.state.selection.main.empty;
+    // After a tap, the editor learns of its new caret only later.
+    const pressed = (narrow.matches ? view.posAtCoords(event) : null) ?? view.state.selection.main.head;
     const proposed = isCaret
       ? target.closest?.<HTMLElement>(".cm-content [data-thread]")?.dataset.thread
       : undefined;
@@ -63,11 +84,8 @@ export class Caret {
     if (proposed) this.suggester.close();
     const spot = spotOf(view.state, proposed ?? "");
     if (spot) view.dispatch({ selection: { anchor: spot.to } });
+    if (isCaret && !proposed) this.attention.turnToOffset(pressed);
     this.follow();
-    // If they are the user's own, the proposed words are the editor's now, and the caret can go among them.
-    const among = spot && view.state.field(draftField)?.id === proposed && view.posAtCoords(event);
-    if (typeof among === "number") view.dispatch({ selection: { anchor: among } });
     if (proposed) this.attention.turnTo(proposed);
-    else if (isCaret) this.attention.turnToOffset(view.state.selection.main.head);
   }
 }

@@ -18,13 +18,14 @@ export class Composer {
   readonly button: HTMLButtonElement;
   private readonly field: Field;
   private readonly card: HTMLElement;
+  private readonly name = element("bdi");
 
   constructor(
     private readonly view: EditorView,
     private readonly page: RenderedPage,
     private readonly model: Model,
     private readonly unsent: Unsent,
-    private readonly events: { opened(): void; ended(id?: string): void },
+    private readonly events: { pressed(): void; opened(): void; ended(id?: string): void },
   ) {
     const purpose = {
       name: WORDS,
@@ -34,18 +35,25 @@ export class Composer {
       leave: () => this.end(),
     };
     this.field = new Field(unsent, purpose);
+    const rename = element("button", { type: "button", className: "link" }, "Change name");
+    rename.setAttribute("popovertarget", "people");
     this.card = element(
       "div",
       { className: "card active", role: "group", ariaLabel: "New comment" },
+      element("div", { className: "byline" }, this.name, rename),
       this.field.root,
     );
     this.field.input.addEventListener("input", () => this.keepPassage());
-    this.button = iconButton(ICONS.add, "Comment on the selection", () => this.open());
+    this.button = iconButton(ICONS.add, "Comment on the selection", () => events.pressed());
     this.button.className = "square comment-here";
     this.button.title = `Comment (${isApple() ? "⌘⌥M" : "Ctrl+Alt+M"})`;
     this.button.hidden = true;
     // The selection must stay what it is.
     this.button.onmousedown = (event) => event.preventDefault();
+  }
+
+  sign(name: string): void {
+    this.name.textContent = name;
   }
 
   /** The card, while a comment is being written. */

@@ -35,6 +35,7 @@ class Proposed extends WidgetType {
 
   toDOM(): HTMLElement {
     const words = element("ins", { className: this.className }, this.words);
+    words.classList.toggle("blank", this.words.trim() === "");
     words.dataset.thread = this.id;
     return words;
   }
@@ -56,6 +57,17 @@ function hide(add: Range<Decoration>[], { doc }: EditorState, { from, to }: Spot
   }
 }
 
+/** The server's edit comes a moment before its news of the thread. */
+function awaitsEdit(state: EditorState, { thread: { quote, replacement }, from, to }: Spot): boolean {
+  const words = replacement ?? "";
+  const beside = [
+    state.sliceDoc(from, from + words.length),
+    state.sliceDoc(Math.max(0, to - words.length), to),
+  ];
+  const hasGrown = words.length > quote.length && beside.includes(words);
+  return state.sliceDoc(from, to) === quote && !hasGrown;
+}
+
 function paintSpot(add: Range<Decoration>[], state: EditorState, spot: Spot): void {
   const { thread, from, to, isDetached, isOutdated } = spot;
   const isActive = thread.id === state.field(active);
@@ -69,8 +81,8 @@ function paintSpot(add: Range<Decoration>[], state: EditorState, spot: Spot): vo
       }).range(to),
     );
   };
-  if (isDetached) return;
-  if (thread.isApplying && state.sliceDoc(from, to) === thread.quote) {
+  if (isDetached || thread.isReverting) return;
+  if (thread.isApplying && awaitsEdit(state, spot)) {
     hide(add, state, spot);
     propose("applying");
   } else if (isOpenSuggestion(thread) && !isOutdated) {

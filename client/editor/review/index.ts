@@ -51,6 +51,7 @@ export class Review {
   private readonly closing = new AbortController();
   private readonly timers = new Map<number, ReturnType<typeof setTimeout>>();
   private filter: Filter = "open";
+  private pageIsListing = false;
   private frame = 0;
 
   constructor(
@@ -64,6 +65,7 @@ export class Review {
     this.unread = new Unread(wishes.doc);
     this.suggester = new Suggester(view, this.model, () => this.refresh());
     this.composer = new Composer(view, this.page, this.model, unsent, {
+      pressed: () => this.comment(),
       opened: () => this.showComposer(),
       ended: () => this.attention.returnToText(),
     });
@@ -91,6 +93,7 @@ export class Review {
     wishes.aside.after(this.composer.button);
     this.extendEditor();
     this.followLayout();
+    this.composer.sign(wishes.name);
     this.composer.resume();
     this.refresh();
     this.attention.followAddress();
@@ -147,8 +150,11 @@ export class Review {
   }
 
   follow(wishes: Wishes): void {
-    if (!wishes.isListing) this.filter = "open";
+    // Wishes may come that the page made before it heard of the list.
+    if (this.pageIsListing && !wishes.isListing) this.filter = "open";
+    this.pageIsListing = wishes.isListing;
     this.wishes = wishes;
+    this.composer.sign(wishes.name);
     if (wishes.isSuggesting !== this.view.state.facet(isSuggesting)) {
       this.view.dispatch({ effects: this.mode.reconfigure(isSuggesting.of(wishes.isSuggesting)) });
       if (!this.aside.root.contains(document.activeElement)) this.attention.returnToText();
@@ -244,7 +250,11 @@ export class Review {
   }
 
   comment(): void {
-    this.composer.open();
+    const [draft, { main }] = [this.view.state.field(draftField), this.view.state.selection];
+    const isOnOwnWords = draft && draft.from < draft.to && draft.from <= main.from && main.to <= draft.to;
+    // Proposed words are not in the text, so what is said of them goes into their suggestion's thread.
+    if (isOnOwnWords) this.attention.replyTo(draft.id);
+    else this.composer.open();
   }
 
   private showComposer(): void {

@@ -36,6 +36,7 @@ export interface Wishes {
   /** For a thread's link. */
   commentKey: string;
   aside: HTMLElement;
+  name: string;
   /** The class that sets the user's own colour. */
   colour: string;
   right: "comment" | "edit" | "owner";
@@ -81,6 +82,8 @@ export interface Thread {
   messages: Message[];
   /** It is accepted here, and the server has yet to make its edit. */
   isApplying: boolean;
+  /** Its acceptance is undone here, and the server has yet to take its edit back. */
+  isReverting: boolean;
 }
 
 /** An action that the server did not apply. */
@@ -141,7 +144,8 @@ export class Model {
       // The site has skipped ahead, and will be told again in a moment.
       if (flags & UNKNOWN)
         return [{ from: 0, to: 0, isDetached: true, isOutdated: false, ...lastKnown(id), thread }];
-      const [isDetached, isOutdated] = [Boolean(flags & DETACHED), Boolean(flags & OUTDATED)];
+      const troubles = thread.isReverting ? 0 : flags;
+      const [isDetached, isOutdated] = [Boolean(troubles & DETACHED), Boolean(troubles & OUTDATED)];
       return [{ thread, from: toEditor(from), to: toEditor(to), isDetached, isOutdated }];
     });
     return spots.sort((a, b) => a.from - b.from || a.to - b.to || a.thread.by.time - b.thread.by.time);

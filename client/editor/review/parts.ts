@@ -6,6 +6,7 @@ import type { Byline } from "./model.ts";
 /** Outlines on a grid of 20 by 20. */
 export const ICONS = {
   yes: "M4.5 10.5l3.5 3.5 7.5-8",
+  done: "M10 3a7 7 0 100 14 7 7 0 000-14M7 10.2l2.1 2.1 3.9-4.3",
   no: "M5 5l10 10M15 5L5 15",
   up: "M5 12.5l5-5 5 5",
   down: "M5 7.5l5 5 5-5",

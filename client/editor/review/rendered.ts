@@ -1,15 +1,28 @@
 // Threads in the rendered page: what a selection there stands for in the text, and the way back.
 
 import type { EditorView } from "@codemirror/view";
+import { element } from "../dom.ts";
 import type { Shown } from "../render/block-list.ts";
 import { pagesOf } from "../render/pages.ts";
 import { renditionOf } from "../render/rendition.ts";
-import { align, type Pair, rangeOf, sourceOf } from "./align.ts";
-import { isOpenSuggestion, type Spot, type Stretch } from "./model.ts";
+import { align, type Pair, pointOf, rangeOf, sourceOf } from "./align.ts";
+import { isOpenSuggestion, type Spot, type Stretch, type Thread } from "./model.ts";
+import { spotOf } from "./spots.ts";
 
 /** A block with its source, in the text that was rendered. */
 interface Block extends Stretch {
   root: HTMLElement;
+}
+
+/** A suggestion's new words, where they stand in the page. */
+interface Addition {
+  thread: Thread;
+  words: HTMLElement;
+  root: HTMLElement;
+}
+
+function proposes({ thread, isDetached, isOutdated }: Spot): boolean {
+  return isOpenSuggestion(thread) && !isDetached && !isOutdated && !thread.isReverting;
 }
 
 const HIGHLIGHTS = ["commented", "struck", "active"] as const;
@@ -18,6 +31,7 @@ const LONGEST_ALIGNED = 100_000;
 
 export class RenderedPage {
   private readonly aligned = new WeakMap<HTMLElement, { text: string; pairs: Pair[] }>();
+  private readonly additions = new Map<string, Addition>();
   private listed: { shown: Shown[]; blocks: Block[] } | undefined;
 
   constructor(private readonly view: EditorView) {}
@@ -116,8 +130,37 @@ export class RenderedPage {
     return shown?.getBoundingClientRect().top;
   }
 
-  /** The browser paints these without a change to the page. One that cannot still has the cards. */
+  private add({ thread, to }: Spot): void {
+    const at = this.toSource(to);
+    const block = this.blocksAt(at, at).at(-1);
+    const point = block && pointOf(this.pairsOf(block), at - block.from);
+    if (!block || !point || !thread.replacement) return;
+    const words = element("ins", { className: `proposed ${thread.by.colour}` }, thread.replacement);
+    words.dataset.thread = thread.id;
+    point.insertNode(words);
+    this.aligned.delete(block.root);
+    this.additions.set(thread.id, { thread, words, root: block.root });
+  }
+
+  private takeOut({ thread, words, root }: Addition): void {
+    words.remove();
+    this.aligned.delete(root);
+    this.additions.delete(thread.id);
+  }
+
+  /** Words that are in place stay, as moving them would disturb a selection. */
+  private showAdditions(spots: Spot[]): void {
+    for (const addition of this.additions.values()) {
+      const spot = spotOf(this.view.state, addition.thread.id);
+      const stays = spot?.thread === addition.thread && proposes(spot) && addition.words.isConnected;
+      if (!stays) this.takeOut(addition);
+    }
+    for (const spot of spots.filter(proposes)) if (!this.additions.has(spot.thread.id)) this.add(spot);
+  }
+
+  /** The browser paints passages without a change to the page. One that cannot still has the cards. */
   paint(spots: Spot[], activeId: string | undefined, chosen: Stretch | undefined): void {
+    this.showAdditions(spots);
     if (!("highlights" in CSS)) return;
     const ranges = {
       commented: [] as Range[],
@@ -125,7 +168,7 @@ export class RenderedPage {
       active: chosen ? this.rangesOf(chosen) : [],
     };
     for (const spot of spots.filter(({ isDetached }) => !isDetached)) {
-      const isStruck = isOpenSuggestion(spot.thread) && !spot.isOutdated && spot.from < spot.to;
+      const isStruck = proposes(spot) && spot.from < spot.to;
       const shown = this.rangesOf(spot);
       ranges[isStruck ? "struck" : "commented"].push(...shown);
       if (spot.thread.id === activeId) ranges.active.push(...shown);
@@ -134,6 +177,7 @@ export class RenderedPage {
   }
 
   clear(): void {
+    for (const addition of this.additions.values()) this.takeOut(addition);
     if ("highlights" in CSS) for (const name of HIGHLIGHTS) CSS.highlights.delete(name);
   }
 }

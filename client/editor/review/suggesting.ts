@@ -125,11 +125,13 @@ export class Suggester {
       end: end + growth + shift,
     };
     const changes = state.changes([cut, closing ?? []]);
+    // A closing bracket notes its place, so that it can be typed over. That holds if the change is where it was.
+    const others = insert && !closing && cut.from === from && cut.to === to ? transaction.effects : [];
     const inText = (offset: number): number => clamp(place(offset), { from: 0, to: changes.newLength });
     return {
       changes,
       selection: EditorSelection.single(inText(anchor), inText(head)),
-      effects: [setDraft.of(isEmpty ? undefined : draft), setActive.of(undefined)],
+      effects: [...others, setDraft.of(isEmpty ? undefined : draft), setActive.of(undefined)],
       annotations: apart,
       userEvent: transaction.annotation(Transaction.userEvent),
       scrollIntoView: transaction.scrollIntoView,

@@ -33,6 +33,7 @@ pub struct Layout {
 pub struct Wishes {
     doc: String,
     comment_key: String,
+    name: String,
     colour: String,
     right: &'static str,
     has_threads: bool,
@@ -45,6 +46,7 @@ impl Wishes {
         Wishes {
             doc: view.keys.id.clone(),
             comment_key: view.keys.comment_key.clone().unwrap_or_default(),
+            name: view.me.name.clone(),
             colour: colour(&view.me),
             right: match view.status.role {
                 Some(Role::Owner) => "owner",
