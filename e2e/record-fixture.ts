@@ -42,7 +42,7 @@ scenario(
     await a.page.getByLabel("Title").fill("Fixture 你好");
     await a.type("typed ", 9);
     await comment(a, "second", "A comment from the page");
-    await post(server, busy, "Grüße", { replacement: "Hallo", body: "A suggestion" });
+    await post(server, busy, "line", { replacement: "Zeile", body: "A suggestion" });
     await post(server, busy, "typed", { body: "It will be detached" });
     await card(a, "detached").waitFor();
     await a.is("saved");
@@ -138,6 +138,7 @@ scenario(
         local: await a.text(),
         merged: "éGrüße 😀\nwaiting second line\nthird line\nopen epoch",
         passages: { "A comment from the page": "second", "A comment that waits": "waiting" },
+        proposal: ["line", "Zeile"],
       },
       { keys: pruned, local: merged, merged, recovered: "old offline words" },
       { keys: made, local: bornText, merged: bornText, uploads },

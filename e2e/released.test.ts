@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT } from "./support/server.ts";
-import { highlights, passagesOf, threadsOf } from "./support/threads.ts";
+import { highlights, passagesOf, proposes, threadsOf } from "./support/threads.ts";
 import { becomes } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
 
@@ -50,10 +50,11 @@ for (const format of formats) {
     user.network.rewrite = (bytes) =>
       bytes.replace(" /api/docs/", " /api/none/").replace(/\{"error"/, '{"proxy"');
     const tabs = [];
-    for (const { keys, local, recovered, passages = {} } of sample.documents) {
+    for (const { keys, local, recovered, passages = {}, proposal = ["", ""] } of sample.documents) {
       const tab = await (await user.open(keys)).is("offline");
       await tab.shows(local);
       await highlights(tab, Object.values(passages).reverse().join("|"));
+      await proposes(tab, proposal[0], proposal[1]);
       if (recovered)
         assert.equal((await tab.download("Review the copy", "Download the copy")).text, recovered);
       tabs.push(tab);

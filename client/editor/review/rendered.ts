@@ -168,6 +168,8 @@ export class RenderedPage {
       active: chosen ? this.rangesOf(chosen) : [],
     };
     for (const spot of spots.filter(({ isDetached }) => !isDetached)) {
+      const isOnlyAdded = spot.from === spot.to && this.additions.has(spot.thread.id);
+      if (isOnlyAdded) continue;
       const isStruck = proposes(spot) && spot.from < spot.to;
       const shown = this.rangesOf(spot);
       ranges[isStruck ? "struck" : "commented"].push(...shown);
