@@ -187,11 +187,15 @@ scenario("after an upgrade the new client takes over, with waiting edits intact"
   await tab.hasStored();
   await tab.page.reload();
   assert.equal(await running(), `assets/${old}`);
+  await tab.is("offline");
 
   // The upgraded server takes no socket yet, so the edit is still waiting when the client changes.
   user.network.rewrite = (bytes) => bytes.replace("/socket ", "/closed ");
   await world.server.start();
-  await tab.page.evaluate("navigator.serviceWorker.ready.then((ready) => void ready.update())");
+  // A check that began while the server was down answers for this one too, so it is repeated if it fails.
+  await eventually(() =>
+    tab.page.evaluate("navigator.serviceWorker.ready.then((ready) => ready.update()).then(() => {})"),
+  );
   await tab.says("A new version of Nebulapad is ready");
   user.network.set("down");
   await tab.press("Reload");

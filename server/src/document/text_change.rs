@@ -40,7 +40,13 @@ pub(super) struct Plan {
 
 impl TextChange {
     /// How to make the change after `ledger`.
-    pub(super) fn plan(&self, ledger: &Ledger, limit: usize, time: u64) -> Result<Plan, Failure> {
+    pub(super) fn plan(
+        &self,
+        ledger: &Ledger,
+        has_threads: bool,
+        limit: usize,
+        time: u64,
+    ) -> Result<Plan, Failure> {
         self.conditions.check(ledger.replica())?;
         let mut replica = ledger.fork(random_site());
         let (end, bytes) = (replica.text().len(), replica.len_bytes());
@@ -50,7 +56,9 @@ impl TextChange {
         }
         let replacements = match self.append {
             true => vec![Replacement { range: end..end, text: &self.text }],
-            false => diff::rewriting(&replica.text().to_string(), &self.text),
+            // Only a mark is worth an edit that is larger than it must be.
+            false if has_threads => diff::rewriting(&replica.text().to_string(), &self.text),
+            false => diff::scalars(&replica.text().to_string(), &self.text),
         };
         let mut revision = Revision { time, edits: Vec::new() };
         let mut edit = |range, text| {
@@ -78,7 +86,7 @@ impl TextChange {
 pub fn first_entries(text: Arc<str>, limit: usize, time: u64) -> Result<Vec<Vec<u8>>, Failure> {
     let mut ledger = Ledger::default();
     let change = TextChange { text, append: true, conditions: Conditions::default(), receipt: None };
-    let Some(edits) = change.plan(&ledger, limit, time)?.entry else {
+    let Some(edits) = change.plan(&ledger, false, limit, time)?.entry else {
         return Ok(Vec::new());
     };
     ledger.apply_entry(&edits)?;

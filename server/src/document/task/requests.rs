@@ -144,8 +144,9 @@ impl Task {
             }
             let (planned, ledger) = (change.clone(), self.read().await?);
             let limit = self.documents.config.max_document_bytes;
+            let has_threads = !self.board.threads().all().is_empty();
             let Plan { entry, growth, etag } =
-                blocking(move || planned.plan(&ledger, limit, unix_time())).await?;
+                blocking(move || planned.plan(&ledger, has_threads, limit, unix_time())).await?;
             // A deletion is the way out of a full server, so not even its receipt stops it.
             let only_deletes = entry.is_some() && growth == 0;
             let receipt_bytes = if change.receipt.is_some() && !only_deletes { ROW_BYTES } else { 0 };
