@@ -29,6 +29,11 @@ pub fn link_attributes(address: &str, title: &str) -> String {
     format!(r#" href="{scheme}{}"{}{target}"#, encoded(address), attribute("title", title))
 }
 
+/// The attributes of a link to the document `name`, which the page looks up. No name can pass for a scheme.
+pub fn named_link_attributes(name: &str) -> String {
+    format!(r#" href="./{}"{}"#, encoded(name), attribute("data-name", name))
+}
+
 pub struct Image<'a> {
     pub address: &'a str,
     pub description: &'a str,

@@ -7,7 +7,7 @@ use comrak::nodes::{NodeHtmlBlock, NodeValue};
 use comrak::options::Plugins;
 use comrak::{Node, Options};
 
-use crate::addresses::{Image, is_safe_link, link_attributes};
+use crate::addresses::{Image, is_safe_link, link_attributes, named_link_attributes};
 use crate::outline::{self, Heading, ID_PREFIX, text_of};
 use crate::tags::{Filtered, Tags};
 use crate::{Block, Settings, Wrapping, attribute, boxes, escape, footnotes, tasks};
@@ -154,6 +154,10 @@ impl Writer<'_> {
             NodeValue::Link(link) if is_safe_link(&link.url) => {
                 self.tags.is_in_link = entering;
                 (format!("<a{}>", link_attributes(&link.url, &link.title)), "</a>".into())
+            }
+            NodeValue::WikiLink(link) => {
+                self.tags.is_in_link = entering;
+                (format!("<a{}>", named_link_attributes(&link.url)), "</a>".into())
             }
             NodeValue::Link(_) => ("<span>".into(), "</span>".into()),
             // comrak would add a link back of its own to a footnote's last paragraph.

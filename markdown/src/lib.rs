@@ -26,6 +26,8 @@ pub struct Settings {
     pub keeps_breaks: bool,
     /// Whether images from other hosts load, which tells those hosts who reads the document.
     pub loads_remote_images: bool,
+    /// Whether `[[Name]]` is a link, as it is in a folder. Elsewhere it has nowhere to lead.
+    pub links_by_name: bool,
 }
 
 /// A top-level element, or all of those that one of the document's own tags encloses.
@@ -49,6 +51,7 @@ pub struct Rendered {
 pub fn render(source: &str, settings: Settings) -> Rendered {
     let front_matter = FrontMatter::of(source);
     let mut options = options();
+    options.extension.wikilinks_title_after_pipe = settings.links_by_name;
     options.render.hardbreaks = front_matter.breaks().unwrap_or(settings.keeps_breaks);
     let (arena, body) = (Arena::new(), front_matter.blanked(source));
     let root = comrak::parse_document(&arena, &maths::guard_lone_fences(&body), &options);

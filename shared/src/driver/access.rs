@@ -1,7 +1,8 @@
 //! Which key a driver uses, and what it learns of the others from the server and the store.
 
+use super::config::Config;
 use super::io::{Event, Io, Ticket};
-use super::keys::{Keys, Mode};
+use super::keys::{Keys, Level, Mode};
 use super::store::{self, KeyUpdate, StoreRequest};
 use crate::review::Right;
 use crate::sync::{Frame, Role, Welcome, comment_key_in};
@@ -12,6 +13,8 @@ pub(super) struct Access {
     /// The keys to try, in order.
     candidates: Vec<String>,
     tried: usize,
+    /// The only candidate is a folder's key.
+    is_through_folder: bool,
     mode: Mode,
     /// That of the welcome which is being handled.
     comment_key: Option<String>,
@@ -29,39 +32,71 @@ struct Storing {
     replaced: Keys,
 }
 
+/// The keys to try for a link with the key `offered`, and what they are taken to allow.
+fn plan_for(keys: &Keys, offered: Option<&str>) -> (Vec<String>, Option<Role>, Mode) {
+    let is_offered = |key: &Option<String>| key.is_some() && key.as_deref() == offered;
+    // A lesser link shows what its holders see, even to the owner.
+    let mode = if is_offered(&keys.view_key) {
+        Mode::Viewing
+    } else if is_offered(&keys.comment_key) || (keys.comment_key.is_some() && !keys.can_edit()) {
+        Mode::Commenting
+    } else if keys.view_key.is_some() && !keys.can_edit() {
+        Mode::Viewing
+    } else {
+        Mode::Editing
+    };
+    let mut candidates: Vec<String> = keys.for_mode(mode).cloned().collect();
+    if let Some(unknown) = offered.filter(|key| !keys.contains(key)) {
+        candidates.insert(0, unknown.into());
+    }
+    let role = match mode {
+        Mode::Viewing | Mode::Commenting => Some(Role::View),
+        Mode::Editing if keys.owner_key.is_some() => Some(Role::Owner),
+        Mode::Editing => keys.edit_key.is_some().then_some(Role::Edit),
+    };
+    (candidates, role, mode)
+}
+
 impl Access {
-    /// `offered` is the key in the link that was opened.
-    pub fn new(keys: Keys, offered: Option<&str>) -> Access {
-        let is_offered = |key: &Option<String>| key.is_some() && key.as_deref() == offered;
-        // A lesser link shows what its holders see, even to the owner.
-        let mode = if is_offered(&keys.view_key) {
-            Mode::Viewing
-        } else if is_offered(&keys.comment_key) || (keys.comment_key.is_some() && !keys.can_edit()) {
-            Mode::Commenting
-        } else if keys.view_key.is_some() && !keys.can_edit() {
-            Mode::Viewing
-        } else {
-            Mode::Editing
+    pub fn new(mut keys: Keys, config: &Config) -> Access {
+        let (mut candidates, mut role, mut mode) = plan_for(&keys, config.offered_key(&keys));
+        let lent = match &config.folder_key {
+            Some(folder_key) => {
+                candidates = vec![folder_key.key.clone()];
+                keys.folder = config.keys.folder.clone();
+                Some(folder_key.level)
+            }
+            None if config.may_be_signed_in => {
+                candidates.push(String::new());
+                keys.lent.filter(|_| candidates.len() == 1)
+            }
+            None => None,
         };
-        let mut candidates: Vec<String> = keys.for_mode(mode).cloned().collect();
-        if let Some(unknown) = offered.filter(|key| !keys.contains(key)) {
-            candidates.insert(0, unknown.into());
+        if let Some((lent_role, lent_mode)) = lent.map(Level::role_and_mode) {
+            role = Some(lent_role);
+            mode = lent_mode;
         }
-        let role = match mode {
-            Mode::Viewing | Mode::Commenting => Some(Role::View),
-            Mode::Editing if keys.owner_key.is_some() => Some(Role::Owner),
-            Mode::Editing => keys.edit_key.is_some().then_some(Role::Edit),
-        };
         Access {
             keys,
             candidates,
             tried: 0,
+            is_through_folder: config.folder_key.is_some(),
             mode,
             comment_key: None,
             role,
             storing: Vec::new(),
             lookup: None,
         }
+    }
+
+    /// Whether it connects with something other than one of the document's own keys.
+    fn is_lent(&self) -> bool {
+        self.is_through_folder || self.key() == Some("")
+    }
+
+    /// Whether the driver must create the document before it connects.
+    pub fn must_register(&self) -> bool {
+        self.keys.unregistered && !self.is_through_folder
     }
 
     pub fn keys(&self) -> &Keys {
@@ -107,19 +142,20 @@ impl Access {
 
     /// Takes the server's word on the key, and on the lesser ones.
     pub fn accept(&mut self, welcome: Welcome, io: &mut Io) {
-        let mut confirmed = Keys::none(&self.keys.id);
-        if welcome.role == Role::Owner {
-            confirmed.owner_key = self.key().map(String::from);
-        }
-        confirmed.edit_key = welcome.edit_key;
-        confirmed.view_key = Some(welcome.view_key);
+        let (mut confirmed, comment_key) = (Keys::none(&self.keys.id), self.comment_key.take());
+        let level = Level::of(welcome.role, comment_key.is_some());
         self.role = Some(welcome.role);
-        confirmed.comment_key = self.comment_key.take();
-        self.mode = match welcome.role {
-            Role::View if confirmed.comment_key.is_some() => Mode::Commenting,
-            Role::View => Mode::Viewing,
-            Role::Edit | Role::Owner => Mode::Editing,
-        };
+        self.mode = level.role_and_mode().1;
+        // A folder's key that came in a document's link is told no keys either.
+        if self.is_lent() || welcome.view_key.is_empty() {
+            confirmed.folder = self.keys.folder.clone();
+            confirmed.lent = Some(level);
+        } else {
+            confirmed.owner_key = self.key().filter(|_| level == Level::Owner).map(String::from);
+            confirmed.edit_key = welcome.edit_key;
+            confirmed.comment_key = comment_key;
+            confirmed.view_key = Some(welcome.view_key);
+        }
         self.confirm(confirmed, io);
     }
 
@@ -179,7 +215,7 @@ impl Access {
     /// Ends the lookup. Keys that are news are tried first.
     pub fn learn(&mut self, stored: Option<Keys>) {
         self.lookup = None;
-        let Some(stored) = stored else { return };
+        let Some(stored) = stored.filter(|_| !self.is_through_folder) else { return };
         let unregistered = self.keys.unregistered;
         self.keys = Keys { unregistered, ..self.keys.clone().filled_from(&stored) };
         let fresh = stored.for_mode(self.mode).filter(|key| !self.candidates.contains(key));

@@ -56,7 +56,7 @@ pub(super) struct Agent {
 impl Agent {
     pub fn new(config: Config, seed: u64, now: u64) -> Agent {
         let mut io = Io::new(seed, now);
-        let access = Access::new(config.keys.clone(), config.offered_key(&config.keys));
+        let access = Access::new(config.keys.clone(), &config);
         let mut startup = Startup::default();
         startup.begin(None, &config.purpose, &mut io);
         let mut journal = Journal::default();
@@ -311,7 +311,7 @@ impl Agent {
             return;
         }
         match self.access.key() {
-            Some(_) => self.connection.connect(self.access.keys(), &mut self.io),
+            Some(_) => self.connection.connect(&self.access, &mut self.io),
             None => self.halt(NO_KEY, Remedy::NewLink),
         }
     }
@@ -417,6 +417,7 @@ impl Agent {
         match code {
             RefusalCode::BadKey => self.try_next_key(&message),
             RefusalCode::Forbidden => self.halt(&message, Remedy::NewLink),
+            RefusalCode::NotFound if self.is_awaited() => self.connection.back_off(None, None, &mut self.io),
             RefusalCode::NotFound => self.halt(&message, Remedy::Recreate),
             RefusalCode::TooLarge => self.halt(&message, Remedy::Shorten),
             RefusalCode::Protocol => self.halt(&message, Remedy::Reload),
@@ -428,6 +429,11 @@ impl Agent {
                 );
             }
         }
+    }
+
+    /// Whether the host has yet to create the document in its folder.
+    fn is_awaited(&self) -> bool {
+        self.access.keys().unregistered && self.config.folder_key.as_ref().is_some_and(|key| key.is_awaited)
     }
 
     /// Moves on from a key that will not do. If no other is left, it halts, and gives `reason`.

@@ -70,7 +70,7 @@ impl Answer {
 #[error("{message}")]
 #[non_exhaustive]
 pub struct ApiError {
-    /// The API's code; or `offline`; or `sign_in`, if a proxy wants a login.
+    /// The API's code; or `offline`; or `sign_in`, if the server or a proxy wants a login.
     #[serde(rename = "error")]
     pub code: String,
     /// For people.

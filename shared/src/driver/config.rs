@@ -1,6 +1,6 @@
 //! What a driver starts with.
 
-use super::keys::Keys;
+use super::keys::{Keys, Level};
 use crate::sync::{Author, Person};
 
 /// What a driver is for.
@@ -19,6 +19,15 @@ impl Purpose {
     pub fn minds_others(&self) -> bool {
         !matches!(self, Purpose::DeliverStrand(_))
     }
+}
+
+/// What opens a document through its folder. It is never stored, as it opens far more than the document.
+#[derive(Debug, Clone)]
+pub(super) struct FolderKey {
+    pub key: String,
+    pub level: Level,
+    /// The host has yet to create the document in the folder.
+    pub is_awaited: bool,
 }
 
 /// Which document a [`Driver`](super::Driver) opens, and for whom.
@@ -44,6 +53,9 @@ pub struct Config {
     /// A lesser link shows what its holders see. With this, as for a thread's link, a greater key that the
     /// store holds is used instead.
     pub prefers_greatest_key: bool,
+    /// The host's requests may be signed in. So once no key is left to try, the driver tries without one.
+    pub may_be_signed_in: bool,
+    pub(super) folder_key: Option<FolderKey>,
 }
 
 impl Config {
@@ -62,6 +74,16 @@ impl Config {
     /// Close it once it [has delivered](super::Driver::has_delivered) or [is halted](super::Driver::is_halted).
     pub fn courier(id: &str) -> Config {
         Config::new(id, Purpose::DeliverAll)
+    }
+
+    /// Uses a folder's key in place of the document's own, or an empty one for being signed in. `level` is what
+    /// that allows, as far as is known. With `is_awaited`, the document starts empty and takes edits, which wait
+    /// until the host has created it in the folder.
+    pub fn through_folder(mut self, folder: &str, key: &str, level: Level, is_awaited: bool) -> Config {
+        self.keys.folder = Some(folder.into());
+        self.keys.unregistered = is_awaited;
+        self.folder_key = Some(FolderKey { key: key.into(), level, is_awaited });
+        self
     }
 
     /// The document's id.
@@ -86,6 +108,8 @@ impl Config {
             token: None,
             review_secret: None,
             prefers_greatest_key: false,
+            may_be_signed_in: false,
+            folder_key: None,
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use serde::de::IgnoredAny;
 
+use super::access::Access;
 use super::api::{Answer, ApiError, Call, document_path};
 use super::io::{Event, Io, NetworkRequest, Ticket};
-use super::keys::Keys;
 use super::socket::{SILENT_SECONDS, Socket, Stage};
 use super::status::{Problem, Remedy};
 use crate::sync::Capabilities;
@@ -116,13 +116,13 @@ impl Connection {
     }
 
     /// Gives up whatever is under way, and starts an attempt.
-    pub fn connect(&mut self, keys: &Keys, io: &mut Io) {
+    pub fn connect(&mut self, access: &Access, io: &mut Io) {
         if matches!(self.phase, Phase::Registering(_)) {
             return;
         }
         self.disconnect(io);
-        let patience_ms = SILENT_SECONDS * 1000;
-        if keys.unregistered {
+        let (keys, patience_ms) = (access.keys(), SILENT_SECONDS * 1000);
+        if access.must_register() {
             let mut call = Call::new("PUT", &keys.id, "", patience_ms);
             call.bearer = Some(self.token.clone().unwrap_or_default());
             call.body = Some(keys.registration());
@@ -130,7 +130,9 @@ impl Connection {
         } else if self.has_failed() {
             // A socket that fails tells nothing of why, and makes Firefox delay the next by up to a minute.
             // So a plain request goes first, to the one address that every proxy has to pass on.
-            let call = Call::new("GET", &keys.id, "/socket?probe", patience_ms);
+            // Without a key, it also asks whether the session has ended.
+            let route = if access.key() == Some("") { "/socket?probe=person" } else { "/socket?probe" };
+            let call = Call::new("GET", &keys.id, route, patience_ms);
             self.phase = Phase::Probing(io.ask_network(NetworkRequest::Call(call)));
         } else {
             self.open_socket(&keys.id, io);

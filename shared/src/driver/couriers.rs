@@ -4,6 +4,7 @@
 use super::agent::Agent;
 use super::config::{Config, Purpose};
 use super::io::{Event, Ticket};
+use super::keys::Level;
 use super::socket::Stage;
 use super::status::Remedy;
 use super::store::{StoreError, StoreReply};
@@ -71,7 +72,9 @@ impl Team {
             return;
         }
         let keys = agent.access.keys().clone();
-        let config = Config { purpose, keys, review_secret: None, ..agent.config.clone() };
+        let mut config = Config { purpose, keys, review_secret: None, ..agent.config.clone() };
+        // A folder's key that only views cannot deliver edits, but the document's own may.
+        config.folder_key.take_if(|key| key.level < Level::Edit);
         self.couriers.push(Team::new(config, agent.io.random(), agent.io.now));
     }
 

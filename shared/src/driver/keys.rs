@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use crate::sync::Role;
+
 /// The id of a document, and whichever of its keys are known. They are secrets, and its debug form shows them.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -21,6 +23,48 @@ pub struct Keys {
     /// The document was made here, and is not known to have reached the server.
     #[serde(default)]
     pub unregistered: bool,
+    /// The folder through which it was last opened. That folder's key is not among these.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub folder: Option<String>,
+    /// What was last allowed without one of these keys: through a folder, or by being signed in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lent: Option<Level>,
+}
+
+/// How much is allowed. Each level includes the ones before it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Level {
+    /// Reading the current text.
+    View,
+    /// Commenting and suggesting.
+    Comment,
+    /// Writing, and reading history.
+    Edit,
+    /// Pruning history, and deleting.
+    Owner,
+}
+
+impl Level {
+    /// The level of somebody who has `role` for the text.
+    pub fn of(role: Role, can_comment: bool) -> Level {
+        match role {
+            Role::Owner => Level::Owner,
+            Role::Edit => Level::Edit,
+            Role::View if can_comment => Level::Comment,
+            Role::View => Level::View,
+        }
+    }
+
+    pub(super) fn role_and_mode(self) -> (Role, Mode) {
+        match self {
+            Level::View => (Role::View, Mode::Viewing),
+            Level::Comment => (Role::View, Mode::Commenting),
+            Level::Edit => (Role::Edit, Mode::Editing),
+            Level::Owner => (Role::Owner, Mode::Editing),
+        }
+    }
 }
 
 /// What a driver uses its keys for.
@@ -59,6 +103,7 @@ impl Keys {
             edit_key: Some(edit_key),
             view_key: Some(hex::encode(&random[32..])),
             unregistered: true,
+            ..Keys::default()
         }
     }
 
@@ -87,6 +132,8 @@ impl Keys {
             comment_key: self.comment_key.or_else(|| other.comment_key.clone()),
             view_key: self.view_key.or_else(|| other.view_key.clone()),
             unregistered: self.unregistered && other.unregistered,
+            folder: self.folder.or_else(|| other.folder.clone()),
+            lent: self.lent.or(other.lent),
         }
     }
 

@@ -70,12 +70,13 @@ pub use api::{Answer, ApiError, Call};
 pub use config::Config;
 use couriers::Team;
 pub use io::{Event, NetworkReply, NetworkRequest, Ticket};
-pub use keys::Keys;
+pub use keys::{Keys, Level};
 pub use memory::MemoryStore;
 pub use review::Deed;
 use socket::Stage;
 pub use status::{Delivery, Keeping, Problem, Remedy, Status};
 pub use store::{Inventory, KeyUpdate, RecoveredCopy, StoreError, StoreReply, StoreRequest, Strand, Write};
+pub use title::title_of;
 
 use crate::diff::Replacement;
 use crate::sync::{Capabilities, Frame, Nebula, Person, Presence, ToCore};

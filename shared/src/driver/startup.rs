@@ -133,8 +133,7 @@ impl Startup {
                 }
                 None => config.keys.clone(),
             };
-            let offered = config.offered_key(&keys);
-            access.insert(Box::new(Access::new(keys, offered))).shelf()
+            access.insert(Box::new(Access::new(keys, config))).shelf()
         });
         strands.retain(|strand| match &config.purpose {
             Purpose::DeliverStrand(key) => strand.key == *key,

@@ -74,7 +74,7 @@ impl Problem {
 pub enum Remedy {
     /// Time. The driver keeps trying.
     Wait,
-    /// A login at a proxy. The driver keeps trying.
+    /// Signing in, at the server or at a proxy. The driver keeps trying.
     SignIn,
     /// The server lacks the document: [`Driver::put_back`](super::Driver::put_back).
     Recreate,

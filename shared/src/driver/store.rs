@@ -9,8 +9,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::journal::Revived;
 use super::keys::Keys;
-use crate::sync::Position;
+use crate::Site;
+use crate::sync::{Author, Position};
 
 /// Any tab can hold a browser's store for as long as it likes. After this long, work goes on without it.
 pub(super) const PATIENCE_MS: u32 = 2000;
@@ -33,6 +35,13 @@ pub struct Strand {
     pub modified: u64,
     /// When its last record was written.
     pub written: u64,
+}
+
+impl Strand {
+    /// The text that its `records` hold, with the edits that wait.
+    pub fn text(&self, records: &[Vec<u8>]) -> Option<String> {
+        Some(Revived::new(self, records, Site(0), Author::NOBODY)?.nebula.replica().text().to_string())
+    }
 }
 
 /// The start of a strand's key. What a view key shows is kept apart, as it cannot deliver edits.

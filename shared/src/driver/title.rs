@@ -6,8 +6,12 @@ use crate::Replica;
 const FIRST_WORDS: usize = 160;
 const PAST_MARKUP: usize = 4000;
 
-/// The title, or failing that the one in the front matter, or else the first words.
 pub(super) fn display_title(replica: &Replica) -> String {
+    title_of(replica).unwrap_or_else(|| "Untitled".into())
+}
+
+/// A document's title, or failing that the one in its front matter, or else its first words.
+pub fn title_of(replica: &Replica) -> Option<String> {
     let given = replica.property("title").map(str::trim).filter(|title| !title.is_empty());
     let start = replica.text().slice(0..FIRST_WORDS);
     let is_markdown = replica.property("language").is_none_or(|language| language == "Markdown");
@@ -19,7 +23,7 @@ pub(super) fn display_title(replica: &Replica) -> String {
         }
         None => markdown_title(&start),
     };
-    title.as_deref().unwrap_or("Untitled").chars().take(80).collect()
+    title.map(|title| title.chars().take(80).collect())
 }
 
 fn first_words<'a>(lines: impl Iterator<Item = &'a str>) -> Option<String> {

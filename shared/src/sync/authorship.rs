@@ -33,6 +33,15 @@ pub struct Person {
 }
 
 impl Person {
+    /// Invisible. On a caret or in a thread, the server puts it before the name of somebody who is signed in,
+    /// and takes it out of every other name. In a document's properties it means nothing.
+    pub const VOUCHED: char = '\u{2063}';
+
+    /// `name` as the server shows it for somebody who is signed in.
+    pub fn vouched_name(name: &str) -> String {
+        format!("{}{name}", Person::VOUCHED)
+    }
+
     /// What the document records of `author`.
     pub fn of(author: Author, replica: &Replica) -> Option<Person> {
         let (hue, name) = replica.property(&author.property_key())?.split_once(' ')?;
