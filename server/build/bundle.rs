@@ -11,14 +11,18 @@ use serde_json::{Value, json};
 use crate::{Build, empty_folder, run, short_hash};
 
 /// Those of `client/editor`'s parts that load on demand, and share code with the first load.
-const ON_DEMAND: [&str; 7] = [
+const ON_DEMAND: [&str; 11] = [
     "commands/vim.ts",
     "files/zip.ts",
+    "history/dialog.ts",
     "paste/convert.ts",
     "render/html-file.ts",
     "render/maths.ts",
     "render/module.ts",
     "review/index.ts",
+    "team.ts",
+    "transfer/export.ts",
+    "transfer/import.ts",
 ];
 
 pub fn install_packages(build: &Build) -> Result<()> {

@@ -6,9 +6,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{BoolishValueParser, NonEmptyStringValueParser};
-use clap::{Args, Parser, ValueEnum};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use humantime::parse_duration;
 use ipnet::IpNet;
+
+use crate::sign_in::SignInOptions;
 
 const DEFAULT_DATA: &str = "nebulapad-data";
 
@@ -18,7 +20,7 @@ const DEFAULT_DATA: &str = "nebulapad-data";
 pub enum Command {
     /// Serve the editor and the HTTP API
     Serve(Box<ServeOptions>),
-    /// Copy every document, with history, attachments and links, into one new file; safe while serving
+    /// Copy every document, folder and person, with history, attachments and links, into one new file; safe while serving
     Backup {
         #[command(flatten)]
         location: Location,
@@ -45,6 +47,14 @@ pub enum Command {
         #[command(flatten)]
         location: Location,
     },
+    /// List the folders: id, last change, documents and name
+    Folders {
+        #[command(flatten)]
+        location: Location,
+    },
+    /// List or remove the people who sign in, or hand over what one owns
+    #[command(subcommand)]
+    People(PeopleCommand),
     /// Write every document's text to a plain file, with the attachments beside them
     Export {
         #[command(flatten)]
@@ -52,18 +62,18 @@ pub enum Command {
         /// Where the files go
         folder: PathBuf,
     },
-    /// Delete a document, its history and its attachments
+    /// Delete a document, its history and its attachments; or a folder, with the documents created in it
     Delete {
         #[command(flatten)]
         location: Location,
-        /// The document's id, as in its link
+        /// Its id, as in its link
         id: String,
     },
-    /// Give a document new keys and print them; its old links stop working
+    /// Give a document or a folder new keys and print them; its old links stop working
     Keys {
         #[command(flatten)]
         location: Location,
-        /// The document's id, as in its link
+        /// Its id, as in its link
         id: String,
     },
     /// Copy a SQLite installation into PostgreSQL; stop the server first
@@ -74,6 +84,41 @@ pub enum Command {
         /// The PostgreSQL database to fill
         #[arg(long, env = "NEBULAPAD_DATABASE_URL", value_name = "URL", hide_env_values = true)]
         database_url: String,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum PeopleCommand {
+    /// List them: id, last sign-in, state, how many documents and folders they own, address and name
+    List {
+        #[command(flatten)]
+        location: Location,
+    },
+    /// End somebody's sessions, tokens and sockets, and keep them from signing in again
+    Remove {
+        #[command(flatten)]
+        location: Location,
+        /// Their address or id
+        person: String,
+    },
+    /// Let somebody who was removed sign in again
+    Readmit {
+        #[command(flatten)]
+        location: Location,
+        /// Their address or id
+        person: String,
+    },
+    /// Make another person the owner of all that somebody owns
+    HandOver {
+        #[command(flatten)]
+        location: Location,
+        /// The owner's address or id
+        from: String,
+        /// The new owner's
+        to: String,
+        /// Also end all links to it, which the former owner may know; the new one can make others
+        #[arg(long)]
+        end_links: bool,
     },
 }
 
@@ -117,6 +162,8 @@ pub struct ServeOptions {
     /// Prune history older than this, such as 90d [default: keep everything]
     #[arg(long, env = "NEBULAPAD_HISTORY_RETENTION", value_name = "TIME", value_parser = parse_duration)]
     pub history_retention: Option<Duration>,
+    #[command(flatten)]
+    pub sign_in: SignInOptions,
     #[command(flatten)]
     pub limits: Limits,
     #[command(flatten)]

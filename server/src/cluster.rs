@@ -10,6 +10,7 @@ use tokio_postgres::AsyncMessage;
 use treedoc::Site;
 use treedoc::sync::{Roster, Version, VoteMessage};
 
+use crate::folder::Visitor;
 use crate::store::{Endpoint, StoreError};
 
 const QUEUE: usize = 8192;
@@ -26,11 +27,13 @@ pub enum Note {
     Appended(Version),
     /// The threads have reached this revision.
     Reviewed(u64),
-    /// The keys have changed, or the document is gone.
+    /// A document's keys have changed, or it is gone. Or a folder has changed.
     Changed,
     Vote(VoteMessage),
     /// A change among the sender's own participants.
     Roster(Roster),
+    /// Where one of the sender's participants is in a folder, unless they have left.
+    Visit(u32, Option<Visitor>),
 }
 
 #[derive(Serialize, Deserialize)]

@@ -52,13 +52,48 @@ impl Failure {
         Failure::new(StatusCode::FORBIDDEN, "bad_key", message)
     }
 
+    pub fn bad_folder_key() -> Failure {
+        Failure { message: Failure::bad_key().message.replace("document", "folder"), ..Failure::bad_key() }
+    }
+
+    /// `place` is "document" or "folder".
+    pub fn not_shared(place: &str) -> Failure {
+        let message =
+            format!("This {place} is not shared with you. Ask its owner for access, or for a link.");
+        Failure { message, ..Failure::bad_key() }
+    }
+
+    pub fn needs_own_key(place: &str) -> Failure {
+        let message = format!("This needs one of the {place}'s own keys, which no other access reveals.");
+        Failure::new(StatusCode::FORBIDDEN, "forbidden", message)
+    }
+
+    pub fn sign_in() -> Failure {
+        let message = "You are not signed in, or your session has ended. Sign in to go on.";
+        Failure::new(StatusCode::UNAUTHORIZED, "sign_in", message)
+    }
+
+    pub fn sign_in_failed(message: &str) -> Failure {
+        Failure::new(StatusCode::BAD_REQUEST, "sign_in_failed", message)
+    }
+
+    pub fn unusable_keys() -> Failure {
+        Failure::invalid(
+            "Send different keys of 32 hexadecimal digits, to the id that follows from the owner key.",
+        )
+    }
+
     pub fn forbidden(needed: Role) -> Failure {
+        Failure::forbidden_in("document", needed)
+    }
+
+    pub fn forbidden_in(place: &str, needed: Role) -> Failure {
         let key = match needed {
             Role::Owner => "owner",
             Role::Edit => "edit",
             Role::Comment | Role::View => "comment",
         };
-        Failure::new(StatusCode::FORBIDDEN, "forbidden", format!("This needs the document's {key} key."))
+        Failure::new(StatusCode::FORBIDDEN, "forbidden", format!("This needs the {place}'s {key} key."))
     }
 
     pub fn precondition_failed(message: &str) -> Failure {
@@ -143,6 +178,10 @@ impl From<StoreError> for Failure {
     fn from(error: StoreError) -> Failure {
         match error {
             StoreError::Missing => Failure::not_found(),
+            StoreError::NoFolder => Failure {
+                message: Failure::not_found().message.replace("document", "folder"),
+                ..Failure::not_found()
+            },
             StoreError::Erased => Failure::no_attachment(),
             StoreError::Conflict => {
                 Failure::new(StatusCode::CONFLICT, "conflict", "Another change got in first. Try again.")

@@ -1,4 +1,4 @@
-//! A document's id and its four keys. The store holds nothing from which a link can be made.
+//! A document's or a folder's id, and its four keys. The store holds nothing from which a link can be made.
 
 use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
@@ -10,7 +10,7 @@ use treedoc::sync;
 const KEY_BYTES: usize = 16;
 
 /// What a key allows. Each role includes the ones before it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
     View,
@@ -20,6 +20,15 @@ pub enum Role {
 }
 
 impl Role {
+    /// As the API and the store write it.
+    pub fn name(self) -> &'static str {
+        ["view", "comment", "edit", "owner"][self as usize]
+    }
+
+    pub fn named(name: &str) -> Option<Role> {
+        [Role::View, Role::Comment, Role::Edit, Role::Owner].into_iter().find(|role| role.name() == name)
+    }
+
     /// What it allows with the text. The first release's pages know no other roles than these.
     pub fn for_text(self) -> sync::Role {
         match self {
@@ -60,12 +69,20 @@ pub fn is_well_formed(text: &str) -> bool {
 }
 
 /// A key's hash. Keys are random, so a slow hash would add nothing.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Fingerprint(String);
 
 impl Fingerprint {
     pub fn of(key: &str) -> Fingerprint {
         Fingerprint(hex::encode(Sha256::digest(format!("nebulapad key {key}"))))
+    }
+
+    pub fn stored(hash: &str) -> Fingerprint {
+        Fingerprint(hash.into())
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
     }
 
     pub fn matches(&self, other: &Fingerprint) -> bool {
@@ -124,6 +141,11 @@ impl Keys {
         hex::encode(&Sha256::digest(format!("nebulapad id {}", self.owner_key))[..KEY_BYTES])
     }
 
+    /// The same for a folder.
+    pub fn first_folder_id(&self) -> String {
+        hex::encode(&Sha256::digest(format!("nebulapad folder {}", self.owner_key))[..KEY_BYTES])
+    }
+
     pub fn are_usable(&self) -> bool {
         let keys = [&self.owner_key, &self.edit_key, &self.comment_key, &self.view_key];
         keys.iter().enumerate().all(|(index, key)| is_well_formed(key) && !keys[..index].contains(key))
@@ -179,6 +201,15 @@ impl Keyring {
         keyring.with_comment_key(&keys.edit_key, &keys.comment_key, &keys.view_key)
     }
 
+    /// One whose keys nobody has ever seen.
+    pub fn unopenable() -> Keyring {
+        Keyring::new(&Keys::generate())
+    }
+
+    pub fn has_owner_of(&self, other: &Keyring) -> bool {
+        self.owner.matches(&other.owner)
+    }
+
     fn with_comment_key(self, edit_key: &str, comment_key: &str, view_key: &str) -> Keyring {
         let key = Fingerprint::of(comment_key);
         let sealed = toggle_seal(edit_key, &key, comment_key);
@@ -228,6 +259,24 @@ impl Keyring {
         };
         let view_key = toggle_seal(&edit_key, &self.view, &self.sealed_view);
         Some(Grant { role, edit_key: Some(edit_key), comment_key: Some(comment_key), view_key })
+    }
+}
+
+/// What a connection or a request shows to a document's task.
+#[derive(Clone)]
+pub enum Claim {
+    /// One of the document's own keys, which the task checks for as long as it is used.
+    Key(Fingerprint),
+    /// A role that comes from elsewhere. Whoever has checked it also ends the connection when it lapses.
+    Checked(Role),
+}
+
+impl Claim {
+    pub fn role(&self, keyring: &Keyring) -> Option<Role> {
+        match self {
+            Claim::Key(key) => keyring.role(key),
+            Claim::Checked(role) => Some(*role),
+        }
     }
 }
 

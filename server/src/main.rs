@@ -8,6 +8,7 @@ mod clock;
 mod cluster;
 mod document;
 mod failure;
+mod folder;
 mod http;
 mod keys;
 mod limits;
@@ -17,7 +18,9 @@ mod priority;
 mod quota;
 mod receipt;
 mod retention;
+mod search;
 mod serve;
+mod sign_in;
 mod store;
 mod websocket;
 
@@ -62,6 +65,8 @@ async fn run(command: Command) -> anyhow::Result<()> {
         Command::Restore { location, file, replace } => operator::restore(&location, &file, replace).await,
         Command::Verify { location } => operator::verify(&location).await,
         Command::List { location } => operator::list(&location).await,
+        Command::Folders { location } => operator::list_folders(&location).await,
+        Command::People(command) => operator::people(command).await,
         Command::Export { location, folder } => operator::export(&location, &folder).await,
         Command::Delete { location, id } => operator::delete(&location, &id).await,
         Command::Keys { location, id } => operator::new_keys(&location, &id).await,

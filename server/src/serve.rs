@@ -19,9 +19,11 @@ use crate::cli::{LogFormat, ServeOptions};
 use crate::clock::unix_time;
 use crate::cluster::Cluster;
 use crate::document::Documents;
-use crate::http::{self, App};
+use crate::folder::{self, Folders};
+use crate::http::{self, App, Guests, Titles};
 use crate::keys::{Fingerprint, random_site};
 use crate::limits::Limiter;
+use crate::sign_in::{Requirement, SignIn};
 use crate::store::{Endpoint, Store, StoreError, Tenancy};
 use crate::{receipt, retention};
 
@@ -57,6 +59,10 @@ pub async fn run(options: ServeOptions) -> anyhow::Result<()> {
     }
     let app = Arc::new(App {
         documents: documents.clone(),
+        folders: Folders::new(documents.clone()),
+        guests: Guests::default(),
+        sign_in: SignIn::new(options.sign_in, &options.base_path),
+        titles: Titles::default(),
         uploads: Uploads::new(
             documents.store.clone(),
             documents.quota.clone(),
@@ -71,25 +77,14 @@ pub async fn run(options: ServeOptions) -> anyhow::Result<()> {
     });
     if let Some((exchange, lease)) = exchange.zip(lease) {
         documents.store.renew_lease(site, lease).await?;
-        let receiver = documents.clone();
-        tokio::spawn(exchange.run(move |id, from, note| receiver.deliver(id, from, note)));
+        let receiver = app.clone();
+        tokio::spawn(exchange.run(move |id, from, note| {
+            receiver.folders.deliver(id, &note);
+            receiver.documents.deliver(id, from, note);
+        }));
         repeat(&app, lease / 3, move |app| async move { app.documents.store.renew_lease(site, lease).await });
     }
-    repeat(&app, Duration::from_secs(1), |app| async move {
-        app.limiter.forget_idle();
-        app.documents.poll_store().await
-    });
-    repeat(&app, Duration::from_secs(1), |app| async move { app.documents.quota.measure_if_due().await });
-    if let Some(retention) = options.history_retention {
-        repeat(&app, (retention / 4).min(Duration::from_secs(3600)), move |app| async move {
-            retention::prune_history(&app.documents, retention).await
-        });
-    }
-    repeat(&app, Duration::from_secs(3600), |app| async move {
-        let ago = |time: Duration| unix_time().saturating_sub(time.as_secs());
-        app.documents.store.forget_receipts_until(ago(receipt::LIFETIME)).await?;
-        app.documents.store.discard_drafts_until(ago(DRAFT_LIFETIME)).await
-    });
+    start_periodic_work(&app, options.history_retention);
     announce(&app, listener.local_addr()?);
 
     tokio::select! {
@@ -108,6 +103,34 @@ pub async fn run(options: ServeOptions) -> anyhow::Result<()> {
     };
     drop(tokio::time::timeout(STOP_PATIENCE, finish).await);
     Ok(())
+}
+
+fn start_periodic_work(app: &Arc<App>, history_retention: Option<Duration>) {
+    repeat(app, Duration::from_secs(1), |app| async move {
+        app.limiter.forget_idle();
+        app.documents.poll_store().await
+    });
+    repeat(app, Duration::from_secs(1), |app| async move { app.documents.quota.measure_if_due().await });
+    if let Some(retention) = history_retention {
+        repeat(app, (retention / 4).min(Duration::from_secs(3600)), move |app| async move {
+            retention::prune_history(&app.documents, retention).await
+        });
+    }
+    repeat(app, Duration::from_secs(3600), |app| async move {
+        let ago = |time: Duration| unix_time().saturating_sub(time.as_secs());
+        app.documents.store.forget_receipts_until(ago(receipt::LIFETIME)).await?;
+        app.documents.store.forget_sessions_until(unix_time()).await?;
+        app.documents.store.discard_drafts_until(ago(DRAFT_LIFETIME)).await
+    });
+    repeat(app, Duration::from_secs(1), |app| async move { app.guests.check(&app).await });
+    repeat(app, Duration::from_secs(1), |app| async move { app.folders.poll_store().await });
+    repeat(app, Duration::from_secs(1), |app| async move { app.folders.index_edited(|_| true).await });
+    repeat(app, Duration::from_secs(60), |app| async move { app.folders.index_forgotten().await });
+    repeat(app, Duration::from_secs(3600), |app| async move { app.folders.empty_old_trash().await });
+    repeat(app, folder::ANNOUNCE, |app| async move {
+        app.folders.announce_visitors();
+        Ok(())
+    });
 }
 
 fn start_logging(options: &ServeOptions) {
@@ -132,7 +155,7 @@ async fn listen(address: &str) -> anyhow::Result<TcpListener> {
 
 fn announce(app: &App, mut address: SocketAddr) {
     tracing::info!(%address, version = env!("CARGO_PKG_VERSION"), "listening");
-    if !address.ip().is_loopback() && app.create_token.is_none() {
+    if !address.ip().is_loopback() && app.create_token.is_none() && !app.requires(Requirement::Create) {
         tracing::warn!(
             "anyone who reaches this address can create documents; set --create-token to prevent that"
         );

@@ -9,12 +9,12 @@ use super::feed::Feed;
 use super::presence::Presences;
 use super::{Attach, Subscription};
 use crate::failure::Failure;
-use crate::keys::{Fingerprint, Keyring, Role};
+use crate::keys::{Claim, Keyring, Role};
 
 pub(super) struct Member {
     pub author: Author,
     pub role: Role,
-    key: Fingerprint,
+    claim: Claim,
     dismissal: oneshot::Sender<Failure>,
     departed: bool,
 }
@@ -38,9 +38,9 @@ impl Audience {
         self.members.get(&participant)
     }
 
-    pub fn admit(&mut self, Attach { participant, key, author, .. }: Attach, role: Role) -> Subscription {
+    pub fn admit(&mut self, Attach { participant, claim, author, .. }: Attach, role: Role) -> Subscription {
         let (sender, dismissal) = oneshot::channel();
-        self.members.insert(participant, Member { author, role, key, dismissal: sender, departed: false });
+        self.members.insert(participant, Member { author, role, claim, dismissal: sender, departed: false });
         Subscription { catch_up: Vec::new(), feed: self.feed.subscribe(), dismissal, board: None }
     }
 
@@ -70,7 +70,7 @@ impl Audience {
         // Those who are dismissed still get their last acknowledgements.
         self.feed.flush();
         self.dismiss_where(
-            |member| keyring.role(&member.key) != Some(member.role),
+            |member| member.claim.role(keyring) != Some(member.role),
             Some(&Failure::bad_key()),
         );
         self.feed.announce_keys(keyring, position);

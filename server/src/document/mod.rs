@@ -3,6 +3,7 @@
 mod archives;
 mod audience;
 mod conditions;
+mod edited;
 mod feed;
 mod presence;
 mod review;
@@ -25,13 +26,15 @@ use treedoc::{Epoch, Site};
 use crate::cli::{Limits, Pace};
 use crate::cluster::{Cluster, Note};
 use crate::failure::Failure;
-use crate::keys::{Fingerprint, Keyring};
+use crate::keys::{Claim, Keyring};
 use crate::metrics::Metrics;
 use crate::quota::Quota;
 use crate::store::{Record, Store, StoreError};
 use crate::websocket::Encoded;
 use archives::Archives;
 pub use conditions::{Conditions, etag};
+use edited::Edited;
+pub use presence::shown_name;
 use review::Acted;
 pub use review::Acts;
 pub use text_change::{Changed, TextChange, first_entries};
@@ -45,7 +48,7 @@ type Reply<T> = oneshot::Sender<Result<T, Failure>>;
 /// A connection's request for the log from its position on.
 pub struct Attach {
     pub participant: u32,
-    pub key: Fingerprint,
+    pub claim: Claim,
     pub author: Author,
     pub position: Option<Position>,
     /// Whether the connection was following the feed, and has only fallen behind.
@@ -155,6 +158,7 @@ pub struct Documents {
     pub metrics: Metrics,
     pub stopping: CancellationToken,
     pub tasks: TaskTracker,
+    pub edited: Edited,
     cluster: Option<Cluster>,
     config: CoreConfig,
     pace: Pace,
@@ -178,6 +182,7 @@ impl Documents {
             metrics: Metrics::new(),
             stopping,
             tasks,
+            edited: Edited::default(),
             cluster,
             config,
             pace,
@@ -241,7 +246,8 @@ impl Documents {
         }
     }
 
-    fn tell(&self, id: &str, note: Note) {
+    /// Tells the other servers, if there are any, of a document or a folder.
+    pub fn tell(&self, id: &str, note: Note) {
         if let Some(cluster) = &self.cluster {
             cluster.tell(id, note);
         }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 use tokio::time::Instant;
-use treedoc::sync::{Participant, Roster};
+use treedoc::sync::{Participant, Person, Roster};
 use treedoc::{Site, Tree};
 
 /// Beyond this many, people are only counted, so that a crowd's carets cost a bounded amount.
@@ -18,6 +18,11 @@ const NAME_CHARS: usize = 40;
 const ANNOUNCE: Duration = Duration::from_secs(4);
 /// Keeps a note under PostgreSQL's limit of 8,000 bytes.
 const NOTE_PARTICIPANTS: usize = 12;
+
+/// What others see of the name that somebody gives. Nobody can vouch for themselves.
+pub fn shown_name(name: &str) -> String {
+    name.chars().filter(|c| !c.is_control() && *c != Person::VOUCHED).take(NAME_CHARS).collect()
+}
 
 struct Shown {
     participant: Participant,
@@ -39,9 +44,7 @@ pub(super) struct Presences {
 }
 
 impl Presences {
-    pub fn show(&mut self, mut participant: Participant) {
-        let name = &mut participant.presence.person.name;
-        *name = name.chars().filter(|c| !c.is_control()).take(NAME_CHARS).collect();
+    pub fn show(&mut self, participant: Participant) {
         if !self.shown.contains_key(&participant.id) && self.shown.len() >= SHOWN {
             let idle = self.shown.values().find(|shown| shown.local && shown.heard.elapsed() > IDLE);
             match idle.map(|shown| shown.participant.id) {

@@ -7,7 +7,7 @@ use treedoc::sync::{Author, Ledger, Person};
 
 use super::{Command, Conditions, Document, Documents};
 use crate::failure::Failure;
-use crate::keys::Fingerprint;
+use crate::keys::Claim;
 use crate::store::Receipt;
 
 /// Carrying late marks replays history, and editing comes first.
@@ -17,7 +17,7 @@ const ACTION_BYTES: usize = 128;
 
 /// One person's actions, to be applied in order.
 pub struct Acts {
-    pub(super) key: Fingerprint,
+    pub(super) claim: Claim,
     pub(super) actor: Actor,
     pub(super) actions: Vec<(u64, Action)>,
     pub(super) carrier: Carrier,
@@ -40,9 +40,9 @@ pub(super) enum Acted {
 }
 
 impl Acts {
-    pub fn new(key: &str, actor: Actor, actions: Vec<(u64, Action)>) -> Acts {
+    pub fn new(claim: Claim, actor: Actor, actions: Vec<(u64, Action)>) -> Acts {
         Acts {
-            key: Fingerprint::of(key),
+            claim,
             carrier: Carrier::of(&actor, &actions),
             actor,
             actions,

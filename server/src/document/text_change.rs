@@ -82,13 +82,26 @@ impl TextChange {
     }
 }
 
-/// The log of a new document that holds `text`, flat.
-pub fn first_entries(text: Arc<str>, limit: usize, time: u64) -> Result<Vec<Vec<u8>>, Failure> {
+/// The log of a new document that holds `text`, flat, and the state at its end.
+pub fn first_entries(
+    text: Arc<str>,
+    properties: &[(&str, String)],
+    limit: usize,
+    time: u64,
+) -> Result<(Vec<Vec<u8>>, Ledger), Failure> {
     let mut ledger = Ledger::default();
+    let (mut replica, mut settings) = (ledger.fork(random_site()), Revision { time, edits: Vec::new() });
+    for (key, value) in properties {
+        settings.push(Author::NOBODY, replica.set_property(key, value)?);
+    }
+    let mut entries = Vec::from_iter((!properties.is_empty()).then(|| Entry::Edits(settings).encode()));
+    entries.iter().try_for_each(|entry| ledger.apply_entry(entry))?;
     let change = TextChange { text, append: true, conditions: Conditions::default(), receipt: None };
-    let Some(edits) = change.plan(&ledger, false, limit, time)?.entry else {
-        return Ok(Vec::new());
-    };
-    ledger.apply_entry(&edits)?;
-    Ok(vec![edits, Entry::Flatten(ledger.flatten_entry(time)).encode()])
+    if let Some(edits) = change.plan(&ledger, false, limit, time)?.entry {
+        ledger.apply_entry(&edits)?;
+        let flatten = Entry::Flatten(ledger.flatten_entry(time)).encode();
+        ledger.apply_entry(&flatten)?;
+        entries.extend([edits, flatten]);
+    }
+    Ok((entries, ledger))
 }

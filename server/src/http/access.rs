@@ -1,87 +1,108 @@
-//! Who is asking, and what their key allows.
+//! What a caller may do with a document.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, Method, StatusCode, header};
+use axum::http::{HeaderMap, StatusCode};
 
+use super::caller::{Caller, admit_write};
 use super::{App, input};
 use crate::document::Document;
 use crate::failure::Failure;
-use crate::keys::{Fingerprint, Grant, Role, is_well_formed};
-use crate::limits::Origin;
-use crate::store::{Record, StoreError};
-
-fn bearer(headers: &HeaderMap) -> Option<&str> {
-    let (scheme, key) =
-        str::from_utf8(headers.get(header::AUTHORIZATION)?.as_bytes()).ok()?.split_once(' ')?;
-    scheme.eq_ignore_ascii_case("bearer").then(|| key.trim())
-}
-
-pub fn document_key(headers: &HeaderMap) -> Result<&str, Failure> {
-    let message = "Send one of the document's keys in the header `Authorization: Bearer KEY`.";
-    bearer(headers).ok_or_else(|| Failure::new(StatusCode::UNAUTHORIZED, "no_key", message))
-}
-
-/// Whether a browser says that another site's page made the request. Other programs send neither header.
-fn is_cross_site(headers: &HeaderMap) -> bool {
-    let text = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or_default());
-    match (text("sec-fetch-site"), text("origin")) {
-        (Some(site), _) => !matches!(site, "same-origin" | "none"),
-        // Browsers send only this one on plain HTTP.
-        (None, Some(origin)) => origin.split_once("://").is_none_or(|(_, host)| Some(host) != text("host")),
-        (None, None) => false,
-    }
-}
-
-impl FromRequestParts<Arc<App>> for Origin {
-    type Rejection = Failure;
-
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Origin, Failure> {
-        let peer: &SocketAddr = parts.extensions.get().expect("the accept loop adds the peer");
-        let forwarded = parts.headers.get_all("x-forwarded-for").into_iter();
-        let hops = forwarded.flat_map(|value| value.to_str().unwrap_or_default().split(','));
-        Ok(Origin::of(peer.ip(), hops, &app.trusted_proxies))
-    }
-}
+use crate::keys::{Claim, Fingerprint, Grant, Role, is_well_formed};
+use crate::store::{Enclosure, Record, StoreError};
 
 /// The `{id}` in the path.
-pub struct DocumentId(pub String);
+pub struct PathId(pub String);
 
-impl FromRequestParts<Arc<App>> for DocumentId {
+impl FromRequestParts<Arc<App>> for PathId {
     type Rejection = Failure;
 
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<DocumentId, Failure> {
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<PathId, Failure> {
         let parameters =
             RawPathParams::from_request_parts(parts, app).await.map_err(|_| Failure::not_found())?;
         let (_, id) = parameters.iter().next().ok_or_else(Failure::not_found)?;
-        Ok(DocumentId(id.to_owned()))
+        Ok(PathId(id.to_owned()))
     }
 }
 
-/// A request whose key is one of the document's.
+/// How a caller comes by their role.
+pub enum Way {
+    /// One of the document's own keys, and what that opens.
+    Key(Grant),
+    /// The document is shared with them.
+    Person,
+    /// A key or a grant for the folder that it is in.
+    Folder(Enclosure),
+}
+
 pub struct Access {
     pub record: Record,
-    pub key: String,
-    pub grant: Grant,
+    pub caller: Caller,
+    pub role: Role,
+    pub way: Way,
+}
+
+async fn find_way(app: &App, record: &Record, caller: &Caller) -> Result<(Role, Way), Failure> {
+    let (store, grantee) = (&app.documents.store, caller.grantee(app, "document")?);
+    let own = match grantee {
+        Some(person) => store.granted_role(&person.id, &record.id, &record.keyring).await?,
+        None => match record.keyring.grant(caller.key()) {
+            Some(grant) => return Ok((grant.role, Way::Key(grant))),
+            None => None,
+        },
+    };
+    if let Some(enclosure) = store.enclosure(&record.id).await? {
+        let through_folder = match grantee {
+            Some(person) => store.granted_role(&person.id, &enclosure.folder, &enclosure.keyring).await?,
+            None => enclosure.keyring.role(&Fingerprint::of(caller.key())),
+        };
+        match through_folder.filter(|role| Some(*role) > own) {
+            // The trash holds deleted text. Edits that were made offline must still arrive there.
+            Some(role) if role >= Role::Edit || !enclosure.is_trashed => {
+                return Ok((role, Way::Folder(enclosure)));
+            }
+            Some(_) if own.is_none() => return Err(Failure::not_found()),
+            _ => {}
+        }
+    }
+    let refusal = || if grantee.is_some() { Failure::not_shared("document") } else { Failure::bad_key() };
+    Ok((own.ok_or_else(refusal)?, Way::Person))
 }
 
 impl Access {
     /// Reads the keys from the store each time, so that a replaced one stops working on every server at once.
-    pub async fn check(app: &App, id: &str, key: &str) -> Result<Access, Failure> {
+    pub async fn check(app: &App, id: &str, caller: Caller) -> Result<Access, Failure> {
+        caller.grantee(app, "document")?;
         if !is_well_formed(id) {
             return Err(Failure::not_found());
         }
         let record = app.documents.store.record(id).await?;
-        let grant = record.keyring.grant(key).ok_or_else(Failure::bad_key)?;
-        Ok(Access { record, key: key.to_owned(), grant })
+        let (role, way) = find_way(app, &record, &caller).await?;
+        Ok(Access { record, caller, role, way })
+    }
+
+    /// The same check as things stand now, as they may have changed while a long body arrived.
+    pub async fn again(&self, app: &App) -> Result<Access, Failure> {
+        Access::check(app, &self.record.id, self.caller.again(app).await?).await
+    }
+
+    pub fn grant(&self) -> Option<&Grant> {
+        if let Way::Key(grant) = &self.way { Some(grant) } else { None }
+    }
+
+    pub fn claim(&self) -> Claim {
+        match self.way {
+            Way::Key(_) => Claim::Key(Fingerprint::of(self.caller.key())),
+            _ => Claim::Checked(self.role),
+        }
     }
 
     /// Makes the grant's comment key work, for a document from before there were any.
     pub async fn complete_keys(&self, app: &App) -> Result<(), Failure> {
-        let Some(keyring) = self.record.keyring.completed(&self.grant) else { return Ok(()) };
+        let completed = self.grant().and_then(|grant| self.record.keyring.completed(grant));
+        let Some(keyring) = completed else { return Ok(()) };
         match app.documents.store.replace_keys(&self.record, &keyring, None).await {
             // Another request was quicker. Whatever it stored has a comment key.
             Ok(()) | Err(StoreError::Conflict) => Ok(()),
@@ -90,7 +111,23 @@ impl Access {
     }
 
     pub fn require(&self, role: Role) -> Result<(), Failure> {
-        if self.grant.role >= role { Ok(()) } else { Err(Failure::forbidden(role)) }
+        if self.role >= role { Ok(()) } else { Err(Failure::forbidden(role)) }
+    }
+
+    /// For what shows the document's keys.
+    pub fn require_key(&self, role: Role) -> Result<&Grant, Failure> {
+        let grant = self.grant().ok_or_else(|| Failure::needs_own_key("document"))?;
+        self.require(role)?;
+        Ok(grant)
+    }
+
+    /// For what gives others lasting access. A folder's owner could use that to outlast their own.
+    pub fn require_own_owner(&self) -> Result<(), Failure> {
+        if let Way::Folder(_) = self.way {
+            let message = "This needs the document's own owner. Access to its folder does not do.";
+            return Err(Failure::new(StatusCode::FORBIDDEN, "forbidden", message));
+        }
+        self.require(Role::Owner)
     }
 
     /// Checks a write's `If-Match` and `If-None-Match` against the text as it is now.
@@ -112,35 +149,9 @@ impl FromRequestParts<Arc<App>> for Access {
     type Rejection = Failure;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Access, Failure> {
-        let DocumentId(id) = DocumentId::from_request_parts(parts, app).await?;
-        let access = Access::check(app, &id, document_key(&parts.headers)?).await?;
-        if !parts.method.is_safe() && access.grant.role >= Role::Comment {
-            app.limiter.admit_write(Origin::from_request_parts(parts, app).await?)?;
-        }
+        let PathId(id) = PathId::from_request_parts(parts, app).await?;
+        let access = Access::check(app, &id, Caller::from_request_parts(parts, app).await?).await?;
+        admit_write(parts, app, access.role).await?;
         Ok(access)
-    }
-}
-
-/// A request that may create a document.
-pub struct Creator(pub Origin);
-
-impl FromRequestParts<Arc<App>> for Creator {
-    type Rejection = Failure;
-
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Creator, Failure> {
-        // Any page can make a browser post a form. For a key or another method, the browser asks first.
-        if parts.method == Method::POST && bearer(&parts.headers).is_none() && is_cross_site(&parts.headers) {
-            let message = "A page of another site cannot create documents here.";
-            return Err(Failure::new(StatusCode::FORBIDDEN, "cross_site", message));
-        }
-        let origin = Origin::from_request_parts(parts, app).await?;
-        app.limiter.admit_creation(origin)?;
-        let offered = Fingerprint::of(bearer(&parts.headers).unwrap_or_default());
-        if app.create_token.as_ref().is_some_and(|token| !token.matches(&offered)) {
-            let message = "This server creates documents only with its token. Ask the operator for it, and \
-                           send it in the header `Authorization: Bearer TOKEN`.";
-            return Err(Failure::new(StatusCode::UNAUTHORIZED, "no_token", message));
-        }
-        Ok(Creator(origin))
     }
 }

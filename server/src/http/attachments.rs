@@ -85,8 +85,8 @@ async fn receive(
     if body.read_into(&mut spool, longest).await? == Arrival::PastTheLimit {
         return Err(Failure::attachment_too_large(app.limiter.limits.max_attachment_size));
     }
-    // The key may have been replaced while the body arrived.
-    let access = Access::check(app, &access.record.id, &access.key).await?;
+    let access = access.again(app).await?;
+    access.require(Role::Edit)?;
     access.meet_conditions(app, headers).await?;
 
     // A task of its own, so that a caller who leaves does not stop it halfway.

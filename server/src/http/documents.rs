@@ -9,7 +9,8 @@ use serde::Serialize;
 use treedoc::Epoch;
 use treedoc::sync::{Ledger, Version};
 
-use super::access::{Access, Creator, DocumentId};
+use super::access::{Access, PathId};
+use super::caller::Creator;
 use super::{App, Shared, input};
 use crate::clock::unix_time;
 use crate::document::{Conditions, first_entries};
@@ -57,7 +58,7 @@ impl Status {
             title: replica.property("title").map(str::to_owned),
             language: replica.property("language").map(str::to_owned),
             keeps_breaks: replica.property("breaks") == Some("true"),
-            role: access.grant.role,
+            role: access.role,
             created: access.record.created,
             guessed_charset: None,
         }
@@ -66,7 +67,7 @@ impl Status {
 
 pub async fn create(
     State(app): Shared,
-    Creator(origin): Creator,
+    Creator { origin, caller }: Creator,
     uri: Uri,
     headers: HeaderMap,
     body: Body,
@@ -78,7 +79,7 @@ pub async fn create(
     let answer = salt.clone();
     let (receipt, entries) = blocking(move || {
         let receipt = key.map(|key| Receipt { answer, ..key.receipt("create", &text) });
-        (receipt, first_entries(text, limit, time))
+        (receipt, first_entries(text, &[], limit, time).map(|(entries, _)| entries))
     })
     .await;
     let keys_from = |salt: &str| key.map_or_else(Keys::generate, |key| key.keys(salt));
@@ -88,6 +89,7 @@ pub async fn create(
     let id = keys.first_id();
     if earlier.is_none() {
         tracing::info!(id, "created a document");
+        caller.take_ownership(&app, &id).await?;
     }
     let location = [(header::LOCATION, format!("{}/api/docs/{id}", app.base_path))];
     Ok((
@@ -121,16 +123,14 @@ async fn store_once(
 /// Creates the empty document whose keys a browser has made, perhaps offline. Repeating it is harmless.
 pub async fn register(
     State(app): Shared,
-    _: Creator,
-    DocumentId(id): DocumentId,
+    Creator { caller, .. }: Creator,
+    PathId(id): PathId,
     headers: HeaderMap,
     body: Body,
 ) -> Result<StatusCode, Failure> {
     let keys: Keys = input::json(&headers, body).await?;
     if !keys.are_usable() || keys.first_id() != id {
-        return Err(Failure::invalid(
-            "Send different keys of 32 hexadecimal digits, to the id that follows from the owner key.",
-        ));
+        return Err(Failure::unusable_keys());
     }
     let (store, conditions) = (&app.documents.store, input::conditions(&headers));
     if conditions.if_match.is_some() && store.record(&id).await == Err(StoreError::Missing) {
@@ -144,11 +144,15 @@ pub async fn register(
     match store.create(&id, &Keyring::new(&keys), Vec::new(), unix_time(), None).await {
         Ok(()) => {
             tracing::info!(id, "created a document");
+            caller.take_ownership(&app, &id).await?;
             Ok(StatusCode::CREATED)
         }
         Err(StoreError::Conflict) if conditions.are_absent() => Ok(StatusCode::NO_CONTENT),
         Err(StoreError::Conflict) => {
-            Access::check(&app, &id, &keys.owner_key).await?.meet_conditions(&app, &headers).await?;
+            Access::check(&app, &id, caller.with_key(&keys.owner_key))
+                .await?
+                .meet_conditions(&app, &headers)
+                .await?;
             Ok(StatusCode::NO_CONTENT)
         }
         Err(error) => Err(error.into()),

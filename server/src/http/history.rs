@@ -26,6 +26,9 @@ struct Listing {
     pruned: bool,
     revisions: Vec<Summary>,
     people: BTreeMap<Author, Person>,
+    /// The authors whose names the server vouches for.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    vouched: Vec<Author>,
 }
 
 #[derive(Serialize)]
@@ -80,13 +83,24 @@ pub async fn list(State(app): Shared, access: Access) -> Result<Response, Failur
                 break;
             }
         }
-        let authors: BTreeSet<Author> =
-            revisions.iter().flat_map(|summary| summary.authors.iter().copied()).collect();
-        let people =
-            authors.into_iter().filter_map(|author| Some((author, Person::of(author, current)?))).collect();
-        Ok(Json(Listing { pruned, revisions, people }).into_response())
+        let stated = |author| Some((author, Person::of(author, current)?));
+        let people = authors_of(&revisions).into_iter().filter_map(stated).collect();
+        Ok(Listing { pruned, revisions, people, vouched: Vec::new() })
     };
-    Ok(app.documents.store.with_log(&access.record.id, list).await?)
+    let mut listing = app.documents.store.with_log(&access.record.id, list).await?;
+    // Any editor can set what a document says of its authors.
+    listing.people.values_mut().for_each(|person| person.name.retain(|c| c != Person::VOUCHED));
+    for author in authors_of(&listing.revisions).into_iter().filter(|_| app.sign_in.is_some()) {
+        if let Some(name) = app.documents.store.name_of_author(author).await? {
+            listing.people.entry(author).or_default().name = name;
+            listing.vouched.push(author);
+        }
+    }
+    Ok(Json(listing).into_response())
+}
+
+fn authors_of(revisions: &[Summary]) -> BTreeSet<Author> {
+    revisions.iter().flat_map(|summary| summary.authors.iter().copied()).collect()
 }
 
 #[derive(Serialize)]
@@ -148,6 +162,7 @@ pub async fn prune(
         // The open epoch holds deleted text too.
         document.flatten().await?;
     }
+    app.folders.index_now(&access.record.id).await?;
     let _turn = REPLAYS.acquire().await;
     let first_kept = app.documents.store.prune(&access.record.id, until.unwrap_or(u64::MAX)).await?;
     app.documents.quota.notice_erasure().await;

@@ -3,13 +3,14 @@
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
-use axum::http::HeaderMap;
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 
-use super::access::{Access, DocumentId, document_key};
+use super::access::{Access, PathId, Way};
+use super::caller::Caller;
 use super::documents::Links;
-use super::{Shared, input};
+use super::{App, Shared, input};
 use crate::failure::Failure;
 use crate::keys::{Grant, Keyring, Keys, Role, random_key};
 use crate::limits::Origin;
@@ -18,21 +19,27 @@ use crate::store::Receipt;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct KeyReplacement {
+pub struct KeyReplacement {
     replace: Option<Vec<Role>>,
 }
 
-/// The keys of an owner's `access`, with those of `roles` taken from `fresh`.
-fn keys_after(access: &Access, roles: &[Role], fresh: Keys) -> Keys {
-    let pick = |role, current: Option<&String>, fresh: String| match current {
-        Some(current) if !roles.contains(&role) => current.clone(),
+impl KeyReplacement {
+    pub fn roles(self) -> Vec<Role> {
+        self.replace.unwrap_or(vec![Role::Edit, Role::View])
+    }
+}
+
+/// The keys of an owner, with those of `roles` taken from `fresh`.
+fn keys_after(owner_key: &str, grant: &Grant, roles: &[Role], fresh: Keys) -> Keys {
+    let pick = |role, current: Option<&str>, fresh: String| match current {
+        Some(current) if !roles.contains(&role) => current.to_owned(),
         _ => fresh,
     };
     Keys {
-        owner_key: pick(Role::Owner, Some(&access.key), fresh.owner_key),
-        edit_key: pick(Role::Edit, access.grant.edit_key.as_ref(), fresh.edit_key),
-        comment_key: pick(Role::Comment, access.grant.comment_key.as_ref(), fresh.comment_key),
-        view_key: pick(Role::View, Some(&access.grant.view_key), fresh.view_key),
+        owner_key: pick(Role::Owner, Some(owner_key), fresh.owner_key),
+        edit_key: pick(Role::Edit, grant.edit_key.as_deref(), fresh.edit_key),
+        comment_key: pick(Role::Comment, grant.comment_key.as_deref(), fresh.comment_key),
+        view_key: pick(Role::View, Some(&grant.view_key), fresh.view_key),
     }
 }
 
@@ -40,13 +47,19 @@ fn keys_after(access: &Access, roles: &[Role], fresh: Keys) -> Keys {
 ///
 /// A former editor knows the comment key, and would learn a new view key through it. So whoever replaces
 /// the edit key and then the view key shuts them out, even with a program that knows of no comment key.
-fn replaced(access: &Access, roles: &[Role], fresh: Keys) -> (Keys, Keyring) {
-    let is_exposed = roles.contains(&Role::Edit) || access.record.keyring.is_comment_key_exposed();
+pub fn replaced(
+    held: &Keyring,
+    owner_key: &str,
+    grant: &Grant,
+    roles: &[Role],
+    fresh: Keys,
+) -> (Keys, Keyring) {
+    let is_exposed = roles.contains(&Role::Edit) || held.is_comment_key_exposed();
     let mut roles = roles.to_vec();
     if is_exposed && roles.contains(&Role::View) {
         roles.push(Role::Comment);
     }
-    let keys = keys_after(access, &roles, fresh);
+    let keys = keys_after(owner_key, grant, &roles, fresh);
     let mut keyring = Keyring::new(&keys);
     if is_exposed && !roles.contains(&Role::Comment) {
         keyring.expose_comment_key();
@@ -64,25 +77,33 @@ pub struct HeldKeys {
     view_key: String,
 }
 
+impl From<Grant> for HeldKeys {
+    fn from(Grant { role, edit_key, comment_key, view_key }: Grant) -> HeldKeys {
+        HeldKeys { role, edit_key, comment_key, view_key }
+    }
+}
+
 /// The caller's key, unless it is the owner's, and the lesser ones.
 pub async fn list(State(app): Shared, access: Access) -> Result<Json<HeldKeys>, Failure> {
+    let grant = access.require_key(Role::View)?;
     access.complete_keys(&app).await?;
-    let Grant { role, edit_key, comment_key, view_key } = access.grant;
-    Ok(Json(HeldKeys { role, edit_key, comment_key, view_key }))
+    Ok(Json(grant.clone().into()))
 }
 
 pub async fn replace(
     State(app): Shared,
-    DocumentId(id): DocumentId,
+    PathId(id): PathId,
+    caller: Caller,
     origin: Origin,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Failure> {
-    let offered = document_key(&headers)?;
+    caller.grantee(&app, "document")?;
+    let offered = caller.key();
     app.limiter.admit_write(origin)?;
     let key = IdempotencyKey::of(&headers, &format!("keys {id} {offered}"))?;
     let replacement = input::json::<KeyReplacement>(&headers, body).await;
-    let roles = replacement.map(|body| body.replace.unwrap_or(vec![Role::Edit, Role::View]));
+    let roles = replacement.map(KeyReplacement::roles);
     let receipt = key.zip(roles.as_ref().ok()).map(|(key, roles)| key.receipt("keys", &format!("{roles:?}")));
     let answer = |id, keys, repeated| {
         (repeat_header(repeated), Json(Links { id, keys, guessed_charset: None })).into_response()
@@ -92,13 +113,17 @@ pub async fn replace(
     if let Some((key, salt)) = key.zip(earlier_answer(&app.documents.store, receipt.as_ref()).await?) {
         let fresh = key.keys(&salt);
         let owner_key = if roles?.contains(&Role::Owner) { &fresh.owner_key } else { offered };
-        let access = Access::check(&app, &id, owner_key).await?;
+        let access = Access::check(&app, &id, caller.clone().with_key(owner_key)).await?;
         access.complete_keys(&app).await?;
-        return Ok(answer(id, keys_after(&access, &[], fresh), true));
+        return Ok(answer(
+            id,
+            keys_after(access.caller.key(), access.require_key(Role::Owner)?, &[], fresh),
+            true,
+        ));
     }
 
-    let access = Access::check(&app, &id, offered).await?;
-    access.require(Role::Owner)?;
+    let access = Access::check(&app, &id, caller.clone()).await?;
+    let grant = access.require_key(Role::Owner)?;
     access.meet_conditions(&app, &headers).await?;
     let (roles, salt) = (roles?, random_key());
     if roles.contains(&Role::Owner) && key.is_some_and(|key| key.is_short) {
@@ -113,10 +138,43 @@ pub async fn replace(
             no_room
         })?;
     }
-    let (keys, keyring) = replaced(&access, &roles, key.map_or_else(Keys::generate, |key| key.keys(&salt)));
+    let fresh = key.map_or_else(Keys::generate, |key| key.keys(&salt));
+    let (keys, keyring) = replaced(&access.record.keyring, access.caller.key(), grant, &roles, fresh);
     let receipt = receipt.map(|receipt| Receipt { answer: salt, ..receipt });
     app.documents.store.replace_keys(&access.record, &keyring, receipt.as_ref()).await?;
     app.documents.changed(&id).await;
     tracing::info!(id, ?roles, "replaced keys");
     Ok(answer(id, keys, false))
+}
+
+/// New keys for an owner who holds none of the document's own: by a grant, or as the owner of the folder in
+/// which it was created.
+pub async fn make_links(State(app): Shared, access: Access) -> Result<Json<Links>, Failure> {
+    access.require(Role::Owner)?;
+    let maker = match (&access.way, access.caller.grantee(&app, "document")?) {
+        (Way::Key(_), _) => return Err(holds_keys()),
+        (Way::Folder(enclosure), _) if !enclosure.is_native => {
+            return Err(Failure::needs_own_key("document"));
+        }
+        (Way::Folder(enclosure), None) => &enclosure.folder,
+        (_, person) => &person.expect("only a person has a grant").id,
+    };
+    links_from(&app, &access.record.id, maker).await
+}
+
+pub fn holds_keys() -> Failure {
+    Failure::new(
+        StatusCode::CONFLICT,
+        "conflict",
+        "You hold its owner key. Replace the keys with POST …/keys.",
+    )
+}
+
+pub async fn links_from(app: &App, id: &str, maker: &str) -> Result<Json<Links>, Failure> {
+    let keys = Keys::generate();
+    app.documents.store.make_links(id, &Keyring::new(&keys), maker).await?;
+    app.documents.changed(id).await;
+    app.enforce_withdrawals().await;
+    tracing::info!(id, "made links");
+    Ok(Json(Links { id: id.into(), keys, guessed_charset: None }))
 }

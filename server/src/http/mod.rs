@@ -2,13 +2,19 @@
 
 mod access;
 mod attachments;
+mod caller;
+mod cookies;
 mod documents;
 mod error_page;
 mod file_body;
+mod folders;
+mod guests;
 mod history;
 mod input;
 mod keys;
 mod pages;
+mod peer;
+mod people;
 mod range;
 mod reviewing;
 mod socket;
@@ -21,7 +27,7 @@ use axum::Router;
 use axum::extract::State;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
-use axum::routing::{MethodRouter, get, post, put};
+use axum::routing::{MethodRouter, delete, get, patch, post, put};
 use ipnet::IpNet;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::set_header::SetResponseHeaderLayer;
@@ -30,13 +36,21 @@ use treedoc::review::Change;
 use crate::attachment::Uploads;
 use crate::document::Documents;
 use crate::failure::Failure;
+use crate::folder::Folders;
 use crate::keys::Fingerprint;
 use crate::limits::Limiter;
+use crate::sign_in::{Requirement, SignIn};
+pub use guests::Guests;
+pub use people::library::Titles;
 
 const OPENAPI: &str = include_str!("../../../docs/openapi.json");
 
 pub struct App {
     pub documents: Arc<Documents>,
+    pub folders: Folders,
+    pub guests: Guests,
+    pub sign_in: Option<Arc<SignIn>>,
+    pub titles: Titles,
     pub uploads: Uploads,
     pub limiter: Limiter,
     pub create_token: Option<Fingerprint>,
@@ -46,10 +60,23 @@ pub struct App {
     pub base_path: String,
 }
 
+impl App {
+    fn sign_in(&self) -> Result<&Arc<SignIn>, Failure> {
+        let message = "Nobody signs in on this server. Its operator can set --oidc-issuer.";
+        self.sign_in.as_ref().ok_or_else(|| Failure::new(StatusCode::NOT_FOUND, "no_sign_in", message))
+    }
+
+    pub fn requires(&self, requirement: Requirement) -> bool {
+        self.sign_in.as_ref().is_some_and(|sign_in| sign_in.requires(requirement))
+    }
+}
+
 type Shared = State<Arc<App>>;
 
 /// The routes that the OpenAPI file describes.
 fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
+    use folders::{contents, moving};
+    use people::{library, session, sharing, tokens};
     use threads::{read, write};
     let settle = |change: Change| {
         post(move |app, access, ids, uri, headers| write::settle(change, app, access, ids, uri, headers))
@@ -80,6 +107,37 @@ fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/api/docs/{id}/criticmarkup", get(read::as_critic_markup)),
         ("/api/docs/{id}/activity", get(read::activity)),
         ("/api/docs/{id}/socket", get(socket::upgrade)),
+        ("/api/docs/{id}/links", post(keys::make_links)),
+        ("/api/docs/{id}/folder", get(moving::locate).put(moving::move_in).delete(moving::move_out)),
+        ("/api/folders", post(folders::create)),
+        (
+            "/api/folders/{id}",
+            get(folders::status).put(folders::register).patch(folders::rename).delete(folders::delete),
+        ),
+        ("/api/folders/{id}/keys", get(folders::list_keys).post(folders::replace_keys)),
+        ("/api/folders/{id}/docs", get(contents::list).post(contents::create)),
+        ("/api/folders/{id}/docs/{doc}", patch(contents::place).delete(contents::trash)),
+        (
+            "/api/folders/{id}/subfolders",
+            get(contents::list_subfolders)
+                .post(contents::add_subfolder)
+                .patch(contents::move_subfolder)
+                .delete(contents::trash_subfolder),
+        ),
+        ("/api/folders/{id}/trash", get(contents::list_trash).delete(contents::empty_trash)),
+        ("/api/folders/{id}/search", get(contents::search)),
+        ("/api/folders/{id}/socket", get(folders::socket::upgrade)),
+        ("/api/folders/{id}/links", post(folders::make_links)),
+        ("/api/folders/{id}/people", get(sharing::list).put(sharing::share).delete(sharing::unshare)),
+        ("/api/docs/{id}/people", get(sharing::list).put(sharing::share).delete(sharing::unshare)),
+        ("/api/me", get(people::profile)),
+        ("/api/me/library", get(library::list)),
+        ("/api/me/library/{id}", put(library::adopt).delete(library::forget)),
+        ("/api/me/tokens", get(tokens::list).post(tokens::make)),
+        ("/api/me/tokens/{id}", delete(tokens::revoke)),
+        ("/auth/sign-in", get(session::begin)),
+        ("/auth/callback", get(session::finish)),
+        ("/auth/sign-out", post(session::end)),
         ("/api/openapi.json", get(async || ([(header::CONTENT_TYPE, "application/json")], OPENAPI))),
         ("/healthz", get(health)),
         ("/metrics", get(metrics)),

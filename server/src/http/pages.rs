@@ -10,6 +10,7 @@ use axum::routing::{MethodRouter, get};
 use super::{App, Shared, input};
 use crate::failure::Failure;
 use crate::keys::random_key;
+use crate::sign_in::Requirement;
 
 struct Asset {
     path: &'static str,
@@ -40,6 +41,7 @@ pub fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/", get(shell)),
         // The page makes sense of a mangled link, whatever follows the id.
         ("/d/{*link}", get(shell)),
+        ("/f/{*link}", get(shell)),
         ("/service-worker.js", fixed("service-worker.js")),
         ("/manifest.webmanifest", fixed("manifest.webmanifest")),
         ("/icon.svg", fixed("icon.svg")),
@@ -56,11 +58,18 @@ async fn shell(State(app): Shared) -> impl IntoResponse {
          img-src 'self' data: blob:{remote_images}; font-src 'self'; frame-src 'self'; connect-src 'self'; \
          worker-src 'self'; manifest-src 'self'; base-uri 'self'; form-action 'none'; frame-ancestors 'none'"
     );
+    let sign_in = match &app.sign_in {
+        None => "",
+        Some(sign_in) if sign_in.requires(Requirement::All) => "all",
+        Some(sign_in) if sign_in.requires(Requirement::Create) => "create",
+        Some(_) => "optional",
+    };
     let page = SHELL
         .replace("{{base}}", &app.base_path)
         .replace("{{nonce}}", &nonce)
         .replace("{{limit}}", &app.limiter.limits.max_document_size.to_string())
         .replace("{{attachment_limit}}", &app.limiter.limits.max_attachment_size.to_string())
+        .replace("{{sign_in}}", sign_in)
         .replace("{{remote_images}}", &app.allow_remote_images.to_string());
     ([(header::CONTENT_SECURITY_POLICY, policy), (header::CACHE_CONTROL, "no-cache".into())], Html(page))
 }

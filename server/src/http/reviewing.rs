@@ -6,10 +6,11 @@ use std::sync::Arc;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use treedoc::review::{Actor, Board, Receipt, Right, Submission, Threads};
-use treedoc::sync::{Frame, Hello};
+use treedoc::sync::{Author, Frame};
 
 use crate::document::{Acts, Document, Documents};
 use crate::failure::Failure;
+use crate::keys::Claim;
 use crate::websocket::Encoded;
 
 pub struct Reviewing {
@@ -58,15 +59,16 @@ impl Reviewing {
     pub fn submit(
         &mut self,
         submission: Submission,
-        hello: &Hello,
+        claim: Claim,
+        author: Author,
         (documents, document, id): (Arc<Documents>, Document, String),
     ) -> Result<(), Failure> {
         if self.under_way.is_some() {
             return Err(Failure::unavailable("Wait for the receipt of one submission before the next."));
         }
         let actor = Actor::new(&submission.secret, &submission.person, self.right);
-        let mut acts = Acts::new(&hello.key, actor, submission.actions);
-        acts.author = hello.author;
+        let mut acts = Acts::new(claim, actor, submission.actions);
+        acts.author = author;
         acts.sender = Some(submission.sender);
         acts.has_room = documents.quota.admit_text(acts.growth()).is_ok();
         self.under_way = Some(documents.tasks.clone().spawn(async move {

@@ -75,8 +75,7 @@ async fn write(
         }
         None => None,
     };
-    // The key may have been replaced while the body arrived.
-    let access = Access::check(app, &access.record.id, &access.key).await?;
+    let access = access.again(app).await?;
     let change = TextChange { text: upload.text, append, conditions: input::conditions(headers), receipt };
     let Changed { ledger, etag, repeated } = access.open(app, Role::Edit).await?.change(change).await?;
     let mut status = Status::new(&access, &ledger);

@@ -1,10 +1,20 @@
 //! The operator's commands. A running server notices what they change within a second.
 
+/// Like `println!`, but a closed pipe is no reason to panic.
+macro_rules! say {
+    ($($argument:tt)*) => { {
+        use std::io::Write;
+        drop(writeln!(std::io::stdout(), $($argument)*))
+    }};
+}
+
+mod export;
+mod folders;
 mod omissions;
+mod people;
 mod progress;
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{Write, stdout};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
@@ -15,13 +25,11 @@ use treedoc::sync::Ledger;
 
 use crate::cli::Location;
 use crate::keys::{Keyring, Keys};
-use crate::store::{Attachment, LeftOut, Record, Setup, Store, StoreError, Tenancy};
+use crate::store::{LeftOut, Record, Setup, Store, StoreError, Tenancy};
+pub use export::export;
+pub use folders::list as list_folders;
 use omissions::Omissions;
-
-/// Like `println!`, but a closed pipe is no reason to panic.
-macro_rules! say {
-    ($($argument:tt)*) => { drop(writeln!(stdout(), $($argument)*)) };
-}
+pub use people::run as people;
 
 /// Runs `work` on every document, and goes on past those that fail. Returns how many there were.
 async fn each_document(
@@ -48,8 +56,21 @@ async fn each_document(
     Ok(done)
 }
 
-fn documents(count: usize) -> String {
-    format!("{count} document{}", if count == 1 { "" } else { "s" })
+fn count(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+fn documents(number: usize) -> String {
+    count(number, "document")
+}
+
+fn time(seconds: u64) -> humantime::Rfc3339Timestamp {
+    humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(seconds))
+}
+
+/// A title or a name is anybody's text, and must not steer the terminal.
+fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
 }
 
 async fn current(store: &Store, id: &str) -> Result<(Record, Ledger)> {
@@ -68,6 +89,7 @@ pub async fn backup(location: &Location, file: &Path) -> Result<()> {
     let omissions = Omissions::new(&bar);
     let copy = async {
         let target = Store::backup_file(&partial, Setup::Migrate)?;
+        folders::copy_shared(&store, &target, false).await?;
         let count = each_document(&store, bar, async |id| {
             omissions.report(id, store.copy_to(&target, id, false).await?);
             Ok(())
@@ -98,7 +120,9 @@ pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<
             "{} of the backup exist here already; add --replace to overwrite",
             documents(taken)
         );
+        folders::refuse_taken(&backup, &target).await?;
     }
+    folders::copy_shared(&backup, &target, replace).await?;
     let bar = progress::bar(&target);
     let omissions = Omissions::new(&bar);
     let count = each_document(&backup, bar, async |id| {
@@ -106,13 +130,16 @@ pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<
         omissions.report(id, backup.copy_to(&target, id, replace).await?);
         Ok(())
     });
-    say!("Restored {}.", documents(count.await?));
+    let count = count.await;
+    folders::mend(&backup, &target).await?;
+    say!("Restored {}.", documents(count?));
     omissions.fail_if_any()
 }
 
 pub async fn migrate(folder: &Path, url: &str) -> Result<()> {
     let source = Store::stopped_folder(folder)?;
     let target = Store::postgres(url, Tenancy::Sole).await?;
+    folders::copy_shared(&source, &target, false).await?;
     let bar = progress::bar(&target);
     let omissions = Omissions::new(&bar);
     let count = each_document(&source, bar, async |id| {
@@ -149,6 +176,7 @@ async fn earlier_copy(source: &Store, target: &Store, id: &str) -> Result<LeftOu
 
 pub async fn verify(location: &Location) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
+    folders::catalogues(&store).await?;
     let count = each_document(&store, progress::bar(&store), async |id| Ok(store.verify(id).await?)).await?;
     say!("Verified {}.", documents(count));
     Ok(())
@@ -158,67 +186,41 @@ pub async fn list(location: &Location) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
     let listing = each_document(&store, ProgressBar::hidden(), async |id| {
         let (record, ledger) = current(&store, id).await?;
-        let modified = humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(record.modified));
-        // A title is anybody's text, and must not steer the terminal.
-        let title = ledger.replica().property("title").unwrap_or_default().replace(char::is_control, " ");
+        let (modified, title) =
+            (time(record.modified), printable(ledger.replica().property("title").unwrap_or_default()));
         say!("{id}\t{modified}\t{}\t{title}", ledger.replica().text().len());
         Ok(())
     });
     listing.await.map(drop)
 }
 
-pub async fn export(location: &Location, folder: &Path) -> Result<()> {
-    let store = Store::open(location, Tenancy::Shared).await?;
-    fs::create_dir_all(folder).with_context(|| format!("cannot create {}", folder.display()))?;
-    let count = each_document(&store, progress::bar(&store), async |id| {
-        let (_, ledger) = current(&store, id).await?;
-        let replica = ledger.replica();
-        let title = replica.property("title").unwrap_or_default();
-        let words = title.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-        let prefix: String = words.flat_map(|word| word.chars().chain(['-'])).take(48).collect();
-        let extension =
-            if replica.property("language").is_none_or(|name| name == "Markdown") { "md" } else { "txt" };
-        fs::write(folder.join(format!("{prefix}{id}.{extension}")), replica.text().to_string())?;
-        for file in store.attachments(id).await? {
-            export_attachment(&store, &file, folder).await?;
-        }
-        Ok(())
-    });
-    say!("Exported {} to {}.", documents(count.await?), folder.display());
-    Ok(())
-}
-
-/// Names follow from the bytes, so all documents can share one folder of attachments.
-async fn export_attachment(store: &Store, file: &Attachment, folder: &Path) -> Result<()> {
-    let path = folder.join(file.name.path());
-    fs::create_dir_all(path.parent().context("the file has no folder")?)?;
-    // Only a whole and sound file gets the name.
-    let mut partial = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-    match store.read_checked(file, |bytes| anyhow::Ok(partial.write_all(bytes)?)).await {
-        Ok(()) => drop(partial.persist(path)?),
-        // It was erased while the command ran.
-        Err(error) if error.downcast_ref() == Some(&StoreError::Erased) => {}
-        Err(error) => return Err(error),
-    }
-    Ok(())
-}
-
 pub async fn delete(location: &Location, id: &str) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
-    store.delete(id).await.with_context(|| format!("cannot delete {id}"))?;
+    let deleted = match store.folder_record(id).await {
+        Ok(_) => folders::delete(&store, id).await,
+        Err(_) => store.delete(id).await.map_err(Into::into),
+    };
+    deleted.with_context(|| format!("cannot delete {id}"))?;
     say!("Deleted {id}.");
     Ok(())
 }
 
 pub async fn new_keys(location: &Location, id: &str) -> Result<()> {
     let (store, keys) = (Store::open(location, Tenancy::Shared).await?, Keys::generate());
-    let replace = async { store.replace_keys(&store.record(id).await?, &Keyring::new(&keys), None).await };
+    let (folder, keyring) = (store.folder_record(id).await.ok(), Keyring::new(&keys));
+    let replace = async {
+        match &folder {
+            Some(folder) => store.replace_folder_keys(folder, &keyring).await,
+            None => store.replace_keys(&store.record(id).await?, &keyring, None).await,
+        }
+    };
+    let kind = if folder.is_some() { "f" } else { "d" };
     replace.await.with_context(|| format!("cannot replace the keys of {id}"))?;
     let Keys { owner_key, edit_key, view_key, comment_key } = keys;
     for (role, key) in
         [("owner", owner_key), ("edit", edit_key), ("view", view_key), ("comment", comment_key)]
     {
-        say!("{role}\t/d/{id}#{key}");
+        say!("{role}\t/{kind}/{id}#{key}");
     }
     Ok(())
 }

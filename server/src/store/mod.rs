@@ -1,16 +1,20 @@
-//! The durable logs, threads and attachments. All SQL is here, and runs on both databases.
+//! The durable logs, threads, attachments, folders and people. All SQL is here, and runs on both databases.
 //!
 //! A log is stored as compressed `blocks` of closed epochs, followed by raw `entries`. Sparse
 //! `checkpoints` shorten the replay. Where history is pruned, a checkpoint stands at its start.
 
+mod access;
 mod attachments;
 mod block;
 mod chunks;
 mod compression;
 mod discarding;
+mod folders;
+mod grants;
 mod log;
 mod membership;
 mod mentions;
+mod people;
 mod postgres;
 mod reading;
 mod receipts;
@@ -21,8 +25,10 @@ mod sql;
 mod sqlite;
 #[cfg(test)]
 mod tests;
+mod texts;
 mod threads;
 mod transfer;
+mod transfer_shared;
 mod usage;
 
 use std::fs::{DirBuilder, File, TryLockError};
@@ -38,7 +44,10 @@ use crate::clock::unix_time;
 use crate::keys::Keyring;
 pub use attachments::{Attachment, Room};
 pub use chunks::CHUNK_BYTES;
+pub use folders::{Enclosure, FolderNews, FolderRecord, Placement, Step};
+pub use grants::{Held, Holding, Share};
 pub use log::Log;
+pub use people::{NEVER, Person, Session};
 pub use postgres::Endpoint;
 pub use reading::Reading;
 pub use receipts::Receipt;
@@ -47,6 +56,7 @@ pub use schema::Setup;
 pub use sql::StoreError;
 use sql::{Database, Result, Row, Statement, Traffic, Value};
 use sqlite::{Journal, Sqlite};
+pub use texts::{Stale, Text};
 pub use transfer::LeftOut;
 pub use usage::{ROW_BYTES, Usage};
 
@@ -84,10 +94,9 @@ impl Record {
     }
 
     fn from_row(row: &Row) -> Result<Record> {
-        let unreadable = |_| StoreError::Damaged("the keys cannot be read".into());
         Ok(Record {
             id: row.text(0)?.to_owned(),
-            keyring: serde_json::from_str(row.text(1)?).map_err(unreadable)?,
+            keyring: row.keyring(1)?,
             head: Version(row.number(2)?),
             digest: row.number(3)?,
             created: row.number(4)?,
@@ -105,6 +114,40 @@ impl Record {
 impl From<&Keyring> for Value {
     fn from(keyring: &Keyring) -> Value {
         Value::Text(serde_json::to_string(keyring).expect("a keyring holds only strings"))
+    }
+}
+
+impl Row {
+    fn keyring(&self, column: usize) -> Result<Keyring> {
+        serde_json::from_str(self.text(column)?)
+            .map_err(|_| StoreError::Damaged("the keys cannot be read".into()))
+    }
+}
+
+/// A document that is about to be stored.
+#[derive(Clone)]
+pub struct NewDocument {
+    pub id: String,
+    pub keyring: Keyring,
+    /// What its log starts with.
+    pub entries: Vec<Vec<u8>>,
+    pub time: u64,
+    pub receipt: Option<Receipt>,
+}
+
+impl NewDocument {
+    fn plan(self) -> Result<Vec<Statement>> {
+        let NewDocument { id, keyring, entries, time, receipt } = self;
+        let id = id.as_str();
+        let head = entries.iter().try_fold(Position::default(), |position, entry| position.after(entry))?;
+        let numbers = [head.version.0, head.digest, time, time, 0, time].map(Value::from);
+        let row = [&[id.into(), (&keyring).into()][..], &numbers].concat();
+        let entries = (0u64..)
+            .zip(entries)
+            .map(|(version, entry)| Statement::new(INSERT_ENTRY, [id.into(), version.into(), entry.into()]));
+        let mut plan = [Statement::new(INSERT_DOC, row).required()].into_iter().chain(entries).collect();
+        receipts::sign(&mut plan, id, receipt.as_ref(), time);
+        Ok(plan)
     }
 }
 
@@ -208,15 +251,8 @@ impl Store {
         time: u64,
         receipt: Option<&Receipt>,
     ) -> Result<()> {
-        let head = entries.iter().try_fold(Position::default(), |position, entry| position.after(entry))?;
-        let numbers = [head.version.0, head.digest, time, time, 0, time].map(Value::from);
-        let row = [&[id.into(), keyring.into()][..], &numbers].concat();
-        let entries = (0u64..)
-            .zip(entries)
-            .map(|(version, entry)| Statement::new(INSERT_ENTRY, [id.into(), version.into(), entry.into()]));
-        let mut plan = [Statement::new(INSERT_DOC, row).required()].into_iter().chain(entries).collect();
-        receipts::sign(&mut plan, id, receipt, time);
-        self.database.write(plan).await
+        let (id, keyring, receipt) = (id.into(), keyring.clone(), receipt.cloned());
+        self.database.write(NewDocument { id, keyring, entries, time, receipt }.plan()?).await
     }
 
     pub async fn record(&self, id: &str) -> Result<Record> {
@@ -228,12 +264,17 @@ impl Store {
     pub async fn records(&self, ids: &[String]) -> Result<Vec<Record>> {
         static SQL: LazyLock<String> =
             LazyLock::new(|| format!("{SELECT_DOCS} WHERE id IN ({})", id_slots()));
-        let mut records = Vec::new();
+        Ok(self.rows_by_ids(&SQL, ids).await?.iter().flat_map(Record::from_row).collect())
+    }
+
+    /// The rows of a query with [`id_slots`], for any number of ids.
+    async fn rows_by_ids(&self, sql: &'static str, ids: &[String]) -> Result<Vec<Row>> {
+        let mut found = Vec::new();
         for ids in ids.chunks(IDS_PER_QUERY) {
-            let [rows] = self.read([Statement::new(&SQL, padded(ids))]).await?;
-            records.extend(rows.iter().flat_map(Record::from_row));
+            let [rows] = self.read([Statement::new(sql, padded(ids))]).await?;
+            found.extend(rows);
         }
-        Ok(records)
+        Ok(found)
     }
 
     pub async fn ids(&self) -> Result<Vec<String>> {
@@ -311,7 +352,8 @@ impl Store {
     }
 
     async fn delete_by(&self, id: &str, deletion: Statement) -> Result<()> {
-        let mut plan = self.discard_files_of(id);
+        let mut plan = self.note_removal_of(id);
+        plan.extend(self.discard_files_of(id));
         plan.push(deletion.required().erasing());
         self.database.write(plan).await?;
         self.erase_discarded().await;

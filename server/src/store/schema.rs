@@ -97,6 +97,90 @@ const MIGRATIONS: &[&str] = &[
         PRIMARY KEY (doc, sender)
     );
 ",
+    "
+    CREATE TABLE folders (
+        id TEXT PRIMARY KEY,
+        keyring TEXT NOT NULL,
+        name TEXT NOT NULL,
+        created BIGINT NOT NULL,
+        -- Counts its changes, and names the last one that took a document or a subfolder out.
+        revision BIGINT NOT NULL,
+        removed BIGINT NOT NULL
+    );
+    CREATE TABLE subfolders (
+        folder TEXT NOT NULL REFERENCES folders ON DELETE CASCADE,
+        path TEXT NOT NULL,
+        revision BIGINT NOT NULL,
+        PRIMARY KEY (folder, path)
+    );
+    CREATE INDEX subfolders_by_revision ON subfolders (folder, revision);
+    CREATE TABLE placements (
+        doc TEXT PRIMARY KEY REFERENCES docs ON DELETE CASCADE,
+        folder TEXT NOT NULL REFERENCES folders ON DELETE CASCADE,
+        path TEXT NOT NULL,
+        -- 1 if it was created in the folder.
+        is_native BIGINT NOT NULL,
+        -- When it went into the trash, or 0.
+        trashed BIGINT NOT NULL,
+        -- These four are as of its copy in texts.
+        title TEXT NOT NULL,
+        modified BIGINT NOT NULL,
+        head BIGINT NOT NULL,
+        digest BIGINT NOT NULL,
+        revision BIGINT NOT NULL
+    );
+    CREATE INDEX placements_by_revision ON placements (folder, revision);
+    CREATE TABLE texts (doc TEXT PRIMARY KEY REFERENCES placements ON DELETE CASCADE, body BLOB NOT NULL);
+    -- Links that somebody made as an owner, without a key of the target's own. They end with that ownership.
+    CREATE TABLE link_makers (
+        target TEXT PRIMARY KEY,
+        maker TEXT NOT NULL,
+        -- One of these is the target.
+        doc TEXT REFERENCES docs ON DELETE CASCADE,
+        folder TEXT REFERENCES folders ON DELETE CASCADE
+    );
+    CREATE INDEX link_makers_by_doc ON link_makers (doc);
+    -- One row, which counts the changes that may have shut somebody out.
+    CREATE TABLE withdrawals (count BIGINT NOT NULL);
+    INSERT INTO withdrawals VALUES (0);
+    CREATE TABLE people (
+        id TEXT PRIMARY KEY,
+        name TEXT NOT NULL,
+        -- Empty unless the provider has verified it.
+        email TEXT NOT NULL,
+        author BIGINT NOT NULL UNIQUE,
+        last_sign_in BIGINT NOT NULL,
+        removed BIGINT NOT NULL
+    );
+    -- Each grantee that means a person: their id, their address and their groups, as of their last sign-in.
+    CREATE TABLE aliases (
+        person TEXT NOT NULL REFERENCES people,
+        grantee TEXT NOT NULL,
+        PRIMARY KEY (person, grantee)
+    );
+    -- Browsers' sessions, and scripts' tokens, which have a label and never expire.
+    CREATE TABLE sessions (
+        hash TEXT PRIMARY KEY,
+        person TEXT NOT NULL REFERENCES people,
+        id TEXT NOT NULL,
+        label TEXT NOT NULL,
+        created BIGINT NOT NULL,
+        expires BIGINT NOT NULL
+    );
+    CREATE TABLE grants (
+        target TEXT NOT NULL,
+        grantee TEXT NOT NULL,
+        -- Empty, or the hash of the key that the grant stands for.
+        link TEXT NOT NULL,
+        role TEXT NOT NULL,
+        -- One of these is the target.
+        doc TEXT REFERENCES docs ON DELETE CASCADE,
+        folder TEXT REFERENCES folders ON DELETE CASCADE,
+        PRIMARY KEY (target, grantee, link)
+    );
+    CREATE INDEX grants_by_grantee ON grants (grantee);
+    CREATE INDEX grants_by_doc ON grants (doc);
+",
 ];
 
 /// The first format with the table `receipts`.
@@ -105,6 +189,8 @@ pub const WITH_RECEIPTS: i64 = 2;
 pub const WITH_FILES: i64 = 3;
 /// The first format with the tables `reviews`, `threads` and `senders`.
 pub const WITH_THREADS: i64 = 4;
+/// The first format with folders and people.
+pub const WITH_FOLDERS: i64 = 5;
 
 /// What opening a database may do to it.
 #[derive(Clone, Copy, PartialEq)]

@@ -11,6 +11,8 @@ use treedoc::Epoch;
 pub enum StoreError {
     #[error("there is no such document")]
     Missing,
+    #[error("there is no such folder")]
+    NoFolder,
     /// A required statement changed no row, so the transaction changed nothing.
     #[error("another change got in first")]
     Conflict,

@@ -9,6 +9,7 @@ use super::attachments::SELECT_ATTACHMENTS;
 use super::chunks::check_hash;
 use super::receipts::INSERT_RECEIPT;
 use super::sql::{Result, Statement, StoreError};
+use super::transfer_shared::{DOCUMENT_TABLES, insertions};
 use super::{
     Attachment, DELETE_DOC, INSERT_BLOCK, INSERT_CHECKPOINT, INSERT_DOC, INSERT_ENTRY, Record, Store, schema,
 };
@@ -68,6 +69,9 @@ impl Store {
         if self.has_threads() {
             tables.extend(super::threads::TABLES);
         }
+        if self.has_folders() {
+            tables.extend(DOCUMENT_TABLES);
+        }
         let mut queries: Vec<_> = tables.iter().map(|(_, select)| of_doc(select)).collect();
         if self.has_files() {
             queries.push(of_doc(SELECT_ATTACHMENTS));
@@ -80,6 +84,7 @@ impl Store {
 
         let mut plan = Vec::new();
         if replace {
+            plan.extend(target.note_removal_of(id));
             plan.extend(target.discard_files_of(id));
             plan.push(of_doc(DELETE_DOC));
         }
@@ -92,8 +97,9 @@ impl Store {
                 [id.into(), layout.into()],
             ));
         }
-        for ((insert, _), rows) in tables.into_iter().zip(found) {
-            plan.extend(rows.into_iter().map(|row| Statement::new(insert, row.0)));
+        plan.extend(insertions(&tables, found));
+        if replace {
+            plan.push(super::access::note_withdrawal());
         }
         Ok(Original { plan, files })
     }

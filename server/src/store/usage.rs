@@ -13,6 +13,9 @@ const SUM_LOGS: &str = "
         + (SELECT COALESCE(SUM(length(body)), 0) FROM entries)
         + (SELECT COALESCE(SUM(length(body)), 0) FROM threads)
         + (SELECT COUNT(*) * 32 FROM senders)
+        + (SELECT COUNT(*) * $1 FROM folders)
+        + (SELECT COUNT(*) * $1 FROM subfolders)
+        + (SELECT COALESCE(SUM(length(body)), 0) FROM texts)
         + (SELECT COALESCE(SUM(length(body)), 0) FROM blocks)
         + (SELECT COALESCE(SUM(length(body)), 0) FROM checkpoints) AS BIGINT)";
 

@@ -1,6 +1,7 @@
 //! Tests of the real binary, over loopback.
 
 mod access;
+mod access_table;
 mod api;
 mod attachments;
 mod cluster;
@@ -10,14 +11,17 @@ mod crash;
 mod crowd;
 mod database;
 mod erasure;
+mod folders;
 mod growth;
 mod limits;
 mod marks;
 mod native;
 mod operator;
+mod people;
 mod presence;
 mod released;
 mod repeats;
+mod search;
 mod startup;
 mod storage;
 mod support;

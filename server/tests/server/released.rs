@@ -6,6 +6,7 @@ use std::time::UNIX_EPOCH;
 
 use serde_json::Value;
 
+use crate::support::people::SIGN_IN;
 use crate::support::postgres::Postgres;
 use crate::support::{Doc, Server, Tab, text_of};
 
@@ -41,6 +42,20 @@ fn assert_whole(server: &Server, expected: &[Value]) {
     }
 }
 
+/// Folders and people came with format 5.
+fn assert_shared(server: &Server, format: &Path) {
+    let Ok(recorded) = fs::read(format.join("shared.json")) else { return };
+    for request in serde_json::from_slice::<Vec<Value>>(&recorded).unwrap() {
+        let (path, key) =
+            (request["path"].as_str().unwrap(), format!("Bearer {}", request["key"].as_str().unwrap()));
+        assert_eq!(
+            server.send("GET", path, &[("authorization", &key)], b"").json(),
+            request["answer"],
+            "{path}"
+        );
+    }
+}
+
 /// SQL that dates a copy's receipts to now, as the server forgets them after a day. Format 1 has none.
 fn receipts_renewal(expected: &[Value]) -> String {
     if expected.iter().all(|stored| stored["receipt"].is_null()) {
@@ -61,19 +76,17 @@ fn every_released_format_opens_in_sqlite_and_postgresql() {
     for format in formats {
         let expected: Vec<Value> =
             serde_json::from_slice(&fs::read(format.join("documents.json")).unwrap()).unwrap();
-        let mut server = Server::stopped(&[]);
+        let mut server = Server::stopped(SIGN_IN);
         fs::create_dir(&server.data).unwrap();
         fs::copy(format.join("data/nebulapad.sqlite"), server.data.join("nebulapad.sqlite")).unwrap();
         let renewal = receipts_renewal(&expected);
         server.sqlite().execute_batch(&renewal).unwrap();
         server.command(&["verify"]).unwrap();
-        let (backup, mut restored) = (server.scratch.path().join("backup"), Server::stopped(&[]));
+        let (backup, mut restored) = (server.scratch.path().join("backup"), Server::stopped(SIGN_IN));
         server.command(&["backup", text_of(&backup)]).unwrap();
         restored.command(&["restore", text_of(&backup)]).unwrap();
         restored.restart();
-        assert_whole(&restored, &expected);
         server.restart();
-        assert_whole(&server, &expected);
 
         let database = Postgres::start();
         let dump = fs::read_to_string(format.join("postgres.sql")).unwrap();
@@ -81,6 +94,14 @@ fn every_released_format_opens_in_sqlite_and_postgresql() {
             .unwrap()
             .batch_execute(&(dump + &renewal))
             .unwrap();
-        assert_whole(&Server::start(&["--database-url", &database.url()]), &expected);
+        let on_postgresql = Server::start(&[SIGN_IN, &["--database-url", &database.url()]].concat());
+        for server in [&restored, &server, &on_postgresql] {
+            assert_shared(server, &format);
+            assert_whole(server, &expected);
+            let (folder, doc): (_, Doc) =
+                (server.new_folder(), serde_json::from_value(expected[0]["keys"].clone()).unwrap());
+            server.move_in(&doc, &folder, "old.md");
+            assert_eq!(server.search(&folder, "grusse")[0]["id"], *doc.id);
+        }
     }
 }

@@ -88,6 +88,7 @@ impl Task {
                 self.packing.raw_bytes += entry.len();
                 apart_if(entry.len() > LONG_OWN_ENTRY, || self.take_entries([entry]))?;
                 self.documents.tell(&self.id, Note::Appended(self.head().version));
+                self.documents.edited.note(&self.id, self.head().version);
                 self.set_troubled(false);
                 self.in_doubt = false;
                 if self.head().epoch > head.epoch {

@@ -61,6 +61,7 @@ impl Task {
             Command::Note(_, Note::Reviewed(revision)) => {
                 self.is_board_behind |= revision != self.board.threads().revision()
             }
+            Command::Note(_, Note::Visit(..)) => {}
             Command::Note(_, Note::Changed) => self.behind = true,
             Command::Note(_, Note::Vote(message)) => self.core.handle_vote(self.now(), message),
             Command::Note(server, Note::Roster(roster)) => self.audience.presences.hear(server, roster),
@@ -82,7 +83,7 @@ impl Task {
         // A site that has followed another server must not be told older threads.
         self.is_board_behind |= self.documents.cluster.is_some();
         self.refresh().await?;
-        let role = self.keyring.role(&attach.key).ok_or_else(Failure::bad_key)?;
+        let role = attach.claim.role(&self.keyring).ok_or_else(Failure::bad_key)?;
         // A viewer may have the entries that it missed just now, but a closed epoch could show more.
         let missed =
             attach.was_live && attach.position.is_some_and(|position| position.epoch == self.head().epoch);

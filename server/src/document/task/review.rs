@@ -70,7 +70,7 @@ impl Task {
             self.is_board_behind |= self.documents.cluster.is_some();
             self.behind |= acts.has_mark_after(self.head().epoch);
             self.refresh().await?;
-            self.keyring.role(&acts.key).ok_or_else(Failure::bad_key)?;
+            acts.claim.role(&self.keyring).ok_or_else(Failure::bad_key)?;
             if earlier_answer(&self.documents.store, acts.receipt.as_ref()).await?.is_some() {
                 return Ok(Acted::Repeated);
             }

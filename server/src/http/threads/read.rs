@@ -21,8 +21,11 @@ use crate::store::blocking;
 const STATES: [&str; 4] = ["open", "resolved", "accepted", "rejected"];
 
 #[derive(Serialize)]
-struct Byline<'a> {
-    author: &'a Person,
+struct Byline {
+    author: Person,
+    /// The author was signed in under that name.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    vouched: bool,
     created: u64,
     mine: bool,
 }
@@ -33,7 +36,7 @@ struct ShownMessage<'a> {
     body: &'a str,
     edited: bool,
     #[serde(flatten)]
-    by: Byline<'a>,
+    by: Byline,
 }
 
 #[derive(Serialize)]
@@ -51,7 +54,7 @@ struct ShownThread<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     proposal: Option<String>,
     #[serde(flatten)]
-    by: Byline<'a>,
+    by: Byline,
     messages: Vec<ShownMessage<'a>>,
 }
 
@@ -62,7 +65,8 @@ fn show<'a>(
     caller: Option<Signer>,
 ) -> ShownThread<'a> {
     let byline = |by: &'a Signature| Byline {
-        author: &by.person,
+        author: Person { name: by.person.name.replace(Person::VOUCHED, ""), hue: by.person.hue },
+        vouched: by.person.name.starts_with(Person::VOUCHED),
         created: by.time / 1000,
         mine: Some(by.signer) == caller,
     };

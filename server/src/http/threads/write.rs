@@ -25,7 +25,7 @@ const JSON_BYTES: usize = 1 << 20;
 const DEFAULT_NAME: &str = "HTTP API";
 
 /// A request that is about to act.
-struct Caller<'a> {
+struct Acting<'a> {
     app: &'a App,
     access: &'a Access,
     headers: &'a HeaderMap,
@@ -35,16 +35,16 @@ struct Caller<'a> {
     receipt: Option<Receipt>,
 }
 
-impl<'a> Caller<'a> {
+impl<'a> Acting<'a> {
     async fn new(
         app: &'a App,
         access: &'a Access,
         headers: &'a HeaderMap,
         role: Role,
-    ) -> Result<Caller<'a>, Failure> {
+    ) -> Result<Acting<'a>, Failure> {
         let document = access.open(app, role).await?;
         let secret = secret(headers)?.map_or_else(random_key, str::to_owned);
-        Ok(Caller { app, access, headers, document, secret, name: None, receipt: None })
+        Ok(Acting { app, access, headers, document, secret, name: None, receipt: None })
     }
 
     async fn json<T: DeserializeOwned>(&self, body: Body) -> Result<T, Failure> {
@@ -53,13 +53,13 @@ impl<'a> Caller<'a> {
 
     /// The id for what `request` adds. With an `Idempotency-Key`, a repeat gets the same id and secret.
     fn name_new(&mut self, request: &str) -> Result<Id, Failure> {
-        let Access { record, key, .. } = self.access;
+        let Access { record, caller, .. } = self.access;
         let mut seed = random_key();
         if let Some(idempotency) = IdempotencyKey::of(self.headers, &record.id)? {
             seed = self.receipt.insert(idempotency.receipt("thread", request)).request.clone();
             // Anyone with the same link could guess a short one, and would be told the secret.
             if secret(self.headers)?.is_none() && !idempotency.is_short {
-                self.secret = idempotency.keys(key).owner_key;
+                self.secret = idempotency.keys(caller.key()).owner_key;
             }
         }
         let hash = hmac(seed.as_bytes(), &["id"]);
@@ -83,12 +83,13 @@ impl<'a> Caller<'a> {
 
     /// Makes all the actions or none. Says whether an earlier request had.
     async fn act(&self, actions: Vec<Action>) -> Result<bool, Failure> {
-        let (Access { record, key, grant }, documents) = (self.access, &self.app.documents);
+        let (Access { record, role, .. }, documents) = (self.access, &self.app.documents);
         let name = self.name.clone().filter(|name| !name.trim().is_empty()).unwrap_or(DEFAULT_NAME.into());
+        let name = self.access.caller.name(&name);
         let hue = u16::from(hmac(name.as_bytes(), &[])[0]) * 14 / 10;
-        let right = grant.role.right().ok_or_else(|| Failure::forbidden(Role::Comment))?;
+        let right = role.right().ok_or_else(|| Failure::forbidden(Role::Comment))?;
         let actor = Actor::new(&self.secret, &Person { name, hue }, right);
-        let mut acts = Acts::new(key, actor, (1..).zip(actions).collect());
+        let mut acts = Acts::new(self.access.claim(), actor, (1..).zip(actions).collect());
         acts.conditions = input::conditions(self.headers);
         acts.receipt = self.receipt.clone();
         documents.quota.admit_text(acts.growth())?;
@@ -132,24 +133,24 @@ pub async fn start(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Failure> {
-    let mut caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
-    let new: NewThread = caller.json(body).await?;
-    let id = caller.name_new(&format!("{new:?}"))?;
+    let mut acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+    let new: NewThread = acting.json(body).await?;
+    let id = acting.name_new(&format!("{new:?}"))?;
     let path = format!("/threads/{id}");
     // The text may have changed since, so this comes before the positions and If-Match.
-    if caller.is_repeat().await? {
-        return Ok(caller.created(id, path, true));
+    if acting.is_repeat().await? {
+        return Ok(acting.created(id, path, true));
     }
     let (selected, body) =
-        (caller.select(new.from, new.to).await?, with_line_feeds(&new.body.unwrap_or_default()));
+        (acting.select(new.from, new.to).await?, with_line_feeds(&new.body.unwrap_or_default()));
     let changes = match new.replacement.as_deref().map(with_line_feeds) {
         Some(replacement) if body.trim().is_empty() => vec![Change::Suggest(selected, replacement)],
         Some(replacement) => vec![Change::Suggest(selected, replacement), Change::Reply(id, body)],
         None => vec![Change::Comment(selected, body)],
     };
-    caller.name = new.name;
-    let repeated = caller.act(changes.into_iter().map(|change| Action::new(id, change)).collect()).await?;
-    Ok(caller.created(id, path, repeated))
+    acting.name = new.name;
+    let repeated = acting.act(changes.into_iter().map(|change| Action::new(id, change)).collect()).await?;
+    Ok(acting.created(id, path, repeated))
 }
 
 #[derive(Deserialize)]
@@ -166,11 +167,11 @@ pub async fn revise(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Failure> {
-    let caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
-    let Revision { from, to, replacement } = caller.json(body).await?;
-    caller.document.read_board().await?.1.threads().get(ids.thread).ok_or_else(no_thread)?;
-    let selected = caller.select(from, to).await?;
-    caller.change(ids.thread, Change::Suggest(selected, with_line_feeds(&replacement))).await
+    let acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+    let Revision { from, to, replacement } = acting.json(body).await?;
+    acting.document.read_board().await?.1.threads().get(ids.thread).ok_or_else(no_thread)?;
+    let selected = acting.select(from, to).await?;
+    acting.change(ids.thread, Change::Suggest(selected, with_line_feeds(&replacement))).await
 }
 
 #[derive(Debug, Deserialize)]
@@ -186,13 +187,13 @@ pub async fn reply(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Failure> {
-    let mut caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
-    let words: Words = caller.json(body).await?;
-    let id = caller.name_new(&format!("{} {words:?}", ids.thread))?;
-    caller.name = words.name;
+    let mut acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+    let words: Words = acting.json(body).await?;
+    let id = acting.name_new(&format!("{} {words:?}", ids.thread))?;
+    acting.name = words.name;
     let repeated =
-        caller.act(vec![Action::new(ids.thread, Change::Reply(id, with_line_feeds(&words.body)))]).await?;
-    Ok(caller.created(id, format!("/threads/{}", ids.thread), repeated))
+        acting.act(vec![Action::new(ids.thread, Change::Reply(id, with_line_feeds(&words.body)))]).await?;
+    Ok(acting.created(id, format!("/threads/{}", ids.thread), repeated))
 }
 
 pub async fn edit(
@@ -202,9 +203,9 @@ pub async fn edit(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Failure> {
-    let caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
-    let Words { body, .. } = caller.json(body).await?;
-    caller.change(ids.thread, Change::Edit(ids.message.ok_or_else(no_thread)?, with_line_feeds(&body))).await
+    let acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+    let Words { body, .. } = acting.json(body).await?;
+    acting.change(ids.thread, Change::Edit(ids.message.ok_or_else(no_thread)?, with_line_feeds(&body))).await
 }
 
 /// Of a thread, or of one message.
@@ -214,13 +215,13 @@ pub async fn delete(
     ids: Ids,
     headers: HeaderMap,
 ) -> Result<StatusCode, Failure> {
-    let caller = Caller::new(&app, &access, &headers, Role::Comment).await?;
-    let (_, board) = caller.document.read_board().await?;
+    let acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+    let (_, board) = acting.document.read_board().await?;
     let thread = board.threads().get(ids.thread).ok_or_else(no_thread)?;
     if ids.message.is_some_and(|id| thread.messages.iter().all(|message| message.id != id)) {
         return Err(no_thread());
     }
-    caller
+    acting
         .act(vec![Action::new(ids.thread, ids.message.map_or(Change::Delete, Change::DeleteMessage))])
         .await?;
     Ok(StatusCode::NO_CONTENT)
@@ -241,7 +242,7 @@ pub async fn settle(
     headers: HeaderMap,
 ) -> Result<Response, Failure> {
     let role = if matches!(change, Change::Accept(_) | Change::Reject) { Role::Edit } else { Role::Comment };
-    let caller = Caller::new(&app, &access, &headers, role).await?;
+    let acting = Acting::new(&app, &access, &headers, role).await?;
     let change = match (change, input::query(&uri)?) {
         (Change::Accept(_), Seen { proposal: Some(seen) }) => {
             let unread =
@@ -250,7 +251,7 @@ pub async fn settle(
         }
         (change, _) => change,
     };
-    caller.change(ids.thread, change).await
+    acting.change(ids.thread, change).await
 }
 
 /// Accepts or rejects every open suggestion. It leaves those open that it cannot accept.
@@ -260,11 +261,11 @@ pub async fn settle_all(
     access: Access,
     headers: HeaderMap,
 ) -> Result<Response, Failure> {
-    let caller = Caller::new(&app, &access, &headers, Role::Edit).await?;
-    let (ledger, board) = caller.document.read_board().await?;
+    let acting = Acting::new(&app, &access, &headers, Role::Edit).await?;
+    let (ledger, board) = acting.document.read_board().await?;
     let (done, left) = blocking(move || decide_all(&ledger, &board, accepts)).await?;
     let ids = Vec::from_iter(done.iter().map(|action| action.thread.to_string()));
-    caller.act(done).await?;
+    acting.act(done).await?;
     Ok(Json(serde_json::json!({ "done": ids, "left": left })).into_response())
 }
 

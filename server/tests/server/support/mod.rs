@@ -1,6 +1,8 @@
 //! Starts the real binary and talks to it.
 
 pub mod files;
+pub mod folders;
+pub mod people;
 pub mod postgres;
 pub mod relay;
 mod tab;

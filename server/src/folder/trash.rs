@@ -1,0 +1,62 @@
+//! Takes documents out of folders for good.
+
+use std::time::Duration;
+
+use super::{Folder, Folders};
+use crate::clock::unix_time;
+use crate::failure::Failure;
+use crate::store::{Placement, Step, StoreError};
+
+/// An edit that arrives in the trash starts this time anew.
+const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
+/// SQLite overwrites what it deletes, and all edits wait meanwhile.
+const AT_ONCE: usize = 64;
+
+impl Folder {
+    /// Takes out all the documents that are `doomed`, a few at a time.
+    pub async fn dispose_of(&self, doomed: impl Fn(&Placement) -> bool) -> Result<(), Failure> {
+        loop {
+            let (count, _) = self
+                .change(|plan| {
+                    let some = plan.catalogue.placements().filter(|each| doomed(each)).take(AT_ONCE);
+                    some.for_each(|placement| plan.dispose(placement));
+                    Ok(plan.steps.len())
+                })
+                .await?;
+            if count < AT_ONCE {
+                self.documents.quota.notice_erasure().await;
+                return Ok(());
+            }
+        }
+    }
+
+    pub async fn delete(&self) -> Result<(), Failure> {
+        self.dispose_of(|_| true).await?;
+        // What has arrived since goes with the folder, in one transaction.
+        let closing = self.change(|plan| {
+            plan.catalogue.placements().for_each(|placement| plan.dispose(placement));
+            plan.steps.push(Step::Close);
+            Ok(())
+        });
+        closing.await.map(drop)
+    }
+}
+
+impl Folders {
+    pub async fn empty_old_trash(&self) -> Result<(), StoreError> {
+        let until = unix_time().saturating_sub(KEPT_FOR.as_secs());
+        let old = self.documents.store.trashed_until(until).await?;
+        for of_folder in old.chunk_by(|(a, _), (b, _)| a == b) {
+            let id = &of_folder[0].0;
+            // It may have been put back since.
+            let is_old = |placement: &Placement| {
+                placement.trashed.is_some_and(|time| time <= until)
+                    && of_folder.iter().any(|(_, doc)| *doc == placement.doc)
+            };
+            if let Err(failure) = self.open(id).dispose_of(is_old).await {
+                tracing::warn!(reason = failure.code, id, "cannot empty a folder's trash");
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,75 @@
+//! What a caller may do in a folder.
+
+use std::sync::Arc;
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+
+use crate::failure::Failure;
+use crate::folder::Folder;
+use crate::http::App;
+use crate::http::access::PathId;
+use crate::http::caller::{Caller, admit_write};
+use crate::keys::{Grant, Role, is_well_formed};
+use crate::store::{FolderRecord, StoreError};
+
+pub struct FolderAccess {
+    pub record: FolderRecord,
+    pub caller: Caller,
+    pub role: Role,
+    /// With one of the folder's keys, what that opens. Otherwise the folder is shared with them.
+    grant: Option<Grant>,
+}
+
+impl FolderAccess {
+    pub async fn check(app: &App, id: &str, caller: Caller) -> Result<FolderAccess, Failure> {
+        let (store, grantee) = (&app.documents.store, caller.grantee(app, "folder")?);
+        if !is_well_formed(id) {
+            return Err(StoreError::NoFolder.into());
+        }
+        let record = store.folder_record(id).await?;
+        let (role, grant) = match grantee {
+            Some(person) => {
+                let role = store.granted_role(&person.id, id, &record.keyring).await?;
+                (role.ok_or_else(|| Failure::not_shared("folder"))?, None)
+            }
+            None => {
+                let grant = record.keyring.grant(caller.key()).ok_or_else(Failure::bad_folder_key)?;
+                (grant.role, Some(grant))
+            }
+        };
+        Ok(FolderAccess { record, caller, role, grant })
+    }
+
+    /// The same check as things stand now, as they may have changed while a long body arrived.
+    pub async fn again(&self, app: &App) -> Result<FolderAccess, Failure> {
+        FolderAccess::check(app, &self.record.id, self.caller.again(app).await?).await
+    }
+
+    pub fn require(&self, role: Role) -> Result<(), Failure> {
+        if self.role >= role { Ok(()) } else { Err(Failure::forbidden_in("folder", role)) }
+    }
+
+    /// For what shows the folder's keys.
+    pub fn require_key(&self, role: Role) -> Result<&Grant, Failure> {
+        let grant = self.grant.as_ref().ok_or_else(|| Failure::needs_own_key("folder"))?;
+        self.require(role)?;
+        Ok(grant)
+    }
+
+    pub fn open(&self, app: &App, role: Role) -> Result<Arc<Folder>, Failure> {
+        self.require(role)?;
+        Ok(app.folders.open(&self.record.id))
+    }
+}
+
+impl FromRequestParts<Arc<App>> for FolderAccess {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<FolderAccess, Failure> {
+        let PathId(id) = PathId::from_request_parts(parts, app).await?;
+        let access = FolderAccess::check(app, &id, Caller::from_request_parts(parts, app).await?).await?;
+        admit_write(parts, app, access.role).await?;
+        Ok(access)
+    }
+}

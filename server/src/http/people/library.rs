@@ -1,0 +1,119 @@
+//! A person's documents and folders, which follow them to any device.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Mutex;
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode};
+use serde::{Deserialize, Serialize};
+use treedoc::driver::title_of;
+use treedoc::sync::Version;
+
+use super::Me;
+use crate::failure::Failure;
+use crate::http::access::{Access, PathId};
+use crate::http::folders::FolderAccess;
+use crate::http::{Shared, input};
+use crate::keys::{Fingerprint, Role, is_well_formed};
+use crate::store::{Held, Holding, Record, Store, StoreError, blocking};
+
+const REMEMBERED_TITLES: usize = 50_000;
+
+/// A title is in its document's log, so it is remembered for as long as that stays the same.
+#[derive(Default)]
+pub struct Titles(Mutex<HashMap<String, (Version, String)>>);
+
+impl Titles {
+    async fn of(&self, store: &Store, record: &Record) -> Result<String, StoreError> {
+        let known = || self.0.lock().expect("nothing panics under this lock");
+        if let Some((_, title)) = known().get(&record.id).filter(|(version, _)| *version == record.head) {
+            return Ok(title.clone());
+        }
+        let loaded = store.load(&record.id).await?;
+        let title = blocking(|| loaded.into_head().map(|ledger| title_of(ledger.replica())))
+            .await?
+            .unwrap_or_default();
+        let mut known = known();
+        if known.len() >= REMEMBERED_TITLES {
+            known.clear();
+        }
+        known.insert(record.id.clone(), (record.head, title.clone()));
+        Ok(title)
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Kind {
+    Document,
+    Folder,
+}
+
+#[derive(Serialize)]
+pub struct Item {
+    id: String,
+    kind: Kind,
+    role: Role,
+    title: String,
+    modified: u64,
+}
+
+pub async fn list(State(app): Shared, me: Me) -> Result<Json<Vec<Item>>, Failure> {
+    let (store, mut items) = (&app.documents.store, BTreeMap::new());
+    let mut holdings = store.holdings(&me.person.id).await?;
+    // Of several grants for one target, the greatest comes last, and so stays.
+    holdings.sort_by_key(|holding| holding.role);
+    for Holding { role, target } in holdings {
+        let item = match target {
+            Held::Folder { id, name, created } => {
+                Item { id, kind: Kind::Folder, role, title: name, modified: created }
+            }
+            Held::Document(record) => {
+                // One that cannot be read must not hide the others. Opening it tells why.
+                let title = app.titles.of(store, &record).await.unwrap_or_default();
+                Item { id: record.id, kind: Kind::Document, role, title, modified: record.modified }
+            }
+        };
+        items.insert(item.id.clone(), item);
+    }
+    Ok(Json(items.into_values().collect()))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Adoption {
+    kind: Kind,
+    key: String,
+}
+
+/// An owner key makes them an owner. A lesser one gives what it gives until it is replaced.
+pub async fn adopt(
+    State(app): Shared,
+    me: Me,
+    PathId(id): PathId,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<StatusCode, Failure> {
+    let Adoption { kind, key } = input::json(&headers, body).await?;
+    let (store, caller) = (&app.documents.store, me.caller.with_key(&key));
+    let role = match kind {
+        Kind::Document => Access::check(&app, &id, caller).await?.require_key(Role::View)?.role,
+        Kind::Folder => FolderAccess::check(&app, &id, caller).await?.require_key(Role::View)?.role,
+    };
+    match role {
+        Role::Owner => store.make_owner(&id, &me.person.id).await?,
+        _ => store.remember_link(&id, &me.person.id, &Fingerprint::of(&key), role).await?,
+    }
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Forgets the links that they have adopted. What is shared with them stays so.
+pub async fn forget(State(app): Shared, me: Me, PathId(id): PathId) -> Result<StatusCode, Failure> {
+    if is_well_formed(&id) {
+        app.documents.store.forget_links(&id, &me.person.id).await?;
+        app.enforce_withdrawals().await;
+    }
+    Ok(StatusCode::NO_CONTENT)
+}

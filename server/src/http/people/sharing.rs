@@ -1,0 +1,108 @@
+//! The routes with which an owner shares a document or a folder with people and groups.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::{FromRequestParts, State};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode, Uri};
+use serde::{Deserialize, Serialize};
+
+use crate::failure::Failure;
+use crate::http::access::Access;
+use crate::http::folders::FolderAccess;
+use crate::http::{App, Shared, input};
+use crate::keys::Role;
+use crate::sign_in::grantee;
+use crate::store::Share;
+
+const MOST_SHARES: usize = 1000;
+
+/// The id of a document or a folder that the caller owns.
+pub struct Owned {
+    id: String,
+    /// They hold no key, so they own it only by one of its grants.
+    is_by_grant: bool,
+}
+
+impl FromRequestParts<Arc<App>> for Owned {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Owned, Failure> {
+        app.sign_in()?;
+        let (id, caller) = if parts.uri.path().starts_with(&format!("{}/api/folders/", app.base_path)) {
+            let access = FolderAccess::from_request_parts(parts, app).await?;
+            access.require(Role::Owner)?;
+            (access.record.id, access.caller)
+        } else {
+            let access = Access::from_request_parts(parts, app).await?;
+            access.require_own_owner()?;
+            (access.record.id, access.caller)
+        };
+        Ok(Owned { id, is_by_grant: caller.key().is_empty() })
+    }
+}
+
+#[derive(Serialize)]
+pub struct Listed {
+    to: String,
+    role: Role,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    name: String,
+    #[serde(skip_serializing_if = "String::is_empty")]
+    email: String,
+}
+
+pub async fn list(State(app): Shared, owned: Owned) -> Result<Json<Vec<Listed>>, Failure> {
+    let listed = |Share { grantee, role, name, email }| Listed { to: grantee, role, name, email };
+    Ok(Json(app.documents.store.shares(&owned.id).await?.into_iter().map(listed).collect()))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Sharing {
+    to: String,
+    role: Role,
+}
+
+pub async fn share(
+    State(app): Shared,
+    owned: Owned,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<StatusCode, Failure> {
+    let Sharing { to, role } = input::json(&headers, body).await?;
+    set_role(&app, &owned, &to, Some(role)).await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Unsharing {
+    to: String,
+}
+
+pub async fn unshare(State(app): Shared, owned: Owned, uri: Uri) -> Result<StatusCode, Failure> {
+    set_role(&app, &owned, &input::query::<Unsharing>(&uri)?.to, None).await
+}
+
+async fn set_role(app: &App, owned: &Owned, to: &str, role: Option<Role>) -> Result<StatusCode, Failure> {
+    let (store, to) = (&app.documents.store, grantee::parse(to)?);
+    let mut others = store.shares(&owned.id).await?;
+    others.retain(|share| share.grantee != to);
+    if role.is_some() && others.len() >= MOST_SHARES {
+        return Err(Failure::invalid(format!(
+            "It is shared with {MOST_SHARES} people already. Use a group."
+        )));
+    }
+    let keeps_an_owner = role == Some(Role::Owner) || others.iter().any(|share| share.role == Role::Owner);
+    if owned.is_by_grant && !keeps_an_owner {
+        let message = "That would leave it without an owner. Make somebody else one first.";
+        return Err(Failure::new(StatusCode::CONFLICT, "conflict", message));
+    }
+    store.share(&owned.id, &to, role).await?;
+    // Links that a former owner had made have ended too.
+    app.documents.changed(&owned.id).await;
+    app.enforce_withdrawals().await;
+    Ok(StatusCode::NO_CONTENT)
+}

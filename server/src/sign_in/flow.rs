@@ -1,0 +1,46 @@
+//! One browser's way to the provider and back.
+//!
+//! The state, the nonce and the PKCE verifier all follow from one secret, which only that browser's cookie
+//! holds. So nothing is stored, and any server of a cluster can finish what another has begun.
+
+use openidconnect::{CsrfToken, Nonce, PkceCodeVerifier};
+
+use crate::keys::{Fingerprint, hmac, is_well_formed, random_key};
+
+pub struct Flow {
+    secret: String,
+}
+
+impl Flow {
+    pub fn begin() -> Flow {
+        Flow { secret: random_key() }
+    }
+
+    pub fn resume(secret: &str) -> Option<Flow> {
+        is_well_formed(secret).then(|| Flow { secret: secret.into() })
+    }
+
+    pub fn secret(&self) -> &str {
+        &self.secret
+    }
+
+    fn derive(&self, purpose: &str) -> String {
+        hex::encode(hmac(self.secret.as_bytes(), &[purpose]))
+    }
+
+    pub fn state(&self) -> CsrfToken {
+        CsrfToken::new(self.derive("state"))
+    }
+
+    pub fn has_state(&self, state: &str) -> bool {
+        Fingerprint::of(self.state().secret()).matches(&Fingerprint::of(state))
+    }
+
+    pub fn nonce(&self) -> Nonce {
+        Nonce::new(self.derive("nonce"))
+    }
+
+    pub fn verifier(&self) -> PkceCodeVerifier {
+        PkceCodeVerifier::new(self.derive("verifier"))
+    }
+}

@@ -1,0 +1,166 @@
+//! The people who have signed in, and their sessions and tokens. Only hashes of those are stored.
+
+use treedoc::sync::Author;
+
+use super::access::{note_withdrawal, void_links_made_by};
+use super::sql::{Result, Row, Statement, Value};
+use super::{Store, schema};
+use crate::keys::{Fingerprint, random};
+use crate::sign_in::{Identity, grantee};
+
+pub(super) const INSERT_ALIAS: &str =
+    "INSERT INTO aliases (person, grantee) VALUES ($1, $2) ON CONFLICT DO NOTHING";
+pub(super) const INSERT_SESSION: &str = "INSERT INTO sessions (hash, person, id, label, created, expires)
+    VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
+/// What a token has in place of an end.
+pub const NEVER: u64 = i64::MAX as u64;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Person {
+    pub id: String,
+    pub name: String,
+    /// Empty unless the provider has verified one.
+    pub email: String,
+    /// Whom the logs put their edits down to. Nobody else can write under it.
+    pub author: Author,
+    pub last_sign_in: u64,
+    pub is_removed: bool,
+}
+
+impl Person {
+    fn from_row(row: &Row) -> Result<Person> {
+        Ok(Person {
+            id: row.text(0)?.into(),
+            name: row.text(1)?.into(),
+            email: row.text(2)?.into(),
+            author: Author(row.number(3)? as u32),
+            last_sign_in: row.number(4)?,
+            is_removed: row.number(5)? != 0,
+        })
+    }
+}
+
+/// A browser's session, or a script's token.
+pub struct Session {
+    pub id: String,
+    /// What a token is for.
+    pub label: String,
+    pub created: u64,
+    pub expires: u64,
+}
+
+impl Session {
+    fn insert(&self, hash: &Fingerprint, person: &str) -> Statement {
+        let Session { id, label, created, expires } = self;
+        let texts = [hash.as_str(), person, id, label].map(Value::from);
+        Statement::new(INSERT_SESSION, [&texts[..], &[(*created).into(), (*expires).into()]].concat())
+    }
+}
+
+impl Store {
+    /// Records what the provider says of somebody now, and starts their session. It is a conflict if they
+    /// have been removed.
+    pub async fn sign_in(&self, identity: &Identity, hash: &Fingerprint, session: &Session) -> Result<()> {
+        let Identity { id, name, email, groups } = identity;
+        let put = "INSERT INTO people (id, name, email, author, last_sign_in, removed) VALUES ($1, $2, $3, $4, $5, 0)
+                   ON CONFLICT (id) DO UPDATE SET name = $2, email = $3, last_sign_in = $5 WHERE people.removed = 0";
+        let author = u64::from(u32::from_le_bytes(random()).max(1));
+        let texts = [id, name, email.as_deref().unwrap_or_default()].map(Value::from);
+        let mut plan = vec![
+            Statement::new(put, [&texts[..], &[author.into(), session.created.into()]].concat()).required(),
+            Statement::new("DELETE FROM aliases WHERE person = $1", [id.as_str().into()]),
+        ];
+        let groups = groups.iter().map(|group| grantee::group(group));
+        let aliases = groups.chain(email.as_deref().map(grantee::email)).chain([grantee::person(id)]);
+        plan.extend(
+            aliases.map(|alias| Statement::new(INSERT_ALIAS, [id.as_str().into(), alias.as_str().into()])),
+        );
+        // They may have left a group.
+        plan.extend([session.insert(hash, id), note_withdrawal()]);
+        self.database.write(plan).await
+    }
+
+    /// Whose session or token this is at `time`, and when it ends.
+    pub async fn signed_in(&self, hash: &Fingerprint, time: u64) -> Result<Option<(Person, u64)>> {
+        let sql = "SELECT people.id, name, email, author, last_sign_in, removed, expires
+                   FROM sessions JOIN people ON person = people.id WHERE hash = $1 AND expires > $2 AND removed = 0";
+        let [rows] = self.read([Statement::new(sql, [hash.as_str().into(), time.into()])]).await?;
+        rows.first().map(|row| Ok((Person::from_row(row)?, row.number(6)?))).transpose()
+    }
+
+    pub async fn sign_out(&self, hash: &Fingerprint) -> Result<()> {
+        let end = Statement::new("DELETE FROM sessions WHERE hash = $1", [hash.as_str().into()]);
+        self.database.write(vec![end, note_withdrawal()]).await
+    }
+
+    pub async fn forget_sessions_until(&self, time: u64) -> Result<()> {
+        self.changes_a_row(Statement::new("DELETE FROM sessions WHERE expires <= $1", [time.into()]))
+            .await
+            .map(drop)
+    }
+
+    pub async fn add_token(&self, person: &str, hash: &Fingerprint, token: &Session) -> Result<()> {
+        self.database.write(vec![token.insert(hash, person)]).await
+    }
+
+    pub async fn tokens(&self, person: &str) -> Result<Vec<Session>> {
+        let sql =
+            "SELECT id, label, created FROM sessions WHERE person = $1 AND expires = $2 ORDER BY created, id";
+        let [rows] = self.read([Statement::new(sql, [person.into(), NEVER.into()])]).await?;
+        let token = |row: &Row| {
+            Ok(Session {
+                id: row.text(0)?.into(),
+                label: row.text(1)?.into(),
+                created: row.number(2)?,
+                expires: NEVER,
+            })
+        };
+        rows.iter().map(token).collect()
+    }
+
+    /// It is a conflict if they have no such token.
+    pub async fn revoke_token(&self, person: &str, id: &str) -> Result<()> {
+        let end =
+            Statement::new("DELETE FROM sessions WHERE person = $1 AND id = $2", [person.into(), id.into()]);
+        self.database.write(vec![end.required(), note_withdrawal()]).await
+    }
+
+    pub async fn people(&self) -> Result<Vec<Person>> {
+        if self.database.format() < schema::WITH_FOLDERS {
+            return Ok(Vec::new());
+        }
+        let sql = "SELECT id, name, email, author, last_sign_in, removed FROM people ORDER BY name, id";
+        let [rows] = self.read([Statement::new(sql, [])]).await?;
+        rows.iter().map(Person::from_row).collect()
+    }
+
+    /// The name of whoever writes under `author`, if that is somebody who signs in.
+    pub async fn name_of_author(&self, author: Author) -> Result<Option<String>> {
+        let sql = "SELECT name FROM people WHERE author = $1";
+        Ok(self.texts(Statement::new(sql, [u64::from(author.0).into()])).await?.pop())
+    }
+
+    pub async fn groups_of(&self, person: &str) -> Result<Vec<String>> {
+        let sql = "SELECT grantee FROM aliases WHERE person = $1 ORDER BY grantee";
+        let aliases = self.texts(Statement::new(sql, [person.into()])).await?;
+        Ok(aliases.iter().filter_map(|alias| alias.strip_prefix("group:")).map(Into::into).collect())
+    }
+
+    /// Ends their sessions, their tokens and the links that they have made as an owner. They cannot sign in
+    /// again, but what is shared with them stays so, for handing over.
+    pub async fn remove_person(&self, id: &str) -> Result<()> {
+        let mut plan = vec![
+            Statement::new("UPDATE people SET removed = 1 WHERE id = $1", [id.into()]),
+            Statement::new("DELETE FROM sessions WHERE person = $1", [id.into()]),
+        ];
+        plan.extend(void_links_made_by(id));
+        plan.push(note_withdrawal());
+        self.database.write(plan).await
+    }
+
+    pub async fn readmit_person(&self, id: &str) -> Result<()> {
+        self.database
+            .write(vec![Statement::new("UPDATE people SET removed = 0 WHERE id = $1", [id.into()])])
+            .await
+    }
+}

@@ -1,0 +1,97 @@
+//! Copies what is not one document's own between stores: people and folders, and a document's place in those.
+
+use super::Store;
+use super::access::{PUT_LINK_MAKER, note_withdrawal};
+use super::folders::{INSERT_PLACEMENT, INSERT_SUBFOLDER};
+use super::grants::PUT_GRANT;
+use super::people::{INSERT_ALIAS, INSERT_SESSION};
+use super::sql::{Result, Row, Statement, StoreError};
+use super::texts::PUT_TEXT;
+
+/// A statement that stores a row, and the query for the rows of one id.
+pub(super) type Table = (&'static str, &'static str);
+
+/// The revision is the target's own, so that a server which is running there sees every copy as news.
+const ADD_FOLDER: &str = "INSERT INTO folders (id, keyring, name, created, revision, removed)
+    VALUES ($1, $2, $3, $4, 1, 0) ON CONFLICT (id) DO UPDATE SET revision = folders.revision + 1";
+const GRANTS: Table = (PUT_GRANT, "SELECT target, grantee, link, role FROM grants WHERE target = $1");
+const LINK_MAKERS: Table = (PUT_LINK_MAKER, "SELECT target, maker FROM link_makers WHERE target = $1");
+
+pub(super) const DOCUMENT_TABLES: [Table; 5] = [
+    // The folder may be newer than the copying of the folders.
+    (
+        ADD_FOLDER,
+        "SELECT id, keyring, name, created FROM folders JOIN placements ON folder = id WHERE doc = $1",
+    ),
+    (
+        INSERT_PLACEMENT,
+        "SELECT doc, folder, path, is_native, trashed, title, modified, head, digest FROM placements WHERE doc = $1",
+    ),
+    (PUT_TEXT, "SELECT doc, body FROM texts WHERE doc = $1"),
+    GRANTS,
+    LINK_MAKERS,
+];
+
+const FOLDER_TABLES: [Table; 4] = [
+    (
+        "INSERT INTO folders (id, keyring, name, created, revision, removed) VALUES ($1, $2, $3, $4, 1, 0)
+         ON CONFLICT (id) DO UPDATE SET keyring = $2, name = $3, created = $4, revision = folders.revision + 1",
+        "SELECT id, keyring, name, created FROM folders WHERE id = $1",
+    ),
+    (INSERT_SUBFOLDER, "SELECT folder, path FROM subfolders WHERE folder = $1"),
+    GRANTS,
+    LINK_MAKERS,
+];
+
+const PERSON_TABLES: [Table; 3] = [
+    (
+        "INSERT INTO people (id, name, email, author, last_sign_in, removed) VALUES ($1, $2, $3, $4, $5, $6)
+         ON CONFLICT DO NOTHING",
+        "SELECT id, name, email, author, last_sign_in, removed FROM people WHERE id = $1",
+    ),
+    (INSERT_ALIAS, "SELECT person, grantee FROM aliases WHERE person = $1"),
+    (INSERT_SESSION, "SELECT hash, person, id, label, created, expires FROM sessions WHERE person = $1"),
+];
+
+/// The statements that store what the queries of `tables` have `found`.
+pub(super) fn insertions(tables: &[Table], found: Vec<Vec<Row>>) -> Vec<Statement> {
+    let of_table = |((insert, _), rows): (&Table, Vec<Row>)| {
+        let insert = *insert;
+        rows.into_iter().map(move |row| Statement::new(insert, row.0))
+    };
+    tables.iter().zip(found).flat_map(of_table).collect()
+}
+
+impl Store {
+    async fn plan_copy(&self, tables: &[Table], id: &str) -> Result<Vec<Statement>> {
+        let queries = tables.iter().map(|(_, select)| Statement::new(select, [id.into()])).collect();
+        Ok(insertions(tables, self.database.read(queries).await?))
+    }
+
+    /// Copies a folder, without its documents. Unless `replace`, one that `target` has stays as it is.
+    pub async fn copy_folder_to(&self, target: &Store, id: &str, replace: bool) -> Result<()> {
+        if !replace && target.folder_record(id).await.is_ok() {
+            return Ok(());
+        }
+        let mut plan = self.plan_copy(&FOLDER_TABLES, id).await?;
+        // It was deleted meanwhile.
+        if plan.is_empty() {
+            return Ok(());
+        }
+        let forgetting =
+            ["DELETE FROM grants WHERE target = $1", "DELETE FROM link_makers WHERE target = $1"];
+        plan.splice(1..1, forgetting.map(|sql| Statement::new(sql, [id.into()])));
+        plan.push(note_withdrawal());
+        target.database.write(plan).await
+    }
+
+    /// One whom `target` knows stays as they are there, so that no restore lets a removed person back in.
+    pub async fn copy_person_to(&self, target: &Store, id: &str) -> Result<()> {
+        let mut plan = self.plan_copy(&PERSON_TABLES, id).await?;
+        plan.iter_mut().take(1).for_each(|person| person.required = true);
+        match target.database.write(plan).await {
+            Err(StoreError::Conflict) => Ok(()),
+            copied => copied,
+        }
+    }
+}
