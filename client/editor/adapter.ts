@@ -25,6 +25,7 @@ import { lineFeedsOnly, pasteOnlyText } from "./input.ts";
 import { MARKDOWN, withLanguage } from "./languages.ts";
 import { liveView } from "./live/index.ts";
 import { Mirror, type Replica } from "./mirror.ts";
+import { neighbours } from "./neighbours.ts";
 import { messageOf, OnDemand } from "./on-demand.ts";
 import { movePeers, type Peer, peers, showPeers } from "./peers.ts";
 import { pagesOf, pagesPlugin } from "./render/pages.ts";
@@ -260,7 +261,10 @@ export class Editor {
 
   setLanguage(name: string): void {
     this.language = name;
-    const editing = name === MARKDOWN ? [Prec.highest(fileInput), markdownEditing] : [];
+    const editing =
+      name === MARKDOWN
+        ? [Prec.highest(fileInput), markdownEditing, neighbours.current?.extension ?? []]
+        : [];
     withLanguage(
       name,
       (extension) => this.language === name && this.configure("language", [extension, editing]),

@@ -15,3 +15,26 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
 export function isApple(): boolean {
   return /Mac|iP/.test(navigator.platform);
 }
+
+/** `outline` is a path on a grid of 20 by 20. */
+export function icon(outline: string): SVGElement {
+  const [svg, path] = ["svg", "path"].map((tag) =>
+    document.createElementNS("http://www.w3.org/2000/svg", tag),
+  ) as [SVGElement, SVGElement];
+  svg.setAttribute("class", "icon");
+  svg.setAttribute("viewBox", "0 0 20 20");
+  svg.setAttribute("aria-hidden", "true");
+  path.setAttribute("d", outline);
+  svg.append(path);
+  return svg;
+}
+
+/** The server puts this invisible character before the name of somebody who is signed in, and no other. */
+export const VOUCHED = "\u2063";
+
+/** Shows a person's name in `holder`, with a sign behind it if the server vouches for it. */
+export function withName<Holder extends HTMLElement>(holder: Holder, name: string): Holder {
+  holder.classList.toggle("vouched", name.startsWith(VOUCHED));
+  holder.textContent = name.replace(VOUCHED, "");
+  return holder;
+}

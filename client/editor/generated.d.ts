@@ -3,6 +3,18 @@
 declare module "generated/nebulapad_client.js" {
   export default function init(options: { module_or_path: URL }): Promise<unknown>;
   export function start(): void;
+  export function storedRecords(store: "docs" | "strands" | "recovered"): Promise<string[]>;
+  export function storedText(strand: string): Promise<string | undefined>;
+  export function forgetDocument(id: string): Promise<boolean>;
+  export function importList(json: string): Promise<boolean>;
+  export class Courier {
+    static send(id: string, opening: unknown): Courier;
+    text(): string;
+    files(): { get(name: string): Promise<Blob> };
+    hasDeliveredEdits(): boolean;
+    isHalted(): boolean;
+    free(): void;
+  }
 }
 
 declare module "generated/nebulapad_decode.js" {
@@ -15,7 +27,12 @@ declare module "generated/nebulapad_decode.js" {
 
 declare module "generated/nebulapad_markdown.js" {
   export default function init(options: { module_or_path: URL }): Promise<unknown>;
-  export function render(source: string, keepsBreaks: boolean, loadsRemoteImages: boolean): string;
+  export function render(
+    source: string,
+    keepsBreaks: boolean,
+    loadsRemoteImages: boolean,
+    linksByName: boolean,
+  ): string;
 }
 
 declare module "*.css" {

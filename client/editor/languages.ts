@@ -11,7 +11,7 @@ import { markdown } from "./markdown.ts";
 import { highlighted } from "./markdown-syntax.ts";
 
 export const MARKDOWN = "Markdown";
-const PLAIN = "Plain text";
+export const PLAIN = "Plain text";
 
 export const highlighter = tagHighlighter([
   { tag: tags.heading1, class: "tok-heading tok-heading1" },

@@ -34,6 +34,13 @@ function ask({ active }: ServiceWorkerRegistration, request: "warm" | "is-warm")
   active?.postMessage(request, [port2]);
 }
 
+/** Fetches all the parts that load on demand, at once. Without a worker, it never settles. */
+export async function warmNow(): Promise<void> {
+  const ready = await serviceWorkers()?.ready;
+  if (ready) ask(ready, "warm");
+  return warmed;
+}
+
 function register(): void {
   serviceWorkers()
     ?.register("service-worker.js")

@@ -2,6 +2,7 @@
 
 import { EditorSelection, type Extension, StateEffect, StateField } from "@codemirror/state";
 import { type EditorView, layer, RectangleMarker, type ViewUpdate } from "@codemirror/view";
+import { withName } from "./dom.ts";
 
 export interface Peer {
   id: number;
@@ -52,7 +53,7 @@ class Caret {
     element.classList.add(this.peer.colour);
     element.classList.toggle("flipped", this.flipped);
     element.dataset.peer = this.peer.name;
-    if (this.named) element.appendChild(document.createElement("span")).textContent = this.peer.name;
+    if (this.named) element.append(withName(document.createElement("span"), this.peer.name));
     return element;
   }
 }

@@ -137,7 +137,7 @@ self.addEventListener("fetch", (event) => {
   const path = url.slice(SCOPE.length).replace(/[?#].*/, "");
   // The link to sign in must reach the proxy, however long that takes.
   if (url === `${SCOPE}?sign-in`) return;
-  if (mode === "navigate" && /^(d\/.+)?$/.test(path)) {
+  if (mode === "navigate" && /^([df]\/.+)?$/.test(path)) {
     event.respondWith(page(event.request));
   } else if (path.startsWith("assets/")) {
     event.respondWith(asset(event, path));

@@ -57,6 +57,10 @@ pub fn url(path: &str) -> String {
     format!("{}{}/{path}", window().location().origin().unwrap_or_default(), base_path())
 }
 
+pub fn address() -> String {
+    window().location().href().unwrap_or_default()
+}
+
 pub fn link(id: &str, key: &str) -> String {
     url(&format!("d/{id}#{key}"))
 }

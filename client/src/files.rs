@@ -20,6 +20,8 @@ extern "C" {
     #[wasm_bindgen(method)]
     pub fn bring(this: &Files, text: &str, from: &str);
     #[wasm_bindgen(method)]
+    pub fn refuse(this: &Files, reason: &str);
+    #[wasm_bindgen(method)]
     pub fn resend(this: &Files);
     #[wasm_bindgen(method)]
     pub fn retry(this: &Files);

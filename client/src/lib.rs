@@ -4,6 +4,8 @@ mod browser;
 mod editor;
 mod export;
 mod files;
+mod folder;
+mod history;
 mod profile;
 mod review;
 mod runner;

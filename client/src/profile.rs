@@ -34,9 +34,18 @@ impl Profile {
         })
     }
 
+    /// While somebody is, `account/session.ts` keeps their name here.
+    pub fn is_signed_in(&self) -> bool {
+        is_vouched(&self.person)
+    }
+
     pub fn save(&self) {
         browser::save_setting("profile", self);
     }
+}
+
+pub fn is_vouched(person: &Person) -> bool {
+    person.name.starts_with(Person::VOUCHED)
 }
 
 /// The class that gives an element a person's colour.

@@ -2,11 +2,9 @@
 
 import { syntaxTree } from "@codemirror/language";
 import { type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
-import { isApple } from "../dom.ts";
+import { icon, isApple } from "../dom.ts";
 import { ACTION_GROUPS, type Action } from "./actions.ts";
 import { isLiteral, marksOf } from "./syntax.ts";
-
-const SVG = "http://www.w3.org/2000/svg";
 
 function withAttributes<Kind extends Element>(element: Kind, attributes: Record<string, string>): Kind {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -21,19 +19,13 @@ function titleOf({ name, key, mac }: Action): string {
 }
 
 function buttonFor(action: Action, outline: string): HTMLButtonElement {
-  const icon = withAttributes(document.createElementNS(SVG, "svg"), {
-    class: "icon",
-    viewBox: "0 0 20 20",
-    "aria-hidden": "true",
-  });
-  icon.append(withAttributes(document.createElementNS(SVG, "path"), { d: outline }));
   const button = withAttributes(document.createElement("button"), {
     type: "button",
     class: "quiet",
     "aria-label": action.name,
     title: titleOf(action),
   });
-  button.append(icon);
+  button.append(icon(outline));
   return button;
 }
 

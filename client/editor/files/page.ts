@@ -9,7 +9,7 @@ export const STORAGE_NAME = `nebulapad${pageSetting("base-path")} files`;
 const MAX_BYTES = Number(pageSetting("max-attachment-bytes") || 25 * MIB);
 
 /** Why the server would not take this file, if that is known beforehand. */
-export function objectionTo(file: File): string | undefined {
+export function objectionTo(file: Pick<File, "name" | "size">): string | undefined {
   if (file.size === 0) return `${file.name} is empty or a folder, so it was not added.`;
   if (file.size <= MAX_BYTES) return undefined;
   return `${file.name} is larger than the limit of ${formatSize(MAX_BYTES)} for one file, so it was not added.`;

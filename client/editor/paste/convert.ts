@@ -1,11 +1,12 @@
 // Turns what is on the clipboard into Markdown. It loads at the first paste that may need it.
 
+import { isRelative } from "../folder/paths.ts";
 import { simplifyBlocks, tightenItems } from "./blocks.ts";
 import { gridOf, markdownTable } from "./grid.ts";
 import { simplifyInline } from "./inline.ts";
 import { simplifyLists } from "./lists.ts";
 import { escaped, toMarkdown } from "./markdown.ts";
-import { parse, textOf } from "./parse.ts";
+import { attributeOf, parse, textOf } from "./parse.ts";
 
 export interface Converted {
   /** Nothing, if it would say no more than the plain text does. */
@@ -13,6 +14,8 @@ export interface Converted {
   plain: string;
 }
 
+/** Makes a relative address pass for a whole one. The domain is reserved, so no real address has it. */
+const STAND_IN = "https://relative.invalid/";
 const SPREADSHEET = /data-sheets-|google-sheets-html-origin|office:excel|Excel\.Sheet/;
 const WORD_PROCESSOR = /docs-internal-guid|office:word|class="?Mso|content="(Libre|Open)Office/;
 const STRUCTURE = "h1,h2,h3,h4,h5,h6,strong,em,del,mark,code,a,li,table,blockquote,img,hr,pre,sub,sup,math";
@@ -26,6 +29,30 @@ function isOnlyCode(body: HTMLElement): boolean {
 function fromTabs(text: string): Converted {
   const rows = gridOf(text)?.map((row) => row.map((cell) => escaped(cell)));
   return { markdown: rows && markdownTable(rows), plain: text };
+}
+
+function simplify(body: HTMLElement, html: string): void {
+  const isFromOffice = WORD_PROCESSOR.test(html);
+  simplifyLists(body);
+  simplifyBlocks(body, isFromOffice);
+  simplifyInline(body, isFromOffice);
+  tightenItems(body);
+}
+
+/** A whole file as Markdown. Unlike in a paste, its relative addresses lead somewhere, so they stay. */
+export function convertFile(html: string): string {
+  const body = parse(html);
+  for (const [tag, name] of [
+    ["a", "href"],
+    ["img", "src"],
+  ] as const) {
+    for (const linking of body.querySelectorAll(tag)) {
+      const address = attributeOf(linking, name);
+      if (isRelative(address)) linking.setAttribute(name, STAND_IN + address);
+    }
+  }
+  simplify(body, html);
+  return `${toMarkdown(body).replaceAll(STAND_IN, "").trim()}\n`;
 }
 
 export function convert(html: string, text: string): Converted {
@@ -42,11 +69,7 @@ export function convert(html: string, text: string): Converted {
   }
   if (cells.length === 0 && SPREADSHEET.test(html)) return { plain: text };
 
-  const isFromOffice = WORD_PROCESSOR.test(html);
-  simplifyLists(body);
-  simplifyBlocks(body, isFromOffice);
-  simplifyInline(body, isFromOffice);
-  tightenItems(body);
+  simplify(body, html);
   if (isOnlyCode(body)) return { plain: text || textOf(body) };
   if (text && !body.querySelector(STRUCTURE)) return { plain: text };
   return { markdown: toMarkdown(body), plain: text };

@@ -3,6 +3,7 @@
 import init, { render } from "generated/nebulapad_markdown.js";
 import wasm from "generated/nebulapad_markdown_bg.wasm";
 import { pageSetting } from "../context.ts";
+import { neighbours } from "../neighbours.ts";
 import { draw } from "./draw.ts";
 
 export interface Block {
@@ -32,7 +33,8 @@ export async function load(): Promise<Renderer> {
   await init({ module_or_path: new URL(wasm, import.meta.url) });
   const loadsRemoteImages = pageSetting("remote-images") === "true";
   return {
-    render: (source, keepsBreaks) => JSON.parse(render(source, keepsBreaks, loadsRemoteImages)),
+    render: (source, keepsBreaks) =>
+      JSON.parse(render(source, keepsBreaks, loadsRemoteImages, neighbours.current !== undefined)),
     draw,
   };
 }

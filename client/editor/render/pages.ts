@@ -3,6 +3,7 @@
 import { EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
 import { documentContext } from "../context.ts";
 import { attachmentName } from "../files/names.ts";
+import { neighbours } from "../neighbours.ts";
 import { messageOf } from "../on-demand.ts";
 import {
   anchorInAddress,
@@ -89,7 +90,10 @@ export class Pages {
     } else if (anchor !== undefined && !opensElsewhere) {
       void this.goTo(anchor, link.closest(".outline") !== null);
     } else {
-      return;
+      const { name } = link.dataset;
+      const address = name ?? link.getAttribute("href") ?? "";
+      if (anchor !== undefined || !neighbours.current?.follow(address, name !== undefined, opensElsewhere))
+        return;
     }
     event.preventDefault();
   }
@@ -99,7 +103,7 @@ export class Pages {
     const name = attachmentName(address);
     if (name) void this.view.state.facet(documentContext).files.save(name, label);
     else if (address.startsWith("#")) void this.goTo(decodeAnchor(address.slice(1)), true);
-    else open(address, "_blank", "noopener,noreferrer");
+    else if (!neighbours.current?.follow(address, false)) open(address, "_blank", "noopener,noreferrer");
   }
 
   private followAddress(): void {

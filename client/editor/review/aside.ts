@@ -1,12 +1,12 @@
 // The threads beside the text: in the margin, in a list, or on a phone in a sheet.
 
 import type { EditorView } from "@codemirror/view";
+import { button } from "../controls.ts";
 import { element } from "../dom.ts";
 import { Card, type Desk } from "./card.ts";
 import { type Controls, type Filter, ListBar } from "./list.ts";
 import { arrange, fill } from "./margin.ts";
 import { type Declined, isOpenSuggestion, type Spot, type Stretch } from "./model.ts";
-import { button } from "./parts.ts";
 import type { RenderedPage } from "./rendered.ts";
 import { active, chosen, spotOf, spots } from "./spots.ts";
 

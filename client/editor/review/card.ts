@@ -1,10 +1,11 @@
 // One thread, as it stands in the margin or the list.
 
+import { button, iconButton } from "../controls.ts";
 import { element } from "../dom.ts";
 import { drawBody } from "./body.ts";
 import { Field, type Unsent } from "./field.ts";
 import type { Message, Model, Spot, Thread, Wishes } from "./model.ts";
-import { button, byline, clipped, ICONS, iconButton } from "./parts.ts";
+import { byline, clipped, ICONS } from "./parts.ts";
 import { randomHex } from "./settings.ts";
 import type { Decision } from "./steps.ts";
 

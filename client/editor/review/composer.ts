@@ -1,11 +1,12 @@
 // Starting a comment: the button beside a selection, and the card to write in.
 
 import type { EditorView } from "@codemirror/view";
+import { iconButton } from "../controls.ts";
 import { element, isApple } from "../dom.ts";
 import { narrow } from "./aside.ts";
 import { Field, type Unsent } from "./field.ts";
 import type { Model, Stretch } from "./model.ts";
-import { ICONS, iconButton } from "./parts.ts";
+import { ICONS } from "./parts.ts";
 import type { RenderedPage } from "./rendered.ts";
 import { randomHex } from "./settings.ts";
 import { chosen, setActive, setChosen } from "./spots.ts";

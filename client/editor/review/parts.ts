@@ -1,6 +1,7 @@
 // The small elements that cards and the list are made of.
 
-import { element } from "../dom.ts";
+import { avatar } from "../controls.ts";
+import { element, withName } from "../dom.ts";
 import type { Byline } from "./model.ts";
 
 /** Outlines on a grid of 20 by 20. */
@@ -14,38 +15,6 @@ export const ICONS = {
 };
 
 const DAY_MS = 86_400_000;
-
-export function button(
-  label: string,
-  className: string,
-  onclick: (event: MouseEvent) => void,
-): HTMLButtonElement {
-  return element("button", { type: "button", className, onclick }, label);
-}
-
-export function iconButton(
-  outline: string,
-  label: string,
-  onclick: (event: MouseEvent) => void,
-): HTMLButtonElement {
-  const [icon, path] = ["svg", "path"].map((tag) =>
-    document.createElementNS("http://www.w3.org/2000/svg", tag),
-  );
-  for (const [name, value] of Object.entries({
-    class: "icon",
-    viewBox: "0 0 20 20",
-    "aria-hidden": "true",
-  })) {
-    icon?.setAttribute(name, value);
-  }
-  path?.setAttribute("d", outline);
-  icon?.append(path ?? "");
-  return element(
-    "button",
-    { type: "button", className: "quiet square", ariaLabel: label, title: label, onclick },
-    icon ?? "",
-  );
-}
 
 function timeOf(milliseconds: number): HTMLElement {
   const date = new Date(milliseconds);
@@ -62,17 +31,11 @@ function timeOf(milliseconds: number): HTMLElement {
 }
 
 export function byline({ name, colour, time }: Byline, note = ""): HTMLElement {
-  const avatar = element("span", { className: `avatar ${colour}`, ariaHidden: "true" });
-  const initials = name
-    .split(/\s+/)
-    .slice(0, 2)
-    .map((word) => [...word][0] ?? "");
-  avatar.dataset.text = initials.join("").toUpperCase();
   return element(
     "div",
     { className: "byline" },
-    avatar,
-    element("bdi", {}, name || "Someone"),
+    avatar(name, colour),
+    withName(element("bdi"), name || "Someone"),
     timeOf(time),
     note,
   );

@@ -24,8 +24,9 @@ use web_sys::Element;
 use yew::Callback;
 
 use crate::browser::{self, now};
-use crate::editor::Editor;
+use crate::editor::{Editor, MARKDOWN};
 use crate::files::Files;
+use crate::folder::Opening;
 use crate::profile::Profile;
 use crate::runner::{self, News, Runner};
 pub use attachments::Trouble;
@@ -52,6 +53,8 @@ struct Parts {
     watchers: Watchers,
     /// The token that the user has typed. It is kept once the server has taken it.
     token: RefCell<Option<String>>,
+    /// In a folder: the page's address, and the language that the document's name suggests.
+    in_folder: Option<(String, String)>,
 }
 
 #[derive(Clone)]
@@ -64,9 +67,10 @@ impl PartialEq for Session {
 }
 
 impl Session {
-    pub fn open(config: Config) -> Session {
+    pub fn open(config: Config, opening: Option<&Opening>) -> Session {
         let profile = Profile::load();
-        let runner = Runner::start(config, &profile);
+        let runner =
+            Runner::start(opening.iter().fold(config, |config, opening| opening.apply(config)), &profile);
         let pane = Rc::new(Pane::new(runner.clone()));
         let session = Session(Rc::new(Parts {
             presence: Presence::new(runner.clone(), pane.clone(), profile),
@@ -74,6 +78,7 @@ impl Session {
             exit: Exit::guard(runner.clone(), pane.attachments.clone()),
             watchers: Watchers::default(),
             token: RefCell::default(),
+            in_folder: opening.map(|opening| (browser::address(), opening.language.clone())),
             pane,
             runner,
         }));
@@ -145,7 +150,7 @@ impl Session {
     /// People copy the address bar.
     fn mend_address(&self, unfit_keys: &[String]) {
         let keys = self.read(|driver| driver.keys().clone());
-        let shown = browser::window().location().href().unwrap_or_default();
+        let shown = browser::address();
         let mut rests = unfit_keys.iter().filter_map(|key| shown.strip_prefix(&browser::link(&keys.id, key)));
         if let Some(section) = rests.find(|rest| rest.is_empty() || rest.starts_with('/')) {
             browser::show_address(&(browser::link(&keys.id, keys.link_key()) + section), false);
@@ -173,7 +178,16 @@ impl Session {
     }
 
     pub fn view(&self) -> View {
-        self.read(|driver| View::new(driver, &self.0.pane, &self.0.presence))
+        let language = self.0.in_folder.as_ref().map_or(MARKDOWN, |(_, language)| language);
+        self.read(|driver| View::new(driver, &self.0.pane, &self.0.presence, language))
+    }
+
+    /// The address that opens it.
+    pub fn address(&self) -> String {
+        match &self.0.in_folder {
+            Some((address, _)) => address.clone(),
+            None => self.read(|driver| browser::link(&driver.keys().id, driver.keys().link_key())),
+        }
     }
 
     pub fn samples(&self) -> Vec<Sample> {
@@ -186,6 +200,11 @@ impl Session {
 
     pub fn update<T>(&self, change: impl FnOnce(&mut Driver) -> T) -> T {
         self.0.runner.update(change)
+    }
+
+    /// The one that it connects with. Empty for somebody who is signed in instead.
+    pub fn key(&self) -> String {
+        self.read(|driver| driver.call("GET", "", None).bearer).unwrap_or_default()
     }
 
     /// Calls the API for this document, with the session's key.

@@ -11,7 +11,6 @@ use super::pane::Pane;
 use super::presence::Presence;
 use super::roster::Peer;
 use super::threads::Desk;
-use crate::editor::MARKDOWN;
 use crate::storage;
 
 #[derive(Clone)]
@@ -53,7 +52,8 @@ pub struct View {
 }
 
 impl View {
-    pub(super) fn new(driver: &Driver, pane: &Pane, presence: &Presence) -> View {
+    /// `language` is that of a document which names none.
+    pub(super) fn new(driver: &Driver, pane: &Pane, presence: &Presence, language: &str) -> View {
         let (replica, roster) = (driver.nebula().replica(), presence.roster.borrow());
         View {
             load: driver.nebula().position().map(|_| pane.loads.get()),
@@ -66,7 +66,7 @@ impl View {
             keys: driver.keys().clone(),
             title: replica.property("title").unwrap_or_default().into(),
             display_title: driver.title(),
-            language: replica.property("language").unwrap_or(MARKDOWN).into(),
+            language: replica.property("language").unwrap_or(language).into(),
             keeps_breaks: replica.property("breaks") == Some("true"),
             files: pane.attachments.status(),
             desk: pane.desk.get(),

@@ -91,7 +91,9 @@ pub async fn list() -> Result<Vec<Listed>> {
     let copies = result(transaction.store(RECOVERED)?.get_all_keys()?).await?;
     let copies: Vec<String> = js_sys::Array::from(&copies).iter().filter_map(|key| key.as_string()).collect();
     let mut listed = Vec::new();
-    for mut bookmark in bookmarks {
+    // What was only ever opened through a folder is listed there.
+    let is_own = |Bookmark { keys, .. }: &Bookmark| keys.folder.is_none() || !keys.link_key().is_empty();
+    for mut bookmark in bookmarks.into_iter().filter(is_own) {
         let prefix = format!("{}/", bookmark.keys.id);
         let from_first = &strands[strands.partition_point(|strand| strand.key < prefix)..];
         let own = || from_first.iter().take_while(|strand| strand.key.starts_with(&prefix));
@@ -123,7 +125,8 @@ struct ExportedList {
 }
 
 pub fn export(listed: &[Listed]) -> String {
-    let documents = listed.iter().map(|listed| listed.bookmark.clone()).collect();
+    let documents = listed.iter().map(|listed| listed.bookmark.clone());
+    let documents = documents.filter(|bookmark| !bookmark.keys.link_key().is_empty()).collect();
     to_json(&ExportedList { nebulapad_list: LIST_FORMAT, documents })
 }
 

@@ -11,7 +11,7 @@ use wasm_bindgen_futures::JsFuture;
 
 use crate::browser::{self, property};
 pub use connection::{LOST_EVENT, is_outdated};
-pub use requests::serve;
+pub use requests::{serve, text_of, values};
 
 /// Any tab can hold the store for as long as it likes. After this long, the page goes on without it.
 pub const PATIENCE_MS: u32 = 2000;

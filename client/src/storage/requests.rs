@@ -35,6 +35,18 @@ pub async fn serve(id: &str, request: StoreRequest) -> std::result::Result<Store
     Ok(StoreReply::Done)
 }
 
+/// All that one store holds, as it is stored. Nothing, if it cannot be read.
+pub async fn values(store: &str) -> Vec<JsValue> {
+    let reading = async { Transaction::read().await?.values(store, "").await };
+    reading.await.unwrap_or_default()
+}
+
+/// The text that a strand holds, with its waiting edits.
+pub async fn text_of(strand: &str) -> Option<String> {
+    let (strand, records) = read(strand).await.ok()??;
+    strand.text(&records)
+}
+
 async fn survey(id: &str) -> Result<Inventory> {
     let (transaction, prefix) = (Transaction::read().await?, format!("{id}/"));
     let mut inventory = Inventory::default();

@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use treedoc::driver::{Config, Delivery, Keeping, Keys};
+use wasm_bindgen::JsValue;
 use yew::prelude::*;
 
 use super::Seed;
 use super::footer::{LanguagePicker, switch};
-use super::history::History;
 use super::import::Importer;
 use super::inspector::Inspector;
 use super::menu::Menu;
@@ -15,18 +15,23 @@ use super::notices::{Notices, storage_warning};
 use super::panes::{Layout, Panes, Wishes};
 use super::people::People;
 use super::share::Share;
+use super::slot::{Slot, command};
 use super::status::Status;
 use super::widgets::{icon, icons, typed};
-use crate::browser;
 use crate::editor::{self, MARKDOWN};
+use crate::folder::Opening;
 use crate::profile::Preferences;
 use crate::session::{Session, View};
+use crate::{browser, history};
 
 #[derive(Properties, PartialEq)]
 pub struct Props {
     pub id: String,
     pub link_key: String,
     pub created: Option<(Keys, Rc<Seed>)>,
+    /// If it is opened through its folder.
+    #[prop_or_default]
+    pub opening: Option<Opening>,
     pub create: Callback<Seed>,
     pub opened: Callback<Session>,
     pub upgraded: bool,
@@ -37,20 +42,14 @@ const NARROW_PIXELS: f64 = 736.0;
 /// What follows the key in a thread's link, which has the comment key so that anybody may be sent it.
 const THREAD_LINK: &str = "/thread:";
 
-#[derive(Clone, Copy, PartialEq)]
-enum Overlay {
-    History,
-    Share,
-}
-
 #[function_component]
-pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &Props) -> Html {
+pub fn DocumentPage(Props { id, link_key, created, opening, create, opened, upgraded }: &Props) -> Html {
     let (keys, seed) = created.clone().unzip();
     let open_session = |_: &()| {
         let mut config = keys.map_or_else(|| Config::link(id, link_key), Config::create);
         config.prefers_greatest_key =
             browser::window().location().hash().is_ok_and(|hash| hash.contains(THREAD_LINK));
-        Session::open(config)
+        Session::open(config, opening.as_ref())
     };
     let session = (*use_memo((), open_session)).clone();
     let view = use_state_eq(|| Rc::new(session.view()));
@@ -58,7 +57,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
     let (previewing, inspecting) = (use_state_eq(|| false), use_state_eq(|| false));
     let (outlining, reading_source) = (use_state_eq(|| false), use_state_eq(|| false));
     let wants_suggesting = use_state_eq(|| None);
-    let (overlay, files) = (use_state_eq(|| None), use_state(Vec::new));
+    let (sharing, files) = (use_state_eq(|| false), use_state(Vec::new));
 
     use_effect_with((session.clone(), opened.clone()), |(session, opened)| opened.emit(session.clone()));
     use_effect_with((session.clone(), view.setter()), |(session, view)| {
@@ -66,8 +65,12 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
         let session = session.clone();
         move || session.close()
     });
-    use_effect_with(view.display_title.clone(), |title| {
-        browser::document().set_title(&format!("{title} – Nebulapad"))
+    // A folder shows its documents by their names.
+    let is_in_folder = opening.is_some();
+    use_effect_with(view.display_title.clone(), move |title| {
+        if !is_in_folder {
+            browser::document().set_title(&format!("{title} – Nebulapad"));
+        }
     });
 
     // These keep their identity, so that a keystroke renders no more than it changes.
@@ -78,7 +81,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
     let inspect = use_callback(inspecting.setter(), |open, inspecting| inspecting.set(open));
     let pick = use_callback(files.setter(), |picked, files| files.set(picked));
     let suggest = use_callback(wants_suggesting.setter(), |is_wanted, wish| wish.set(Some(is_wanted)));
-    let close = use_callback(overlay.setter(), |(), overlay| overlay.set(None));
+    let close = use_callback(sharing.setter(), |(), sharing| sharing.set(false));
     let show_source = use_callback(reading_source.setter(), |(), reading_source| reading_source.set(true));
     let jumped = use_callback(outlining.setter(), |(), outlining| {
         // There the outline covers the text.
@@ -86,7 +89,6 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
             outlining.set(false);
         }
     });
-    let open = |which| act!(overlay => move |_| overlay.set(Some(which)));
 
     let (loaded, editable) = (view.load.is_some(), view.can_edit());
     // With the comment link, suggesting is the only way to type.
@@ -120,6 +122,10 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
             session.editor().iter().for_each(editor::Editor::focus);
         }
     });
+    let share = match is_in_folder {
+        true => Callback::from(|_| command("shareFolder", JsValue::NULL)),
+        false => act!(sharing => move |_| sharing.set(true)),
+    };
     let go_home = act!(session => move |event: MouseEvent| {
         let opens_elsewhere = event.ctrl_key() || event.meta_key() || event.shift_key();
         if !opens_elsewhere && !session.is_safe_to_leave() {
@@ -131,13 +137,15 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
     html! {
         <div class="page">
             <header class="bar">
-                <a class="logo" href={browser::url("")} aria-label="All documents" title="All documents" onclick={go_home}>
-                    <img src="icon.svg" alt="" width="28" height="28" />
-                </a>
                 <h1 class="hidden">{&view.display_title}</h1>
-                <input class="title" aria-label="Title" dir="auto" maxlength="200" value={view.title.clone()} readonly={!editable}
-                    placeholder={if loaded { view.display_title.clone() } else { "Nebulapad".into() }}
-                    oninput={rename} onkeydown={leave_title} />
+                if is_in_folder { <Slot name="crumb" /> } else {
+                    <a class="logo" href={browser::url("")} aria-label="All documents" title="All documents" onclick={go_home}>
+                        <img src="icon.svg" alt="" width="28" height="28" />
+                    </a>
+                    <input class="title" aria-label="Title" dir="auto" maxlength="200" value={view.title.clone()} readonly={!editable}
+                        placeholder={if loaded { view.display_title.clone() } else { "Nebulapad".into() }}
+                        oninput={rename} onkeydown={leave_title} />
+                }
                 if loaded {
                     <People session={session.clone()} me={view.me.clone()} peers={view.peers.clone()} unshown={view.unshown_peers} />
                     if view.can_comment() {
@@ -153,9 +161,9 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
                         {switch(icons::PREVIEW, "Preview", *previewing, act!(previewing => move |shown| previewing.set(shown)))}
                     }
                     if editable {
-                        <button class="quiet" onclick={open(Overlay::History)}>{icon(icons::HISTORY)}<span>{"History"}</span></button>
+                        <button class="quiet" onclick={act!(session => move |_| history::show(&session))}>{icon(icons::HISTORY)}<span>{"History"}</span></button>
                     }
-                    <button class="primary" onclick={open(Overlay::Share)}>{icon(icons::SHARE)}<span>{"Share"}</span></button>
+                    <button class="primary" onclick={share}>{icon(icons::SHARE)}<span>{"Share"}</span></button>
                     <Menu session={session.clone()} {editable} preferences={*preferences} prefer={prefer.clone()}
                         inspecting={*inspecting} inspect={inspect.clone()} pick={pick.clone()} {is_markdown}
                         keeps_breaks={view.keeps_breaks} {show_source} suggesting={view.can_comment().then_some(is_suggesting)} {suggest} />
@@ -189,8 +197,7 @@ pub fn DocumentPage(Props { id, link_key, created, create, opened, upgraded }: &
                 }
             </footer>
             <Importer files={(*files).clone()} {pick} {create} session={editable.then(|| session.clone())} />
-            if *overlay == Some(Overlay::History) { <History session={session.clone()} close={close.clone()} /> }
-            if *overlay == Some(Overlay::Share) { <Share {session} keys={view.keys.clone()} role={view.status.role} can_comment={view.can_comment()} {close} /> }
+            if *sharing { <Share {session} keys={view.keys.clone()} role={view.status.role} can_comment={view.can_comment()} {close} /> }
         </div>
     }
 }

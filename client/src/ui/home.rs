@@ -5,6 +5,8 @@ use std::pin::pin;
 use std::rc::Rc;
 
 use gloo_timers::future::TimeoutFuture;
+use treedoc::driver::Level;
+use wasm_bindgen::JsValue;
 use wasm_bindgen_futures::{JsFuture, spawn_local};
 use web_sys::File;
 use yew::prelude::*;
@@ -12,6 +14,7 @@ use yew::prelude::*;
 use super::Seed;
 use super::import::{FilePicker, Importer};
 use super::notices::{HTTPS_NOTE, notice, reload, sign_in_link};
+use super::slot::{Slot, command};
 use super::widgets::{Question, button, confirmation, icon, icon_button, icons, typed};
 use crate::session::Courier;
 use crate::storage::library::{self, Listed, WaitingFiles};
@@ -58,7 +61,7 @@ async fn tend(shown: Rc<UseStateSetter<Library>>) {
         });
         for id in waiting.into_iter() {
             if couriers.len() < COURIERS_AT_ONCE && !refused.contains(id) {
-                couriers.entry(id.clone()).or_insert_with(|| Courier::send(id));
+                couriers.entry(id.clone()).or_insert_with(|| Courier::send(id, &JsValue::NULL));
             }
         }
         let needs_sign_in = couriers.values().any(Courier::needs_sign_in);
@@ -81,6 +84,8 @@ pub struct Props {
 pub fn Home(Props { create }: &Props) -> Html {
     let library = use_state_eq(|| Library::Loading);
     let (search, report) = (use_state(String::new), use_state(|| None::<String>));
+    // Whether the slot lists anything: folders, or what is on a person's other devices.
+    let has_more = use_state_eq(|| false);
     let (files, question) = (use_state(Vec::new), use_state(|| None));
     use_effect_with(library.setter(), |library| {
         browser::document().set_title("Nebulapad");
@@ -93,8 +98,14 @@ pub fn Home(Props { create }: &Props) -> Html {
         let report = report.clone();
         spawn_local(async move {
             let json = JsFuture::from(files[0].text()).await.ok().and_then(|text| text.as_string());
-            report.set(Some(match library::import(&json.unwrap_or_default()).await {
-                Ok(count) => format!("Imported a list of {}.", browser::format_count(count, "document")),
+            let json = json.unwrap_or_default();
+            report.set(Some(match library::import(&json).await {
+                Ok(count) => {
+                    if json.contains("\"folders\"") {
+                        command("importList", json.into());
+                    }
+                    format!("Imported a list of {}.", browser::format_count(count, "document"))
+                }
                 Err(message) => message.into(),
             }));
         });
@@ -105,8 +116,9 @@ pub fn Home(Props { create }: &Props) -> Html {
         }
         _ => Default::default(),
     };
-    let export_list = act!(listed => move |()| {
-        browser::download(&library::export(&listed), "nebulapad-list.json");
+    let export_list = act!(listed, has_more => move |()| match *has_more {
+        true => command("exportList", library::export(&listed).into()),
+        false => browser::download(&library::export(&listed), "nebulapad-list.json"),
     });
     let words: Vec<String> = search.split_whitespace().map(browser::lower_case).collect();
     let matches = |each: &&Listed| words.iter().all(|word| browser::lower_case(title(each)).contains(word));
@@ -115,7 +127,11 @@ pub fn Home(Props { create }: &Props) -> Html {
         .filter(matches)
         .map(|each| row(each, refused.contains(&each.bookmark.keys.id), &question))
         .collect();
-    let pick = act!(files => move |picked| files.set(picked));
+    let pick = act!(files => move |picked: Vec<File>| match picked.first() {
+        Some(zip) if browser::lower_case(&zip.name()).ends_with(".zip") => command("importZip", zip.into()),
+        _ => files.set(picked),
+    });
+    let is_empty = listed.is_empty() && !*has_more;
 
     html! {
         <main class="home">
@@ -124,6 +140,7 @@ pub fn Home(Props { create }: &Props) -> Html {
                 <p>{"Write together, online or off. Nothing you type is lost."}</p>
                 <div class="row">
                     <button class="primary" onclick={create.reform(|_| Seed { keeps_breaks: true, ..Seed::default() })}>{icon(icons::PLUS)}{"New document"}</button>
+                    <button onclick={|_| command("newFolder", JsValue::NULL)}>{icon(icons::FOLDER)}{"New folder"}</button>
                     <FilePicker class="" pick={pick.clone()}>{icon(icons::IMPORT)}{"Import a file"}</FilePicker>
                 </div>
             </header>
@@ -141,26 +158,27 @@ pub fn Home(Props { create }: &Props) -> Html {
             if let Some(message) = &*report {
                 {notice("", message, icon_button(icons::CLOSE, "Dismiss", act!(report => move |()| report.set(None))))}
             }
-            if !listed.is_empty() {
+            if !is_empty {
                 <div class="list-head">
                     <h2>{"In this browser"}</h2>
                     <input type="search" aria-label="Search documents" placeholder="Search" value={(*search).clone()}
                         oninput={act!(search => move |event: InputEvent| search.set(typed(&event)))} />
                 </div>
-                if rows.is_empty() {
-                    <p class="empty">{"No title matches that search."}</p>
-                } else {
+                if !rows.is_empty() {
                     <ul class="documents">{for rows}</ul>
+                } else if !words.is_empty() {
+                    <p class="empty unmatched">{"No title matches that search."}</p>
                 }
             } else if !matches!(*library, Library::Loading | Library::Stalled) && !storage::is_outdated() {
                 <div class="empty">
                     <h2>{"No documents yet"}</h2>
-                    <p>{"Start a new one, drop a text file here, or open a link that someone sent you. There is no account: this browser remembers the documents that you open."}</p>
+                    <p>{"Start a new one, drop a text file or a folder of notes here, or open a link that someone sent you. You need no account: this browser remembers the documents that you open."}</p>
                 </div>
             }
+            <Slot name="home" value={(*search).clone()} listener={act!(has_more => move |news: JsValue| has_more.set(news.is_truthy()))} />
             <footer>
                 <span>{"Moving to another browser? The list holds your keys, so keep it private."}</span>
-                if !listed.is_empty() { {button("link", "Export list", export_list)} }
+                if !is_empty { {button("link", "Export list", export_list)} }
                 <FilePicker class="link" pick={import_list}>{"Import list"}</FilePicker>
             </footer>
             <Importer files={(*files).clone()} {pick} {create} session={None} />
@@ -206,7 +224,7 @@ fn row(listed: &Listed, refused: bool, question: &UseStateHandle<Option<Question
             if listed.waiting { <span class="badge warning">{"Edits waiting"}</span> }
             else if has_files { <span class="badge warning">{"Files waiting"}</span> }
             if listed.unread > 0 { <span class="badge new">{browser::format_count(listed.unread, "unread thread")}</span> }
-            if !keys.can_edit() { <span class="badge">{if keys.comment_key.is_some() { "Can comment" } else { "View only" }}</span> }
+            if !keys.can_edit() && keys.lent < Some(Level::Edit) { <span class="badge">{if keys.comment_key.is_some() || keys.lent == Some(Level::Comment) { "Can comment" } else { "View only" }}</span> }
             {icon_button(icons::REMOVE, format!("Remove {} from this browser", title(listed)), remove)}
         </li>
     }

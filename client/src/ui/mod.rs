@@ -8,10 +8,8 @@ macro_rules! act {
     }};
 }
 
-mod comparison;
 mod document;
 mod footer;
-mod history;
 mod home;
 mod import;
 mod inspector;
@@ -20,6 +18,7 @@ mod notices;
 mod panes;
 mod people;
 mod share;
+mod slot;
 mod status;
 mod widgets;
 
@@ -31,6 +30,7 @@ use treedoc::driver::Keys;
 use wasm_bindgen::closure::Closure;
 use yew::prelude::*;
 
+use crate::folder::Opening;
 use crate::session::Session;
 use crate::{browser, editor, storage};
 
@@ -48,7 +48,13 @@ pub struct Seed {
 #[derive(Clone, PartialEq)]
 enum Route {
     Home,
-    Document { id: String, key: String, created: Option<(Keys, Rc<Seed>)> },
+    /// With the page's whole address, which also says which document is open.
+    Folder(String),
+    Document {
+        id: String,
+        key: String,
+        created: Option<(Keys, Rc<Seed>)>,
+    },
 }
 
 impl Route {
@@ -60,6 +66,9 @@ impl Route {
         let key = hash.trim_start_matches('#').split('/').next().unwrap_or_default().into();
         match path.strip_prefix(&format!("{}/d/", browser::base_path())) {
             Some(id) => Route::Document { id: id.into(), key, created: None },
+            None if path.starts_with(&format!("{}/f/", browser::base_path())) => {
+                Route::Folder(browser::address())
+            }
             None => Route::Home,
         }
     }
@@ -89,8 +98,8 @@ pub fn App() -> Html {
                 ask_to_leave(&current, move |agreed| {
                     if agreed {
                         route.set(Route::current());
-                    } else if let Some(keys) = session.map(|session| session.view().keys) {
-                        browser::show_address(&browser::link(&keys.id, keys.link_key()), true);
+                    } else if let Some(session) = session {
+                        browser::show_address(&session.address(), true);
                     }
                 });
             });
@@ -114,8 +123,20 @@ pub fn App() -> Html {
             }
         });
     });
+    let in_folder = use_state_eq(|| None::<Opening>);
     match (*route).clone() {
         Route::Home => html! { <home::Home {create} /> },
+        Route::Folder(address) => html! {
+            <div class="workspace">
+                <slot::Slot name="folder" value={address} listener={act!(in_folder => move |news| in_folder.set(Opening::read(&news)))} />
+                <div class="slot">
+                    if let Some(opening @ Opening { id, key, level, .. }) = &*in_folder {
+                        <document::DocumentPage key={format!("{id}#{key}{}", *level as u8)} id={id.clone()} link_key="" created={None}
+                            opening={opening.clone()} {create} {opened} upgraded={*upgraded} />
+                    }
+                </div>
+            </div>
+        },
         Route::Document { id, key, created } => {
             let identity = format!("{id}#{key}");
             html! { <document::DocumentPage key={identity} {id} link_key={key} {created} {create} {opened} upgraded={*upgraded} /> }

@@ -6,11 +6,11 @@ use treedoc::driver::{Driver, Keeping, Problem, RecoveredCopy, Remedy};
 use yew::prelude::*;
 
 use super::Seed;
-use super::comparison::{compare, marked};
 use super::menu::download;
 use super::widgets::{Dialog, Question, alert, button, confirmation, icon_button, icons, prompt};
 use crate::browser;
 use crate::export::{self, Format};
+use crate::history::{compare, show_comparison};
 use crate::profile::Preferences;
 use crate::session::{Copies, Session, Trouble, View};
 
@@ -210,8 +210,11 @@ fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
     let (question, view) = (use_state(|| None), session.view());
     // Applying the copy must remove nothing that the comparison has not shown.
     let (compared, overtaken) = (use_state(|| view.revision), use_state(|| false));
-    let passages = use_memo((copy.key.clone(), *compared), |_| compare(&session.text(), &copy.text));
-    let differs = passages.iter().any(|passage| passage.change != treedoc::sync::Change::Kept);
+    let comparison = use_memo((copy.key.clone(), *compared), |_| compare(&session.text(), &copy.text));
+    let (differs, passages) = (comparison.len() > 1, use_node_ref());
+    use_effect_with((passages.clone(), copy.key.clone(), *compared), move |(passages, ..)| {
+        passages.cast().iter().for_each(|holder| show_comparison(holder, (*comparison).clone()));
+    });
     let finish = |deal: fn(&Session, &RecoveredCopy)| {
         act!(session, copy, close => move |()| {
             close.emit(());
@@ -247,7 +250,7 @@ fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
                     }
                 </p>
                 {alert(overtaken.then_some("The document changed just now, so nothing was applied. This is the new comparison."))}
-                <pre class="passages" tabindex="0">{marked(&passages, |_| None)}</pre>
+                <pre class="passages" tabindex="0" ref={passages}></pre>
                 <div class="actions">
                     {button("", "Discard the copy", discard)}
                     {button("", "Download the copy", save)}

@@ -6,9 +6,9 @@ use treedoc::sync::Person;
 use yew::prelude::*;
 
 use super::menu::hide_popover;
-use super::widgets::{avatar, typed};
+use super::widgets::{avatar, name_of, typed};
 use crate::browser;
-use crate::profile::{HUES, colour};
+use crate::profile::{HUES, colour, is_vouched};
 use crate::session::{Peer, Session};
 
 const FACES: usize = 3;
@@ -47,7 +47,7 @@ pub fn People(Props { session, me, peers, unshown }: &Props) -> Html {
         });
         html! {
             <li key={participant}>
-                <button class="item" title="Go to their cursor" {onclick}>{avatar(person)}<bdi>{&person.name}</bdi></button>
+                <button class="item" title="Go to their cursor" {onclick}>{avatar(person)}{name_of(person)}</button>
             </li>
         }
     };
@@ -62,7 +62,7 @@ pub fn People(Props { session, me, peers, unshown }: &Props) -> Html {
                 }
             </button>
             <div id="people" class="popover" popover="auto">
-                <label class="field">{"Your name"}<input maxlength="40" value={(*draft).clone()} oninput={rename} /></label>
+                <label class="field">{"Your name"}<input maxlength="40" value={(*draft).clone()} readonly={is_vouched(me)} oninput={rename} /></label>
                 <div class="swatches" role="radiogroup" aria-label="Your colour">{for (0..).zip(HUE_NAMES).map(swatch)}</div>
                 <hr />
                 if others == 0 { <p class="hint">{"Nobody else is here. Share the link to write together."}</p> }

@@ -4,26 +4,18 @@ use std::pin::pin;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use treedoc::driver::{ApiError, Driver, Keys};
+use treedoc::driver::{ApiError, Driver, Keys, Level};
 use treedoc::sync::Role;
 use wasm_bindgen::JsCast;
 use wasm_bindgen_futures::{JsFuture, spawn_local};
 use web_sys::{HtmlDocument, HtmlInputElement};
 use yew::prelude::*;
 
+use super::slot::Slot;
 use super::widgets::{Dialog, Question, alert, button, confirmation};
 use crate::browser;
 use crate::session::Session;
 use crate::storage::{self, library};
-
-/// A document's keys, from the least.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Level {
-    View,
-    Comment,
-    Edit,
-    Owner,
-}
 
 async fn replace_key(session: &Session, level: Level) -> Result<(), ApiError> {
     #[derive(Deserialize)]
@@ -60,12 +52,7 @@ pub struct Props {
 #[function_component]
 pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html {
     let (question, failure) = (use_state(|| None), use_state(|| None::<String>));
-    let held = role.map(|role| match role {
-        Role::Owner => Level::Owner,
-        Role::Edit => Level::Edit,
-        Role::View if *can_comment => Level::Comment,
-        Role::View => Level::View,
-    });
+    let held = role.map(|role| Level::of(role, *can_comment));
     let owns = held == Some(Level::Owner);
     // With a level, it replaces that key; without one, it deletes the document.
     let ask = |action, consequence: &'static str, replaced: Option<Level>| {
@@ -96,7 +83,7 @@ pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html 
             Level::Edit => {
                 "The current link stops working, and whoever uses it is disconnected. They keep the text that they have. They also know the other links: replace the view link next, which then replaces the comment link too."
             }
-            Level::Owner => {
+            _ => {
                 "The current link stops working. Whoever had it also knows the others: replace those next, to shut them out."
             }
         };
@@ -105,6 +92,8 @@ pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html 
             html! { <LinkField key={name} {name} {allows} address={browser::link(&keys.id, key)} {replace} /> },
         )
     };
+    // `showSharing` in `account/sharing.ts` reads it.
+    let sharing = format!("{} {} {owns} {}", keys.id, session.key(), session.view().display_title);
     let consequence = "The text and its history are deleted from the server and from this browser, for good.";
     html! {
         <>
@@ -115,6 +104,7 @@ pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html 
                 {link(Level::Edit, &keys.edit_key, "Edit link", "Anyone with it can write, and read the history.")}
                 {link(Level::Comment, &keys.comment_key, "Comment link", "Anyone with it can comment and suggest, but not change the text.")}
                 {link(Level::View, &keys.view_key, "View link", "Anyone with it can follow the text live, but not change it or see comments.")}
+                <Slot name="sharing" value={sharing} />
                 if owns {
                     <details>
                         <summary>{"For the owner"}</summary>

@@ -5,12 +5,13 @@ use web_sys::{HtmlDialogElement, HtmlInputElement};
 use yew::prelude::*;
 
 use crate::browser;
-use crate::profile::colour;
+use crate::profile::{colour, is_vouched};
 
 /// Outlines on a grid of 20 by 20.
 pub mod icons {
     pub const CLOSE: &str = "M5 5l10 10M15 5L5 15";
     pub const COMMENTS: &str = "M3.5 4h13v9.5H9L5.5 17v-3.5h-2z";
+    pub const FOLDER: &str = "M3 5h5l1.5 2H17v9H3z";
     pub const HISTORY: &str = "M10 3a7 7 0 100 14 7 7 0 000-14zM10 6.5V10l2.5 1.5";
     pub const IMPORT: &str = "M10 13V3M6.5 6.5L10 3l3.5 3.5M4 12v5h12v-5";
     pub const MORE: &str = "M3.5 5.5h13M3.5 10h13M3.5 14.5h13";
@@ -41,9 +42,19 @@ pub fn icon_button(outline: &'static str, label: impl Into<AttrValue>, press: Ca
 }
 
 pub fn avatar(person: &Person) -> Html {
-    let initials: String =
-        person.name.split_whitespace().filter_map(|word| word.chars().next()).take(2).collect();
+    let initials: String = person
+        .name
+        .trim_start_matches(Person::VOUCHED)
+        .split_whitespace()
+        .filter_map(|word| word.chars().next())
+        .take(2)
+        .collect();
     html! { <span class={classes!("avatar", colour(person))} data-text={browser::upper_case(&initials)} aria-hidden="true"></span> }
+}
+
+/// With a sign behind it, if the server vouches for it.
+pub fn name_of(person: &Person) -> Html {
+    html! { <bdi class={is_vouched(person).then_some("vouched")}>{person.name.trim_start_matches(Person::VOUCHED)}</bdi> }
 }
 
 pub fn alert(message: Option<&str>) -> Html {

@@ -1,0 +1,15 @@
+// The history needs the server, so its dialog loads on demand. A recovered copy's comparison must show offline too.
+
+import { messageOf, OnDemand } from "../on-demand.ts";
+import type { Host } from "./dialog.ts";
+import { marked, passagesOf } from "./passages.ts";
+
+const dialog = new OnDemand("The history", () => import("./dialog.ts"));
+
+export function showHistory(host: Host): void {
+  dialog.use((part) => part.openHistory(host)).catch((error: unknown) => host.refuse(messageOf(error)));
+}
+
+export function showComparison(holder: HTMLElement, comparison: string[]): void {
+  holder.replaceChildren(marked(passagesOf(comparison)));
+}

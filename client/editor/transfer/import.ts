@@ -1,0 +1,106 @@
+// Imports files into a folder. All is read before anything is added, so a refused archive leaves no trace.
+// What is added waits in the folder's outbox, and so survives going offline, or closing the tab.
+
+import { countOf } from "../dialogs.ts";
+import { checkedFolderName, createFolder, creation } from "../folder/creating.ts";
+import { Folder } from "../folder/model.ts";
+import { goTo } from "../folder/navigation.ts";
+import { Outbox, type Parcel } from "../folder/outbox.ts";
+import { join } from "../folder/paths.ts";
+import { messageOf } from "../on-demand.ts";
+import { Plan } from "./plan.ts";
+import { Progress } from "./progress.ts";
+import { type Dropped, sourcesOf } from "./sources.ts";
+
+/** One write to the store takes about this much. */
+const BATCH = { parcels: 200, bytes: 8 << 20 };
+const LOOK_MS = 150;
+
+/** Documents go first, so that all can be read while the files are still on their way. */
+async function* parcelsOf(plan: Plan, folder: string, subfolder: string): AsyncGenerator<Parcel> {
+  const created = plan.documents.map(
+    (document) =>
+      [
+        document,
+        creation(folder, join(subfolder, document.path), document.properties, document.text !== ""),
+      ] as const,
+  );
+  for (const [{ text }, deed] of created)
+    yield [deed, text ? new TextEncoder().encode(text).buffer : undefined];
+  for (const path of plan.subfolders) yield [{ kind: "addSubfolder", path: join(subfolder, path) }];
+  for (const [{ files }, { doc }] of created) {
+    for (const { name, path, bytes } of files)
+      yield [{ kind: "attach", doc, name, path }, await bytes.arrayBuffer()];
+  }
+}
+
+/** Gives the keys of the changes. */
+async function queue(outbox: Outbox, parcels: AsyncGenerator<Parcel>): Promise<string[]> {
+  let [keys, batch, bytes]: [string[], Parcel[], number] = [[], [], 0];
+  for await (const parcel of parcels) {
+    bytes += parcel[1]?.byteLength ?? 0;
+    if (batch.push(parcel) < BATCH.parcels && bytes < BATCH.bytes) continue;
+    keys = keys.concat(await outbox.add(...batch));
+    [batch, bytes] = [[], 0];
+  }
+  return keys.concat(await outbox.add(...batch));
+}
+
+function summaryOf({ documents }: Plan): string {
+  const files = new Set(documents.flatMap((document) => [...document.files].map(({ name }) => name))).size;
+  return countOf(documents.length, "document") + (files > 0 ? ` and ${countOf(files, "attached file")}` : "");
+}
+
+/** Shows how the changes with these keys get through, for as long as the dialog is open. */
+async function follow(folder: string, keys: string[], progress: Progress, summary: string): Promise<void> {
+  while (!progress.signal.aborted) {
+    const { changes, obstacle } = Folder.opened.get(folder)?.outbox ?? {};
+    const own = keys.flatMap((key) => changes?.get(key) ?? []);
+    const waiting = changes ? own.filter(({ done, refusal }) => !done && !refusal).length : keys.length;
+    if (waiting === 0) {
+      const refused = own.flatMap(({ deed, refusal }) =>
+        refusal && "path" in deed ? [[deed.path, refusal] as [string, string]] : [],
+      );
+      progress.list("refused by the server", refused, true);
+      return progress.finish(
+        `Imported ${summary}${refused.length > 0 ? ", but for those that the server has refused" : ""}.`,
+      );
+    }
+    const held = `${obstacle?.code === "offline" ? "You are offline." : obstacle?.message} The rest is kept in this browser, and goes out when it can.`;
+    progress.show(obstacle ? held : `Sending ${summary}…`, keys.length - waiting, keys.length);
+    await new Promise((resolve) => setTimeout(resolve, LOOK_MS));
+  }
+}
+
+/** With no folder, it makes a new one. */
+export async function runImport(
+  folder: Folder | undefined,
+  subfolder: string,
+  dropped: Dropped[],
+): Promise<void> {
+  const progress = new Progress("Import");
+  const plan = new Plan(progress);
+  try {
+    progress.show("Reading…");
+    await plan.make(await sourcesOf(dropped), !folder || folder.listing.documents().length === 0);
+    progress.signal.throwIfAborted();
+    progress.list("skipped", plan.skipped, plan.skipped.length <= 20);
+    progress.list("did not state an encoding, so it was guessed", plan.guessed, false);
+    if (plan.documents.length + plan.subfolders.length === 0)
+      return progress.finish("There is no document in that.", true);
+    progress.release();
+    progress.show("Storing…");
+    const { id, address } = folder
+      ? { id: folder.id, address: "" }
+      : await createFolder(nameFor(plan, dropped));
+    const keys = await queue(folder?.outbox ?? Outbox.idle(id), parcelsOf(plan, id, subfolder));
+    if (address) goTo(address);
+    await follow(id, keys, progress, summaryOf(plan));
+  } catch (error) {
+    progress.finish(messageOf(error), true);
+  }
+}
+
+function nameFor(plan: Plan, [first]: Dropped[]): string {
+  return checkedFolderName(plan.name.trim() || first?.name.replace(/(?<=.)\.zip$/i, "") || "Notes");
+}
