@@ -4,10 +4,12 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { cpSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { Folder, newDocument } from "./support/folder.ts";
+import { Provider } from "./support/provider.ts";
 import { BINARY, type Doc } from "./support/server.ts";
 import { card, comment, post, threadsOf } from "./support/threads.ts";
 import { eventually } from "./support/wait.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, type World } from "./support/world.ts";
 
 const MENTION = /attachments\/\w+\.bin/;
 /** The browser's database of this name. */
@@ -24,6 +26,27 @@ const dump = (name: string) => `(async () => {
   }
   return { version: database.version, stores };
 })()`;
+
+/** Has somebody sign in and be given the folder. Gives what their token, and the folder's view key, are then told. */
+async function describeShared(world: World, team: Folder): Promise<object[]> {
+  const requests: { path: string; key: string; answer: unknown }[] = [];
+  await Provider.serving(world, [], async (provider) => {
+    const [, { page }] = await provider.signedIn("heron");
+    const made = await page.request.post(`${world.server.url}/api/me/tokens`, { data: { name: "a script" } });
+    const [{ token }, base] = [await made.json(), `/api/folders/${team.keys.id}`];
+    await team.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "edit" }));
+    const asked = [
+      ...["", "/docs", "/subfolders", "/search?q=cafe"].map((route) => [base + route, team.keys.view_key]),
+      ...["/api/me", "/api/me/library", "/api/me/tokens", `${base}/docs`].map((path) => [path, token]),
+    ];
+    for (const [path, key] of asked) {
+      const reply = await fetch(world.server.url + path, { headers: { authorization: `Bearer ${key}` } });
+      assert.ok(reply.ok, path);
+      requests.push({ path, key, answer: await reply.json() });
+    }
+  });
+  return requests;
+}
 
 const [folder, databaseUrl] = process.argv.slice(2);
 assert.ok(
@@ -47,6 +70,11 @@ scenario(
     await card(a, "detached").waitFor();
     await a.is("saved");
 
+    const team = await Folder.create(server, { "notes/Plan.md": "the café", "Old.md": "binned" });
+    await team.call("DELETE", `/docs/${(await team.doc("Old.md")).id}`);
+    await team.call("POST", "/subfolders?path=empty");
+    const tree = await team.open(user, "notes/Plan.md");
+
     await (await user.visit("/")).worksOffline();
     user.network.set("down");
     await b.type("offline ", 4);
@@ -66,6 +94,9 @@ scenario(
     await a.type("é", 0);
     await comment(a, "waiting", "A comment that waits");
     await a.hasStored();
+    await tree.type(" opens", -1);
+    await newDocument(tree, "Minutes", "made in a folder");
+    await tree.hasStored();
     const born = await user.visit("/");
     await born.press("New document");
     await born.is("offline");
@@ -120,9 +151,11 @@ scenario(
       };
     };
     const stored = [{ ...(await describe(busy)), receipt, attachments }, await describe(pruned)];
+    const shared = await describeShared(world, team);
     await server.stop("SIGTERM");
     cpSync(server.data, join(folder, "data"), { recursive: true });
     writeFileSync(join(folder, "documents.json"), `${JSON.stringify(stored, null, 2)}\n`);
+    writeFileSync(join(folder, "shared.json"), `${JSON.stringify(shared, null, 2)}\n`);
     execFileSync(BINARY, ["migrate", "--data", server.data, "--database-url", databaseUrl]);
     const sql = execFileSync("pg_dump", ["--inserts", "--no-owner", databaseUrl], { encoding: "utf8" });
     writeFileSync(join(folder, "postgres.sql"), sql.replace(/^(--|\\|SET |SELECT pg_catalog|$).*\n/gm, ""));
@@ -130,7 +163,7 @@ scenario(
     const stores = await born.storage();
     const made = stores.docs
       .map(([, entry]) => JSON.parse(entry as string))
-      .find((entry) => entry.unregistered);
+      .find((entry) => entry.unregistered && !entry.folder);
     const merged = "old offline words, and new ones";
     const documents = [
       {
@@ -146,13 +179,18 @@ scenario(
     const [settings, version] = await born.page.evaluate<[object, number]>(
       `indexedDB.databases().then((all) => [{ ...localStorage }, all.find(({ name }) => name === "nebulapad").version])`,
     );
-    const [files, review] = [
+    const [files, review, folders] = [
       await born.page.evaluate(dump("nebulapad files")),
       await born.page.evaluate(dump("nebulapad review")),
+      await born.page.evaluate(dump("nebulapad folders")),
     ];
+    const inFolder = {
+      keys: team.keys,
+      merged: { "Minutes.md": "made in a folder", "notes/Plan.md": "the café opens" },
+    };
     writeFileSync(
       join(folder, "browser.json"),
-      `${JSON.stringify({ version, name: "Polar Nova", documents, settings, stores, files, review })}\n`,
+      `${JSON.stringify({ version, name: "Polar Nova", documents, settings, stores, files, review, folders, inFolder })}\n`,
     );
   },
   ["--unload-after", "200ms"],

@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { Folder } from "./support/folder.ts";
 import { ROOT } from "./support/server.ts";
 import { highlights, passagesOf, proposes, threadsOf } from "./support/threads.ts";
 import { becomes } from "./support/wait.ts";
@@ -33,7 +34,7 @@ for (const format of formats) {
       });
       opening.onsuccess = () => resolve(opening.result.close());
     })`);
-    for (const name of ["files", "review"].filter((each) => sample[each])) {
+    for (const name of ["files", "review", "folders"].filter((each) => sample[each])) {
       await page.evaluate(`new Promise((resolve) => {
         const { version, stores } = ${JSON.stringify(sample[name])};
         const opening = indexedDB.open("nebulapad ${name}", version);
@@ -75,5 +76,9 @@ for (const format of formats) {
         assert.equal(await stored.text(), content);
       }
     }
+    if (!sample.inFolder) return;
+    const folder = new Folder(world.server, sample.inFolder.keys);
+    await user.visit(`/f/${folder.keys.id}`);
+    await becomes(() => folder.texts(), sample.inFolder.merged);
   });
 }

@@ -24,7 +24,7 @@ export function launchOptions(...flags: string[]): LaunchOptions {
     "--disable-sync",
     "--no-first-run",
   ];
-  const hosts = `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`;
+  const hosts = `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`;
   return {
     executablePath: executable(),
     args: ["--disable-gpu", "--disable-quic", "--no-proxy-server", hosts, ...quiet, ...flags],

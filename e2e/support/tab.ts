@@ -166,7 +166,7 @@ export class Tab {
       while (!databases) {
         databases = await Promise.race([indexedDB.databases(), new Promise((resolve) => setTimeout(resolve, 1000))]);
       }
-      const { name } = databases.find(({ name }) => !/ (files|review)$/.test(name));
+      const { name } = databases.find(({ name }) => !/ (files|review|folders)$/.test(name));
       const database = await done(indexedDB.open(name));
       const transaction = database.transaction(database.objectStoreNames);
       const dump = {};

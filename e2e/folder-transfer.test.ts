@@ -1,0 +1,294 @@
+// Moving a folder's documents in and out, as zips and directories.
+
+import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { audit } from "./support/audit.ts";
+import { choose, Folder, row, search, standsAt } from "./support/folder.ts";
+import type { Tab } from "./support/tab.ts";
+import { becomes } from "./support/wait.ts";
+import { scenario } from "./support/world.ts";
+import { zipOf } from "./support/zip.ts";
+
+const PNG = Buffer.from(
+  "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg==",
+  "base64",
+);
+const PDF = Buffer.from("%PDF-1.4\n\0 a report");
+const pathOf = (bytes: Buffer, extension: string) =>
+  `attachments/${createHash("sha256").update(bytes).digest("hex").slice(0, 32)}.${extension}`;
+const [IMAGE, REPORT] = [pathOf(PNG, "png"), pathOf(PDF, "pdf")];
+const hex = (digits: string) => Buffer.from(digits, "hex");
+
+/** Gives each file in the report, with its reason. */
+async function report(tab: Tab, outcome: string | RegExp): Promise<Record<string, string>> {
+  const dialog = tab.page.getByRole("dialog");
+  await dialog.getByText(outcome).waitFor();
+  const lines = dialog.locator(".remarks li");
+  const [paths, reasons] = [
+    await lines.locator("bdi").allTextContents(),
+    await lines.locator("small").allTextContents(),
+  ];
+  return Object.fromEntries(paths.map((path, index) => [path, reasons[index]]));
+}
+
+async function pickZip(tab: Tab, zip: Buffer): Promise<void> {
+  const [chooser] = await Promise.all([
+    tab.page.waitForEvent("filechooser"),
+    choose(tab, "Import files or a zip"),
+  ]);
+  await chooser.setFiles({ name: "notes.zip", buffer: zip, mimeType: "application/zip" });
+}
+
+/** As from a file manager, which a script cannot imitate. */
+async function dropFromDisk(tab: Tab, path: string): Promise<void> {
+  const session = await tab.page.context().newCDPSession(tab.page);
+  const data = { items: [], files: [path], dragOperationsMask: 1 };
+  for (const type of ["dragEnter", "dragOver", "drop"] as const)
+    await session.send("Input.dispatchDragEvent", { type, x: 700, y: 500, data });
+}
+
+scenario(
+  "an Obsidian vault that is dropped keeps its images and links, and downloads as a zip that imports to the same",
+  async (world) => {
+    const vault = join(world.server.scratch, "My vault");
+    const files = {
+      "Home.md":
+        "![[dot one.png|300]] [[Cafe\u0301]] ![[Café#Menu]] [[report.pdf]] ![[lost.png]]\n\n`![[dot one.png]]`\n",
+      "places/Cafe\u0301.md": Buffer.from(
+        "Un café à Orléans, très réputé.\r\n![a](../img/dot%20one.png)\r\n",
+        "latin1",
+      ),
+      "places/Wide.txt": Buffer.from("\ufeff你好", "utf16le"),
+      "places/Empty.md": "",
+      "img/dot one.png": PNG,
+      "img/unused.png": Buffer.concat([PNG, hex("00")]),
+      "report.pdf": PDF,
+      ".obsidian/app.json": "{}",
+      "tool.bin": hex("000102030405060708"),
+    };
+    for (const [path, content] of Object.entries(files)) {
+      mkdirSync(dirname(join(vault, path)), { recursive: true });
+      writeFileSync(join(vault, path), content);
+    }
+    mkdirSync(join(vault, "Later"));
+    const tab = await (await world.user()).visit("/");
+    await tab.says("No documents yet");
+    await dropFromDisk(tab, vault);
+    assert.deepEqual(await report(tab, "Imported 4 documents and 2 attached files."), {
+      ".obsidian/app.json": "It is hidden, or another program's own.",
+      "img/unused.png": "No document refers to it.",
+      "tool.bin": "This is binary data, not a text file. Save or export it as plain text, and import that.",
+      "places/Café.md": "windows-1252",
+    });
+    await audit(tab, "folder-import", ["minor", "moderate"]);
+    await tab.press("Done");
+    const folder = Folder.shownIn(world.server, tab);
+    const texts = {
+      "Home.md": `![dot one.png](${IMAGE}) [[Cafe\u0301]] [[Café#Menu]] [report.pdf](${REPORT}) ![[lost.png]]\n\n\`![[dot one.png]]\`\n`,
+      "places/Café.md": `Un café à Orléans, très réputé.\n![a](${IMAGE})\n`,
+      "places/Empty.md": "",
+      "places/Wide.txt": "你好",
+    };
+    assert.deepEqual(await folder.texts(), texts);
+    await row(tab, "Home").click();
+    await tab.page.locator("img[data-state=shown]").first().waitFor();
+
+    // These would be converted, skipped or renamed if the zip were another program's.
+    const odd = {
+      "page.html": "<b>source</b>",
+      ".hidden/.env": "A=1",
+      "img.png": "only named so",
+      Home: "![[dot one.png]]",
+      "home.md": "lower",
+    };
+    for (const [path, text] of Object.entries(odd)) await folder.add(path, text);
+    await folder.call("POST", "/docs?path=script&language=Python&title=Tool", "print(1)");
+    await tab.says("10 documents");
+    const [download] = await Promise.all([tab.page.waitForEvent("download"), choose(tab, "Download as zip")]);
+    assert.equal(download.suggestedFilename(), "My vault.zip");
+    const other = await (await world.user()).visit("/");
+    await other.pick("renamed.zip", readFileSync(await download.path()), "Import a file");
+    assert.deepEqual(await report(other, "Imported 10 documents and 2 attached files."), {});
+    const copy = Folder.shownIn(world.server, other);
+    const whole = async (each: Folder) => {
+      const documents = [];
+      for (const { id, path } of await each.call("GET", "/docs")) {
+        const read = async (route: string) =>
+          (await world.server.call("GET", `/${id}${route}`, each.keys.edit_key)).json();
+        const { title, language, keeps_breaks } = await read("");
+        documents.push([
+          path,
+          title,
+          language,
+          keeps_breaks,
+          (await read("/attachments")).map(({ path }) => path).sort(),
+        ]);
+      }
+      return [
+        (await each.call("GET", "")).name,
+        await each.call("GET", "/subfolders"),
+        await each.texts(),
+        documents,
+      ];
+    };
+    assert.deepEqual(await whole(copy), await whole(folder));
+    assert.deepEqual(await copy.call("GET", "/subfolders"), [
+      { path: ".hidden" },
+      { path: "Later" },
+      { path: "places" },
+    ]);
+  },
+);
+
+scenario(
+  "zips from other programs: legacy names, macOS's litter, HedgeDoc's uploads and Etherpad's HTML",
+  async (world) => {
+    const folder = await Folder.create(world.server, { "Taken.md": "was here" });
+    const tab = await folder.open(await world.user());
+    const named = (digits: string) => Buffer.concat([hex(digits), Buffer.from(".md")]);
+    for (const [bytes, names] of [
+      [
+        ["4d81 6c6c 6572", "4361 6682"],
+        ["Müller", "Café"],
+      ],
+      [
+        ["89ef 8b63 82cc 8b63 8e96 985e", "8365 8358 8367 8381 8382"],
+        ["会議の議事録", "テストメモ"],
+      ],
+      [
+        ["8faba0ad 20 e0a0a1aee2eb", "87a0aca5e2aaa8 20 ae 20 a2e1e2e0a5e7a5"],
+        ["План работы", "Заметки о встрече"],
+      ],
+      [
+        ["bbe1d2e9bcc7c2bc", "cfeec4bfbcc6bbaecae9"],
+        ["会议记录", "项目计划书"],
+      ],
+      [["e697a5e8a898"], ["日記"]],
+    ]) {
+      await pickZip(
+        tab,
+        zipOf(bytes.map((digits) => ({ name: named(digits.replaceAll(" ", "")), content: "x" }))),
+      );
+      await report(tab, /^Imported/);
+      await tab.press("Done");
+      const paths = Object.keys(await folder.texts());
+      for (const name of names) assert.ok(paths.includes(`${name}.md`), `${name} in ${paths}`);
+    }
+
+    const etherpad = `<!doctype html><html><head><title>pad</title><meta charset="windows-1251"><style>ol{}</style></head><body>
+    <strong>\xcf\xeb\xe0\xed</strong><br>second line<br><ul class="bullet"><li>one</li></ul><a href="other.html#top">next</a>
+    <img src="pics/a.png" alt="a"><img src="data:image/png;base64,${PNG.toString("base64")}" alt="b"><script>alert(1)</script></body></html>`;
+    await pickZip(
+      tab,
+      zipOf([
+        { name: "Taken.md", content: "came later" },
+        { name: "Taken.md", content: "twice in one zip" },
+        {
+          name: "hedge\\Note.md",
+          content: "![](https://md.example.org/uploads/u1.png =200x) ![](https://else.example/a.png)",
+        },
+        { name: "uploads/u1.png", content: PNG },
+        { name: "pad/index.html", content: Buffer.from(etherpad, "latin1") },
+        { name: "pad/other.html", content: "<h1>Other</h1>" },
+        { name: "pad/pics/a.png", content: PNG },
+        { name: "__MACOSX/._Taken.md", content: hex("0005160700020000") },
+        { name: "link.md", content: "/etc/passwd", mode: 0o120777 },
+        { name: "locked.md", content: "x", isEncrypted: true },
+        { name: "huge.md", content: "a".repeat(5000) },
+      ]),
+    );
+    assert.deepEqual(await report(tab, "Imported 5 documents and 1 attached file."), {
+      "__MACOSX/._Taken.md": "It is hidden, or another program's own.",
+      "link.md": "It is a symbolic link.",
+      "locked.md": "It is locked with a password.",
+      "huge.md": "It is larger than the limit of 4 KiB for one document.",
+    });
+    const texts = await folder.texts();
+    assert.deepEqual(
+      Object.entries(texts)
+        .filter(([path]) => path.startsWith("Taken"))
+        .map(([, text]) => text)
+        .sort(),
+      ["came later", "twice in one zip", "was here"],
+    );
+    assert.equal(texts["hedge/Note.md"], `![](${IMAGE}) ![](https://else.example/a.png)`);
+    assert.equal(texts["pad/other.md"], "# Other\n");
+    assert.match(
+      texts["pad/index.md"],
+      /^\*\*План\*\*\\? *\nsecond line\n\n- one\n\n\[next\]\(other\.md#top\) /,
+    );
+    assert.ok(texts["pad/index.md"].endsWith(`![a](${IMAGE})![b](${IMAGE})\n`), texts["pad/index.md"]);
+  },
+  ["--max-document-size", "4KiB"],
+);
+
+scenario(
+  "an archive that escapes, unpacks past the limit or is damaged is refused, and adds nothing",
+  async (world) => {
+    const folder = await Folder.create(world.server);
+    const tab = await folder.open(await world.user());
+    const good = { name: "a.md", content: "fine" };
+    for (const [zip, refusal] of [
+      [zipOf([good, { name: "../up.md" }]), /lies outside it, \.\.\/up\.md/],
+      [zipOf([good, { name: "a\\..\\..\\up.md" }]), /lies outside it/],
+      [zipOf([good, { name: "/etc/x.md" }]), /lies outside it/],
+      [zipOf([good, { name: "C:\\x.md" }]), /lies outside it/],
+      [zipOf([good, { name: "b.md", statedSize: 2 ** 30 }]), /unpacks to more than the limit of 1 GiB/],
+      [
+        zipOf([good, { name: "b.md", content: Buffer.alloc(64 << 20, "a"), statedSize: 10 }]),
+        /more than the archive states/,
+      ],
+      [
+        zipOf(Array.from({ length: 20_001 }, (_, index) => ({ name: `${index}.md` }))),
+        /limit of 20,000 files/,
+      ],
+      [zipOf([good]).subarray(0, 60), /damaged or cut short/],
+      [zipOf([{ name: "only.png", content: PNG }]), /There is no document in that/],
+    ] as const) {
+      await pickZip(tab, zip);
+      await report(tab, refusal);
+      await tab.press("Done");
+    }
+    assert.deepEqual(await folder.texts(), {});
+  },
+);
+
+scenario(
+  "a team drops in 200 notes, loses its connection and a browser, and still finds a phrase",
+  async (world) => {
+    const notes = Object.fromEntries(
+      Array.from({ length: 200 }, (_, index) => [
+        `part ${index % 8}/Note ${index}.md`,
+        `# Note ${index}\n\nIts word is w${index}x.\n`,
+      ]),
+    );
+    const folder = await Folder.create(world.server);
+    const user = await world.user();
+    let tab = await (await folder.open(user)).worksOffline();
+    // The first import fetches the parts that it needs.
+    await pickZip(tab, zipOf({ "First.md": "first" }));
+    await report(tab, "Imported 1 document.");
+    await tab.press("Done");
+    user.network.set("down");
+    await pickZip(tab, zipOf(notes));
+    await report(tab, "You are offline. The rest is kept in this browser");
+    await tab.page.keyboard.press("Escape");
+    await row(tab, "part 3").click();
+    await row(tab, "Note 3").click();
+    await tab.says("Its word is w3x.");
+    const address = new URL(tab.page.url());
+    await tab.page.close();
+
+    user.network.set("up");
+    tab = await user.visit(address.pathname + address.hash);
+    await tab.says("201 documents");
+    await (await tab.is("saved")).shows(notes["part 3/Note 3.md"]);
+    await user.context.close();
+    await becomes(() => folder.texts(), { "First.md": "first", ...notes });
+    const other = await folder.open(await world.user());
+    assert.deepEqual(await search(other, "word is W177X"), ["Note 177"]);
+    await standsAt(other, "saved");
+  },
+);

@@ -1,0 +1,262 @@
+// Signing in, in a real browser and against a real provider.
+
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { audit } from "./support/audit.ts";
+import { answer, Folder, hasRows, newDocument, row, standsAt } from "./support/folder.ts";
+import { newKey, Provider } from "./support/provider.ts";
+import { Tab } from "./support/tab.ts";
+import { card, comment } from "./support/threads.ts";
+import { becomes, eventually } from "./support/wait.ts";
+import { scenario, type User, type World } from "./support/world.ts";
+
+function signInScenario(
+  name: string,
+  flags: string[],
+  run: (world: World, provider: Provider) => Promise<void>,
+): void {
+  scenario(name, (world) => Provider.serving(world, flags, (provider) => run(world, provider)));
+}
+
+const sessionOf = async (user: User) =>
+  (await user.context.cookies()).find(({ name }) => name === "nebulapad-session");
+const listed = (home: Tab) => home.page.locator(".documents strong").allTextContents();
+const openMenu = (home: Tab, name: string) => home.page.getByRole("button", { name }).click();
+
+async function shareWith(tab: Tab, who: string, role: string): Promise<void> {
+  await tab.page.getByLabel("E-mail address or group").fill(who);
+  await tab.page.getByLabel("Role", { exact: true }).selectOption(role);
+  await tab.press("Add");
+  await tab.button(`Remove ${who}`).waitFor();
+}
+
+signInScenario(
+  "a person's documents follow them, are shared with people and groups, and carry their name",
+  [],
+  async (world, provider) => {
+    const [doc, folder] = [
+      await world.server.create("# Diary\n\nsome words"),
+      await Folder.create(world.server, { "Plan.md": "the plan" }),
+    ];
+    const laptop = await provider.user();
+    await (await laptop.join(doc, doc.owner_key)).holdsCopy();
+    await folder.open(laptop, undefined, folder.keys.owner_key);
+    const home = await provider.signIn(await laptop.visit("/"), "otter");
+    await home.says("This browser lists 1 document and 1 folder.");
+    await home.press("Add to my account");
+    const { httpOnly, sameSite } = await sessionOf(laptop);
+    assert.deepEqual(
+      [httpOnly, sameSite, (await laptop.context.cookies(world.server.url)).length],
+      [true, "Lax", 1],
+    );
+
+    // The first browser is wiped. Another has everything, though it was never given a key.
+    await eventually(async () =>
+      assert.equal((await (await home.page.request.get(`${laptop.site}/api/me/library`)).json()).length, 2),
+    );
+    await laptop.context.close();
+    const [phone, second] = await provider.signedIn("otter");
+    await becomes(async () => (await listed(second)).sort(), ["Diary", "Team"]);
+    await audit(second, "home-signed-in", ["minor", "moderate"]);
+    await second.page.getByRole("link", { name: /^Diary/ }).click();
+    await (await second.is("saved")).type(" from the phone", -1);
+    await second.press("Share");
+    await shareWith(second, "heron@example.org", "comment");
+    await audit(second, "share-people", ["minor", "moderate"]);
+    assert.doesNotMatch(await second.page.content(), new RegExp(`${doc.view_key}|${doc.edit_key}`));
+    await second.press("Close");
+    const tree = await phone.visit(`/f/${folder.keys.id}`);
+    await tree.press("Share");
+    await shareWith(tree, "birds", "edit");
+
+    const [, herons] = await provider.signedIn("heron");
+    await herons.page.getByRole("link", { name: /^Diary/ }).click();
+    await herons.is("saved");
+    await comment(herons, "words", "Which ones?");
+    await becomes(() => card(second, "Which ones?").locator(".vouched").allTextContents(), ["Heron"]);
+    const impostor = await (await provider.user()).join(doc);
+    await impostor.rename("\u2063Heron");
+    await second.page.getByRole("button", { name: "People here: 3" }).click();
+    await becomes(
+      () => second.page.getByLabel("Others here").locator("bdi").allTextContents(),
+      ["Heron", "Heron"],
+    );
+    assert.equal(await second.page.getByLabel("Others here").locator(".vouched").count(), 1);
+    await second.page.keyboard.press("Escape");
+    await second.press("History");
+    await becomes(() => second.page.getByLabel("Versions").locator(".vouched").allTextContents(), ["Otter"]);
+
+    await herons.page.goto(`${world.server.url}/f/${folder.keys.id}`);
+    await standsAt(herons, "saved");
+    await newDocument(herons, "Fish", "by the reeds");
+    await herons.is("saved");
+    await hasRows(tree, ["Fish", "Plan"]);
+    await tree.press("Remove birds");
+    await herons.is("error");
+    await herons.says("This folder is not shared with you.");
+
+    // An address that the provider has not verified gets nothing of what is shared with it.
+    const [cuckoo, cuckoos] = await provider.signedIn("cuckoo");
+    await (await cuckoo.visit(`/d/${doc.id}`)).says("This document is not shared with you.");
+    assert.deepEqual(await listed(cuckoos), []);
+  },
+);
+
+signInScenario(
+  "a wrong state, a bad token, a stranger and a provider that is down all sign nobody in",
+  ["--allow-sign-in", "@example.org,group:birds"],
+  async (_, provider) => {
+    const refused = async (id: "otter" | "cuckoo" | "fox", reason: string) => {
+      const user = await provider.user();
+      await (await provider.signIn(await user.visit("/"), id)).says(reason);
+      assert.equal(await sessionOf(user), undefined);
+      await user.context.close();
+    };
+    await refused("fox", "This account may not sign in here. Ask the operator.");
+    await refused("cuckoo", "the provider has not verified its e-mail address");
+    const changing = (claims: object) => (token: object) => void Object.assign(token, claims);
+    for (const tamper of [
+      changing({ exp: 1 }),
+      changing({ nonce: "other" }),
+      changing({ aud: "other" }),
+      changing({ iss: "http://other.test" }),
+      newKey,
+    ]) {
+      provider.tamper = tamper;
+      await refused("otter", "The provider's answer could not be verified.");
+    }
+    // Signed anew and unchanged, it passes: those were refused for what was changed.
+    provider.tamper = () => undefined;
+    const [otter] = await provider.signedIn("otter");
+
+    // One browser's code is of no use in another, and a changed state is of none in the same.
+    const [victim, attacker] = [await provider.user(), await provider.user()];
+    const start = await attacker.context.request.get(`${attacker.site}/auth/sign-in`, { maxRedirects: 0 });
+    const login = new URL(start.headers().location);
+    assert.equal(login.searchParams.get("code_challenge_method"), "S256");
+    login.searchParams.set("state", `${login.searchParams.get("state").slice(0, -1)}x`);
+    const tab = new Tab(await attacker.context.newPage());
+    await tab.page.goto(login.href);
+    await tab.press("heron");
+    await tab.says("This sign-in was not started in this browser");
+    const callback = new URL(tab.page.url());
+    callback.searchParams.set("state", new URL(start.headers().location).searchParams.get("state"));
+    await (await victim.visit(callback.pathname + callback.search)).says(
+      "This sign-in was not started in this browser",
+    );
+    assert.deepEqual([await sessionOf(victim), await sessionOf(attacker)], [undefined, undefined]);
+
+    provider.stop();
+    const waiting = await victim.visit("/");
+    await waiting.press("Sign in");
+    await waiting.says("The sign-in provider cannot be reached.");
+    await (await otter.visit("/")).page.getByRole("button", { name: "Otter" }).waitFor();
+    // It comes back with a new key, and the server was not restarted.
+    provider.key = newKey();
+    await provider.start();
+    await provider.signedIn("heron");
+  },
+);
+
+signInScenario(
+  "another site can use neither a person's cookie nor their socket",
+  [],
+  async (world, provider) => {
+    const [user, home] = await provider.signedIn("otter");
+    await home.press("New document");
+    await (await home.is("saved")).type("private");
+    await home.is("saved");
+    const id = /\/d\/(\w+)/.exec(home.page.url())[1];
+    // Another port is another origin of the same site, so the browser does send the cookie.
+    const { page } = await Object.assign(user, { site: user.network.url }).visit("/healthz");
+    const neighbour = await page.context().newPage();
+    await neighbour.route("**/neighbour", (route) =>
+      route.fulfill({ contentType: "text/html", body: "<p>Another application" }),
+    );
+    await neighbour.goto(`${user.network.url}/neighbour`);
+    const address = `${world.server.url}/api/docs/${id}`;
+    await neighbour.evaluate(
+      `fetch("${address}/append", { method: "POST", body: "x", mode: "no-cors", credentials: "include" }).catch(() => {})`,
+    );
+    const answer = await neighbour.evaluate<string>(`new Promise((resolve) => {
+    const socket = new WebSocket("${address.replace("http", "ws")}/socket");
+    socket.onopen = () => socket.send(JSON.stringify({ type: "hello", protocol: 1, key: "" }));
+    socket.onmessage = ({ data }) => resolve(data);
+  })`);
+    assert.match(answer, /"refused".*not signed in/);
+    assert.equal(await (await home.page.request.get(`${address}/text`)).text(), "private");
+  },
+);
+
+signInScenario(
+  "a session that ends offline loses nothing, and signing out warns and then clears the browser",
+  ["--require-sign-in", "all"],
+  async (world, provider) => {
+    const [user, tab] = await provider.signedIn("otter");
+    await tab.press("New folder");
+    await answer(tab, "Notes");
+    await standsAt(tab, "saved");
+    await newDocument(tab, "Plan", "online");
+    await tab.is("saved");
+    const address = new URL(tab.page.url());
+    const withToken = async () => {
+      const home = await user.visit("/");
+      await openMenu(home, "Otter");
+      await home.page.getByRole("menuitem", { name: "Tokens for scripts" }).click();
+      await home.page.getByLabel("What the token is for").fill("a script");
+      await home.press("Make a token");
+      const token = await home.page.getByLabel("New token", { exact: true }).inputValue();
+      await home.page.close();
+      return new Folder(world.server, { ...Folder.shownIn(world.server, tab).keys, owner_key: token });
+    };
+    const folder = await withToken();
+
+    await world.server.stop();
+    await tab.is("offline");
+    await tab.type(", offline", -1);
+    await newDocument(tab, "New", "also offline");
+    await tab.hasStored();
+    execFileSync("sqlite3", [
+      `${world.server.data}/nebulapad.sqlite`,
+      "UPDATE sessions SET expires = 1 WHERE label = ''",
+    ]);
+    await world.server.start();
+    await tab.is("error");
+    assert.deepEqual(await folder.texts(), { "Plan.md": "online" });
+    const [popup] = await Promise.all([
+      user.context.waitForEvent("page"),
+      tab.page.getByRole("link", { name: "Sign in" }).last().click(),
+    ]);
+    await popup.getByRole("button", { name: "Otter" }).waitFor();
+    await popup.close();
+    await becomes(() => folder.texts(), { "New.md": "also offline", "Plan.md": "online, offline" });
+
+    // Somebody who comes with the link signs in first, and lands where the link leads.
+    const guest = await (await provider.user()).visit(address.pathname + address.hash);
+    await provider.signIn(guest, "heron");
+    await (await guest.is("saved")).shows("online, offline");
+    execFileSync(world.server.binary, ["people", "remove", "heron@example.org", "--data", world.server.data]);
+    await guest.is("error");
+    await guest.page.goto(`${world.server.url}/auth/sign-in`);
+    await guest.says("The operator has removed this account");
+
+    await user.context.routeWebSocket(/socket/, (socket) => socket.close());
+    await tab.page.reload();
+    await (await tab.is("offline")).type("unsent ", 0);
+    await tab.hasStored();
+    const home = await user.visit("/");
+    await openMenu(home, "Otter");
+    await home.page.getByRole("menuitem", { name: "Sign out" }).click();
+    await home.says("1 document in this browser has changes that the server lacks.");
+    await home.press("Sign out and lose them");
+    await home.says("Sign in to use this server.");
+    await tab.says("Sign in to use this server.");
+    await becomes(() => home.storage(), { docs: [], records: [], recovered: [], strands: [] });
+    assert.deepEqual([await listed(home), await sessionOf(user)], [[], undefined]);
+    assert.doesNotMatch(await home.page.evaluate<string>("JSON.stringify(localStorage)"), /Otter|Notes/);
+    // The provider still knows the browser, and must ask all the same.
+    await provider.signIn(home, "otter");
+    await home.page.getByRole("link", { name: /^Notes/ }).click();
+    await row(home, "Plan").waitFor();
+  },
+);
