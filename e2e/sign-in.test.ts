@@ -2,6 +2,8 @@
 
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { createServer } from "node:http";
 import { audit } from "./support/audit.ts";
 import { answer, Folder, hasRows, newDocument, row, standsAt } from "./support/folder.ts";
 import { newKey, Provider } from "./support/provider.ts";
@@ -168,12 +170,11 @@ signInScenario(
     await home.is("saved");
     const id = /\/d\/(\w+)/.exec(home.page.url())[1];
     // Another port is another origin of the same site, so the browser does send the cookie.
-    const { page } = await Object.assign(user, { site: user.network.url }).visit("/healthz");
-    const neighbour = await page.context().newPage();
-    await neighbour.route("**/neighbour", (route) =>
-      route.fulfill({ contentType: "text/html", body: "<p>Another application" }),
-    );
-    await neighbour.goto(`${user.network.url}/neighbour`);
+    const application = createServer((_, response) => response.end("Another application"));
+    await once(application.listen(0, "127.0.0.1"), "listening");
+    const neighbour = await user.context.newPage();
+    await neighbour.goto(`http://127.0.0.1:${application.address().port}/`);
+    application.close().closeAllConnections();
     const address = `${world.server.url}/api/docs/${id}`;
     await neighbour.evaluate(
       `fetch("${address}/append", { method: "POST", body: "x", mode: "no-cors", credentials: "include" }).catch(() => {})`,
@@ -182,6 +183,7 @@ signInScenario(
     const socket = new WebSocket("${address.replace("http", "ws")}/socket");
     socket.onopen = () => socket.send(JSON.stringify({ type: "hello", protocol: 1, key: "" }));
     socket.onmessage = ({ data }) => resolve(data);
+    socket.onclose = () => resolve("closed");
   })`);
     assert.match(answer, /"refused".*not signed in/);
     assert.equal(await (await home.page.request.get(`${address}/text`)).text(), "private");
@@ -223,11 +225,12 @@ signInScenario(
     await world.server.start();
     await tab.is("error");
     assert.deepEqual(await folder.texts(), { "Plan.md": "online" });
+    const ended = await sessionOf(user);
     const [popup] = await Promise.all([
       user.context.waitForEvent("page"),
       tab.page.getByRole("link", { name: "Sign in" }).last().click(),
     ]);
-    await popup.getByRole("button", { name: "Otter" }).waitFor();
+    await eventually(async () => assert.notEqual((await sessionOf(user)).value, ended.value));
     await popup.close();
     await becomes(() => folder.texts(), { "New.md": "also offline", "Plan.md": "online, offline" });
 

@@ -223,3 +223,17 @@ fn extreme_documents_render() {
         assert_has(&format!("{}\n\nend", piece.repeat(20_000)), "end");
     }
 }
+
+#[test]
+fn a_name_in_double_brackets_is_a_link_only_in_a_folder() {
+    let in_folder = |source| html_with(source, Settings { links_by_name: true, ..Settings::default() });
+    assert_has("[[Plan]]", "<p>[[Plan]]</p>");
+    for (source, part) in [
+        ("[[Work/Plan|the plan]]", r#"<a href="./Work/Plan" data-name="Work/Plan">the plan</a>"#),
+        ("[[javascript:alert(1)]]", r#"<a href="./javascript:alert"#),
+        (r#"[[a" onclick="b]]"#, r#"data-name="a&quot; onclick=&quot;b">"#),
+        ("`[[Plan]]`", "<code>[[Plan]]</code>"),
+    ] {
+        assert!(in_folder(source).contains(part), "{source:?} gave {:?}", in_folder(source));
+    }
+}

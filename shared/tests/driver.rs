@@ -32,7 +32,10 @@ fn welcome(role: Role) -> Frame {
 
 impl Rig {
     fn new(key: &str, store: MemoryStore) -> Rig {
-        let mut config = Config::link(&keys().id, key);
+        Rig::with(Config::link(&keys().id, key), store)
+    }
+
+    fn with(mut config: Config, store: MemoryStore) -> Rig {
         config.author = Author(1);
         config.person = Some(Person { name: "A".into(), hue: 1 });
         let driver = Driver::new(config, fastrand::u64(..), 0);
@@ -305,4 +308,37 @@ fn a_strand_with_a_later_versions_record_is_read_as_far_as_it_can_be_and_never_d
         panic!("a survey")
     };
     assert!(inventory.strands.contains(&strand));
+}
+
+#[test]
+fn a_document_that_its_folder_has_yet_to_create_takes_edits_and_waits() {
+    let config = Config::link(&keys().id, "").through_folder("folder", "folder key", Level::Edit, true);
+    let mut rig = Rig::with(config, MemoryStore::default());
+    rig.edit(&[(0, 0, "early")]).unwrap();
+    let (socket, hello) = rig.open();
+    assert_eq!(key_in(&hello), "folder key");
+    rig.refuse(socket, RefusalCode::NotFound, None);
+    rig.pass(5000);
+    assert_eq!((rig.remedy(), rig.text()), (None, "early".into()));
+
+    // Once it has been there, a document that is missing is news.
+    let socket = rig.join(&Server::new());
+    assert_eq!(rig.driver.keys().lent, Some(Level::Edit));
+    assert!(!format!("{:?}", rig.driver.keys()).contains("folder key"));
+    rig.refuse(socket, RefusalCode::NotFound, None);
+    assert_eq!((rig.remedy(), rig.text()), (Some(Remedy::Recreate), "early".into()));
+}
+
+#[test]
+fn somebody_who_may_be_signed_in_tries_without_a_key_last() {
+    let mut config = Config::link(&keys().id, "a replaced key");
+    config.may_be_signed_in = true;
+    let mut rig = Rig::with(config, MemoryStore::default());
+    for key in ["a replaced key", ""] {
+        assert_eq!(rig.remedy(), None);
+        let (socket, hello) = rig.open();
+        assert_eq!(key_in(&hello), key);
+        rig.refuse(socket, RefusalCode::BadKey, None);
+    }
+    assert_eq!(rig.remedy(), Some(Remedy::NewLink));
 }

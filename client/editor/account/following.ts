@@ -26,6 +26,10 @@ export const session = {
 const tabs = new BroadcastChannel(`${SETTINGS}account`);
 tabs.onmessage = () => location.replace(`${document.baseURI}?signed-out`);
 
+function tellWatchers(): void {
+  for (const watcher of session.watchers) watcher();
+}
+
 async function refresh(): Promise<void> {
   try {
     noteSignedIn(await call<Me>("GET", "api/me"));
@@ -33,7 +37,7 @@ async function refresh(): Promise<void> {
   } catch (error) {
     if (codeOf(error) === "sign_in") session.state = "out";
   }
-  for (const watcher of session.watchers) watcher();
+  tellWatchers();
 }
 
 async function adopt(): Promise<void> {
@@ -52,6 +56,7 @@ export async function followAccount(): Promise<void> {
   const arrival = location.href.slice(document.baseURI.length);
   if (/^\?sign(ed)?-(in|out)$/.test(arrival)) history.replaceState(null, "", document.baseURI);
   addEventListener("click", signInHere);
+  addEventListener("storage", ({ key }) => key === `${SETTINGS}signed-out` && tellWatchers());
   for (const name of ["focus", "online"]) addEventListener(name, () => session.state === "in" || refresh());
   await refresh();
   if (arrival === "?sign-in" && session.state === "out") return signIn();
@@ -62,7 +67,7 @@ export async function followAccount(): Promise<void> {
   setTimeout(adopt, ADOPT_AFTER_MS);
   setInterval(adopt, ADOPT_EVERY_MS);
   await adopt();
-  for (const watcher of session.watchers) watcher();
+  tellWatchers();
 }
 
 /** What goes when the person signs out: all but what was here before them, and that they have left so. */

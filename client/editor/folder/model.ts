@@ -13,7 +13,7 @@ import {
 } from "./bookmarks.ts";
 import { Keeper } from "./keeper.ts";
 import { type Deed, Listing, type News } from "./listing.ts";
-import { Outbox } from "./outbox.ts";
+import { deedsAhead, Outbox } from "./outbox.ts";
 import { Connection, type Listener, type Visitor } from "./socket.ts";
 import * as store from "./store.ts";
 
@@ -134,12 +134,7 @@ export class Folder implements Listener {
 
   /** With this browser's changes that are on their way. */
   get listing(): Listing {
-    const isAhead = (revision = Infinity): boolean => revision > this.told.revision;
-    this.shown ??= this.told.after(
-      [...this.outbox.changes.values()]
-        .filter(({ done }) => !this.told.revision || isAhead(done?.revision))
-        .map(({ deed }) => deed),
-    );
+    this.shown ??= this.told.after(deedsAhead(this.outbox.changes.values(), this.told.revision));
     return this.shown;
   }
 

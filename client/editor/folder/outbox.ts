@@ -38,6 +38,13 @@ export function hasBytes(deed: Deed): boolean {
   return deed.kind === "attach" || (deed.kind === "create" && deed.hasText);
 }
 
+/** What a listing at `revision` does not show yet. */
+export function deedsAhead(changes: Iterable<Change>, revision: number): Deed[] {
+  return [...changes]
+    .filter(({ done }) => !revision || !done || done.revision > revision)
+    .map(({ deed }) => deed);
+}
+
 export class Outbox {
   /** By their keys, in order. */
   changes = new Map<string, Change>();

@@ -2,7 +2,8 @@
 
 import { addressOf, type Bookmark, linkKey } from "../folder/bookmarks.ts";
 import { type Copy, ownAddress } from "../folder/copies.ts";
-import type { Entry, News } from "../folder/listing.ts";
+import { type Entry, Listing, type News } from "../folder/listing.ts";
+import { type Change, deedsAhead } from "../folder/outbox.ts";
 import { listed } from "../folder/overview.ts";
 import { withoutMd } from "../folder/paths.ts";
 import * as store from "../folder/store.ts";
@@ -11,6 +12,14 @@ import { revealSought } from "./reveal.ts";
 
 const MOST = 50;
 const PAUSE_MS = 120;
+
+/** With the changes that wait in this browser. */
+async function storedListing(folder: string): Promise<Listing> {
+  const told = new Listing();
+  for (const [, news] of await store.read<News>(`listing/${folder}`)) told.take(news);
+  const changes = (await store.read<Change>(`change/${folder}/`)).map(([, change]) => change);
+  return told.after(deedsAhead(changes, told.revision));
+}
 
 /** The rows to show. A document of a folder is found by its name even if its text is not here. */
 export async function searchEverything(
@@ -23,10 +32,9 @@ export async function searchEverything(
   await new Promise((resolve) => setTimeout(resolve, PAUSE_MS));
   if (signal.aborted) return [];
   const places = new Map<string, { entry: Entry; folder: Bookmark }>();
-  for (const [key, { documents }] of await store.read<News>("listing/")) {
-    const folder = folders.find(({ id }) => key.endsWith(id));
-    if (folder) for (const entry of documents) places.set(entry.id, { entry, folder });
-  }
+  for (const folder of folders)
+    for (const entry of (await storedListing(folder.id)).entries.values())
+      places.set(entry.id, { entry, folder });
   const all = new Map(copies.map((copy) => [copy.id, copy]));
   for (const [id, { entry }] of places) {
     if (entry.trashed && !linkKey(all.get(id)?.keys ?? {})) all.delete(id);

@@ -160,7 +160,7 @@ pub fn Home(Props { create }: &Props) -> Html {
             }
             if !is_empty {
                 <div class="list-head">
-                    <h2>{"In this browser"}</h2>
+                    <h2>{if listed.is_empty() { "Your documents" } else { "In this browser" }}</h2>
                     <input type="search" aria-label="Search documents" placeholder="Search" value={(*search).clone()}
                         oninput={act!(search => move |event: InputEvent| search.set(typed(&event)))} />
                 </div>
