@@ -243,7 +243,8 @@ signInScenario(
     await guest.page.goto(`${world.server.url}/auth/sign-in`);
     await guest.says("The operator has removed this account");
 
-    await user.context.routeWebSocket(/socket/, (socket) => socket.close());
+    let isCutOff = true;
+    await user.context.routeWebSocket(/socket/, (socket) => (isCutOff ? socket.close() : socket.connectToServer()));
     await tab.page.reload();
     await (await tab.is("offline")).type("unsent ", 0);
     await tab.hasStored();
@@ -257,9 +258,23 @@ signInScenario(
     await becomes(() => home.storage(), { docs: [], records: [], recovered: [], strands: [] });
     assert.deepEqual([await listed(home), await sessionOf(user)], [[], undefined]);
     assert.doesNotMatch(await home.page.evaluate<string>("JSON.stringify(localStorage)"), /Otter|Notes/);
+    isCutOff = false;
     // The provider still knows the browser, and must ask all the same.
     await provider.signIn(home, "otter");
     await home.page.getByRole("link", { name: /^Notes/ }).click();
     await row(home, "Plan").waitFor();
   },
 );
+
+signInScenario("the links that a group's member has made end when they sign in without it", [], async (world, provider) => {
+  const folder = await Folder.create(world.server);
+  await folder.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "owner" }));
+  const [, { page }] = await provider.signedIn("heron");
+  const links = await page.request.post(`${world.server.url}/api/folders/${folder.keys.id}/links`);
+  const made = new Folder(world.server, await links.json());
+  await provider.signedIn("heron");
+  assert.deepEqual(await made.texts(), {});
+  provider.accounts.heron.groups = [];
+  await provider.signedIn("heron");
+  await assert.rejects(made.texts(), /403/);
+});

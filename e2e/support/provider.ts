@@ -23,6 +23,7 @@ export function newKey(): KeyObject {
 
 export class Provider {
   key = newKey();
+  readonly accounts = structuredClone(ACCOUNTS);
   /** Changes an ID token's claims on its way, and may give another key to sign it with. */
   tamper?: (claims: Record<string, unknown>) => KeyObject | undefined;
   private port = 0;
@@ -71,7 +72,7 @@ export class Provider {
       pkce: { required: () => true },
       features: { devInteractions: { enabled: false } },
       ttl: { AccessToken: 600, Grant: 600, IdToken: 600, Interaction: 600, Session: 600 },
-      findAccount: (_, id) => ({ accountId: id, claims: () => ({ sub: id, ...ACCOUNTS[id] }) }),
+      findAccount: (_, id) => ({ accountId: id, claims: () => ({ sub: id, ...this.accounts[id] }) }),
     });
     provider.use(async (context, next) => {
       await next();

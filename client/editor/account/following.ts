@@ -62,7 +62,8 @@ export async function followAccount(): Promise<void> {
   if (arrival === "?sign-in" && session.state === "out") return signIn();
   if (session.state === "in") await offerAdoption();
   const back = arrival === "?signed-in" ? takeWayBack() : undefined;
-  if (back && back !== location.href) return location.replace(back);
+  const hasMovedOn = location.href !== document.baseURI;
+  if (back && back !== location.href && !hasMovedOn) return location.replace(back);
   addEventListener("popstate", () => setTimeout(adopt, ADOPT_AFTER_MS));
   setTimeout(adopt, ADOPT_AFTER_MS);
   setInterval(adopt, ADOPT_EVERY_MS);

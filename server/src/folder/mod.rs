@@ -19,7 +19,7 @@ use crate::cluster::Note;
 use crate::document::Documents;
 use crate::failure::Failure;
 use crate::search::Texts;
-use crate::store::{Step, StoreError};
+use crate::store::{ROW_BYTES, Step, StoreError};
 pub use catalogue::Catalogue;
 use indexing::Rests;
 pub use plan::Plan;
@@ -78,6 +78,9 @@ impl Folder {
             let mut planned = Plan::new(&catalogue);
             let outcome = plan(&mut planned)?;
             planned.check_size()?;
+            if planned.growth() > 0 {
+                self.documents.quota.admit_text(planned.growth() as u64 * ROW_BYTES)?;
+            }
             let (steps, revision) = (planned.steps, catalogue.revision);
             if steps.is_empty() {
                 return Ok((outcome, revision));

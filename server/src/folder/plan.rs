@@ -34,11 +34,23 @@ impl<'a> Plan<'a> {
         self.catalogue.placement(doc).map(|placement| &**placement).ok_or_else(missing)
     }
 
-    /// Refuses a plan that has added something to a folder that is full.
+    fn dropped_subfolders(&self) -> usize {
+        self.steps.iter().filter(|step| matches!(step, Step::DropSubfolder(_))).count()
+    }
+
+    /// How many more subfolders there will be.
+    pub fn growth(&self) -> usize {
+        self.added_subfolders.len().saturating_sub(self.dropped_subfolders())
+    }
+
+    /// Refuses a plan that has added something to a folder that is full, or has numbered a path past its limit.
     pub fn check_size(&self) -> Result<(), Failure> {
+        for path in self.taken.iter().chain(&self.added_subfolders) {
+            path::parse(path)?;
+        }
         let is_arrival = |step: &&Step| matches!(step, Step::Create { .. } | Step::Adopt { .. });
         let added = self.steps.iter().filter(is_arrival).count() + self.added_subfolders.len();
-        let dropped = self.steps.iter().filter(|step| matches!(step, Step::DropSubfolder(_))).count();
+        let dropped = self.dropped_subfolders();
         if added <= dropped || self.catalogue.size() + added - dropped <= MOST_ITEMS {
             return Ok(());
         }

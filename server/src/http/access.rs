@@ -58,7 +58,9 @@ async fn find_way(app: &App, record: &Record, caller: &Caller) -> Result<(Role, 
             Some(person) => store.granted_role(&person.id, &enclosure.folder, &enclosure.keyring).await?,
             None => enclosure.keyring.role(&Fingerprint::of(caller.key())),
         };
-        match through_folder.filter(|role| Some(*role) > own) {
+        // One that was moved in stays its own owner's.
+        let most = if enclosure.is_native { Role::Owner } else { Role::Edit };
+        match through_folder.map(|role| role.min(most)).filter(|role| Some(*role) > own) {
             // The trash holds deleted text. Edits that were made offline must still arrive there.
             Some(role) if role >= Role::Edit || !enclosure.is_trashed => {
                 return Ok((role, Way::Folder(enclosure)));

@@ -143,6 +143,7 @@ pub async fn replace(
     let receipt = receipt.map(|receipt| Receipt { answer: salt, ..receipt });
     app.documents.store.replace_keys(&access.record, &keyring, receipt.as_ref()).await?;
     app.documents.changed(&id).await;
+    app.enforce_withdrawals().await;
     tracing::info!(id, ?roles, "replaced keys");
     Ok(answer(id, keys, false))
 }
@@ -153,9 +154,6 @@ pub async fn make_links(State(app): Shared, access: Access) -> Result<Json<Links
     access.require(Role::Owner)?;
     let maker = match (&access.way, access.caller.grantee(&app, "document")?) {
         (Way::Key(_), _) => return Err(holds_keys()),
-        (Way::Folder(enclosure), _) if !enclosure.is_native => {
-            return Err(Failure::needs_own_key("document"));
-        }
         (Way::Folder(enclosure), None) => &enclosure.folder,
         (_, person) => &person.expect("only a person has a grant").id,
     };

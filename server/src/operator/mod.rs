@@ -210,9 +210,10 @@ pub async fn new_keys(location: &Location, id: &str) -> Result<()> {
     let (folder, keyring) = (store.folder_record(id).await.ok(), Keyring::new(&keys));
     let replace = async {
         match &folder {
-            Some(folder) => store.replace_folder_keys(folder, &keyring).await,
-            None => store.replace_keys(&store.record(id).await?, &keyring, None).await,
+            Some(folder) => store.replace_folder_keys(folder, &keyring).await?,
+            None => store.replace_keys(&store.record(id).await?, &keyring, None).await?,
         }
+        store.forget_link_maker(id).await
     };
     let kind = if folder.is_some() { "f" } else { "d" };
     replace.await.with_context(|| format!("cannot replace the keys of {id}"))?;

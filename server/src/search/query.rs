@@ -7,8 +7,6 @@ use super::searchable::Searchable;
 use crate::failure::Failure;
 
 const LONGEST_QUERY: usize = 1000;
-/// Each is a pass over all texts. The further words of a long quotation still count, as part of the phrase.
-const MOST_TERMS: usize = 12;
 /// More mentions than this make a document no better.
 const COUNTED: usize = 8;
 
@@ -59,7 +57,7 @@ impl Query {
             rest = after.trim_start();
         }
         let phrase = finder(&terms.join(" "));
-        let terms = Vec::from_iter(terms.into_iter().take(MOST_TERMS).map(finder));
+        let terms = Vec::from_iter(terms.into_iter().map(finder));
         Ok((!terms.is_empty()).then_some(Query { terms, phrase }))
     }
 

@@ -47,16 +47,17 @@ pub(super) fn void_links_made_by(maker: &str) -> [Statement; 3] {
     void_links!("SELECT target FROM link_makers WHERE maker = $1", maker)
 }
 
-/// For a target whose grants have changed, and for the documents in it if it is a folder.
-pub(super) fn void_links_of_former_owner(target: &str) -> [Statement; 3] {
+/// For a target whose grants have changed, with the documents that were created in it; or for a person whose
+/// groups have.
+pub(super) fn void_links_of_former_owner(id: &str) -> [Statement; 3] {
     void_links!(
         "SELECT made.target FROM link_makers made JOIN people ON people.id = made.maker
-         LEFT JOIN placements ON placements.doc = made.target
-         WHERE (made.target = $1 OR placements.folder = $1) AND NOT EXISTS (
+         LEFT JOIN placements ON placements.doc = made.target AND placements.is_native = 1
+         WHERE $1 IN (made.target, placements.folder, made.maker) AND NOT EXISTS (
              SELECT 1 FROM grants JOIN aliases USING (grantee)
              WHERE person = made.maker AND role = 'owner' AND grants.target IN (made.target, placements.folder)
          )",
-        target
+        id
     )
 }
 
@@ -75,6 +76,12 @@ impl Store {
         }
         plan.push(note_withdrawal());
         self.database.write(plan).await
+    }
+
+    /// Makes a target's links independent of whoever had made them.
+    pub async fn forget_link_maker(&self, target: &str) -> Result<()> {
+        let forget = Statement::new("DELETE FROM link_makers WHERE target = $1", [target.into()]);
+        if self.has_folders() { self.database.write(vec![forget]).await } else { Ok(()) }
     }
 
     /// Gives a document or a folder new keys, which last only as long as their `maker` owns it.

@@ -334,6 +334,8 @@ impl Store {
         let parameters = [record.id.as_str().into(), (&record.keyring).into(), keyring.into()];
         let mut plan = vec![Statement::new(sql, parameters).required()];
         receipts::sign(&mut plan, &record.id, receipt, unix_time());
+        // Somebody may be connected by an old link that they had adopted.
+        plan.extend(self.has_folders().then(access::note_withdrawal));
         self.database.write(plan).await
     }
 

@@ -2,7 +2,7 @@
 
 use treedoc::sync::Author;
 
-use super::access::{note_withdrawal, void_links_made_by};
+use super::access::{note_withdrawal, void_links_made_by, void_links_of_former_owner};
 use super::sql::{Result, Row, Statement, Value};
 use super::{Store, schema};
 use crate::keys::{Fingerprint, random};
@@ -76,6 +76,7 @@ impl Store {
             aliases.map(|alias| Statement::new(INSERT_ALIAS, [id.as_str().into(), alias.as_str().into()])),
         );
         // They may have left a group.
+        plan.extend(void_links_of_former_owner(id));
         plan.extend([session.insert(hash, id), note_withdrawal()]);
         self.database.write(plan).await
     }

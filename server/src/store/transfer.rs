@@ -9,7 +9,7 @@ use super::attachments::SELECT_ATTACHMENTS;
 use super::chunks::check_hash;
 use super::receipts::INSERT_RECEIPT;
 use super::sql::{Result, Statement, StoreError};
-use super::transfer_shared::{DOCUMENT_TABLES, insertions};
+use super::transfer_shared::{DOCUMENT_TABLES, insertions, renew_trash};
 use super::{
     Attachment, DELETE_DOC, INSERT_BLOCK, INSERT_CHECKPOINT, INSERT_DOC, INSERT_ENTRY, Record, Store, schema,
 };
@@ -98,6 +98,7 @@ impl Store {
             ));
         }
         plan.extend(insertions(&tables, found));
+        plan.extend(self.has_folders().then(|| renew_trash(id)));
         if replace {
             plan.push(super::access::note_withdrawal());
         }

@@ -7,6 +7,7 @@ use super::grants::PUT_GRANT;
 use super::people::{INSERT_ALIAS, INSERT_SESSION};
 use super::sql::{Result, Row, Statement, StoreError};
 use super::texts::PUT_TEXT;
+use crate::clock::unix_time;
 
 /// A statement that stores a row, and the query for the rows of one id.
 pub(super) type Table = (&'static str, &'static str);
@@ -60,6 +61,13 @@ pub(super) fn insertions(tables: &[Table], found: Vec<Vec<Row>>) -> Vec<Statemen
         rows.into_iter().map(move |row| Statement::new(insert, row.0))
     };
     tables.iter().zip(found).flat_map(of_table).collect()
+}
+
+/// Starts a document's days in the trash anew, unless they have only just begun. Otherwise a server would
+/// erase at once what an old backup was restored for.
+pub(super) fn renew_trash(doc: &str) -> Statement {
+    let sql = "UPDATE placements SET trashed = $2 WHERE doc = $1 AND trashed > 0 AND trashed + 86400 < $2";
+    Statement::new(sql, [doc.into(), unix_time().into()])
 }
 
 impl Store {

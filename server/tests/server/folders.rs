@@ -194,7 +194,10 @@ fn a_document_moves_in_and_out_and_its_own_links_keep_working() {
             (0, vec!["b/c.md".into()])
         );
         assert_eq!(server.owner("GET", &doc, "/folder", "").json()["folder"], *second.id);
-        server.owner("POST", &second.holding(&doc.id), "/links", "").refused(403, "forbidden");
+        // A folder's owner only edits what is somebody else's.
+        for (method, route) in [("POST", "/links"), ("DELETE", "/history"), ("DELETE", "")] {
+            server.owner(method, &second.holding(&doc.id), route, "").refused(403, "forbidden");
+        }
 
         let native = server.add(&second, "native", "born here");
         let links = server.owner("POST", &native, "/links", "").expect(200).links();
@@ -353,4 +356,32 @@ fn the_token_and_the_limits_hold_for_folders() {
     server.in_folder("POST", &folder, "/docs?path=a", "more than ten").refused(413, "too_large");
     server.add(&folder, "a", "fits");
     server.in_folder("POST", &folder, "/docs?path=b", "").refused(429, "limit");
+}
+
+#[test]
+fn an_old_backup_brings_its_trash_back() {
+    let server = Server::start(&[]);
+    let (folder, backup) = (server.new_folder(), server.scratch.path().join("backup"));
+    let doc = server.add(&folder, "missed", "words");
+    server.in_folder("DELETE", &folder, &format!("/docs/{}", doc.id), "").expect(204);
+    server.command(&["backup", text_of(&backup)]).unwrap();
+    let ageing = "UPDATE placements SET trashed = 1; UPDATE docs SET modified = 1";
+    rusqlite::Connection::open(&backup).unwrap().execute_batch(ageing).unwrap();
+    let (mut restored, now) = (Server::stopped(&[]), std::time::UNIX_EPOCH.elapsed().unwrap().as_secs());
+    restored.command(&["restore", text_of(&backup)]).unwrap();
+    restored.restart();
+    assert!(restored.in_folder("GET", &folder, "/trash", "").json()[0]["trashed"].as_u64() >= Some(now));
+}
+
+#[test]
+fn renaming_passes_neither_the_longest_path_nor_the_servers_room() {
+    let server = Server::start(&["--max-storage", "1MiB"]);
+    let folder = server.new_folder();
+    let longest = format!("{}/", "a".repeat(254)).repeat(4) + "b.md";
+    server.add(&folder, &longest, "");
+    let other = format!("/docs/{}", server.add(&folder, "other", "").id);
+    server.in_folder("PATCH", &folder, &other, &place(&longest)).refused(400, "invalid");
+    let deep =
+        |turn| server.in_folder("PATCH", &folder, &other, &place(&format!("{turn}{}", "/a".repeat(500))));
+    assert_eq!((0..40).map(|turn| deep(turn).status).find(|status| *status != 200), Some(507));
 }

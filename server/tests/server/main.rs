@@ -27,3 +27,4 @@ mod storage;
 mod support;
 mod threads;
 mod tls;
+mod withdrawals;

@@ -81,6 +81,7 @@ fn the_best_comes_first_with_the_words_as_they_were_written() {
         "{snippet}"
     );
     assert_eq!(found[2]["snippet"], "A harbour. Much later, a plan.");
+    assert_eq!(server.search(&folder, &format!("{}missing", "harbour ".repeat(40))), json!([]));
     assert_eq!(
         server.in_folder("GET", &folder, "/search?q=harbour&limit=1", "").json().as_array().unwrap().len(),
         1

@@ -2,14 +2,17 @@
 
 use std::sync::Arc;
 
+use axum::body::Body;
 use axum::extract::FromRequestParts;
+use axum::http::HeaderMap;
 use axum::http::request::Parts;
+use serde::de::DeserializeOwned;
 
 use crate::failure::Failure;
 use crate::folder::Folder;
-use crate::http::App;
 use crate::http::access::PathId;
 use crate::http::caller::{Caller, admit_write};
+use crate::http::{App, input};
 use crate::keys::{Grant, Role, is_well_formed};
 use crate::store::{FolderRecord, StoreError};
 
@@ -44,6 +47,18 @@ impl FolderAccess {
     /// The same check as things stand now, as they may have changed while a long body arrived.
     pub async fn again(&self, app: &App) -> Result<FolderAccess, Failure> {
         FolderAccess::check(app, &self.record.id, self.caller.again(app).await?).await
+    }
+
+    /// Reads the body of a change, and opens the folder if the caller may then still edit it.
+    pub async fn change_by<T: DeserializeOwned>(
+        &self,
+        app: &App,
+        headers: &HeaderMap,
+        body: Body,
+    ) -> Result<(Arc<Folder>, T), Failure> {
+        self.require(Role::Edit)?;
+        let change = input::json(headers, body).await?;
+        Ok((self.again(app).await?.open(app, Role::Edit)?, change))
     }
 
     pub fn require(&self, role: Role) -> Result<(), Failure> {

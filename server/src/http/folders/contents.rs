@@ -20,7 +20,7 @@ use crate::keys::{Keyring, Role, is_well_formed, random_key};
 use crate::limits::Origin;
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::search::{Hit, Query};
-use crate::store::{NewDocument, Placement, ROW_BYTES, Step, Text, blocking};
+use crate::store::{NewDocument, Placement, Step, Text, blocking};
 
 const HITS: usize = 100;
 const MOST_HITS: usize = 1000;
@@ -188,8 +188,8 @@ pub async fn place(
     headers: HeaderMap,
     body: Body,
 ) -> Result<(Revision, Json<Placed>), Failure> {
-    let folder = access.open(&app, Role::Edit)?;
-    let wanted = path::parse(&input::json::<Place>(&headers, body).await?.path)?;
+    let (folder, Place { path }) = access.change_by(&app, &headers, body).await?;
+    let wanted = path::parse(&path)?;
     let (path, revision) = folder.change(|plan| plan.place(&id, &wanted)).await?;
     Ok((revision_header(revision), Json(Placed { id, path, guessed_charset: None })))
 }
@@ -237,7 +237,6 @@ pub async fn add_subfolder(
     uri: Uri,
 ) -> Result<(StatusCode, Revision, Json<Place>), Failure> {
     let (folder, wanted) = (access.open(&app, Role::Edit)?, path_in(&uri)?);
-    app.documents.quota.admit_text(ROW_BYTES)?;
     let (path, revision) = folder.change(|plan| Ok(plan.add_subfolder(&wanted))).await?;
     Ok((StatusCode::CREATED, revision_header(revision), Json(Place { path })))
 }
@@ -249,8 +248,8 @@ pub async fn move_subfolder(
     headers: HeaderMap,
     body: Body,
 ) -> Result<(Revision, Json<Place>), Failure> {
-    let (folder, from) = (access.open(&app, Role::Edit)?, path_in(&uri)?);
-    let wanted = path::parse(&input::json::<Place>(&headers, body).await?.path)?;
+    let (folder, Place { path }) = access.change_by(&app, &headers, body).await?;
+    let (from, wanted) = (path_in(&uri)?, path::parse(&path)?);
     let (path, revision) = folder.change(|plan| plan.move_subfolder(&from, &wanted)).await?;
     Ok((revision_header(revision), Json(Place { path })))
 }

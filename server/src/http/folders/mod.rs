@@ -124,8 +124,7 @@ pub async fn rename(
     headers: HeaderMap,
     body: Body,
 ) -> Result<(Revision, Json<Status>), Failure> {
-    let folder = access.open(&app, Role::Edit)?;
-    let Renaming { name } = input::json(&headers, body).await?;
+    let (folder, Renaming { name }) = access.change_by(&app, &headers, body).await?;
     let name = Naming { name }.checked()?.to_owned();
     let ((), revision) = folder
         .change(|plan| {

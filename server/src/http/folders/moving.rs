@@ -44,13 +44,15 @@ pub async fn move_in(
 ) -> Result<Json<Placed>, Failure> {
     access.require_own_owner()?;
     let Destination { folder, key, path } = input::json(&headers, body).await?;
+    let access = access.again(&app).await?;
+    access.require_own_owner()?;
     let (doc, wanted) = (&access.record.id, path::parse(&path)?);
     let folder = FolderAccess::check(&app, &folder, access.caller.clone().with_key(&key))
         .await?
         .open(&app, Role::Edit)?;
     let text = app.folders.text_of(doc).await?;
     app.documents.quota.admit_text(text.body.len() as u64)?;
-    leave_folders_but(&app, doc, &folder.id).await?;
+    leave_folders_but(&app, &access, &folder.id).await?;
     let moving = folder.change(|plan| {
         if plan.catalogue.placement(doc).is_some() {
             return plan.place(doc, &wanted);
@@ -64,13 +66,18 @@ pub async fn move_in(
 
 pub async fn move_out(State(app): Shared, access: Access) -> Result<StatusCode, Failure> {
     access.require_own_owner()?;
-    leave_folders_but(&app, &access.record.id, "").await?;
+    leave_folders_but(&app, &access, "").await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-async fn leave_folders_but(app: &App, doc: &str, kept: &str) -> Result<(), Failure> {
+async fn leave_folders_but(app: &App, access: &Access, kept: &str) -> Result<(), Failure> {
+    let doc = access.record.id.as_str();
     let enclosure = app.documents.store.enclosure(doc).await?;
     let Some(enclosure) = enclosure.filter(|enclosure| enclosure.folder != kept) else { return Ok(()) };
+    // They may have owned it only through the folder.
+    if enclosure.is_native {
+        access.caller.take_ownership(app, doc).await?;
+    }
     let folder = app.folders.open(&enclosure.folder);
     let leaving = folder.change(|plan| {
         plan.steps.push(Step::Release(doc.into()));

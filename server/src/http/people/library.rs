@@ -97,12 +97,21 @@ pub async fn adopt(
     body: Body,
 ) -> Result<StatusCode, Failure> {
     let Adoption { kind, key } = input::json(&headers, body).await?;
-    let (store, caller) = (&app.documents.store, me.caller.with_key(&key));
-    let role = match kind {
-        Kind::Document => Access::check(&app, &id, caller).await?.require_key(Role::View)?.role,
-        Kind::Folder => FolderAccess::check(&app, &id, caller).await?.require_key(Role::View)?.role,
+    let (store, keyless) = (&app.documents.store, me.caller.with_key(""));
+    let holder = keyless.clone().with_key(&key);
+    let (role, without_key) = match kind {
+        Kind::Document => (
+            Access::check(&app, &id, holder).await?.require_key(Role::View)?.role,
+            Access::check(&app, &id, keyless).await.map(|access| access.role),
+        ),
+        Kind::Folder => (
+            FolderAccess::check(&app, &id, holder).await?.require_key(Role::View)?.role,
+            FolderAccess::check(&app, &id, keyless).await.map(|access| access.role),
+        ),
     };
     match role {
+        // A grant of their own would outlast the group or the folder by which they own it.
+        _ if without_key.is_ok_and(|role| role == Role::Owner) => {}
         Role::Owner => store.make_owner(&id, &me.person.id).await?,
         _ => store.remember_link(&id, &me.person.id, &Fingerprint::of(&key), role).await?,
     }

@@ -10,7 +10,8 @@ use axum::http::{HeaderMap, StatusCode, Uri};
 use serde::{Deserialize, Serialize};
 
 use crate::failure::Failure;
-use crate::http::access::Access;
+use crate::http::access::{Access, PathId};
+use crate::http::caller::{Caller, admit_write};
 use crate::http::folders::FolderAccess;
 use crate::http::{App, Shared, input};
 use crate::keys::Role;
@@ -19,11 +20,27 @@ use crate::store::Share;
 
 const MOST_SHARES: usize = 1000;
 
-/// The id of a document or a folder that the caller owns.
+/// A document or a folder that the caller owns.
 pub struct Owned {
     id: String,
-    /// They hold no key, so they own it only by one of its grants.
-    is_by_grant: bool,
+    is_folder: bool,
+    caller: Caller,
+}
+
+impl Owned {
+    async fn check(app: &App, id: String, is_folder: bool, caller: Caller) -> Result<Owned, Failure> {
+        if is_folder {
+            FolderAccess::check(app, &id, caller.clone()).await?.require(Role::Owner)?;
+        } else {
+            Access::check(app, &id, caller.clone()).await?.require_own_owner()?;
+        }
+        Ok(Owned { id, is_folder, caller })
+    }
+
+    /// The same check as things stand now, as they may have changed while the body arrived.
+    async fn again(self, app: &App) -> Result<Owned, Failure> {
+        Owned::check(app, self.id, self.is_folder, self.caller.again(app).await?).await
+    }
 }
 
 impl FromRequestParts<Arc<App>> for Owned {
@@ -31,16 +48,11 @@ impl FromRequestParts<Arc<App>> for Owned {
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Owned, Failure> {
         app.sign_in()?;
-        let (id, caller) = if parts.uri.path().starts_with(&format!("{}/api/folders/", app.base_path)) {
-            let access = FolderAccess::from_request_parts(parts, app).await?;
-            access.require(Role::Owner)?;
-            (access.record.id, access.caller)
-        } else {
-            let access = Access::from_request_parts(parts, app).await?;
-            access.require_own_owner()?;
-            (access.record.id, access.caller)
-        };
-        Ok(Owned { id, is_by_grant: caller.key().is_empty() })
+        let is_folder = parts.uri.path().starts_with(&format!("{}/api/folders/", app.base_path));
+        let PathId(id) = PathId::from_request_parts(parts, app).await?;
+        let owned = Owned::check(app, id, is_folder, Caller::from_request_parts(parts, app).await?).await?;
+        admit_write(parts, app, Role::Owner).await?;
+        Ok(owned)
     }
 }
 
@@ -73,7 +85,7 @@ pub async fn share(
     body: Body,
 ) -> Result<StatusCode, Failure> {
     let Sharing { to, role } = input::json(&headers, body).await?;
-    set_role(&app, &owned, &to, Some(role)).await
+    set_role(&app, &owned.again(&app).await?, &to, Some(role)).await
 }
 
 #[derive(Deserialize)]
@@ -96,7 +108,8 @@ async fn set_role(app: &App, owned: &Owned, to: &str, role: Option<Role>) -> Res
         )));
     }
     let keeps_an_owner = role == Some(Role::Owner) || others.iter().any(|share| share.role == Role::Owner);
-    if owned.is_by_grant && !keeps_an_owner {
+    // Without a key, they own it only by one of its grants.
+    if owned.caller.key().is_empty() && !keeps_an_owner {
         let message = "That would leave it without an owner. Make somebody else one first.";
         return Err(Failure::new(StatusCode::CONFLICT, "conflict", message));
     }

@@ -56,6 +56,7 @@ pub async fn make(
         return Err(Failure::new(StatusCode::FORBIDDEN, "forbidden", message));
     }
     let (store, Naming { name }) = (&app.documents.store, input::json(&headers, body).await?);
+    me.caller.again(&app).await?.signed_in(&app)?;
     if !(1..=LONGEST_NAME).contains(&name.trim().chars().count()) || name.contains(char::is_control) {
         return Err(Failure::invalid(format!(
             "A token's name is one line of 1 to {LONGEST_NAME} characters."

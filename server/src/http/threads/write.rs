@@ -48,7 +48,10 @@ impl<'a> Acting<'a> {
     }
 
     async fn json<T: DeserializeOwned>(&self, body: Body) -> Result<T, Failure> {
-        input::long_json(self.headers, body, JSON_BYTES).await
+        let request = input::long_json(self.headers, body, JSON_BYTES).await?;
+        // The caller's role may have been taken back while the body arrived.
+        self.access.again(self.app).await?.require(self.access.role)?;
+        Ok(request)
     }
 
     /// The id for what `request` adds. With an `Idempotency-Key`, a repeat gets the same id and secret.
