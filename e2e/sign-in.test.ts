@@ -69,6 +69,13 @@ signInScenario(
     await second.press("Close");
     const tree = await phone.visit(`/f/${folder.keys.id}`);
     await tree.press("Share");
+    await tree.page.getByLabel("E-mail address or group").fill("one@example.org two");
+    await tree.press("Add");
+    await tree.says("“two” is not an e-mail address.");
+    await tree.page.getByLabel("E-mail address or group").fill("one@example.org, two@example.org");
+    await tree.press("Add", "Remove one@example.org", "Remove two@example.org");
+    await tree.page.getByLabel("E-mail address or group").fill("group:river");
+    await tree.press("Add", "Remove river");
     await shareWith(tree, "birds", "edit");
 
     const [, herons] = await provider.signedIn("heron");
@@ -225,12 +232,12 @@ signInScenario(
     await world.server.start();
     await tab.is("error");
     assert.deepEqual(await folder.texts(), { "Plan.md": "online" });
-    const ended = await sessionOf(user);
+    // The tab that signs in is closed once it is back, so that the first one must deliver its own edits.
     const [popup] = await Promise.all([
       user.context.waitForEvent("page"),
+      user.context.waitForEvent("response", (reply) => reply.url().endsWith("/api/me/library") && reply.ok()),
       tab.page.getByRole("link", { name: "Sign in" }).last().click(),
     ]);
-    await eventually(async () => assert.notEqual((await sessionOf(user)).value, ended.value));
     await popup.close();
     await becomes(() => folder.texts(), { "New.md": "also offline", "Plan.md": "online, offline" });
 
@@ -244,7 +251,9 @@ signInScenario(
     await guest.says("The operator has removed this account");
 
     let isCutOff = true;
-    await user.context.routeWebSocket(/socket/, (socket) => (isCutOff ? socket.close() : socket.connectToServer()));
+    await user.context.routeWebSocket(/socket/, (socket) =>
+      isCutOff ? socket.close() : socket.connectToServer(),
+    );
     await tab.page.reload();
     await (await tab.is("offline")).type("unsent ", 0);
     await tab.hasStored();
@@ -252,6 +261,7 @@ signInScenario(
     await openMenu(home, "Otter");
     await home.page.getByRole("menuitem", { name: "Sign out" }).click();
     await home.says("1 document in this browser has changes that the server lacks.");
+    await home.says("Its history still has your links");
     await home.press("Sign out and lose them");
     await home.says("Sign in to use this server.");
     await tab.says("Sign in to use this server.");
@@ -266,15 +276,19 @@ signInScenario(
   },
 );
 
-signInScenario("the links that a group's member has made end when they sign in without it", [], async (world, provider) => {
-  const folder = await Folder.create(world.server);
-  await folder.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "owner" }));
-  const [, { page }] = await provider.signedIn("heron");
-  const links = await page.request.post(`${world.server.url}/api/folders/${folder.keys.id}/links`);
-  const made = new Folder(world.server, await links.json());
-  await provider.signedIn("heron");
-  assert.deepEqual(await made.texts(), {});
-  provider.accounts.heron.groups = [];
-  await provider.signedIn("heron");
-  await assert.rejects(made.texts(), /403/);
-});
+signInScenario(
+  "the links that a group's member has made end when they sign in without it",
+  [],
+  async (world, provider) => {
+    const folder = await Folder.create(world.server);
+    await folder.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "owner" }));
+    const [, { page }] = await provider.signedIn("heron");
+    const links = await page.request.post(`${world.server.url}/api/folders/${folder.keys.id}/links`);
+    const made = new Folder(world.server, await links.json());
+    await provider.signedIn("heron");
+    assert.deepEqual(await made.texts(), {});
+    provider.accounts.heron.groups = [];
+    await provider.signedIn("heron");
+    await assert.rejects(made.texts(), /403/);
+  },
+);

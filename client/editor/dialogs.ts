@@ -77,7 +77,7 @@ export function ask(
   field: HTMLInputElement | HTMLSelectElement,
   action: string,
   use: (value: string) => unknown,
-): void {
+): HTMLDialogElement {
   const submit = element("button", { className: "primary" }, action);
   const form = element(
     "form",
@@ -99,6 +99,7 @@ export function ask(
   const dialog = openDialog(title, form);
   field.focus();
   if (field instanceof HTMLInputElement) field.select();
+  return dialog;
 }
 
 export function textField(value = ""): HTMLInputElement {

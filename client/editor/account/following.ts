@@ -100,6 +100,7 @@ export async function signOut(): Promise<void> {
         `${countOf(waiting, "document")} in this browser ${waiting === 1 ? "has" : "have"} changes that the server lacks. Signing out loses them.`,
       !isAdopted && "Your session has ended, so links that you have opened since are not in your account.",
       "Your documents are cleared from this browser, and stay on the server.",
+      "Its history still has your links: on a shared computer, clear that too.",
     ];
     const action = waiting > 0 ? "Sign out and lose them" : "Sign out";
     if (!(await confirm(action, consequence.filter(Boolean).join(" "), waiting > 0 ? "danger" : "primary")))

@@ -41,6 +41,17 @@ function labelOf({ to, name, email }: Share): HTMLElement {
   );
 }
 
+/** One group, or any number of addresses. */
+function granteesIn(typed: string): string[] {
+  if (account()?.groups.includes(typed)) return [`group:${typed}`];
+  if (/^(group|email|person):/.test(typed)) return [typed];
+  if (!typed.includes("@")) return [`group:${typed}`];
+  const addresses = typed.split(/[\s,;]+/).filter(Boolean);
+  const odd = addresses.find((address) => !/^[^@<>]+@[^@<>]+$/.test(address));
+  if (odd) throw new Error(`“${odd}” is not an e-mail address.`);
+  return addresses.map((address) => `email:${address}`);
+}
+
 /** Empty unless people can sign in, and the user is an owner. */
 export function peopleSection(
   kind: "docs" | "folders",
@@ -93,9 +104,10 @@ export function peopleSection(
   const form = element("form", { className: "row adding" }, who, groups, role, element("button", {}, "Add"));
   form.onsubmit = async (event) => {
     event.preventDefault();
-    const typed = who.value.trim();
-    const isGroup = !typed.includes("@") || account()?.groups.includes(typed);
-    if (await change(() => share(`${isGroup ? "group" : "email"}:${typed}`, role.value))) who.value = "";
+    const addAll = async (): Promise<void> => {
+      for (const to of granteesIn(who.value.trim())) await share(to, role.value);
+    };
+    if (await change(addAll)) who.value = "";
   };
   const explanation = hint("They find it on their home page when they sign in. Nobody is sent a message.");
   const section = element(

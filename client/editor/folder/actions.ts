@@ -2,7 +2,7 @@
 
 import { importList } from "generated/nebulapad_client.js";
 import { call } from "../api.ts";
-import { ask, choice, confirm, countOf, type MenuItem, tell, textField } from "../dialogs.ts";
+import { ask, choice, closing, confirm, countOf, type MenuItem, tell, textField } from "../dialogs.ts";
 import { messageOf } from "../on-demand.ts";
 import type { Keys } from "./bookmarks.ts";
 import { copies, languageOf, ownAddress } from "./copies.ts";
@@ -42,6 +42,8 @@ export class Actions {
   constructor(
     private readonly folder: Folder,
     private readonly open: (doc: string) => void,
+    /** Gives its row in the tree the focus. */
+    readonly point: (item: Item) => void,
   ) {}
 
   private refuseTaken(path: string, doc?: string): void {
@@ -119,7 +121,11 @@ export class Actions {
       return;
     }
     const field = choice(places.map((path) => [path, path || `${this.folder.name} (the top)`]));
-    ask(`Move ${shownName(item.path)}`, "To", field, "Move", (subfolder) => this.move(item, subfolder));
+    const dialog = ask(`Move ${shownName(item.path)}`, "To", field, "Move", async (subfolder) => {
+      await this.move(item, subfolder);
+      // Otherwise a neighbour would get the focus, and with it the next Delete.
+      void closing(dialog).then(() => this.point({ ...item, path: join(subfolder, nameOf(item.path)) }));
+    });
   }
 
   async trash({ path, doc }: Item): Promise<void> {

@@ -37,7 +37,7 @@ function inserting(text: string, closing: string) {
 
 export function completeLinks({ paths, names, here }: Surroundings): Extension {
   const source = (context: CompletionContext): CompletionResult | null => {
-    const named = context.matchBefore(/\[\[[^[\]|#]*/);
+    const named = context.matchBefore(/\[\[[^[\]|]*/);
     const begun = named ?? context.matchBefore(/\]\([^\s()#]+/);
     if (!begun || isInCode(context.state, begun.from)) return null;
     const typed = begun.text.slice(2);

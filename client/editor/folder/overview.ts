@@ -35,6 +35,7 @@ export function listed(
 
 function waitingNote({ problem }: Folder): string {
   if (!problem) return "Opening…";
+  if (problem.code === "sign_in") return "Sign in to open this folder.";
   if (problem.code !== "offline") return "The folder cannot be opened.";
   return "This folder is not stored in this browser yet. It will open when the server can be reached.";
 }

@@ -71,7 +71,10 @@ export class FolderPage {
     const { id, key } = readAddress();
     this.folder = new Folder(id, key);
     const open = (doc: string, anchor?: string): void => this.open(doc, anchor);
-    this.actions = new Actions(this.folder, open);
+    this.actions = new Actions(this.folder, open, (item) => {
+      this.sidebar.tree.reveal(item);
+      this.showSidebar(true);
+    });
     this.sidebar = new Sidebar(this.folder, this.actions, this.addressOf, () =>
       showPalette(this.folder, open),
     );
@@ -175,7 +178,7 @@ export class FolderPage {
     this.sidebar.draw();
     this.crumb.draw();
     const path = folder.listing.entries.get(this.wanted ?? "")?.path;
-    if (this.wanted && path !== this.revealed) this.sidebar.tree.reveal(this.wanted);
+    if (path && path !== this.revealed) this.sidebar.tree.reveal({ path, doc: this.wanted });
     this.revealed = path;
     document.title = `${path ? `${shownName(path)} – ` : ""}${folder.name} – Nebulapad`;
     this.main.hidden = this.opening !== undefined;

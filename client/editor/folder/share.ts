@@ -95,6 +95,11 @@ export function showShare(folder: Folder): void {
   const note = folder.isUnregistered()
     ? hint("These links will work for others once this folder has reached the server.")
     : "";
-  const dialog = openDialog(`Share the folder ${folder.name}`, note, links, people, owning);
+  const alone = folder.openDoc
+    ? hint(
+        "To point somebody to this document, copy the page's address. That opens the rest of the folder too.",
+      )
+    : "";
+  const dialog = openDialog(`Share the folder ${folder.name}`, note, links, alone, people, owning);
   draw();
 }

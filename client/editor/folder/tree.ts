@@ -4,11 +4,11 @@ import { avatar, colourOf } from "../controls.ts";
 import { openMenu, tell } from "../dialogs.ts";
 import { element, icon, VOUCHED } from "../dom.ts";
 import { messageOf } from "../on-demand.ts";
-import type { Actions } from "./actions.ts";
+import type { Actions, Item } from "./actions.ts";
 import type { Folder } from "./model.ts";
 import { followLink } from "./navigation.ts";
 import { ancestorsOf, isWithin, parentOf } from "./paths.ts";
-import { type Row, rowsOf } from "./rows.ts";
+import { keyOf, type Row, rowsOf } from "./rows.ts";
 import type { Visitor } from "./socket.ts";
 
 const ICONS = {
@@ -59,12 +59,14 @@ export class Tree {
     return this.rows.find((row) => row.key === key);
   }
 
-  reveal(doc: string): void {
-    for (const path of ancestorsOf(this.folder.listing.entries.get(doc)?.path ?? "")) this.opened.add(path);
+  /** Opens the subfolders down to it. */
+  reveal(item: Item): void {
+    for (const path of ancestorsOf(item.path)) this.opened.add(path);
+    if (!item.doc) this.opened.add(item.path);
     this.shape = -1;
-    this.current = doc;
+    this.current = keyOf(item);
     this.draw();
-    this.scrollTo(doc);
+    this.scrollTo(keyOf(item));
   }
 
   private scrollTo(key: string): void {

@@ -53,7 +53,7 @@ function harmless(address: string, label: Span): Link | undefined {
   return isKnown ? { address, label } : undefined;
 }
 
-function followAt(view: EditorView, offset: number): boolean {
+function followAt(view: EditorView, offset: number, opensElsewhere = false): boolean {
   for (const side of [1, -1] as const) {
     for (
       let node: SyntaxNode | null = syntaxTree(view.state).resolve(offset, side);
@@ -62,7 +62,7 @@ function followAt(view: EditorView, offset: number): boolean {
     ) {
       const link = /^(Link|Autolink|URL)$/.test(node.name) && linkOf(view.state, node);
       if (!link) continue;
-      pagesOf(view).follow(link.address, view.state.sliceDoc(link.label.from, link.label.to));
+      pagesOf(view).follow(link.address, view.state.sliceDoc(link.label.from, link.label.to), opensElsewhere);
       return true;
     }
   }
@@ -79,7 +79,7 @@ export const followLinks: Extension = [
     mousedown: (event) => clickedLink(event) !== null,
     click(event, view) {
       const link = clickedLink(event);
-      return link !== null && followAt(view, view.posAtDOM(link));
+      return link !== null && followAt(view, view.posAtDOM(link), event.ctrlKey || event.metaKey);
     },
   }),
   Prec.high(keymap.of([{ key: "Alt-Enter", run: (view) => followAt(view, view.state.selection.main.head) }])),

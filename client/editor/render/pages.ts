@@ -99,11 +99,12 @@ export class Pages {
   }
 
   /** Follows an address that is written in the text. */
-  follow(address: string, label: string): void {
+  follow(address: string, label: string, opensElsewhere = false): void {
     const name = attachmentName(address);
     if (name) void this.view.state.facet(documentContext).files.save(name, label);
     else if (address.startsWith("#")) void this.goTo(decodeAnchor(address.slice(1)), true);
-    else if (!neighbours.current?.follow(address, false)) open(address, "_blank", "noopener,noreferrer");
+    else if (!neighbours.current?.follow(address, false, opensElsewhere))
+      open(address, "_blank", "noopener,noreferrer");
   }
 
   private followAddress(): void {

@@ -51,7 +51,13 @@ class Palette {
     private readonly open: (doc: string) => void,
   ) {
     this.dialog.classList.add("palette");
-    this.dialog.addEventListener("close", () => this.searching.abort());
+    // On a phone, Back is how people close things.
+    const close = (): void => this.dialog.close();
+    addEventListener("popstate", close);
+    this.dialog.addEventListener("close", () => {
+      removeEventListener("popstate", close);
+      this.searching.abort();
+    });
     this.field.setAttribute("aria-controls", this.list.id);
     this.field.oninput = () => (this.finished = this.search(this.field.value.trim()));
     this.dialog.onkeydown = (event) => this.takeKey(event);
