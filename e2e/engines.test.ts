@@ -8,7 +8,9 @@ import { KEYS } from "./support/engines/driver.ts";
 import { firefox } from "./support/engines/firefox.ts";
 import { Browsers, Stage } from "./support/engines/stage.ts";
 import { webkit } from "./support/engines/webkit.ts";
+import { Folder } from "./support/folder.ts";
 import { becomes, eventually } from "./support/wait.ts";
+import { zipOf } from "./support/zip.ts";
 
 async function together(stage: Stage): Promise<void> {
   const { server } = stage;
@@ -136,7 +138,32 @@ async function writing(stage: Stage): Promise<void> {
   await becomes(() => b.driver.evaluate(width), true);
 }
 
+async function folders(stage: Stage): Promise<void> {
+  const folder = await Folder.create(stage.server, { "Plan.md": "the café" });
+  const zip = join(stage.server.scratch, "notes.zip");
+  writeFileSync(zip, zipOf({ "Trip.md": "to 北京", "Work/Old.md": "" }));
+  const [a, b] = await stage.pair();
+  await Promise.all([a, b].map((each) => each.visit(`/f/${folder.keys.id}#${folder.keys.edit_key}`)));
+  await a.click("//a[@role='treeitem']");
+  await a.is("saved");
+  await a.type("At ", 0);
+  await b.click("//button[starts-with(., 'Search')]");
+  await b.driver.type("AT THE CAFE");
+  await b.reads("[role=option] bdi", "Plan");
+  await b.driver.type(KEYS.enter);
+  await b.shows("At the café");
+
+  await b.visit("/");
+  await b.reads(".documents strong", "Team");
+  await b.driver.chooseFile("input[type=file]", zip);
+  await b.reads("[role=treeitem] bdi", "Work", "Trip");
+  await b.press("Done");
+  await b.click("//a[@role='treeitem']");
+  await b.shows("to 北京");
+}
+
 const SCENARIOS = {
+  "a folder is edited and searched, and a zip becomes one": folders,
   "the live view and the preview show tasks, maths and a diagram": writing,
   "two people type at once across flattens, and see each other's caret": together,
   "offline text survives a reload, and merges with what was flattened meanwhile": offline,

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 import { audit } from "./support/audit.ts";
 import { answer, Folder, hasRows, newDocument, row, standsAt } from "./support/folder.ts";
 import { newKey, Provider } from "./support/provider.ts";
@@ -292,3 +293,12 @@ signInScenario(
     await assert.rejects(made.texts(), /403/);
   },
 );
+
+signInScenario("a page whose WASM comes last still finishes the sign-in", [], async (world, provider) => {
+  const doc = await world.server.create("# Diary");
+  const user = Object.assign(await world.user({ serviceWorkers: "block" }), { site: world.server.url });
+  await (await user.join(doc)).holdsCopy();
+  await user.context.route("**/*.wasm", (route) => sleep(1500).then(() => route.continue()));
+  const home = await provider.signIn(await user.visit("/"), "otter");
+  await home.says("This browser lists 1 document.");
+});

@@ -14,11 +14,11 @@ const OPENINGS = 7;
 const AT_ONCE = 8;
 
 /** Notes when the tree's first row has been painted, from the start of the navigation. */
-const PROBE = `new MutationObserver((_, observer) => {
+const PROBE = `window.shown = new Promise((resolve) => new MutationObserver((_, observer) => {
   if (!document.querySelector("[role=treeitem]")) return;
   observer.disconnect();
-  requestAnimationFrame(() => setTimeout(() => { window.shown = performance.now(); }));
-}).observe(document, { childList: true, subtree: true })`;
+  requestAnimationFrame(() => setTimeout(() => resolve(performance.now())));
+}).observe(document, { childList: true, subtree: true }))`;
 
 let seed = 1;
 function random(): number {
@@ -88,7 +88,7 @@ async function fill(folder: Doc): Promise<string[]> {
 async function timeOpening(page: Page, folder: Doc): Promise<number> {
   await page.goto("about:blank");
   await page.goto(`${server.url}/f/${folder.id}#${folder.edit_key}`);
-  const shown = Number(await (await page.waitForFunction("window.shown")).jsonValue());
+  const shown = await page.evaluate<number>("window.shown");
   await page.getByText("10,000 documents").waitFor();
   // By then the listing is stored, and the service worker installed.
   await page.waitForTimeout(1000);

@@ -2,10 +2,13 @@
 
 import init, { start } from "generated/nebulapad_client.js";
 import wasm from "generated/nebulapad_client_bg.wasm";
+import { followAccount, preload } from "./slots.ts";
 
 try {
+  preload();
   await init({ module_or_path: new URL(wasm, import.meta.url) });
   start();
+  followAccount();
 } catch (error) {
   const notice = document.querySelector(".starting");
   if (notice) notice.textContent = "Nebulapad could not start. Check your connection, and reload.";

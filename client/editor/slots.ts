@@ -73,4 +73,14 @@ addEventListener(
   "dragover",
   (event) => event.dataTransfer?.types.includes("Files") && event.preventDefault(),
 );
-if (pageSetting("sign-in")) team.use((part) => part.followAccount()).catch(() => undefined);
+
+/** A page that needs the part in any case loads it beside the WASM, and not after. */
+export function preload(): void {
+  if (pageSetting("sign-in") || location.href.startsWith(`${document.baseURI}f/`))
+    team.load().catch(() => undefined);
+}
+
+/** This calls into the WASM, so that must have started. */
+export function followAccount(): void {
+  if (pageSetting("sign-in")) team.use((part) => part.followAccount()).catch(() => undefined);
+}

@@ -213,7 +213,8 @@ export class Folder implements Listener {
     }
     if (isFirst || (isReshaped && this.bookmark.keepsOffline)) void this.keeper.run();
     else if (this.bookmark.keepsOffline) this.keeper.runSoon();
-    this.tell();
+    if (isFirst) this.tellNow();
+    else this.tell();
   }
 
   sawPeople(people: Visitor[]): void {
@@ -268,9 +269,12 @@ export class Folder implements Listener {
   }
 
   tell(): void {
-    this.telling ??= setTimeout(() => {
-      this.telling = undefined;
-      for (const watcher of this.watchers) watcher();
-    }, TELL_AFTER_MS);
+    this.telling ??= setTimeout(() => this.tellNow(), TELL_AFTER_MS);
+  }
+
+  private tellNow(): void {
+    clearTimeout(this.telling);
+    this.telling = undefined;
+    for (const watcher of this.watchers) watcher();
   }
 }

@@ -24,6 +24,18 @@ export function tellTabs(folder: string): void {
   tabs.postMessage(folder);
 }
 
+/** It commits at once. WebKit would keep a page that was left in memory, with the database locked for all others. */
+function transact<T>(
+  mode: IDBTransactionMode,
+  work: (records: IDBObjectStore) => IDBRequest<T> | undefined,
+): Promise<T | undefined> {
+  return database.transact(mode, (records) => {
+    const request = work(records);
+    records.transaction.commit();
+    return request;
+  });
+}
+
 function patiently<T>(work: Promise<T>): Promise<T | undefined> {
   const late = new Promise<undefined>((resolve) => setTimeout(resolve, PATIENCE_MS));
   return Promise.race([work.catch(() => undefined), late]);
@@ -36,7 +48,7 @@ function rangeOf(prefix: string): IDBKeyRange {
 /** The records whose keys start with `prefix`, in the order of those. */
 export async function read<Value>(prefix: string): Promise<[string, Value][]> {
   let keys: IDBRequest<IDBValidKey[]> | undefined;
-  const reading = database.transact<unknown[]>("readonly", (records) => {
+  const reading = transact<unknown[]>("readonly", (records) => {
     keys = records.getAllKeys(rangeOf(prefix));
     return records.getAll(rangeOf(prefix));
   });
@@ -50,14 +62,14 @@ export async function read<Value>(prefix: string): Promise<[string, Value][]> {
 export async function get<Value>(key: string): Promise<Value | undefined> {
   const held = unstored.get(key);
   if (held) return held.value as Value;
-  return database.transact<Value>("readonly", (records) => records.get(key));
+  return transact<Value>("readonly", (records) => records.get(key));
 }
 
 /** One transaction, in which a key with no value is deleted. Says whether it is durable. */
 export async function write(records: [string, unknown][]): Promise<boolean> {
   const held = records.map(([key, value]) => [key, { value }] as const);
   for (const [key, record] of held) unstored.set(key, record);
-  const writing = database.transact("readwrite", (store) => {
+  const writing = transact("readwrite", (store) => {
     for (const [key, value] of records) value === undefined ? store.delete(key) : store.put(value, key);
     return undefined;
   });
@@ -77,7 +89,7 @@ export async function forget(folder: string): Promise<void> {
   const prefixes = ["folder", "listing", "change", "body"].map((kind) => `${kind}/${folder}`);
   for (const key of unstored.keys())
     if (prefixes.some((prefix) => key.startsWith(prefix))) unstored.delete(key);
-  const forgetting = database.transact("readwrite", (records) => {
+  const forgetting = transact("readwrite", (records) => {
     for (const prefix of prefixes) records.delete(rangeOf(prefix));
     return undefined;
   });
