@@ -20,8 +20,10 @@ pub fn compile(build: &Build) -> Result<()> {
     let mut cargo = wasm_cargo()?;
     cargo.current_dir(&build.root).args(["--locked", "--target", TARGET, "--profile", profile]);
     cargo.args(MODULES.map(|module| format!("--package={}", module.replace('_', "-"))));
-    // The page hashes little, and the unrolled SHA-256 would add to every first load.
-    cargo.env("RUSTFLAGS", r#"--cfg=sha2_backend_soft="compact""#);
+    if build.release {
+        // The page hashes little, and the unrolled SHA-256 would add to every first load.
+        cargo.env("RUSTFLAGS", r#"--cfg=sha2_backend_soft="compact""#);
+    }
     run(cargo.arg("--target-dir").arg(&target))?;
 
     let generated = build.work.join("generated");
