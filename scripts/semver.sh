@@ -1,17 +1,16 @@
 # shellcheck shell=bash
-# Checks the public items of the treedoc crate against each release. scripts/test sources this after release.sh.
+# Checks the public items of the treedoc crate against each release. scripts/test sources this after background.sh.
 
 SEMVER_VERSION=0.51.0
 # The Rust 1.x that this version needs, which is later than Nebulapad's own minimum.
 SEMVER_RUST=93
 SEMVER_HOME=$TARGET/tools
-SEMVER_LOG=$SEMVER_HOME/install.log
 SEMVER_INSTALL=
 
 semver_checks() { "$SEMVER_HOME/bin/cargo-semver-checks" semver-checks "$@"; }
 rust_can_check_semver() { [ "$(rustc --version | cut -d. -f2)" -ge $SEMVER_RUST ]; }
 
-# The tool takes minutes to compile, so it gets the processor time that the other steps leave idle.
+# The tool takes minutes to compile.
 start_semver_install() {
   [ -n "$FOUND_RELEASES" ] || return 0
   if ! rust_can_check_semver; then
@@ -22,31 +21,17 @@ start_semver_install() {
   fi
   [ "$(semver_checks --version 2>/dev/null)" != "cargo-semver-checks $SEMVER_VERSION" ] || return 0
   say "Installing cargo-semver-checks $SEMVER_VERSION into $SEMVER_HOME, in the background."
-  mkdir -p "$SEMVER_HOME"
-  # Job control gives it a process group, so that its compilers can be ended with it.
-  set -m
   # Its own debug profile optimizes every dependency, which costs far more than one check gains.
-  CARGO_PROFILE_DEV_DEBUG=false CARGO_INCREMENTAL=0 nice -n 19 cargo install --locked --debug \
-    --config 'profile.dev.package."*".opt-level=0' --root "$SEMVER_HOME" --target-dir "$SEMVER_HOME/build" \
-    "cargo-semver-checks@$SEMVER_VERSION" </dev/null >"$SEMVER_LOG" 2>&1 &
+  start_in_background cargo-semver-checks env CARGO_PROFILE_DEV_DEBUG=false CARGO_INCREMENTAL=0 \
+    cargo install --locked --debug --config 'profile.dev.package."*".opt-level=0' \
+    --root "$SEMVER_HOME" --target-dir "$SEMVER_HOME/build" "cargo-semver-checks@$SEMVER_VERSION"
   SEMVER_INSTALL=$!
-  set +m
-}
-
-stop_semver_install() {
-  [ -z "$SEMVER_INSTALL" ] || kill -- "-$SEMVER_INSTALL" 2>/dev/null || true
 }
 
 finish_semver_install() {
   [ -n "$SEMVER_INSTALL" ] || return 0
   say "Waiting for cargo-semver-checks to be installed."
-  local status=0
-  wait "$SEMVER_INSTALL" || status=$?
-  SEMVER_INSTALL=
-  if [ $status != 0 ]; then
-    cat "$SEMVER_LOG" >&2
-    fail "cargo-semver-checks could not be installed."
-  fi
+  wait_for_background cargo-semver-checks "$SEMVER_INSTALL"
   rm -rf "$SEMVER_HOME/build"
 }
 
