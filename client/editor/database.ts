@@ -8,6 +8,16 @@ export interface Layout {
   indexes?: readonly string[];
 }
 
+export function startingWith(prefix: string): IDBKeyRange {
+  return IDBKeyRange.bound(prefix, `${prefix}\uffff`);
+}
+
+/** What `work` gives, or nothing if it fails or is late, as when another tab holds the database. */
+export function patiently<T>(work: Promise<T>, patienceMs: number): Promise<T | undefined> {
+  const late = new Promise<undefined>((resolve) => setTimeout(resolve, patienceMs));
+  return Promise.race([work.catch(() => undefined), late]);
+}
+
 export class Database {
   private connection: Promise<IDBDatabase> | undefined;
 

@@ -2,7 +2,7 @@
 //
 // Whatever the database does not take, or not in time, stays in memory for as long as the page.
 
-import { Database } from "../database.ts";
+import { Database, patiently, startingWith } from "../database.ts";
 import { FOLDERS_DATABASE } from "../slots.ts";
 
 /** Any tab can hold the database for as long as it likes. After this long, the page goes on without it. */
@@ -36,23 +36,14 @@ function transact<T>(
   });
 }
 
-function patiently<T>(work: Promise<T>): Promise<T | undefined> {
-  const late = new Promise<undefined>((resolve) => setTimeout(resolve, PATIENCE_MS));
-  return Promise.race([work.catch(() => undefined), late]);
-}
-
-function rangeOf(prefix: string): IDBKeyRange {
-  return IDBKeyRange.bound(prefix, `${prefix}\uffff`);
-}
-
 /** The records whose keys start with `prefix`, in the order of those. */
 export async function read<Value>(prefix: string): Promise<[string, Value][]> {
   let keys: IDBRequest<IDBValidKey[]> | undefined;
   const reading = transact<unknown[]>("readonly", (records) => {
-    keys = records.getAllKeys(rangeOf(prefix));
-    return records.getAll(rangeOf(prefix));
+    keys = records.getAllKeys(startingWith(prefix));
+    return records.getAll(startingWith(prefix));
   });
-  const values = (await patiently(reading)) ?? [];
+  const values = (await patiently(reading, PATIENCE_MS)) ?? [];
   const found = new Map(values.map((value, index) => [String(keys?.result[index]), value]));
   for (const [key, { value }] of unstored) if (key.startsWith(prefix)) found.set(key, value);
   const present = [...found].filter(([, value]) => value !== undefined) as [string, Value][];
@@ -77,7 +68,7 @@ export async function write(records: [string, unknown][]): Promise<boolean> {
     for (const [key, record] of held) if (unstored.get(key) === record) unstored.delete(key);
     return true;
   });
-  return (await patiently(written)) ?? false;
+  return (await patiently(written, PATIENCE_MS)) ?? false;
 }
 
 /** Whether closing the page would lose a record whose key starts with `prefix`. */
@@ -90,9 +81,9 @@ export async function forget(folder: string): Promise<void> {
   for (const key of unstored.keys())
     if (prefixes.some((prefix) => key.startsWith(prefix))) unstored.delete(key);
   const forgetting = transact("readwrite", (records) => {
-    for (const prefix of prefixes) records.delete(rangeOf(prefix));
+    for (const prefix of prefixes) records.delete(startingWith(prefix));
     return undefined;
   });
-  await patiently(forgetting);
+  await patiently(forgetting, PATIENCE_MS);
   tellTabs(folder);
 }

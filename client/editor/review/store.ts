@@ -1,7 +1,7 @@
 // The driver's records about threads, under `ID/KEY`. It alone knows what is in them.
 
 import { pageSetting } from "../context.ts";
-import { Database } from "../database.ts";
+import { Database, patiently, startingWith } from "../database.ts";
 import { forgetSettings } from "./settings.ts";
 
 export { authorSecret } from "./settings.ts";
@@ -16,10 +16,6 @@ const database = new Database(
   { name: `nebulapad${pageSetting("base-path")} review`, format: 1, stores: ["records"] },
   () => dispatchEvent(new Event(LOST_EVENT)),
 );
-
-function startingWith(prefix: string): IDBKeyRange {
-  return IDBKeyRange.bound(prefix, `${prefix}\uffff`);
-}
 
 /** Keys and their bytes, in turn. */
 export async function readReview(doc: string, prefix: string): Promise<(string | Uint8Array)[]> {
@@ -51,11 +47,8 @@ export async function writeReview(
 
 /** Those of all documents, each on a line. */
 export async function reviewKeys(): Promise<string> {
-  const reading = database.transact("readonly", (records) => records.getAllKeys()).catch(() => []);
-  const keys = await Promise.race([
-    reading,
-    new Promise<undefined>((resolve) => setTimeout(resolve, PATIENCE_MS)),
-  ]);
+  const reading = database.transact("readonly", (records) => records.getAllKeys());
+  const keys = await patiently(reading, PATIENCE_MS);
   return keys?.join("\n") ?? "";
 }
 
