@@ -17,7 +17,7 @@ function executable(): string {
 /** This name leads to loopback, but browsers do not take it for a secure context. */
 export const PLAIN_HOST = "pad.test";
 
-/** Chromium renders these for each new profile, though no test sees them. They would slow every scenario. */
+/** For each new profile, these start processes that no test uses, which would slow every scenario. */
 const UNSEEN = ["SpareRendererForSitePerProcess", "WebUIOmniboxAimPopup", "WebUIOmniboxPopup"];
 
 /** Playwright turns these off itself, but only the last `--disable-features` counts. */
