@@ -11,6 +11,8 @@ use super::landmarks;
 
 /// The most of each text that is compared at once.
 const WINDOW_BYTES: usize = 32 << 10;
+/// Where more than this has changed in one stretch, comparing all its words at once costs too much.
+const PAIRED_BYTES: usize = 8 << 10;
 /// The library settles for a longer diff rather than spend more steps than this on a changed token.
 const STEPS_PER_TOKEN: usize = 256;
 /// About a second's work. What is left after it is replaced whole.
@@ -21,10 +23,19 @@ const MOST_HUNKS: usize = 1 << 16;
 /// The bytes of the old text that go, and those of the new one that come.
 pub(super) type Hunk = (Range<usize>, Range<usize>);
 
-pub(super) fn word_hunks(old: &str, new: &str) -> Vec<Hunk> {
+/// How the lines that have changed are paired with each other.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pairing {
+    /// In their order, between the empty lines. Sites that merge one text must make the same edits in every version.
+    ByPlace,
+    /// By their words, so that a new paragraph does not take the place of its edited neighbour.
+    ByWords,
+}
+
+pub(super) fn word_hunks(old: &str, new: &str, pairing: Pairing) -> Vec<Hunk> {
     let is_long = old.len().max(new.len()) > WINDOW_BYTES;
     let cuts = if is_long { landmarks::cuts(old, new) } else { Vec::new() };
-    let mut comparison = Comparison { old, new, steps: 0, hunks: Vec::new() };
+    let mut comparison = Comparison { old, new, pairing, steps: 0, hunks: Vec::new() };
     let mut start = (0, 0);
     for end in cuts.into_iter().chain([(old.len(), new.len())]) {
         comparison.add_piece((start.0..end.0, start.1..end.1));
@@ -52,6 +63,7 @@ fn join_neighbours(hunks: &mut Vec<Hunk>, widest_gap: usize) {
 struct Comparison<'a> {
     old: &'a str,
     new: &'a str,
+    pairing: Pairing,
     steps: usize,
     hunks: Vec<Hunk>,
 }
@@ -90,7 +102,12 @@ impl Comparison<'_> {
     /// First by lines, which is quick, then by words within those.
     fn add_window(&mut self, window: Hunk) {
         for between in self.between_kept_lines(window) {
-            for lines in self.compare(between, |text| text.split_inclusive('\n').collect()) {
+            let is_short = between.0.len().min(between.1.len()) <= PAIRED_BYTES;
+            let changed = match self.pairing {
+                Pairing::ByWords if is_short => vec![between],
+                _ => self.compare(between, |text| text.split_inclusive('\n').collect()),
+            };
+            for lines in changed {
                 let words = self.compare(lines, split_words);
                 self.hunks.extend(words);
             }

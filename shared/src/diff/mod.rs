@@ -10,7 +10,7 @@ mod merge;
 use std::ops::Range;
 
 pub(crate) use hunks::joins_word;
-use hunks::{Hunk, shared_bytes, word_hunks};
+use hunks::{Hunk, Pairing, shared_bytes, word_hunks};
 pub(crate) use merge::merge;
 
 /// One replacement, in Unicode scalars of the old text.
@@ -29,7 +29,7 @@ pub struct Replacement<'a> {
 /// assert_eq!((edits[0].range.clone(), edits[0].text), (4..7, "car"));
 /// ```
 pub fn words<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
-    in_scalars(old, new, word_hunks(old, new))
+    in_scalars(old, new, word_hunks(old, new, Pairing::ByPlace))
 }
 
 /// Like [`words`], but keeps the scalars that old and new words share at their ends.
@@ -39,7 +39,11 @@ pub fn words<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
 /// assert_eq!((edits[0].range.clone(), edits[0].text), (6..7, "r"));
 /// ```
 pub fn scalars<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
-    in_scalars(old, new, word_hunks(old, new).into_iter().map(|hunk| trimmed(old, new, hunk)).collect())
+    in_scalars(
+        old,
+        new,
+        word_hunks(old, new, Pairing::ByPlace).into_iter().map(|hunk| trimmed(old, new, hunk)).collect(),
+    )
 }
 
 /// Like [`scalars`], for a text that somebody has rewritten. A line that has moved, or has next to nothing
@@ -57,7 +61,10 @@ pub fn rewriting<'a>(old: &str, new: &'a str) -> Vec<Replacement<'a>> {
     in_scalars(
         old,
         new,
-        chance::without_chance(old, new, &word_hunks(old, new)).into_iter().map(trim).collect(),
+        chance::without_chance(old, new, &word_hunks(old, new, Pairing::ByWords))
+            .into_iter()
+            .map(trim)
+            .collect(),
     )
 }
 
@@ -126,6 +133,21 @@ mod tests {
     fn empty_lines_do_not_outweigh_a_paragraph_that_stays() {
         let edits = words("It stays.\n\nb\n\nc\n\nd", "x\n\ny\n\nz\n\nIt stays.");
         assert!(edits.iter().all(|edit| edit.range.end == 0 || edit.range.start >= 9), "{edits:?}");
+    }
+
+    #[test]
+    fn a_new_paragraph_does_not_take_the_place_of_its_edited_neighbour() {
+        let old = "The budget is too small.\n\nWe meet on Monday.\n\nEnd.\n";
+        for new in [
+            "# New\n\nOur budget is far too small.\n\nWe meet on Monday.\n\nEnd.\n",
+            "The budget is small.\n\nA long one that has come in between the two.\n\nWe meet on Friday.\n\nEnd.\n",
+            "One\n\nTwo\n\nThe budget is too big.\n\nThey meet on Monday.\n\nThree\n\nEnd.\n",
+        ] {
+            let edits = rewriting(old, new);
+            for word in ["budget", "meet"].map(|word| old.find(word).unwrap()) {
+                assert!(edits.iter().all(|edit| !edit.range.contains(&word)), "{edits:?}");
+            }
+        }
     }
 
     #[test]
