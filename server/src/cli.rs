@@ -11,6 +11,7 @@ use humantime::parse_duration;
 use ipnet::IpNet;
 
 use crate::sign_in::SignInOptions;
+use crate::sync::SyncOptions;
 
 const DEFAULT_DATA: &str = "nebulapad-data";
 
@@ -20,6 +21,10 @@ const DEFAULT_DATA: &str = "nebulapad-data";
 pub enum Command {
     /// Serve the editor and the HTTP API
     Serve(Box<ServeOptions>),
+    /// Keep a file in step with a document, or a directory with a folder
+    Sync(SyncOptions),
+    /// Edit synced files keystroke by keystroke; Teamtype's plugins for Neovim and VS Code start this
+    Editor,
     /// Copy every document, folder and person, with history, attachments and links, into one new file; safe while serving
     Backup {
         #[command(flatten)]

@@ -1,4 +1,5 @@
 //! Nebulapad's server: the core of the Treedoc paper, its store, its HTTP API and its command line.
+//! The same binary also syncs local files with a server.
 
 mod allowance;
 mod attachment;
@@ -22,6 +23,8 @@ mod search;
 mod serve;
 mod sign_in;
 mod store;
+mod sync;
+mod system_tls;
 mod websocket;
 
 use std::process::ExitCode;
@@ -42,7 +45,7 @@ fn main() -> ExitCode {
     let done = runtime.block_on(run(command));
     runtime.shutdown_timeout(EXIT_PATIENCE);
     match done {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(code) => code,
         Err(error) => {
             eprintln!("nebulapad: {}", format!("{error:#}").replace('\n', " "));
             ExitCode::FAILURE
@@ -58,9 +61,11 @@ fn return_large_buffers() {
     unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, 512 << 10) };
 }
 
-async fn run(command: Command) -> anyhow::Result<()> {
-    match command {
+async fn run(command: Command) -> anyhow::Result<ExitCode> {
+    let done = match command {
         Command::Serve(options) => serve::run(*options).await,
+        Command::Sync(options) => return sync::run(options).await,
+        Command::Editor => store::blocking(sync::serve_editor).await,
         Command::Backup { location, file } => operator::backup(&location, &file).await,
         Command::Restore { location, file, replace } => operator::restore(&location, &file, replace).await,
         Command::Verify { location } => operator::verify(&location).await,
@@ -71,5 +76,6 @@ async fn run(command: Command) -> anyhow::Result<()> {
         Command::Delete { location, id } => operator::delete(&location, &id).await,
         Command::Keys { location, id } => operator::new_keys(&location, &id).await,
         Command::Migrate { data, database_url } => operator::migrate(&data, &database_url).await,
-    }
+    };
+    done.map(|()| ExitCode::SUCCESS)
 }

@@ -12,6 +12,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
+use sha2::{Digest, Sha256};
 use tokio::sync::watch;
 use tokio::time::Instant;
 
@@ -29,6 +30,11 @@ pub use visitors::{ANNOUNCE, Visitor};
 /// How often a change may lose to others before its caller gives way.
 const ATTEMPTS: usize = 64;
 const UNLOAD_AFTER: Duration = Duration::from_secs(600);
+
+/// Nobody can choose an id, and so take one that belongs to an owner key or to another folder.
+pub fn document_id(folder: &str, seed: &str) -> String {
+    hex::encode(&Sha256::digest(format!("nebulapad document {folder} {seed}"))[..16])
+}
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().expect("nothing panics under this lock")

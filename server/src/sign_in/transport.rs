@@ -1,10 +1,10 @@
 //! Carries requests to the provider. It trusts the system's certificates, and follows no redirect.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use openidconnect::{HttpRequest, HttpResponse, SyncHttpClient};
-use ureq::tls::{Certificate, RootCerts, TlsConfig};
+
+use crate::system_tls;
 
 const PATIENCE: Duration = Duration::from_secs(10);
 const LONGEST_ANSWER: u64 = 1 << 20;
@@ -13,14 +13,8 @@ pub struct Transport(ureq::Agent);
 
 impl Transport {
     pub fn new() -> Transport {
-        let roots = rustls_native_certs::load_native_certs().certs;
-        let roots = roots.iter().map(|root| Certificate::from_der(root).to_owned());
-        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds minutes faster")]
-        let tls = TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))
-            .root_certs(RootCerts::from(roots));
         let config = ureq::Agent::config_builder()
-            .tls_config(tls.build())
+            .tls_config(system_tls::for_requests())
             .http_status_as_error(false)
             .max_redirects(0)
             // Sign-ins are far apart, and a connection that the provider has closed meanwhile would fail one.

@@ -70,7 +70,7 @@ fn every_released_format_opens_in_sqlite_and_postgresql() {
     let formats: Vec<_> = fs::read_dir(fixtures)
         .unwrap()
         .map(|entry| entry.unwrap().path())
-        .filter(|path| path.is_dir())
+        .filter(|path| path.file_name().unwrap().to_str().unwrap().starts_with("format-"))
         .collect();
     assert!(!formats.is_empty());
     for format in formats {

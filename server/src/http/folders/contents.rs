@@ -8,13 +8,12 @@ use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use super::{FolderAccess, Revision, revision_header};
 use crate::clock::unix_time;
 use crate::document::first_entries;
 use crate::failure::Failure;
-use crate::folder::{Folder, path};
+use crate::folder::{Folder, document_id, path};
 use crate::http::{App, Shared, input};
 use crate::keys::{Keyring, Role, is_well_formed, random_key};
 use crate::limits::Origin;
@@ -105,11 +104,6 @@ impl Creation {
     }
 }
 
-/// Nobody can choose an id, and so take one that belongs to an owner key or to another folder.
-fn id_from(folder: &str, seed: &str) -> String {
-    hex::encode(&Sha256::digest(format!("nebulapad document {folder} {seed}"))[..16])
-}
-
 pub async fn create(
     State(app): Shared,
     access: FolderAccess,
@@ -142,7 +136,7 @@ pub async fn create(
     // A repeat has the same id, so its receipt is only there to refuse another request with that key.
     earlier_answer(&app.documents.store, receipt.as_ref()).await?;
     let seed = creation.seed.or_else(|| receipt.as_ref().map(|receipt| receipt.id.clone()));
-    let id = id_from(&folder.id, &seed.unwrap_or_else(random_key));
+    let id = document_id(&folder.id, &seed.unwrap_or_else(random_key));
     let document = NewDocument { id: id.clone(), keyring: Keyring::unopenable(), entries, time, receipt };
     let ((path, is_repeat), revision) = store_once(&app, &folder, &wanted, &document, &text).await?;
 

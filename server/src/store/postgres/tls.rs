@@ -31,8 +31,7 @@ pub struct Files {
 }
 
 pub fn configure(check: Check, files: Files) -> Result<ClientConfig> {
-    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds minutes faster")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let provider = crate::system_tls::provider();
     let (roots, checks_name) = match files.roots.or_else(|| default_file("root.crt")).as_deref() {
         _ if check == Check::Nothing => (None, false),
         // Anyone can get a certificate from a public authority, so only its name says anything.

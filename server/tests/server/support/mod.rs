@@ -5,6 +5,7 @@ pub mod folders;
 pub mod people;
 pub mod postgres;
 pub mod relay;
+pub mod sync;
 mod tab;
 mod threads;
 
@@ -130,13 +131,19 @@ impl Server {
 
     /// On a new port.
     pub fn restart(&mut self) {
+        self.start_at("127.0.0.1:0");
+    }
+
+    /// On the same port.
+    pub fn resume(&mut self) {
+        self.start_at(self.url.clone().split('/').nth(2).unwrap());
+    }
+
+    fn start_at(&mut self, address: &str) {
         self.kill();
         let log = File::options().create(true).append(true).open(self.scratch.path().join("log")).unwrap();
         let mut command = nebulapad();
-        command
-            .args(["serve", "--listen", "127.0.0.1:0"])
-            .env("NEBULAPAD_DATA", &self.data)
-            .args(&self.flags);
+        command.args(["serve", "--listen", address]).env("NEBULAPAD_DATA", &self.data).args(&self.flags);
         let child = self.child.insert(command.stdout(Stdio::piped()).stderr(log).spawn().unwrap());
         let mut line = String::new();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();

@@ -1,0 +1,212 @@
+//! From the file to the document.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use nebulapad_decode::DecodeError;
+
+use super::{Document, Standing, Visit};
+use crate::clock::unix_milliseconds;
+use crate::sync::delta::Delta;
+use crate::sync::disk::{Contents, hash};
+use crate::sync::encoding::Reading;
+use crate::sync::host::Host;
+use crate::sync::versions::Versions;
+
+/// A program that saves in place empties the file first.
+const REFILLING: Duration = Duration::from_secs(1);
+/// An editor with a plugin may save its buffer as well. By this time its keystrokes have come, and tell so.
+const PLUGIN_SAVING: Duration = Duration::from_millis(400);
+
+fn unreadable(error: DecodeError) -> io::Error {
+    io::Error::other(match error {
+        DecodeError::NotText(kind) => format!("it is {kind} now, and no text"),
+        DecodeError::Invalid(charset) => format!("it is not valid {charset}; save it again as UTF-8"),
+        other => other.to_string(),
+    })
+}
+
+impl Document {
+    pub(super) fn read_file(&mut self, visit: &mut Visit, host: &mut Host) -> io::Result<()> {
+        // The link has been swapped for one that cannot deliver what was typed.
+        let has_stranded_edits = !host.settings.can_edit && self.record.is_edited && !self.is_absent();
+        let since = match self.standing {
+            Standing::Changed(since) => since,
+            _ if has_stranded_edits => host.clock.now,
+            _ => return Ok(()),
+        };
+        let is_typed_in =
+            |last: Instant| visit.buffers.are_open() && !host.clock.has_passed(last + PLUGIN_SAVING);
+        if host.watch.is_stirring(&self.record.file)
+            || Some(since).max(visit.last_change).is_some_and(is_typed_in)
+        {
+            return Ok(());
+        }
+        let Some(contents) = host.disk.read(&self.record.file)? else {
+            self.inspect(host);
+            return Ok(());
+        };
+        let (reading, present) = (self.record.format.read(&contents.bytes), visit.site.text());
+        match (&visit.versions, reading) {
+            (_, Ok(reading)) if reading.text == present => self.agree(visit, &present),
+            (_, Ok(reading)) if visit.buffers.have_held(&reading.text) => {}
+            (None, Ok(reading)) if reading.text.is_empty() => self.start_anew(visit, &present),
+            (None, Ok(reading)) if present.is_empty() && host.settings.can_edit => {
+                self.merge(visit, Versions::new("", unix_milliseconds()), &reading, host)?;
+                visit.set_versions(Some(Versions::new(&reading.text, unix_milliseconds())));
+            }
+            (None, _) => self.set_aside(visit, &contents, "it differs from the document", host)?,
+            // A killed sync can have written it without taking note.
+            (Some(versions), Ok(reading)) if reading.text == versions.last_text() && !has_stranded_edits => {}
+            (Some(_), _) if !host.settings.can_edit => {
+                self.set_aside(visit, &contents, "this link only lets you read", host)?;
+                self.record.is_edited = false;
+            }
+            (Some(versions), Ok(reading)) => {
+                if self.may_be_half_written(&reading, versions, since, host) {
+                    return Ok(());
+                }
+                let mut versions = versions.clone();
+                versions.follow(&present);
+                self.merge(visit, versions, &reading, host)?;
+            }
+            (Some(_), Err(error)) => return Err(unreadable(error)),
+        }
+        self.note_read(visit, &contents, host);
+        Ok(())
+    }
+
+    fn may_be_half_written(
+        &self,
+        reading: &Reading,
+        versions: &Versions,
+        since: Instant,
+        host: &mut Host,
+    ) -> bool {
+        let is_cut = || {
+            [versions.last_text(), versions.last_saved_text()]
+                .iter()
+                .any(|known| known.starts_with(&reading.text))
+        };
+        if host.watch.is_open(&self.record.file) && is_cut() {
+            host.clock.wake_at(host.clock.now + REFILLING);
+            return true;
+        }
+        reading.text.is_empty() && !host.clock.has_passed(since + REFILLING)
+    }
+
+    fn note_read(&mut self, visit: &mut Visit, contents: &Contents, host: &mut Host) {
+        if let Ok(reading) = self.record.format.read(&contents.bytes) {
+            if reading.is_guess && reading.format.charset != self.record.format.charset {
+                host.report.notice(&self.record.file, format_args!("read as {}", reading.format.charset));
+            }
+            self.record.format = reading.format;
+        }
+        self.record.hash = Some(hash(&contents.bytes));
+        self.record.synced = None;
+        self.stamp = Some(contents.stamp);
+        self.standing = Standing::Known;
+        visit.is_behind = true;
+        visit.has_unstored_save = true;
+    }
+
+    /// The file holds the document's text.
+    pub(super) fn agree(&self, visit: &mut Visit, present: &str) {
+        let now = unix_milliseconds();
+        let mut versions = visit.versions.clone().unwrap_or_else(|| Versions::new(present, now));
+        versions.follow(present);
+        versions.show_present(now);
+        visit.set_versions(Some(versions));
+    }
+
+    /// What the file has held so far is nothing to merge with.
+    fn start_anew(&self, visit: &mut Visit, present: &str) {
+        visit.set_versions(Some(Versions::new(present, unix_milliseconds())));
+    }
+
+    fn merge(
+        &mut self,
+        visit: &mut Visit,
+        mut versions: Versions,
+        saved: &Reading,
+        host: &mut Host,
+    ) -> io::Result<()> {
+        let merge = versions.merge(&saved.text);
+        self.make(visit, &merge.delta, host)?;
+        visit.set_versions(Some(versions));
+        if merge.was_stale {
+            host.report
+                .notice(&self.record.file, "saved from an older text, so others' newer changes were kept");
+        }
+        Ok(())
+    }
+
+    pub(super) fn make(&mut self, visit: &mut Visit, delta: &Delta, host: &Host) -> io::Result<()> {
+        visit.edit(delta, &mut self.record, host.clock.now).map_err(io::Error::other)
+    }
+
+    /// Keeps the file's own text in a copy beside it, so that the document's can take its place.
+    fn set_aside(
+        &self,
+        visit: &mut Visit,
+        contents: &Contents,
+        reason: &str,
+        host: &mut Host,
+    ) -> io::Result<()> {
+        let copy = host.keep_copy(&self.record.file, "local copy", &contents.bytes)?;
+        host.report.notice(&self.record.file, format_args!("{reason}, so its own text is now in {copy}"));
+        self.start_anew(visit, &visit.site.text());
+        Ok(())
+    }
+
+    /// The file that they were meant for never had them, so for it they are like anybody else's edits.
+    pub(super) fn read_late_saves(&mut self, visit: &mut Visit, host: &mut Host) -> io::Result<()> {
+        while let Some(bytes) = self.late_saves.first() {
+            match (visit.versions.clone(), self.record.format.read(bytes)) {
+                (Some(_), Ok(saved)) if saved.text.is_empty() => {}
+                (Some(mut versions), Ok(saved)) if host.settings.can_edit => {
+                    versions.follow(&visit.site.text());
+                    self.make(visit, &versions.merge(&saved.text).delta, host)?;
+                }
+                _ => {
+                    let copy = host.keep_copy(&self.record.file, "local copy", bytes)?;
+                    host.report.notice(
+                        &self.record.file,
+                        format_args!("a save could not be merged, and is in {copy}"),
+                    );
+                }
+            }
+            self.late_saves.remove(0);
+        }
+        Ok(())
+    }
+
+    /// A driver sets its text aside when the log cannot bring it up to date.
+    pub(super) fn keep_recovered_texts(&mut self, visit: &mut Visit, host: &mut Host) -> io::Result<()> {
+        while let Some(recovered) = visit.site.driver.copies().first().cloned() {
+            let file = self.record.file.clone();
+            if recovered.merged {
+                host.disk.trash_text(&file, recovered.text.as_bytes())?;
+            } else {
+                let copy = host.keep_copy(
+                    &file,
+                    "recovered copy",
+                    &self.record.format.write(&recovered.text, None).0,
+                )?;
+                let cause = "the server has lost a part of it, perhaps to a backup";
+                host.report.notice(&file, format_args!("{cause}; the text as it was here is in {copy}"));
+                let saved = host.disk.read(&file)?.filter(|now| self.record.hash != Some(hash(&now.bytes)));
+                if let Some(contents) = saved {
+                    self.set_aside(visit, &contents, "it was saved meanwhile", host)?;
+                    self.note_read(visit, &contents, host);
+                }
+                // Otherwise, putting the copy back would look like a save from an old buffer.
+                self.start_anew(visit, &visit.site.text());
+                self.record.attached.clear();
+                self.record.synced = None;
+            }
+            visit.site.driver.discard_copy(&recovered.key);
+        }
+        Ok(())
+    }
+}

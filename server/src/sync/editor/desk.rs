@@ -1,0 +1,336 @@
+//! A sync's end of the socket that editors connect to.
+
+use std::collections::HashMap;
+use std::io::{self, BufReader};
+use std::net::Shutdown;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::sync::mpsc::{self, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+use super::line::{Line, Lines, without_crlf};
+use super::rpc::{Close, Cursor, Edit, Message, Open, Refusal, path_of};
+use crate::sync::delta::Delta;
+use crate::sync::document::Document;
+use crate::sync::documents::Documents;
+use crate::sync::encoding::with_lf;
+use crate::sync::host::{Clock, Host, Input};
+use crate::sync::place::Place;
+use crate::sync::scan::is_binary;
+use crate::sync::versions::Versions;
+
+pub type EditorId = u64;
+
+/// Our own addition to the protocol, by which one sync asks another to end.
+const GIVE_WAY: &str = "nebulapad/giveWay";
+const OPENING: Duration = Duration::from_secs(15);
+/// For the editor that has started this sync to connect.
+const ARRIVING: Duration = Duration::from_secs(10);
+
+struct Opening {
+    editor: EditorId,
+    request: Option<Value>,
+    file: String,
+    open: Open,
+    since: Instant,
+}
+
+pub struct Editors {
+    /// Dropping one ends its connection.
+    connected: HashMap<EditorId, Sender<Message>>,
+    /// These wait for the commit, so that an answer means that the edit is stored.
+    outbox: Vec<(EditorId, Message)>,
+    openings: Vec<Opening>,
+    /// For a sync that runs only for editors, the time from which it needs one.
+    needed_from: Option<Instant>,
+    is_giving_way: bool,
+    is_closed: bool,
+}
+
+impl Editors {
+    pub fn new(is_for_editors: bool, now: Instant) -> Editors {
+        let (connected, outbox, openings) = Default::default();
+        let needed_from = is_for_editors.then_some(now + ARRIVING);
+        Editors { connected, outbox, openings, needed_from, is_giving_way: false, is_closed: false }
+    }
+
+    pub fn greet(&mut self, editor: EditorId, outgoing: Sender<Message>) {
+        if !self.is_closed {
+            self.connected.insert(editor, outgoing);
+            self.needed_from = self.needed_from.map(|_| Instant::now());
+        }
+    }
+
+    pub fn is_time_to_end(&self, clock: &mut Clock) -> bool {
+        self.is_giving_way
+            || self.needed_from.is_some_and(|from| self.connected.is_empty() && clock.has_passed(from))
+    }
+
+    pub fn tell(&mut self, editor: EditorId, message: Message) {
+        self.outbox.push((editor, message));
+    }
+
+    fn answer(&mut self, editor: EditorId, request: Option<Value>, outcome: Result<(), Refusal>) {
+        self.outbox.extend(Message::answer(request, outcome).map(|message| (editor, message)));
+    }
+
+    /// Its relay connects again, and opens its files anew.
+    pub fn hang_up(&mut self, editor: EditorId) {
+        self.outbox.push((editor, Message::default()));
+        self.openings.retain(|opening| opening.editor != editor);
+    }
+
+    pub fn send_all(&mut self) {
+        for (editor, message) in self.outbox.drain(..) {
+            let is_farewell = message.id.is_none() && message.method.is_none();
+            if is_farewell
+                || self.connected.get(&editor).is_some_and(|outgoing| outgoing.send(message).is_err())
+            {
+                self.connected.remove(&editor);
+            }
+        }
+    }
+}
+
+/// The caller holds the place's lock. Only its owner can reach the socket, as it is in a private directory.
+pub fn listen(place: &Place, inbox: Sender<Input>) -> io::Result<()> {
+    let listener = place.with_socket(|path| {
+        drop(std::fs::remove_file(path));
+        UnixListener::bind(path)
+    })?;
+    thread::spawn(move || {
+        for (editor, stream) in (0..).zip(listener.incoming().map_while(Result::ok)) {
+            let (Ok(mut writer), inbox) = (stream.try_clone(), inbox.clone()) else { continue };
+            let (outgoing, messages) = mpsc::channel::<Message>();
+            drop(inbox.send(Input::EditorCame(editor, outgoing)));
+            thread::spawn(move || {
+                drop(messages.iter().try_for_each(|message| message.write(&mut writer)));
+                drop(writer.shutdown(Shutdown::Both));
+            });
+            thread::spawn(move || {
+                let mut reader = BufReader::new(stream);
+                while let Ok(Some(Ok(message))) = Message::read(&mut reader) {
+                    drop(inbox.send(Input::Editor(editor, Some(message))));
+                }
+                drop(inbox.send(Input::Editor(editor, None)));
+            });
+        }
+    });
+    Ok(())
+}
+
+/// Says whether the sync that runs there will end.
+pub fn ask_to_give_way(place: &Place) -> bool {
+    let ask = || {
+        let mut stream = place.with_socket(|path| UnixStream::connect(path))?;
+        stream.set_read_timeout(Some(Duration::from_secs(2)))?;
+        Message::request(0, GIVE_WAY, ()).write(&mut stream)?;
+        Message::read(&mut BufReader::new(stream))
+    };
+    match ask() {
+        Ok(Some(Ok(answer))) => answer.error.is_none(),
+        // One that is ending hangs up at once.
+        Ok(_) => true,
+        Err(error) => matches!(error.kind(), io::ErrorKind::BrokenPipe | io::ErrorKind::ConnectionReset),
+    }
+}
+
+fn close(editor: EditorId, uri: Option<&str>, documents: &mut Documents, host: &mut Host) {
+    let is_meant =
+        |opening: &Opening| opening.editor == editor && uri.is_none_or(|uri| opening.open.uri == uri);
+    host.editors.openings.retain(|opening| !is_meant(opening));
+    documents.for_each_visited(|document| {
+        document.visit.iter_mut().for_each(|visit| visit.buffers.close(editor, uri))
+    });
+}
+
+pub fn dismiss_all(documents: &mut Documents, host: &mut Host) {
+    if std::mem::replace(&mut host.editors.is_closed, true) {
+        return;
+    }
+    for editor in Vec::from_iter(host.editors.connected.keys().copied()) {
+        close(editor, None, documents, host);
+        host.editors.hang_up(editor);
+    }
+}
+
+pub fn handle(
+    editor: EditorId,
+    message: Option<Message>,
+    place: &Place,
+    documents: &mut Documents,
+    host: &mut Host,
+) {
+    let Some(message) = message else {
+        host.editors.hang_up(editor);
+        host.clock.wake_at_once();
+        return close(editor, None, documents, host);
+    };
+    let outcome = match message.method.as_deref().unwrap_or_default() {
+        "open" => match message
+            .parameters()
+            .and_then(|open| begin_opening(editor, &message, open, place, documents, host))
+        {
+            Ok(()) => return,
+            refused => refused,
+        },
+        "close" => message.parameters().map(|Close { uri }| close(editor, Some(&uri), documents, host)),
+        "edit" => message.parameters().and_then(|edit| take_edit(editor, &edit, documents, host)),
+        "cursor" => message.parameters().and_then(|cursor| take_cursor(editor, &cursor, documents)),
+        GIVE_WAY if host.editors.needed_from.is_some() => {
+            host.editors.is_giving_way = true;
+            Ok(())
+        }
+        other => Err(Refusal::no_method(other)),
+    };
+    host.editors.answer(editor, message.id, outcome);
+}
+
+fn holder<'a>(
+    editor: EditorId,
+    uri: &str,
+    documents: &'a mut Documents,
+) -> Result<&'a mut Document, Refusal> {
+    let mut found = None;
+    documents.for_each_visited(|document| {
+        if document.visit.as_mut().is_some_and(|visit| visit.buffers.line(editor, uri).is_some()) {
+            found = Some(document.id.clone());
+        }
+    });
+    found.and_then(|id| documents.get_mut(&id)).ok_or_else(|| Refusal::not_open(uri))
+}
+
+fn take_edit(
+    editor: EditorId,
+    edit: &Edit,
+    documents: &mut Documents,
+    host: &mut Host,
+) -> Result<(), Refusal> {
+    let Document { visit: Some(visit), record, .. } = holder(editor, &edit.uri, documents)? else {
+        return Ok(());
+    };
+    visit.hear(host);
+    visit.buffers.align(&visit.site.text());
+    let line = visit.buffers.line(editor, &edit.uri).ok_or_else(|| Refusal::not_open(&edit.uri))?;
+    let mut typed = Delta::default();
+    for edit in line.receive(edit.revision, &edit.delta)?.edits() {
+        typed.push(edit.range.clone(), &edit.text.replace('\r', "\n"));
+    }
+    visit
+        .edit(&typed, record, host.clock.now)
+        .map_err(|error| Refusal::new(format!("The edit is taken back: {error}.")))
+}
+
+fn take_cursor(editor: EditorId, cursor: &Cursor, documents: &mut Documents) -> Result<(), Refusal> {
+    let Some(visit) = &mut holder(editor, &cursor.uri, documents)?.visit else { return Ok(()) };
+    let lines = Lines::of(&visit.site.text());
+    visit
+        .buffers
+        .carets
+        .move_own(cursor.ranges.first().map(|span| (lines.offset(span.start), lines.offset(span.end))));
+    Ok(())
+}
+
+fn begin_opening(
+    editor: EditorId,
+    request: &Message,
+    open: Open,
+    place: &Place,
+    documents: &Documents,
+    host: &mut Host,
+) -> Result<(), Refusal> {
+    let path = path_of(&open.uri)?;
+    let file = path.strip_prefix(&place.root).ok().and_then(|file| file.to_str());
+    let file = file.filter(|file| place.file.as_deref().is_none_or(|own| own == *file));
+    let file = file.ok_or_else(|| Refusal::new("This file is not synced."))?.to_owned();
+    if documents.id_of(&file, host).is_none() {
+        let is_binary = || is_binary(&host.disk, &file).then_some("it is no text");
+        let is_read_only = || (!host.settings.can_edit).then_some("the link only lets you read");
+        if let Some(objection) = host.rules.objection(&file, false).or_else(is_binary).or_else(is_read_only) {
+            return Err(Refusal::new(format!("This file is not synced, as {objection}.")));
+        }
+        if host.disk.look(&file).map_err(Refusal::new)?.is_none() {
+            host.disk.create(&file, open.content.as_bytes(), false).map_err(Refusal::new)?;
+        }
+    }
+    host.editors.openings.push(Opening {
+        editor,
+        request: request.id.clone(),
+        file,
+        open,
+        since: host.clock.now,
+    });
+    Ok(())
+}
+
+/// Answers the requests whose documents are ready, and says whether one waits for its file to be found.
+pub fn open_files(documents: &mut Documents, host: &mut Host) -> bool {
+    let mut lacks_document = false;
+    for opening in std::mem::take(&mut host.editors.openings) {
+        let id = documents.id_of(&opening.file, host).cloned();
+        lacks_document |= id.is_none();
+        let outcome = match id.and_then(|id| try_to_open(&opening, &id, documents, host)) {
+            Some(outcome) => outcome,
+            None if host.clock.has_passed(opening.since + OPENING) => {
+                Err(Refusal::new("This file's document is not here yet. Saves are synced all the same."))
+            }
+            None => {
+                host.clock.wake_at(host.clock.now + Duration::from_millis(20));
+                host.editors.openings.push(opening);
+                continue;
+            }
+        };
+        host.editors.answer(opening.editor, opening.request, outcome);
+    }
+    lacks_document
+}
+
+fn try_to_open(
+    opening: &Opening,
+    id: &str,
+    documents: &mut Documents,
+    host: &mut Host,
+) -> Option<Result<(), Refusal>> {
+    let document = documents.get_mut(id)?;
+    document.is_sought_until = Some(host.clock.now + Duration::from_millis(100));
+    if document.visit.is_none() {
+        if document.record.creation.as_ref().is_none_or(|creation| creation.starts_empty) {
+            documents.ask_for_visit_first(id);
+        }
+        return None;
+    }
+    // A save that came before must be in the text.
+    document.inspect(host);
+    let is_read = !document.is_changed() || !host.can_store;
+    let Document { visit: Some(visit), record, .. } = document else { return None };
+    visit.hear(host);
+    if !is_read || !visit.is_ready(&mut host.clock) {
+        return None;
+    }
+    let (Open { uri, content, base }, present) = (&opening.open, visit.site.text());
+    let text = with_lf(content.trim_start_matches('\u{feff}'));
+    let is_kept = match base {
+        _ if text == present || text.is_empty() && base.is_none() => true,
+        // These are keystrokes that came while no sync was running.
+        Some(base) => {
+            let mut versions = Versions::new(&with_lf(base), 0);
+            versions.follow(&present);
+            visit.edit(&versions.merge(&text).delta, record, host.clock.now).is_ok()
+        }
+        None => visit.has_held(&text),
+    };
+    if !is_kept {
+        // The protocol has the document win, and the text may be no more than the file in a wrong encoding.
+        match host.disk.trash_text(&opening.file, text.as_bytes()) {
+            Ok(place) => host.report.notice(
+                &opening.file,
+                format_args!("an editor had another text for it, which is now in {place}"),
+            ),
+            Err(error) => return Some(Err(Refusal::new(error))),
+        }
+    }
+    visit.buffers.add(opening.editor, Line::new(uri.clone(), without_crlf(content)));
+    Some(Ok(()))
+}

@@ -1,0 +1,167 @@
+//! `nebulapad sync`: a file as a nebula site, whose edits are found by comparing it with what it held before.
+//!
+//! One thread, the [`Engine`], owns all state and touches the files. Sockets, requests, the watcher and editors
+//! run beside it, and only send it news. `docs/architecture.md` has the parts.
+
+mod delta;
+mod disk;
+mod displaced;
+mod document;
+mod documents;
+mod editor;
+mod encoding;
+mod engine;
+mod folder;
+mod host;
+mod link;
+mod net;
+mod options;
+mod place;
+mod report;
+mod rules;
+mod scan;
+mod state;
+mod survey;
+mod versions;
+mod watch;
+
+use std::process::ExitCode;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+pub use editor::serve_editor;
+use engine::Engine;
+use host::Input;
+use link::Link;
+use net::{Fault, Server};
+pub use options::SyncOptions;
+use place::{Lock, Place};
+use report::printable;
+use state::{Settings, State};
+use tokio::signal::unix::{SignalKind, signal};
+use treedoc::driver::Level;
+use treedoc::sync::Author;
+
+use crate::keys::random;
+use crate::store::blocking;
+
+/// For an editor's own sync to end.
+const HANDING_OVER: Duration = Duration::from_secs(10);
+
+pub async fn run(options: SyncOptions) -> Result<ExitCode> {
+    let (sender, inbox) = mpsc::channel();
+    // Past a limit on the size of files, a write should fail as on a full disk.
+    let _ignored = signal(SignalKind::from_raw(libc::SIGXFSZ))?;
+    let target = options.target()?;
+    for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
+        let (mut signals, sender) = (signal(kind)?, sender.clone());
+        tokio::spawn(
+            async move { while signals.recv().await.is_some() && sender.send(Input::Stop).is_ok() {} },
+        );
+    }
+    let runtime = tokio::runtime::Handle::current();
+    let outcome = blocking(move || start(&options, target, runtime, (sender, inbox))).await;
+    outcome.map_err(|error| anyhow!(printable(&format!("{error:#}"))))
+}
+
+fn start(
+    options: &SyncOptions,
+    (place, link): (Place, Option<Link>),
+    runtime: tokio::runtime::Handle,
+    channel: (Sender<Input>, Receiver<Input>),
+) -> Result<ExitCode> {
+    let token = options.token.as_ref().map(|token| token.trim().to_owned()).filter(|token| !token.is_empty());
+    // A link that does not work leaves nothing behind.
+    let first_level = match link.as_ref().filter(|_| !place.is_set_up()) {
+        Some(link) => Some(ask_level(link, &token).map_err(|fault| anyhow!(refusal(&fault, link)))?),
+        None => None,
+    };
+    place.prepare()?;
+    let lock = lock(&place, !options.for_editors)?;
+    let state = State::open(&place)?;
+    let stored = state.settings().context("the state in .nebulapad is damaged")?;
+    let is_first_run = stored.is_none();
+    let mut settings = match (stored, &link) {
+        (Some(stored), _) => stored,
+        (None, Some(link)) => first_settings(link),
+        (None, None) => bail!("{} needs its link once more", place.path().display()),
+    };
+    let (link, token) = (link.unwrap_or_else(|| settings.link.clone()), token.or(settings.token.clone()));
+    let other = "to sync it with another, delete its .nebulapad first, or name another path";
+    ensure!(
+        link.id == settings.link.id,
+        "{} is synced with {}; {other}",
+        place.path().display(),
+        settings.link.address()
+    );
+    if is_first_run || (&link, &token) != (&settings.link, &settings.token) {
+        match first_level.map_or_else(|| ask_level(&link, &token), Ok) {
+            Ok(level) => settings.can_edit = level >= Level::Edit,
+            Err(fault) if fault.may_pass() && !is_first_run => {}
+            Err(fault) => bail!(refusal(&fault, &link)),
+        }
+    }
+    settings.link = link;
+    settings.token = token;
+    if let Some(name) = &options.name {
+        settings.name = crate::document::shown_name(name);
+    }
+    Engine::new(options, place, lock, state, settings, runtime, channel)?.run(is_first_run)
+}
+
+fn first_settings(link: &Link) -> Settings {
+    let login = std::env::var("USER").or_else(|_| std::env::var("LOGNAME"));
+    Settings {
+        link: link.clone(),
+        token: None,
+        author: Author(u32::from_le_bytes(random()).max(1)),
+        name: login.unwrap_or_else(|_| "Local file".into()),
+        can_edit: false,
+        revision: 0,
+        subfolders: Default::default(),
+    }
+}
+
+fn ask_level(link: &Link, token: &Option<String>) -> Result<Level, Fault> {
+    #[derive(serde::Deserialize)]
+    struct Description {
+        role: Level,
+    }
+    Server::new(link.clone(), token.clone()).get(&link.route("")).map(|Description { role }| role)
+}
+
+/// With `may_take_over`, a sync that only an editor has started is asked to end.
+fn lock(place: &Place, may_take_over: bool) -> Result<Lock> {
+    if let Some(lock) = place.lock()? {
+        return Ok(lock);
+    }
+    let deadline = Instant::now() + HANDING_OVER;
+    let is_leaving = may_take_over && editor::ask_to_give_way(place);
+    while is_leaving && Instant::now() < deadline {
+        if let Some(lock) = place.lock()? {
+            return Ok(lock);
+        }
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    bail!("another nebulapad sync is already running for {}", place.path().display())
+}
+
+/// Why the server will not have this link, and what to do.
+fn refusal(fault: &Fault, link: &Link) -> String {
+    let kind = if link.is_folder { "folder" } else { "document" };
+    match &*fault.code {
+        "" => format!("cannot reach a Nebulapad server at {}: {}", link.base, fault.message),
+        "no_key" => "the link lacks its key, the part after #; put the whole link in quotes".into(),
+        "sign_in" => "this server wants you signed in, or the token has ended; \
+                      make a token in your account there, and set NEBULAPAD_TOKEN to it"
+            .into(),
+        "bad_key" if !link.key.is_empty() => "the link's key does not work, and may have been replaced; \
+                      run this again with a new link, and whatever waits here is sent"
+            .into(),
+        "not_found" => {
+            format!("the server has no such {kind}; it may have been deleted, and what is here stays")
+        }
+        _ => fault.message.clone(),
+    }
+}
