@@ -77,6 +77,8 @@ scenario(
     await a.press("Share");
     await a.page.getByText("For the owner").click();
     await audit(a, "share");
+    await a.page.getByText("In your own editor").click();
+    await audit(a, "share-sync");
     await a.press("Delete document");
     await audit(a, "confirmation");
     await a.press("Cancel", "Close", "History");

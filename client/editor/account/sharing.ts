@@ -6,6 +6,7 @@ import { attempt, CLOSE_ICON, choice, confirm, copyField, hint } from "../dialog
 import { element, VOUCHED, withName } from "../dom.ts";
 import type { Keys, Level } from "../folder/bookmarks.ts";
 import { folderSection } from "../folder/moving.ts";
+import { fileNameFor, syncSection } from "../sync-command.ts";
 import { account, SIGN_IN } from "./session.ts";
 
 interface Share {
@@ -143,16 +144,20 @@ function keylessSection(id: string, owns: boolean): HTMLElement {
   return section;
 }
 
-/** `sharing` is the document's id, the key in use, whether it is an owner's, and the title, with spaces between. */
+/**
+ * `sharing` is the document's id, the key in use, the one to sync with, whether the first is an owner's, and the title,
+ * with spaces between.
+ */
 export async function showSharing(holder: HTMLElement, sharing: string): Promise<void> {
-  const [id = "", key = "", owner, ...title] = sharing.split(" ");
+  const [id = "", key = "", syncKey = "", owner, ...title] = sharing.split(" ");
   const owns = owner === "true";
   // The title changes as others type, and that must not undo what is being typed here.
-  if (holder.dataset.shown === `${key} ${owns}`) return;
-  holder.dataset.shown = `${key} ${owns}`;
+  if (holder.dataset.shown === `${key} ${syncKey} ${owns}`) return;
+  holder.dataset.shown = `${key} ${syncKey} ${owns}`;
   holder.replaceChildren(
     SIGN_IN && !key ? keylessSection(id, owns) : "",
     peopleSection("docs", id, () => key, owns),
+    syncSection(`${document.baseURI}d/${id}`, syncKey || key, fileNameFor(title.join(" "))),
   );
   if (owns) holder.append(await folderSection(id, key, title.join(" ")));
 }

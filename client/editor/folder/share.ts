@@ -4,6 +4,7 @@ import { peopleSection } from "../account/sharing.ts";
 import { button } from "../controls.ts";
 import { attempt, confirm, copyField, hint, openDialog } from "../dialogs.ts";
 import { element } from "../dom.ts";
+import { pathNameFor, syncSection } from "../sync-command.ts";
 import { addressOf, type Keys, type Level } from "./bookmarks.ts";
 import { forgetFolder } from "./list.ts";
 import type { Folder } from "./model.ts";
@@ -39,6 +40,7 @@ export function showShare(folder: Folder): void {
     element("summary", {}, "For the owner"),
   );
   const ownerLink = element("div", { className: "slot" });
+  const syncing = element("div", { className: "slot" });
 
   const useKeys = async ({ owner_key, edit_key, comment_key, view_key }: Keys): Promise<void> => {
     await folder.remember({ keys: { owner_key, edit_key, comment_key, view_key } });
@@ -83,6 +85,10 @@ export function showShare(folder: Folder): void {
     ];
     links.replaceChildren(...(folder.pass.key ? (["edit", "comment", "view"] as const).map(link) : keyless));
     ownerLink.replaceChildren(link("owner"));
+    const key = folder.pass.key && folder.bookmark.keys[folder.can("edit") ? "edit_key" : "view_key"];
+    syncing.replaceChildren(
+      syncSection(`${document.baseURI}f/${folder.id}`, key ?? folder.pass.key, pathNameFor(folder.name)),
+    );
   };
   const deleting = button("Delete folder", "danger", async () => {
     if (!(await confirm("Delete for everyone", DELETING))) return;
@@ -100,6 +106,6 @@ export function showShare(folder: Folder): void {
         "To point somebody to this document, copy the page's address. That opens the rest of the folder too.",
       )
     : "";
-  const dialog = openDialog(`Share the folder ${folder.name}`, note, links, alone, people, owning);
+  const dialog = openDialog(`Share the folder ${folder.name}`, note, links, alone, people, syncing, owning);
   draw();
 }

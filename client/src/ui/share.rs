@@ -93,7 +93,9 @@ pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html 
         )
     };
     // `showSharing` in `account/sharing.ts` reads it.
-    let sharing = format!("{} {} {owns} {}", keys.id, session.key(), session.view().display_title);
+    let sync_key = if held < Some(Level::Edit) { &keys.view_key } else { &keys.edit_key };
+    let (sync_key, title) = (sync_key.as_deref().unwrap_or_default(), &session.view().display_title);
+    let sharing = format!("{} {} {sync_key} {owns} {title}", keys.id, session.key());
     let consequence = "The text and its history are deleted from the server and from this browser, for good.";
     html! {
         <>
