@@ -1,47 +1,17 @@
 // The example configuration behind a real nginx, and what a page load costs.
 
 import assert from "node:assert/strict";
-import { execFileSync, spawn } from "node:child_process";
-import { once } from "node:events";
-import { readFileSync, writeFileSync } from "node:fs";
-import { connect } from "node:net";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { configureNginx, startNginx } from "./support/nginx.ts";
 import { freePort } from "./support/ports.ts";
-import { ROOT, type Server } from "./support/server.ts";
-import { eventually } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
-
-function configure({ scratch, port: upstream }: Server, port: number): void {
-  const certificate =
-    "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout privkey.pem -out fullchain.pem";
-  execFileSync("openssl", certificate.split(" "), { cwd: scratch, stdio: "ignore" });
-  const example = readFileSync(join(ROOT, "deploy/nginx.conf"), "utf8")
-    .replace("listen 443", `listen 127.0.0.1:${port}`)
-    .replaceAll("127.0.0.1:8080", `127.0.0.1:${upstream}`)
-    .replaceAll("/etc/ssl/example.org", scratch);
-  const folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
-    (name) => `${name}_temp_path ${name};`,
-  );
-  const http = `http { access_log log; ${folders.join(" ")}\n${example}\n}`;
-  writeFileSync(
-    join(scratch, "nginx.conf"),
-    `daemon off; master_process off; pid pid; error_log log; events {} ${http}`,
-  );
-}
-
-async function startNginx({ scratch }: Server, port: number): Promise<() => Promise<void>> {
-  const nginx = spawn("nginx", ["-p", scratch, "-c", "nginx.conf", "-e", "stderr"], { stdio: "ignore" });
-  await eventually(() => once(connect(port, "127.0.0.1").end(), "connect"));
-  return async () => {
-    if (nginx.kill("SIGKILL")) await once(nginx, "exit");
-  };
-}
 
 scenario(
   "behind nginx, with TLS and under a sub-path, editing and offline reloads work",
   async (world) => {
     const port = await freePort();
-    configure(world.server, port);
+    configureNginx(world.server, port);
     let stopNginx = await startNginx(world.server, port);
     try {
       const [first, second] = [

@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { after, test } from "node:test";
 import { type Browser, type BrowserContext, type BrowserContextOptions, chromium } from "playwright-core";
 import { launchOptions } from "./chromium.ts";
+import { Laptop } from "./laptop.ts";
 import { Network } from "./network.ts";
 import { type Doc, Server } from "./server.ts";
 import { Tab } from "./tab.ts";
@@ -66,6 +67,7 @@ export class User {
 export class World {
   readonly faults: string[] = [];
   readonly users: User[] = [];
+  readonly laptops: Laptop[] = [];
 
   constructor(readonly server: Server) {}
 
@@ -88,6 +90,13 @@ export class World {
     const user = new User(context, await new Network(this.server.port).start(), this.faults);
     this.users.push(user);
     return user;
+  }
+
+  /** A machine with a directory and a network of its own. */
+  async laptop(): Promise<Laptop> {
+    const laptop = new Laptop(await new Network(this.server.port).start());
+    this.laptops.push(laptop);
+    return laptop;
   }
 
   /** Two users who have a new document open. */
@@ -119,6 +128,7 @@ export function scenario(
     try {
       await run(world);
     } finally {
+      for (const laptop of world.laptops) await laptop.close();
       for (const user of world.users) {
         await user.context.close();
         user.network.close();
