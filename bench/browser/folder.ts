@@ -5,6 +5,7 @@ import assert from "node:assert/strict";
 import { chromium, type Page } from "playwright-core";
 import { launchOptions } from "../../e2e/support/chromium.ts";
 import { type Doc, Server } from "../../e2e/support/server.ts";
+import { summary } from "./summary.ts";
 
 const DOCUMENTS = 10_000;
 const WORDS_EACH = 400;
@@ -41,12 +42,6 @@ function word(): string {
 
 function words(count: number): string[] {
   return Array.from({ length: count }, word);
-}
-
-function summary(times: number[]): string {
-  const sorted = [...times].sort((a, b) => a - b);
-  const at = (share: number): string => (sorted[Math.ceil(sorted.length * share) - 1] ?? 0).toFixed(0);
-  return `median ${at(0.5)} ms, ${times.length >= 100 ? `p99 ${at(0.99)} ms, ` : ""}slowest ${at(1)} ms`;
 }
 
 const [databaseUrl] = process.argv.slice(2);
