@@ -2,7 +2,9 @@
 
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
+import { once } from "node:events";
 import { chmodSync, readFileSync, statSync } from "node:fs";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { Folder } from "./support/folder.ts";
 import { configureNginx, startNginx } from "./support/nginx.ts";
@@ -279,6 +281,24 @@ scenario("a replaced key stops the sync, and the new link delivers what waited",
   const expected = `${NOTES.replace("first", "offline")} theirs`;
   await owner.shows(expected);
   assert.equal(laptop.read("notes.md"), expected);
+});
+
+scenario("a hotel's login page in place of the server only means offline", async (world) => {
+  const [doc, laptop] = [await world.server.create("text"), await world.laptop()];
+  const sync = await laptop.sync(laptop.link(doc), "a.md");
+  await world.server.stop();
+  let requests = 0;
+  const portal = createServer((_, answer) => answer.writeHead([200, 302, 403][requests++ % 3]).end("Log in"));
+  await once(portal.listen(world.server.port, "127.0.0.1"), "listening");
+  try {
+    laptop.write("a.md", "text, from the hotel");
+    await eventually(() => assert.ok(requests >= 4 || sync.child.exitCode !== null));
+  } finally {
+    portal.close().closeAllConnections();
+  }
+  assert.match(sync.output, /Offline[^\n]*\n$/);
+  await world.server.start();
+  await becomes(() => world.server.text(doc), "text, from the hotel");
 });
 
 scenario("after a server is restored, the file's newer text is kept beside it", async (world) => {

@@ -29,7 +29,7 @@ impl Documents {
         self.by_file.insert(host.disk.key(&record.file), id.into());
         self.touched.insert(id.into());
         let document = Document::new(id.into(), record, is_stored);
-        self.by_id.entry(id.into()).insert_entry(document).into_mut()
+        self.by_id.entry(id.into()).or_insert(document)
     }
 
     /// Leaves the file and the document as they are.

@@ -108,7 +108,7 @@ impl Engine {
         }
         documents.visit(&id, &mut host);
         Ok(Engine {
-            folder: place.file.is_none().then(Folder::default),
+            folder: place.file.is_none().then(|| Folder::load(&host.state)).transpose()?,
             stored_settings: host.state.settings()?,
             place,
             lock,

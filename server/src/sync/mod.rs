@@ -48,6 +48,8 @@ use crate::store::blocking;
 
 /// For an editor's own sync to end.
 const HANDING_OVER: Duration = Duration::from_secs(10);
+/// For the lock's holder to answer, or to let go if it has only tried the lock or has just been killed.
+const STARTING: Duration = Duration::from_millis(300);
 
 pub async fn run(options: SyncOptions) -> Result<ExitCode> {
     let (sender, inbox) = mpsc::channel();
@@ -133,16 +135,14 @@ fn ask_level(link: &Link, token: &Option<String>) -> Result<Level, Fault> {
 
 /// With `may_take_over`, a sync that only an editor has started is asked to end.
 fn lock(place: &Place, may_take_over: bool) -> Result<Lock> {
-    if let Some(lock) = place.lock()? {
-        return Ok(lock);
-    }
-    let deadline = Instant::now() + HANDING_OVER;
-    let is_leaving = may_take_over && editor::ask_to_give_way(place);
-    while is_leaving && Instant::now() < deadline {
+    let began = Instant::now();
+    let mut is_leaving = false;
+    while began.elapsed() < if is_leaving { HANDING_OVER } else { STARTING } {
         if let Some(lock) = place.lock()? {
             return Ok(lock);
         }
-        std::thread::sleep(Duration::from_millis(5));
+        is_leaving = is_leaving || (may_take_over && editor::ask_to_give_way(place));
+        std::thread::sleep(Duration::from_millis(20));
     }
     bail!("another nebulapad sync is already running for {}", place.path().display())
 }

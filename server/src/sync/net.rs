@@ -18,7 +18,7 @@ use tokio_tungstenite::tungstenite::{self, Message};
 use treedoc::driver::{Answer, Call, NetworkReply};
 use treedoc::sync::Frame;
 use ureq::AsSendBody;
-use ureq::http::{Request, Response};
+use ureq::http::{Request, Response, StatusCode};
 use url::{Host, Url};
 
 use super::link::Link;
@@ -166,11 +166,15 @@ impl Server {
         json_of(Server::success(self.send("GET", path, (), CONNECTING))?)
     }
 
-    /// A driver's probe. It makes no other call, as it never creates a document.
+    /// A driver's probe, which is its only call, as it never creates a document. Nobody could log in to a proxy
+    /// or a hotel's network here, so after any answer but our server's own refusal, the socket is tried.
     pub fn call(&self, call: &Call) -> Option<Answer> {
         let patience = Duration::from_millis(call.patience_ms.into());
-        let mut response = self.send(call.method, &call.path, (), patience).ok()?;
-        Some(Answer::new(response.status().as_u16(), response.body_mut().read_to_string().ok()?))
+        let status = match Server::success(Ok(self.send(call.method, &call.path, (), patience).ok()?)) {
+            Err(fault) if fault.code == "sign_in" => StatusCode::UNAUTHORIZED,
+            _ => StatusCode::UPGRADE_REQUIRED,
+        };
+        Some(Answer::new(status.as_u16(), String::new()))
     }
 
     pub async fn open(&self, path: &str) -> Result<Socket, Fault> {

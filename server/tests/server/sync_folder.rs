@@ -309,3 +309,25 @@ fn a_restored_server_gets_back_what_it_has_lost() {
     laptop.once(&["team"]);
     both_hold(&server, &folder, &laptop, &[files[0], ("plan.md", &later), files[3]]);
 }
+
+#[test]
+fn a_file_that_comes_back_from_another_branch_or_the_local_trash_has_its_document_again() {
+    let server = Server::start(&[]);
+    let files = [("a.md", "a"), ("plan.md", PLAN)];
+    let (folder, laptop) = synced(&server, &files);
+    let plan = server.doc_at(&folder, "plan.md");
+    let git = "git -C team -c user.name=Ada -c user.email=ada@example.org";
+    laptop.shell(&format!("{git} init -q -b main; {git} add a.md; {git} commit -qm a; {git} branch bare; {git} add .; {git} commit -qm plan; {git} checkout -q bare"));
+    laptop.once(&["team"]);
+    assert_eq!(server.trashed(&folder), ["plan.md"]);
+    laptop.shell(&format!("{git} checkout -q main"));
+    laptop.once(&["team"]);
+    assert_eq!(server.doc_at(&folder, "plan.md").id, plan.id);
+
+    delete(&server, &folder, "plan.md");
+    laptop.once(&["team"]);
+    laptop.shell("mv team/.nebulapad/trash/*/plan.md team");
+    laptop.once(&["team"]);
+    both_hold(&server, &folder, &laptop, &files);
+    assert_eq!((server.doc_at(&folder, "plan.md").id, server.trashed(&folder)), (plan.id, vec![]));
+}

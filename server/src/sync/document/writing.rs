@@ -12,6 +12,8 @@ use crate::sync::host::Host;
 use crate::sync::versions::Versions;
 
 const BETWEEN_WRITES: Duration = Duration::from_millis(150);
+/// A file is written whole, so a long one less often.
+const PAUSE_PER_BYTE: Duration = Duration::from_nanos(200);
 /// VS Code saves by itself, and takes a file that changes under its buffer for an edit.
 const PAUSE_IN_TYPING: Duration = Duration::from_millis(500);
 /// A document that has just been made often gets its text a moment later.
@@ -46,9 +48,10 @@ impl Document {
             host.clock.wake_at(host.clock.now + BETWEEN_WRITES);
             return false;
         }
-        let is_blank = self.record.hash.is_none() && visit.site.driver.nebula().replica().text().is_empty();
+        let text = visit.site.driver.nebula().replica().text();
+        let is_blank = self.record.hash.is_none() && text.is_empty();
         let pauses = [
-            visit.last_write.map(|last| last + BETWEEN_WRITES),
+            visit.last_write.map(|last| last + BETWEEN_WRITES + PAUSE_PER_BYTE * text.len_bytes() as u32),
             visit.last_change.filter(|_| visit.buffers.are_open()).map(|last| last + PAUSE_IN_TYPING),
             (is_blank && host.settings.link.is_folder).then_some(visit.began + FILLING),
         ];

@@ -40,8 +40,8 @@ struct Opening {
 pub struct Editors {
     /// Dropping one ends its connection.
     connected: HashMap<EditorId, Sender<Message>>,
-    /// These wait for the commit, so that an answer means that the edit is stored.
-    outbox: Vec<(EditorId, Message)>,
+    /// These wait for the commit, so that an answer means that the edit is stored. `None` hangs up.
+    outbox: Vec<(EditorId, Option<Message>)>,
     openings: Vec<Opening>,
     /// For a sync that runs only for editors, the time from which it needs one.
     needed_from: Option<Instant>,
@@ -69,25 +69,25 @@ impl Editors {
     }
 
     pub fn tell(&mut self, editor: EditorId, message: Message) {
-        self.outbox.push((editor, message));
+        self.outbox.push((editor, Some(message)));
     }
 
     fn answer(&mut self, editor: EditorId, request: Option<Value>, outcome: Result<(), Refusal>) {
-        self.outbox.extend(Message::answer(request, outcome).map(|message| (editor, message)));
+        self.outbox.extend(Message::answer(request, outcome).map(|message| (editor, Some(message))));
     }
 
     /// Its relay connects again, and opens its files anew.
     pub fn hang_up(&mut self, editor: EditorId) {
-        self.outbox.push((editor, Message::default()));
+        self.outbox.push((editor, None));
         self.openings.retain(|opening| opening.editor != editor);
     }
 
     pub fn send_all(&mut self) {
         for (editor, message) in self.outbox.drain(..) {
-            let is_farewell = message.id.is_none() && message.method.is_none();
-            if is_farewell
-                || self.connected.get(&editor).is_some_and(|outgoing| outgoing.send(message).is_err())
-            {
+            let sent = message
+                .zip(self.connected.get(&editor))
+                .map(|(message, outgoing)| outgoing.send(message).is_ok());
+            if sent != Some(true) {
                 self.connected.remove(&editor);
             }
         }

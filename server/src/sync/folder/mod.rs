@@ -2,6 +2,7 @@
 //!
 //! No queue of changes is kept. What to do follows each time from a document's record, its file and the listing.
 
+mod departed;
 mod errands;
 mod listing;
 mod newcomers;
@@ -11,6 +12,7 @@ mod subfolders;
 use std::collections::BTreeSet;
 
 use anyhow::anyhow;
+use departed::Departed;
 pub use errands::Done;
 use errands::{Errand, Errands};
 use listing::{Listing, Update};
@@ -23,6 +25,7 @@ use super::host::Host;
 use super::net::Fault;
 use super::refusal;
 use super::scan::Scan;
+use super::state::State;
 
 #[derive(Default)]
 enum Contact {
@@ -38,6 +41,7 @@ pub struct Folder {
     contact: Contact,
     errands: Errands,
     newcomers: Newcomers,
+    departed: Departed,
     /// The documents to think about.
     due: BTreeSet<String>,
     /// Those that may need an errand, when there is room for one.
@@ -49,6 +53,10 @@ pub struct Folder {
 }
 
 impl Folder {
+    pub fn load(state: &State) -> anyhow::Result<Folder> {
+        Ok(Folder { departed: Departed::load(state)?, ..Folder::default() })
+    }
+
     pub fn is_live(&self) -> bool {
         matches!(self.contact, Contact::Live)
     }
@@ -98,6 +106,7 @@ impl Folder {
         self.due.extend(self.listing.take(update));
         if is_complete {
             self.notice_restore(documents, host);
+            self.departed.prune(&self.listing, &mut host.state);
             self.due.extend(documents.ids());
         }
         if !self.is_live() {
@@ -185,7 +194,7 @@ impl Folder {
         // Before the first listing, any file may be a document already.
         let may_add = !matches!(self.contact, Contact::Awaited) && host.settings.revision > 0;
         if may_add {
-            let added = self.newcomers.register(!self.is_live(), documents, host);
+            let added = self.newcomers.register(!self.is_live(), &mut self.departed, documents, host);
             self.wanting.extend(added);
         } else if self.hindrance().is_some() {
             self.newcomers = Newcomers::default();

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use nebulapad_decode::DecodeError;
 use sha2::{Digest, Sha256};
 
+use super::departed::Departed;
 use crate::clock::unix_milliseconds;
 use crate::folder::{document_id, path};
 use crate::keys::random_key;
@@ -16,7 +17,7 @@ use crate::sync::documents::Documents;
 use crate::sync::encoding::{Format, Reading};
 use crate::sync::host::Host;
 use crate::sync::scan::{Attachable, Scan, is_binary};
-use crate::sync::state::{Creation, Record};
+use crate::sync::state::{Creation, Record, Remains};
 use crate::sync::versions::Versions;
 
 /// A file must have been there this long, as tools leave others lying about while they save.
@@ -183,7 +184,13 @@ impl Newcomers {
     }
 
     /// Makes documents of those that have settled, and gives their ids.
-    pub fn register(&mut self, is_offline: bool, documents: &mut Documents, host: &mut Host) -> Vec<String> {
+    pub fn register(
+        &mut self,
+        is_offline: bool,
+        departed: &mut Departed,
+        documents: &mut Documents,
+        host: &mut Host,
+    ) -> Vec<String> {
         if !std::mem::take(&mut self.has_settled) {
             return Vec::new();
         }
@@ -194,7 +201,7 @@ impl Newcomers {
             else {
                 continue;
             };
-            match add(&file, newcomer.former_id.as_deref(), is_offline, documents, host) {
+            match add(&file, newcomer.former_id.as_deref(), is_offline, departed, documents, host) {
                 Ok(id) => ids.push(id),
                 Err(kind) => {
                     newcomer.kind = kind;
@@ -216,7 +223,8 @@ fn hints(document: &Document, name: &str, stamp: Stamp) -> u8 {
 fn add(
     file: &str,
     former_id: Option<&str>,
-    starts_empty: bool,
+    is_offline: bool,
+    departed: &mut Departed,
     documents: &mut Documents,
     host: &mut Host,
 ) -> Result<String, Kind> {
@@ -240,20 +248,28 @@ fn add(
     if is_guess {
         host.report.notice(file, format_args!("read as {}", format.charset));
     }
-    // Several syncs that bring back one lost text make one document of it.
-    let same_everywhere = |former_id| hex::encode(&Sha256::digest(format!("{former_id} {text}"))[..16]);
-    let seed = former_id.filter(|_| !starts_empty).map_or_else(random_key, same_everywhere);
-    let id = document_id(&host.settings.link.id, &seed);
-    if documents.get(&id).is_some() {
-        return add(file, None, starts_empty, documents, host);
-    }
-    let (first_text, known) = if starts_empty { ("", hash("")) } else { (&*text, hash(&contents.bytes)) };
+    let remains = Remains { file: file.into(), hash: hash(&contents.bytes) };
+    let (id, creation) = match departed.take(&remains, documents, &mut host.state) {
+        Some(id) => (id, None),
+        None => {
+            let id_for = |seed: &String| document_id(&host.settings.link.id, seed);
+            // Several syncs that bring back one lost text make one document of it.
+            let shared = former_id.map(|id| hex::encode(&Sha256::digest(format!("{id} {text}"))[..16]));
+            let is_usable = |seed: &String| !is_offline && documents.get(&id_for(seed)).is_none();
+            let seed = shared.filter(is_usable).unwrap_or_else(random_key);
+            (id_for(&seed), Some(Creation { seed, starts_empty: is_offline }))
+        }
+    };
+    let starts_empty = is_offline && creation.is_some();
+    let (first_text, known) = if starts_empty { ("", hash("")) } else { (&*text, remains.hash) };
     host.state.put_versions(&id, Some(&Versions::new(first_text, unix_milliseconds())));
     let record = Record {
         file: file.into(),
         hash: Some(known),
         format,
-        creation: Some(Creation { seed, starts_empty }),
+        // To be placed brings a document back from the trash.
+        is_moved: creation.is_none(),
+        creation,
         own_links: addresses_in(first_text),
         ..Record::default()
     };

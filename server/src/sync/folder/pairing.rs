@@ -11,7 +11,7 @@ use crate::folder::path;
 use crate::sync::document::{Document, Standing};
 use crate::sync::documents::Documents;
 use crate::sync::host::Host;
-use crate::sync::state::Record;
+use crate::sync::state::{Record, Remains};
 
 /// The server puts off listing a text's edits for longer, the longer it is. From this size on, that can be felt.
 const LONG_TEXT_BYTES: u64 = 20_000;
@@ -174,7 +174,7 @@ impl Folder {
             Standing::Missing(_) => {}
             // Keystrokes in an editor that still has it open bring it back.
             Standing::Deleted | Standing::ForTheTrash if is_in_use => {}
-            Standing::Deleted | Standing::ForTheTrash => documents.forget(id, host),
+            Standing::Deleted | Standing::ForTheTrash => self.see_off(id, is_in_trash, documents, host),
             _ if creation.is_some() => self.wanting.extend([id.into()]),
             _ if is_in_trash && is_wanted && host.settings.can_edit && document.record.hash.is_some() => {
                 self.wanting.insert(id.into());
@@ -192,12 +192,23 @@ impl Folder {
             _ => {
                 let place = host.disk.trash(&file)?;
                 host.report.notice(&file, format_args!("deleted elsewhere, and moved to {place}"));
-                documents.forget(id, host);
+                self.see_off(id, is_in_trash, documents, host);
                 self.due.extend(self.hindered.iter().cloned());
             }
         }
         self.are_subfolders_due = true;
         Ok(())
+    }
+
+    /// Forgets a document that both sides have deleted.
+    fn see_off(&mut self, id: &str, is_in_trash: bool, documents: &mut Documents, host: &mut Host) {
+        let record = documents.get(id).map(|document| &document.record).filter(|_| is_in_trash);
+        let remains =
+            record.and_then(|record| Some(Remains { file: record.file.clone(), hash: record.hash? }));
+        documents.forget(id, host);
+        if let Some(remains) = remains {
+            self.departed.add(id, remains, &mut host.state);
+        }
     }
 
     /// The change that the server should make for this document now.

@@ -5,7 +5,7 @@
 
 mod strands;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, ensure};
 use rusqlite::{Connection, OptionalExtension, params};
@@ -83,10 +83,17 @@ pub struct Record {
     pub own_links: BTreeSet<String>,
 }
 
+/// The file that a document in the folder's trash last had here.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Remains {
+    pub file: String,
+    pub hash: Hash,
+}
+
 enum Change {
-    Put { doc: String, kind: &'static str, json: String },
+    Put { doc: String, kind: &'static str, json: Option<String> },
     Forget(String),
-    Driver { doc: String, ticket: Ticket, request: StoreRequest },
+    Driver { doc: String, ticket: Ticket, request: Box<StoreRequest> },
 }
 
 /// For the driver of a document.
@@ -141,13 +148,19 @@ impl State {
         get(&self.connection, "", "settings", "")
     }
 
-    pub fn records(&self) -> Result<BTreeMap<String, Record>> {
-        let mut statement = self.connection.prepare("SELECT doc, json FROM items WHERE kind = 'record'")?;
-        let rows = statement.query_map([], |row| Ok((row.get(0)?, row.get::<_, String>(1)?)))?;
-        rows.map(|row| {
-            row.map_err(Into::into).and_then(|(doc, json)| Ok((doc, serde_json::from_str(&json)?)))
-        })
-        .collect()
+    pub fn records(&self) -> Result<Vec<(String, Record)>> {
+        self.of_each_document("record")
+    }
+
+    pub fn remains(&self) -> Result<Vec<(String, Remains)>> {
+        self.of_each_document("remains")
+    }
+
+    fn of_each_document<T: DeserializeOwned>(&self, kind: &str) -> Result<Vec<(String, T)>> {
+        let mut statement = self.connection.prepare("SELECT doc, json FROM items WHERE kind = ?")?;
+        let rows = statement.query_map([kind], |row| Ok((row.get(0)?, row.get::<_, String>(1)?)))?;
+        let parse = |(doc, json): (String, String)| Ok((doc, serde_json::from_str(&json)?));
+        rows.map(|row| parse(row?)).collect()
     }
 
     /// As of the last commit.
@@ -156,15 +169,23 @@ impl State {
     }
 
     pub fn put_settings(&mut self, settings: &Settings) {
-        self.changes.push(Change::Put { doc: String::new(), kind: "settings", json: to_json(settings) });
+        self.changes.push(Change::Put {
+            doc: String::new(),
+            kind: "settings",
+            json: Some(to_json(settings)),
+        });
     }
 
     pub fn put_record(&mut self, doc: &str, record: &Record) {
-        self.changes.push(Change::Put { doc: doc.into(), kind: "record", json: to_json(record) });
+        self.changes.push(Change::Put { doc: doc.into(), kind: "record", json: Some(to_json(record)) });
     }
 
     pub fn put_versions(&mut self, doc: &str, versions: Option<&Versions>) {
-        self.changes.push(Change::Put { doc: doc.into(), kind: "versions", json: to_json(&versions) });
+        self.changes.push(Change::Put { doc: doc.into(), kind: "versions", json: versions.map(to_json) });
+    }
+
+    pub fn put_remains(&mut self, doc: &str, remains: Option<&Remains>) {
+        self.changes.push(Change::Put { doc: doc.into(), kind: "remains", json: remains.map(to_json) });
     }
 
     pub fn forget(&mut self, doc: &str) {
@@ -172,7 +193,7 @@ impl State {
     }
 
     pub fn ask(&mut self, doc: &str, ticket: Ticket, request: StoreRequest) {
-        self.changes.push(Change::Driver { doc: doc.into(), ticket, request });
+        self.changes.push(Change::Driver { doc: doc.into(), ticket, request: Box::new(request) });
     }
 
     /// Makes all changes durable, or none.
@@ -193,11 +214,11 @@ impl State {
         let (transaction, mut replies) = (self.connection.transaction()?, Vec::new());
         for change in &self.changes {
             match change {
-                Change::Put { doc, kind, json } if json == "null" => {
+                Change::Put { doc, kind, json: None } => {
                     transaction
                         .execute("DELETE FROM items WHERE doc = ? AND kind = ?", params![doc, kind])?;
                 }
-                Change::Put { doc, kind, json } => put(&transaction, doc, kind, "", json)?,
+                Change::Put { doc, kind, json: Some(json) } => put(&transaction, doc, kind, "", json)?,
                 Change::Forget(doc) => {
                     transaction.execute("DELETE FROM items WHERE doc = ?", [doc])?;
                     transaction.execute("DELETE FROM entries WHERE doc = ?", [doc])?;
@@ -213,9 +234,7 @@ impl State {
 
     /// After a failed commit, drivers can still read.
     pub fn serve_reads(&mut self) -> Vec<Reply> {
-        let is_read = |change: &mut Change| {
-            matches!(change, Change::Driver { request: StoreRequest::Survey | StoreRequest::Read(_), .. })
-        };
+        let is_read = |change: &mut Change| matches!(change, Change::Driver { request, .. } if matches!(**request, StoreRequest::Survey | StoreRequest::Read(_)));
         let mut replies = Vec::new();
         for change in self.changes.extract_if(.., is_read) {
             if let Change::Driver { doc, ticket, request } = change {

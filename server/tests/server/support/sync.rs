@@ -83,12 +83,12 @@ impl Laptop {
         String::from_utf8(output.stdout).unwrap()
     }
 
-    /// The plain files in a directory and below, but for the sync's own.
+    /// The plain files in a directory and below, but for those of the sync and of git.
     pub fn texts(&self, directory: &str) -> Texts {
         fn collect(top: &Path, directory: &Path, texts: &mut Texts) {
             for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
                 let (path, kind) = (entry.path(), entry.file_type().unwrap());
-                if kind.is_dir() && entry.file_name() != ".nebulapad" {
+                if kind.is_dir() && entry.file_name() != ".nebulapad" && entry.file_name() != ".git" {
                     collect(top, &path, texts);
                 } else if let (true, Ok(bytes)) = (kind.is_file(), fs::read(&path)) {
                     let name = path.strip_prefix(top).unwrap().to_string_lossy();
