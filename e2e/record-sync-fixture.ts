@@ -23,6 +23,9 @@ laptop.write("team/wide.txt", wide("Grüße\n"));
 await laptop.once([laptop.link(folder.keys, "f"), "team"]);
 await laptop.once([laptop.link(doc), "single.md"]);
 await server.put(await folder.doc("plan.md"), `${first["plan.md"]}\nA line that the old buffer lacks.\n`);
+await folder.add("returns.md", "Back from another branch.\n");
+await laptop.once(["team"]);
+await laptop.shell("mv team/returns.md .");
 await laptop.once(["team"]);
 
 laptop.network.set("down");
@@ -31,6 +34,7 @@ laptop.write("team/sub/new.md", "Made offline.\n");
 laptop.write("single.md", "One\nOffline\nTwo\n");
 await laptop.shell("cd team; mv 'old name.md' 'new name.md'; rm deleted.md");
 for (const path of ["team", "single.md"]) await laptop.once([path], 3);
+await laptop.shell("mv returns.md team");
 // This save has not been read yet, and comes from the text before the last.
 laptop.write("team/plan.md", first["plan.md"].replace("March", "April"));
 for (const edited of [doc, await folder.doc("wide.txt")]) {
@@ -44,6 +48,7 @@ const expected = {
   texts: {
     "new name.md": "Renamed.\n",
     "plan.md": "# Plan\n\nWe start in April.\n\nA line that the old buffer lacks.\n",
+    "returns.md": "Back from another branch.\n",
     "sub/new.md": "Made offline.\n",
     "wide.txt": "Theirs\nGrüße\nOffline 😀\n",
   },

@@ -147,6 +147,36 @@ scenario("an editor needs no running sync, and types on through a kill and offli
   assert.deepEqual(await folder.texts(), all);
 });
 
+scenario("no keystroke is doubled or lost when its sync is killed, with or without a save", async (world) => {
+  const [doc, laptop] = [await world.server.create("Start \n"), await world.laptop()];
+  let sync = await laptop.sync(laptop.link(doc), "a.md");
+  const buffer = await new Plugin(laptop).open("a.md");
+  await sync.kill();
+  await buffer.type("hel", 6);
+  laptop.write("a.md", buffer.text);
+  await buffer.type("lo", 9);
+  let expected = "Start hello\n";
+  for (let round = 0; round < 8; round++) {
+    sync = await laptop.sync("a.md");
+    assert.equal(
+      await eventually(async () =>
+        (await world.server.text(doc)).length >= expected.length ? buffer.text : assert.fail(),
+      ),
+      expected,
+    );
+    // Some kills come after an edit is stored, and before it is answered.
+    const killed = sleep(5 + 3 * round).then(() => sync.kill());
+    for (const key of `round ${round} goes on and on. `) {
+      void buffer.type(key);
+      expected += key;
+      await sleep(1);
+    }
+    await killed;
+  }
+  await becomes(() => world.server.text(doc), expected);
+  await buffer.shows(expected);
+});
+
 scenario("what an editor cannot do is refused in words, and no text is lost", async (world) => {
   const [folder, laptop] = [
     await Folder.create(world.server, { "a.md": "one\ntwo\n" }),

@@ -338,7 +338,7 @@ scenario("the commands in Share work as they are shown, whatever the title", asy
   };
   assert.match(
     await run(await user.join(doc, doc.owner_key)),
-    new RegExp(`#${doc.edit_key}' It-s-touch-ran-more.md$`),
+    new RegExp(`#${doc.edit_key}' Its-touch-ran-more.md$`),
   );
   assert.match(
     await run(await (await world.user()).join(doc, doc.view_key)),
@@ -350,7 +350,7 @@ scenario("the commands in Share work as they are shown, whatever the title", asy
     new RegExp(folder.keys.edit_key),
   );
   assert.deepEqual(laptop.texts(""), {
-    "It-s-touch-ran-more.md": await world.server.text(doc),
+    "Its-touch-ran-more.md": await world.server.text(doc),
     "Our-team/a/b.md": "b",
   });
 });

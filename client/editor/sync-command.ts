@@ -5,7 +5,7 @@ import { element } from "./dom.ts";
 
 /** Anybody can set a title, so nothing of it may mean something to a shell. */
 export function pathNameFor(title: string): string {
-  const words = title.match(/[\p{L}\p{N}][\p{L}\p{M}\p{N}]*/gu) ?? ["notes"];
+  const words = title.replace(/['’]/g, "").match(/[\p{L}\p{N}][\p{L}\p{M}\p{N}]*/gu) ?? ["notes"];
   return [...words.join("-")].slice(0, 40).join("").replace(/-$/, "");
 }
 
@@ -17,7 +17,7 @@ export function fileNameFor(title: string): string {
 /** Without a key, it is for somebody who is signed in. */
 export function syncSection(address: string, key: string, path: string): HTMLElement {
   const explanation =
-    "It keeps a copy on your disk in step, offline too, for Vim, VS Code, Obsidian or git. It needs the nebulapad program.";
+    "It keeps a copy on your disk in step, offline too, for Vim, VS Code, Obsidian or git. It runs the same program as this server, on Linux or macOS. Share it only as you would the link in it.";
   return element(
     "details",
     {},

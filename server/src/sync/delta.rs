@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
 use treedoc::diff::{self, Replacement};
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Edit {
     /// In Unicode scalars.
     pub range: Range<usize>,
@@ -13,7 +14,7 @@ pub struct Edit {
 }
 
 /// Its edits are in order, and no two touch.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Delta(Vec<Edit>);
 
 /// Splits a text behind so many scalars, or at its end.

@@ -120,7 +120,8 @@ impl Disk {
         for (end, _) in file.match_indices('/') {
             match unless_missing(self.root.join(&file[..end]).symlink_metadata())? {
                 Some(found) if !found.is_dir() => {
-                    return Err(io::Error::other(format!("{} is not a plain directory", &file[..end])));
+                    let kind = if found.is_file() { ErrorKind::NotADirectory } else { ErrorKind::Other };
+                    return Err(io::Error::new(kind, format!("{} is not a plain directory", &file[..end])));
                 }
                 Some(_) => {}
                 None => break,
@@ -131,6 +132,31 @@ impl Disk {
 
     pub fn look(&self, file: &str) -> io::Result<Option<Metadata>> {
         unless_missing(self.locate(file)?.symlink_metadata())
+    }
+
+    /// Also if a directory has taken its name, or a file that of a directory above it.
+    pub fn lacks(&self, file: &str) -> bool {
+        match self.look(file) {
+            Ok(found) => found.is_none_or(|found| found.is_dir()),
+            Err(error) => error.kind() == ErrorKind::NotADirectory,
+        }
+    }
+
+    pub fn stamp(&self, file: &str) -> Option<Stamp> {
+        self.look(file).ok()?.as_ref().map(Stamp::of)
+    }
+
+    /// A server's path as it is spelled here: macOS and its zips write accents apart from their letters.
+    pub fn spelling(&self, composed: &str) -> String {
+        composed.split('/').fold(String::new(), |above, name| {
+            let (plain, apart) =
+                (path::join(&above, name), path::join(&above, &String::from_iter(name.nfd())));
+            if plain != apart && self.stamp(&plain).is_none() && self.stamp(&apart).is_some() {
+                apart
+            } else {
+                plain
+            }
+        })
     }
 
     pub fn open(&self, file: &str) -> io::Result<Option<File>> {

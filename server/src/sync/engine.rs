@@ -375,6 +375,9 @@ impl Engine {
             return Err(failure);
         }
         let is_saved = self.is_idle() && self.hindrance().is_none() && self.unsaved_files() == 0;
+        if !is_saved && !self.is_once {
+            self.host.report.say("Stopped. What is not saved yet waits here for the next run.");
+        }
         Ok(if is_saved || !self.is_once { ExitCode::SUCCESS } else { ExitCode::from(NOT_ALL_SAVED) })
     }
 }

@@ -22,6 +22,7 @@ pub struct Link {
 impl Link {
     /// The address of a document's page within a folder names both, and `wants_folder` decides.
     pub fn parse(text: &str, wants_folder: bool) -> Result<Link> {
+        ensure!(text.contains("://") || !text.contains('#'), "the link lacks its start, such as https://");
         let mut url = Url::parse(text.trim()).ok().context(USAGE)?;
         ensure!(matches!(url.scheme(), "http" | "https"), USAGE);
         ensure!(

@@ -90,12 +90,12 @@ fn start(
         (None, None) => bail!("{} needs its link once more", place.path().display()),
     };
     let (link, token) = (link.unwrap_or_else(|| settings.link.clone()), token.or(settings.token.clone()));
-    let other = "to sync it with another, delete its .nebulapad first, or name another path";
     ensure!(
         link.id == settings.link.id,
-        "{} is synced with {}; {other}",
+        "{} is synced with {}; name another path, or first delete {}",
         place.path().display(),
-        settings.link.address()
+        settings.link.address(),
+        place.home().display()
     );
     if is_first_run || (&link, &token) != (&settings.link, &settings.token) {
         match first_level.map_or_else(|| ask_level(&link, &token), Ok) {
@@ -144,13 +144,16 @@ fn lock(place: &Place, may_take_over: bool) -> Result<Lock> {
         is_leaving = is_leaving || (may_take_over && editor::ask_to_give_way(place));
         std::thread::sleep(Duration::from_millis(20));
     }
-    bail!("another nebulapad sync is already running for {}", place.path().display())
+    bail!("another nebulapad sync is already running for {}, and takes care of it", place.path().display())
 }
 
 /// Why the server will not have this link, and what to do.
 fn refusal(fault: &Fault, link: &Link) -> String {
     let kind = if link.is_folder { "folder" } else { "document" };
     match &*fault.code {
+        "" if fault.message.contains("corrupt message") => {
+            format!("{} does not speak HTTPS; try http://", link.base)
+        }
         "" => format!("cannot reach a Nebulapad server at {}: {}", link.base, fault.message),
         "no_key" => "the link lacks its key, the part after #; put the whole link in quotes".into(),
         "sign_in" => "this server wants you signed in, or the token has ended; \

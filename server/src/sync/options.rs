@@ -56,7 +56,7 @@ impl SyncOptions {
         let looks_like_link = path.to_str().is_some_and(|path| path.contains("://"));
         ensure!(
             !looks_like_link,
-            "name a path after the link: a file for a document, or a directory for a folder"
+            "the link comes first; then name a path: a file for a document, or a directory for a folder"
         );
         let is_named_directory = path.to_string_lossy().ends_with('/');
         let shown = Path::new(path).display();
@@ -73,7 +73,10 @@ impl SyncOptions {
         if text.trim().is_empty() {
             match Place::around(&path) {
                 Some(outer) if earlier.is_none() => {
-                    bail!("{shown} is synced as a part of {}", outer.path().display())
+                    bail!(
+                        "{shown} is synced as a part of a folder; run: nebulapad sync {}",
+                        outer.path().display()
+                    )
                 }
                 _ => bail!("{shown} needs a link; run: nebulapad sync 'LINK' {shown}"),
             }

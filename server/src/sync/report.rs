@@ -70,7 +70,8 @@ impl Report {
             bar.set_position(done as u64);
         } else if self.last_progress.is_none_or(|last| now >= last + BETWEEN_PROGRESS_LINES) {
             self.last_progress = Some(now);
-            self.say(&format!("{done} of {}…", count_of(total, "document")));
+            let so_far = if done == 0 { "Starting on".into() } else { format!("{done} of") };
+            self.say(&format!("{so_far} {}…", count_of(total, "document")));
         }
     }
 }

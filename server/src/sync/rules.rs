@@ -8,7 +8,7 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use super::place::{MARKER, Place};
 use crate::folder::path;
 
-const LITTER: [&str; 5] = ["__MACOSX", "Thumbs.db", "desktop.ini", "node_modules", "4913"];
+const LITTER: [&str; 6] = ["__MACOSX", "lost+found", "Thumbs.db", "desktop.ini", "node_modules", "4913"];
 const SCRATCH_ENDINGS: [&str; 11] = [
     "~",
     ".swp",
@@ -27,7 +27,7 @@ const NEVER_TEXT: &str = "png jpg jpeg gif webp avif bmp svg ico pdf zip mp3 mp4
                           xlsx ppt pptx odt ods odp rtf eps canvas";
 
 /// Hidden names are among them: those hold secrets, and settings that make editors and shells run code.
-pub fn is_scratch(name: &str) -> bool {
+fn is_scratch(name: &str) -> bool {
     name.starts_with('.')
         || name.starts_with("~$")
         || (name.starts_with('#') && name.ends_with('#'))

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::fs;
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
@@ -22,8 +22,8 @@ pub struct Scan {
     /// Each with its inode. The root is the empty name.
     pub directories: HashMap<String, u64>,
     pub empty_directories: Vec<String>,
-    /// Those whose names are not Unicode, as well as they can be shown.
-    pub misnamed: Vec<String>,
+    /// What cannot be synced, each with the reason.
+    pub unreadable: Vec<(String, String)>,
 }
 
 impl Scan {
@@ -32,7 +32,15 @@ impl Scan {
         let mut scan = Scan::of_root(root);
         let mut unread = vec![String::new()];
         while let Some(directory) = unread.pop() {
-            let Ok(entries) = fs::read_dir(root.join(&directory)) else { continue };
+            let entries = match fs::read_dir(root.join(&directory)) {
+                Ok(entries) => entries,
+                Err(error) => {
+                    scan.unreadable.extend(
+                        (error.kind() != ErrorKind::NotFound).then(|| (directory, error.to_string())),
+                    );
+                    continue;
+                }
+            };
             let mut is_empty = !directory.is_empty();
             for entry in entries.flatten() {
                 is_empty = false;
@@ -41,7 +49,7 @@ impl Scan {
                 if rules.objection_to_name(&file, found.is_dir()).is_some() {
                     continue;
                 } else if name.to_str().is_none() {
-                    scan.misnamed.push(file);
+                    scan.unreadable.push((file, "its name is not UTF-8".into()));
                 } else if found.is_file() {
                     scan.files.insert(file, Stamp::of(&found));
                 } else if found.is_dir() && !rules.is_anothers(&file) {

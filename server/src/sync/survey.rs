@@ -10,7 +10,7 @@ use super::documents::Documents;
 use super::folder::Folder;
 use super::host::Host;
 use super::place::Place;
-use super::rules::{Rules, is_scratch};
+use super::rules::Rules;
 use super::scan::Scan;
 use crate::folder::path;
 
@@ -31,6 +31,14 @@ pub struct Survey {
     missing: BTreeSet<String>,
     /// All files are missing, so nothing is done until that is cleared up.
     pub is_emptied: bool,
+}
+
+/// Whether a change to something that is no document's file is worth a scan. The root stands for anything.
+fn is_of_note(file: &str, host: &mut Host) -> bool {
+    let is_directory = matches!(host.disk.look(file), Ok(Some(found)) if found.is_dir());
+    file.is_empty()
+        || path::split(file).1 == ".gitignore"
+        || host.rules.objection(file, is_directory).is_none()
 }
 
 impl Survey {
@@ -56,13 +64,12 @@ impl Survey {
     ) {
         let mut noticed = Vec::new();
         for file in host.watch.take_rested(&mut host.clock) {
-            let name = path::split(&file).1;
             match documents.id_of(&file, host).cloned() {
                 Some(id) => {
                     documents.get_mut(&id).into_iter().for_each(|document| document.inspect(host));
                     noticed.push(id);
                 }
-                None if is_scratch(name) && name != ".gitignore" => {}
+                None if !is_of_note(&file, host) => {}
                 None if folder.is_some() || file.is_empty() => self.scan_soon(host.clock.now),
                 None => {}
             }
@@ -131,6 +138,12 @@ impl Survey {
         if let Some(folder) = folder {
             folder.take_scan(scan, documents, host);
             has_newcomers = folder.has_newcomers();
+        } else {
+            documents.for_each_visited(|document| {
+                if document.has_files_to_move(host) {
+                    document.look_for_attachments();
+                }
+            });
         }
         let pause = match has_newcomers || has_new_directories {
             true => BETWEEN_SCANS.max(2 * began.elapsed()),
@@ -165,7 +178,7 @@ impl Survey {
         // Polling may not have found the rest yet.
         for id in documents.ids() {
             let Some(document) = documents.get_mut(&id) else { continue };
-            if document.is_absent() != matches!(host.disk.look(&document.record.file), Ok(None)) {
+            if document.is_absent() != host.disk.lacks(&document.record.file) {
                 let before = document.standing;
                 document.inspect(host);
                 if document.standing != before {

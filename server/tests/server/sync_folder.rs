@@ -331,3 +331,136 @@ fn a_file_that_comes_back_from_another_branch_or_the_local_trash_has_its_documen
     both_hold(&server, &folder, &laptop, &files);
     assert_eq!((server.doc_at(&folder, "plan.md").id, server.trashed(&folder)), (plan.id, vec![]));
 }
+
+#[test]
+fn only_the_address_of_a_link_is_changed() {
+    let server = Server::start(&[]);
+    let (folder, laptop) = synced(&server, &[]);
+    let image = noise(1, 100);
+    // The new address then ends in the old one.
+    let (path, name) = (format!("{}.png", stem(&image)), format!("{}.png", &stem(&image)[43..]));
+    let text = |address: &str| {
+        format!(
+            "<p><img src=\"{address}\" alt=\"{name}\"> <img src=\"https://example.org/big{name}\"></p>\n\n\
+             [![{name}]( {address} \"{name}\")](<{address}>) [x]\n\n[x]: {address} '{name}'\n"
+        )
+    };
+    laptop.write(&format!("team/{name}"), &image);
+    laptop.write("team/a.md", text(&name));
+    let _running = laptop.sync(&["team"]);
+    assert_eq!(server.texts(&folder), texts(&[("a.md", &text(&path))]));
+}
+
+#[test]
+fn files_and_directories_can_take_each_others_names() {
+    let server = Server::start(&[]);
+    let (folder, laptop) = synced(&server, &[("stays.md", "stays"), ("a/b.md", "b"), ("c", "c")]);
+    laptop.shell("cd team; rm -r a c; printf file > a; mkdir c; printf inside > c/d.md");
+    laptop.write("team/cafe\u{301}/mine.md", "mine");
+    laptop.once(&["team"]);
+    laptop.shell("mkdir team/todo");
+    server.add(&folder, "todo", "theirs");
+    server.add(&folder, "café/theirs.md", "theirs");
+    let _running = laptop.sync(&["team"]);
+    assert_eq!(server.paths(&folder), ["a", "c/d.md", "café/mine.md", "café/theirs.md", "stays.md", "todo"]);
+    assert_eq!(subfolders(&server, &folder), ["c", "café"]);
+    assert_eq!(laptop.shell("LC_ALL=C ls -p team"), "a\nc/\ncafe\u{301}/\nstays.md\ntodo/\ntodo (2)\n");
+}
+
+#[test]
+fn an_edit_that_is_still_being_written_beats_a_deletion() {
+    let server = Server::start(&[]);
+    let (folder, laptop) = synced(&server, &[("a.md", "a")]);
+    let _running = laptop.sync(&["team"]);
+    laptop.write("team/a.md", "a, open");
+    eventually("the first save", || server.texts(&folder)["a.md"] == "a, open");
+    let mut file = fs::File::options().append(true).open(laptop.path("team/a.md")).unwrap();
+    std::io::Write::write_all(&mut file, b" and edited").unwrap();
+    delete(&server, &folder, "a.md");
+    eventually("its return", || server.texts(&folder) == texts(&[("a.md", "a, open and edited")]));
+}
+
+#[test]
+fn an_empty_document_gets_its_file_once_that_can_be_written() {
+    let server = Server::start(&[]);
+    let (folder, laptop) = synced(&server, &[("a.md", "a")]);
+    let running = laptop.sync(&["team"]);
+    // Even root cannot write without this directory.
+    laptop.shell("rmdir team/.nebulapad/folder/drafts");
+    server.add(&folder, "empty.md", "");
+    running.says("not synced for now");
+    laptop.shell("mkdir team/.nebulapad/folder/drafts");
+    eventually("the file", || laptop.path("team/empty.md").exists());
+}
+
+#[test]
+fn what_cannot_be_sent_counts_as_unsaved_and_holds_up_nothing_else() {
+    let mut server = Server::start(&["--max-attachment-size", "1000"]);
+    let (folder, laptop) = synced(&server, &[("a.md", "a"), ("b.md", "b")]);
+    if cfg!(target_os = "linux") {
+        laptop.shell("printf text > team/$(printf 'caf\\351.md')");
+        assert!(laptop.once_with(&["team"], 3).contains("not UTF-8"));
+        laptop.shell("rm team/caf*");
+    }
+    laptop.write("team/large.png", noise(1, 5000));
+    laptop.write("team/a.md", "![](large.png)");
+    assert!(laptop.once_with(&["team"], 3).contains("large.png: not sent"));
+
+    // With a number, these paths are too long for the server. Found offline, they are refused only later.
+    let deep = vec!["d".repeat(250); 4].join("/");
+    server.in_folder("POST", &folder, &format!("/subfolders?path={deep}"), "").expect(201);
+    let long = (0..6).map(|index| format!("{deep}/{index}{}", "n".repeat(19)));
+    long.clone().for_each(|path| {
+        drop(server.in_folder("POST", &folder, &format!("/subfolders?path={path}"), "").expect(201))
+    });
+    server.kill();
+    long.for_each(|path| laptop.write(&format!("team/{path}"), "text"));
+    (0..20).for_each(|index| laptop.write(&format!("team/{index}.md"), "text"));
+    laptop.once_with(&["team"], 3);
+    server.resume();
+    assert!(laptop.once_with(&["team"], 3).contains("but for 7 files"));
+    assert_eq!(server.paths(&folder).len(), 22);
+}
+
+#[test]
+fn a_save_under_the_name_that_somebody_has_changed_joins_the_renamed_document() {
+    let server = Server::start(&[]);
+    let (folder, laptop) = synced(&server, &[("plan.md", PLAN)]);
+    rename(&server, &folder, "plan.md", "roadmap.md");
+    server.put(&server.doc_at(&folder, "roadmap.md"), &format!("Theirs.\n{PLAN}"));
+    laptop.once(&["team"]);
+    for mine in ["Mine.\n", "My second thought.\n"] {
+        laptop.write("team/plan.md", format!("{PLAN}{mine}"));
+        laptop.once(&["team"]);
+        both_hold(&server, &folder, &laptop, &[("roadmap.md", &format!("Theirs.\n{PLAN}{mine}"))]);
+    }
+    laptop.write("team/plan.md", "Something else altogether.");
+    laptop.once(&["team"]);
+    assert_eq!(server.paths(&folder), ["plan.md", "roadmap.md"]);
+}
+
+#[test]
+fn a_missing_attachment_is_fetched_again_and_a_late_one_is_sent() {
+    let server = Server::start(&[]);
+    let (folder, laptop) = synced(&server, &[("a.md", "")]);
+    let (image, paper) = (noise(1, 100), noise(2, 100));
+    laptop.write("team/p.png", &image);
+    laptop.write("team/r.pdf", &paper);
+    laptop.write("team/b.canvas", "{}");
+    laptop.write("team/a.md", "| ![[p.png\\|100]] |\n\n[[r.pdf#page=3]] [r](r.pdf#page=4) [[b.canvas]]");
+    laptop.once(&["team"]);
+    let (p, r) = (format!("{}.png", stem(&image)), format!("{}.pdf", stem(&paper)));
+    assert_eq!(
+        server.texts(&folder)["a.md"],
+        format!("| ![p.png]({p}) |\n\n[r.pdf]({r}#page=3) [r]({r}#page=4) [[b.canvas]]")
+    );
+    laptop.shell("rm -r team/attachments");
+    laptop.once(&["team"]);
+    assert_eq!(fs::read(laptop.path(&format!("team/{p}"))).unwrap(), image);
+
+    let doc = server.create("");
+    laptop.write("single.md", "![](late.png)");
+    let _running = laptop.sync(&[&server.link(&doc, &doc.edit_key), "single.md"]);
+    laptop.write("late.png", &image);
+    eventually("the late image", || server.text(&doc) == format!("![]({p})"));
+}

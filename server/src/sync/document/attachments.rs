@@ -14,7 +14,7 @@ use crate::attachment_name::AttachmentName;
 use crate::folder::path;
 use crate::sync::host::{Host, Input, Setback};
 use crate::sync::net::{Fault, Server, json_of};
-use crate::sync::scan::is_binary;
+use crate::sync::scan::{ATTACHMENTS, is_binary};
 
 /// No server takes a larger one.
 const LARGEST_FILE: u64 = 1 << 30;
@@ -102,7 +102,7 @@ impl Document {
     }
 
     /// The local files that links written here lead to, each behind its address.
-    pub fn linked_files(&self, host: &mut Host) -> Vec<(String, String)> {
+    fn linked_files(&self, host: &mut Host) -> Vec<(String, String)> {
         let mut found = Vec::new();
         for address in self.record.own_links.iter().filter(|address| mentions_in(address).is_empty()) {
             let near = resolve(path::split(&self.record.file).0, address);
@@ -121,6 +121,25 @@ impl Document {
             found.extend(file.map(|file| (address.clone(), file)));
         }
         found
+    }
+
+    /// Whether the server has refused this very file for good.
+    fn is_refused(&self, file: &str, host: &Host) -> bool {
+        self.refused_files.get(file).is_some_and(|stamp| host.disk.stamp(file) == Some(*stamp))
+    }
+
+    /// Whether there is a file to send, or one to fetch again, that no change to the text has told of.
+    pub fn has_files_to_move(&self, host: &mut Host) -> bool {
+        if let Some(setback) = &self.transfer_setback {
+            return setback.until <= host.clock.now && !host.is_finishing;
+        }
+        let is_missing = |name: &String| {
+            let file = self.beside(&path::join(ATTACHMENTS, name));
+            !host.attachable.has(&file) && matches!(host.disk.look(&file), Ok(None))
+        };
+        self.record.attached.iter().any(is_missing)
+            || (host.settings.can_edit
+                && self.linked_files(host).iter().any(|(_, file)| !self.is_refused(file, host)))
     }
 
     fn list_jobs(&mut self, text: &str, host: &mut Host) -> Vec<Job> {
@@ -144,6 +163,8 @@ impl Document {
                 self.linked_files(host).into_iter().map(|(address, file)| Job::Send { file, address }),
             );
         }
+        let is_refused = |job: &mut Job| matches!(job, Job::Send { file, .. } if self.is_refused(file, host));
+        self.has_unsent_file = jobs.extract_if(.., is_refused).count() > 0;
         jobs
     }
 
@@ -166,7 +187,6 @@ impl Document {
         if visit.transfers.jobs.is_empty() && std::mem::take(&mut visit.transfers.is_due) {
             visit.transfers.jobs = self.list_jobs(&visit.site.text(), host);
             visit.transfers.has_failed = false;
-            self.has_unsent_file = false;
         }
         match visit.transfers.jobs.pop() {
             Some(job) => {
@@ -219,6 +239,11 @@ impl Document {
                 }
             }
             self.has_unsent_file |= !is_only_lacking;
+            if let Job::Send { file, .. } = &job
+                && !fault.may_pass()
+            {
+                self.refused_files.extend(host.disk.stamp(file).map(|stamp| (file.clone(), stamp)));
+            }
             self.transfer_setback = Some(Setback::after(self.transfer_setback.as_ref(), host.clock.now));
             visit.transfers.has_failed = true;
         }
@@ -243,6 +268,7 @@ impl Document {
         }
         // A file under an attachment's name that has other bytes must not be sent over and over.
         self.record.attached.extend(mentions_in(address));
+        self.record.own_links.remove(address);
         host.report.notice(
             &self.record.file,
             format_args!("its link to {address} now leads to a copy in attachments/"),

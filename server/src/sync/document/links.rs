@@ -11,6 +11,8 @@ use crate::folder::path;
 use crate::sync::delta::Delta;
 use crate::sync::scan::ATTACHMENTS;
 
+const IMAGE_EXTENSIONS: [&str; 8] = [".png", ".jpg", ".jpeg", ".gif", ".webp", ".avif", ".bmp", ".svg"];
+
 struct Reference {
     /// As it is written.
     address: String,
@@ -19,52 +21,68 @@ struct Reference {
     is_by_name: bool,
 }
 
-/// Whether it may name a file here that is no note.
+/// Whether it may name a file here that is neither a note nor one of Obsidian's canvases.
 fn is_local(address: &str) -> bool {
     let extension = &path::split(address).1[path::stem(address).len()..];
-    !address.contains(':') && !address.starts_with("//") && !matches!(extension, "" | ".md")
+    !address.contains(':') && !address.starts_with("//") && !matches!(extension, "" | ".md" | ".canvas")
+}
+
+/// Without a section, and without the backslash that escapes a label's bar in a table.
+fn file_part(address: &str) -> &str {
+    address.split('#').next().unwrap_or_default().trim_end_matches('\\')
+}
+
+/// Where `address` stands behind an `opener` in these bytes. An image within a link has come before.
+fn written_behind(opener: &str, address: &str, text: &str, within: &Range<usize>) -> Option<Range<usize>> {
+    let source = &text[within.clone()];
+    let mut rests = source
+        .rmatch_indices(opener)
+        .map(|(at, _)| source[at + opener.len()..].trim_start().trim_start_matches('<'));
+    let start = within.end - rests.find(|rest| rest.starts_with(address))?.len();
+    Some(start..start + file_part(address).len())
+}
+
+fn attribute_values(text: &str, html: &Range<usize>) -> Vec<Range<usize>> {
+    let openers =
+        [" src=\"", " href=\""].into_iter().flat_map(|opener| text[html.clone()].match_indices(opener));
+    let starts = openers.map(|(at, opener)| html.start + at + opener.len());
+    starts
+        .filter_map(|start| Some(start..start + file_part(text[start..html.end].split_once('"')?.0).len()))
+        .collect()
 }
 
 fn references_in(text: &str) -> Vec<Reference> {
-    let mut found = Vec::new();
     if !["](", "]:", "[[", "src=", "href="].iter().any(|sign| text.contains(sign)) {
-        return found;
+        return Vec::new();
     }
-    let mut add = |address: &str, within: &Range<usize>, is_by_name: bool| {
-        let at = text[within.clone()].rfind(address).map(|at| within.start + at);
-        let place = if is_by_name { Some(within.clone()) } else { at.map(|at| at..at + address.len()) };
-        found.extend(place.filter(|_| is_local(address)).map(|place| Reference {
-            address: address.into(),
-            place,
-            is_by_name,
-        }));
-    };
+    let plain =
+        |place: Range<usize>| Reference { address: text[place.clone()].into(), place, is_by_name: false };
     let parser = Parser::new_ext(text, Options::ENABLE_WIKILINKS | Options::ENABLE_FOOTNOTES);
-    for (_, definition) in parser.reference_definitions().iter() {
-        add(&definition.dest, &definition.span, false);
-    }
+    let definitions = parser.reference_definitions().iter();
+    let mut found = Vec::from_iter(
+        definitions.filter_map(|(_, each)| written_behind("]:", &each.dest, text, &each.span)).map(plain),
+    );
     for (event, place) in parser.into_offset_iter() {
         match event {
             Event::Start(Tag::Link { link_type, dest_url, .. } | Tag::Image { link_type, dest_url, .. }) => {
-                match link_type {
-                    LinkType::Inline => add(&dest_url, &place, false),
-                    LinkType::WikiLink { .. } => {
-                        let end =
-                            text[place.start..].find("]]").map_or(place.end, |end| place.start + end + 2);
-                        add(&dest_url, &(place.start..end), true);
-                    }
-                    _ => {}
+                if link_type == LinkType::Inline {
+                    found.extend(written_behind("](", &dest_url, text, &place).map(plain));
+                } else if matches!(link_type, LinkType::WikiLink { .. }) {
+                    let end = text[place.start..].find("]]").map_or(place.end, |end| place.start + end + 2);
+                    found.push(Reference {
+                        address: file_part(&dest_url).into(),
+                        place: place.start..end,
+                        is_by_name: true,
+                    });
                 }
             }
-            Event::Html(html) | Event::InlineHtml(html) => {
-                let values = [" src=\"", " href=\""].into_iter().flat_map(|start| html.split(start).skip(1));
-                values
-                    .filter_map(|rest| rest.split_once('"'))
-                    .for_each(|(address, _)| add(address, &place, false));
+            Event::Html(_) | Event::InlineHtml(_) => {
+                found.extend(attribute_values(text, &place).into_iter().map(plain))
             }
             _ => {}
         }
     }
+    found.retain(|reference| is_local(&reference.address));
     found.sort_by_key(|reference| reference.place.start);
     found
 }
@@ -111,15 +129,15 @@ pub fn redirect(text: &str, address: &str, attachment: &AttachmentName) -> Delta
 }
 
 fn as_markdown(named: &str, address: &str, attachment: &AttachmentName) -> String {
+    let inner = named.trim_end_matches(']');
+    let (target, label) = inner.split_once('|').unwrap_or((inner, ""));
+    let section = target.find('#').map_or("", |at| target[at..].trim_end_matches('\\')).replace(' ', "%20");
     // Behind an image's bar, Obsidian takes a size.
-    let is_size = |label: &str| label.chars().all(|c| c.is_ascii_digit() || c == 'x');
-    let label =
-        named.trim_end_matches(']').split_once('|').map(|(_, label)| label).filter(|label| !is_size(label));
-    let is_image = |extension: &str| attachment.as_str().ends_with(extension);
-    let shows = named.starts_with('!')
-        && [".png", ".jpg", ".jpeg", ".gif", ".webp", ".avif", ".bmp", ".svg"].into_iter().any(is_image);
-    let label = label.unwrap_or(path::split(address).1).replace(['[', ']'], "");
-    format!("{}[{label}]({})", if shows { "!" } else { "" }, attachment.path())
+    let is_size = label.chars().all(|c| c.is_ascii_digit() || c == 'x');
+    let label = if is_size { path::split(address).1 } else { label }.replace(['[', ']'], "");
+    let is_image = IMAGE_EXTENSIONS.iter().any(|extension| attachment.as_str().ends_with(extension));
+    let mark = if is_image && named.starts_with('!') { "!" } else { "" };
+    format!("{mark}[{label}]({}{section})", attachment.path())
 }
 
 /// The attachments that a text names, in code and comments too, as the server counts them.

@@ -10,6 +10,7 @@ mod site;
 mod visit;
 mod writing;
 
+use std::collections::HashMap;
 use std::io;
 use std::time::Instant;
 
@@ -53,9 +54,10 @@ pub struct Document {
     pub checked: Option<Progress>,
     pub visit_setback: Option<Setback>,
     file_setback: Option<Setback>,
-    pub transfer_setback: Option<Setback>,
+    transfer_setback: Option<Setback>,
     /// The server has refused one of its files. Otherwise it only lacks one, which is not ours to mend.
     pub has_unsent_file: bool,
+    refused_files: HashMap<String, Stamp>,
 }
 
 impl Document {
@@ -75,6 +77,7 @@ impl Document {
             file_setback: None,
             transfer_setback: None,
             has_unsent_file: false,
+            refused_files: HashMap::new(),
         }
     }
 
@@ -91,7 +94,6 @@ impl Document {
         let (file, now) = (&self.record.file, host.clock.now);
         let changed = if self.is_changed() { self.standing } else { Standing::Changed(now) };
         let missing = if self.is_absent() { self.standing } else { Standing::Missing(now) };
-        let is_directory = || matches!(host.disk.look(file), Ok(Some(found)) if found.is_dir());
         self.standing = match host.disk.read(file) {
             Ok(Some(contents)) => {
                 if self.stamp.replace(contents.stamp) != Some(contents.stamp) {
@@ -101,7 +103,7 @@ impl Document {
             }
             Ok(None) if self.record.hash.is_none() => Standing::Known,
             Ok(None) => missing,
-            Err(_) if self.record.hash.is_some() && is_directory() => missing,
+            Err(_) if self.record.hash.is_some() && host.disk.lacks(file) => missing,
             // Reading it again says what is wrong.
             Err(_) => changed,
         };
@@ -214,7 +216,8 @@ impl Document {
             Standing::Changed(_) => true,
             _ => false,
         };
-        let can_do_it = visit.has_text() && self.file_setback.is_none();
+        let can_do_it = visit.has_text()
+            && self.file_setback.as_ref().is_none_or(|setback| setback.until <= host.clock.now);
         host.can_store && (visit.is_busy() || (has_file_work && can_do_it))
     }
 

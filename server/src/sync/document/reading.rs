@@ -134,9 +134,12 @@ impl Document {
         let merge = versions.merge(&saved.text);
         self.make(visit, &merge.delta, host)?;
         visit.set_versions(Some(versions));
-        if merge.was_stale {
-            host.report
-                .notice(&self.record.file, "saved from an older text, so others' newer changes were kept");
+        if merge.was_stale && !std::mem::replace(&mut visit.has_told_of_stale_save, true) {
+            let file = &self.record.file;
+            host.report.say(&format!(
+                "{file}: the save lacked others' latest changes, which were kept. \
+                 To undo those, first save any other change with them in place."
+            ));
         }
         Ok(())
     }

@@ -30,6 +30,7 @@ pub struct Visit {
     pub is_behind: bool,
     pub(super) planned_write: Option<PlannedWrite>,
     pub(super) has_unstored_save: bool,
+    pub(super) has_told_of_stale_save: bool,
     pub buffers: Buffers,
     pub transfers: Transfers,
     pub(super) began: Instant,
@@ -48,6 +49,7 @@ impl Visit {
             is_behind: true,
             planned_write: None,
             has_unstored_save: false,
+            has_told_of_stale_save: false,
             buffers: Buffers::default(),
             transfers: Transfers::default(),
             began: host.clock.now,
@@ -64,6 +66,11 @@ impl Visit {
     /// Whether the file has lately held exactly this.
     pub fn has_held(&self, text: &str) -> bool {
         self.versions.as_ref().is_some_and(|versions| versions.have(text))
+    }
+
+    /// The text that the file was last saved with.
+    pub fn last_saved_text(&self) -> Option<String> {
+        self.versions.as_ref().map(Versions::last_saved_text)
     }
 
     pub fn delivery(&self) -> Delivery {

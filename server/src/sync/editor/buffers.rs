@@ -8,6 +8,7 @@ use super::carets::{Caret, Carets};
 use super::line::{Line, Lines};
 use super::rpc::{Cursor, Message};
 use crate::sync::delta::Delta;
+use crate::sync::disk::Hash;
 use crate::sync::document::person;
 use crate::sync::host::Host;
 
@@ -55,6 +56,10 @@ impl Buffers {
     /// Whether a file with this text may be an editor's own save, whose edits have come already.
     pub fn have_held(&self, text: &str) -> bool {
         self.open.iter().map(|(_, line)| line).chain(&self.closed).any(|line| line.has_held(text))
+    }
+
+    pub(super) fn last_typed(&self) -> Vec<Hash> {
+        self.open.iter().filter_map(|(_, line)| line.last_typed).collect()
     }
 
     pub fn forget_closed(&mut self) {

@@ -10,39 +10,28 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::line::{Line, Lines, without_crlf};
-use super::rpc::{Close, Cursor, Edit, Message, Open, Refusal, path_of};
+use super::line::Lines;
+use super::opening::{Opening, begin_opening};
+use super::rpc::{Close, Cursor, Edit, Message, Refusal};
 use crate::sync::delta::Delta;
 use crate::sync::document::Document;
 use crate::sync::documents::Documents;
-use crate::sync::encoding::with_lf;
 use crate::sync::host::{Clock, Host, Input};
 use crate::sync::place::Place;
-use crate::sync::scan::is_binary;
-use crate::sync::versions::Versions;
 
 pub type EditorId = u64;
 
 /// Our own addition to the protocol, by which one sync asks another to end.
 const GIVE_WAY: &str = "nebulapad/giveWay";
-const OPENING: Duration = Duration::from_secs(15);
 /// For the editor that has started this sync to connect.
 const ARRIVING: Duration = Duration::from_secs(10);
-
-struct Opening {
-    editor: EditorId,
-    request: Option<Value>,
-    file: String,
-    open: Open,
-    since: Instant,
-}
 
 pub struct Editors {
     /// Dropping one ends its connection.
     connected: HashMap<EditorId, Sender<Message>>,
     /// These wait for the commit, so that an answer means that the edit is stored. `None` hangs up.
     outbox: Vec<(EditorId, Option<Message>)>,
-    openings: Vec<Opening>,
+    pub(super) openings: Vec<Opening>,
     /// For a sync that runs only for editors, the time from which it needs one.
     needed_from: Option<Instant>,
     is_giving_way: bool,
@@ -72,7 +61,7 @@ impl Editors {
         self.outbox.push((editor, Some(message)));
     }
 
-    fn answer(&mut self, editor: EditorId, request: Option<Value>, outcome: Result<(), Refusal>) {
+    pub(super) fn answer(&mut self, editor: EditorId, request: Option<Value>, outcome: Result<(), Refusal>) {
         self.outbox.extend(Message::answer(request, outcome).map(|message| (editor, Some(message))));
     }
 
@@ -218,9 +207,10 @@ fn take_edit(
     for edit in line.receive(edit.revision, &edit.delta)?.edits() {
         typed.push(edit.range.clone(), &edit.text.replace('\r', "\n"));
     }
-    visit
-        .edit(&typed, record, host.clock.now)
-        .map_err(|error| Refusal::new(format!("The edit is taken back: {error}.")))
+    let made = visit.edit(&typed, record, host.clock.now);
+    made.map_err(|error| Refusal::new(format!("The edit is taken back: {error}.")))?;
+    record.typed = visit.buffers.last_typed();
+    Ok(())
 }
 
 fn take_cursor(editor: EditorId, cursor: &Cursor, documents: &mut Documents) -> Result<(), Refusal> {
@@ -231,106 +221,4 @@ fn take_cursor(editor: EditorId, cursor: &Cursor, documents: &mut Documents) -> 
         .carets
         .move_own(cursor.ranges.first().map(|span| (lines.offset(span.start), lines.offset(span.end))));
     Ok(())
-}
-
-fn begin_opening(
-    editor: EditorId,
-    request: &Message,
-    open: Open,
-    place: &Place,
-    documents: &Documents,
-    host: &mut Host,
-) -> Result<(), Refusal> {
-    let path = path_of(&open.uri)?;
-    let file = path.strip_prefix(&place.root).ok().and_then(|file| file.to_str());
-    let file = file.filter(|file| place.file.as_deref().is_none_or(|own| own == *file));
-    let file = file.ok_or_else(|| Refusal::new("This file is not synced."))?.to_owned();
-    if documents.id_of(&file, host).is_none() {
-        let is_binary = || is_binary(&host.disk, &file).then_some("it is no text");
-        let is_read_only = || (!host.settings.can_edit).then_some("the link only lets you read");
-        if let Some(objection) = host.rules.objection(&file, false).or_else(is_binary).or_else(is_read_only) {
-            return Err(Refusal::new(format!("This file is not synced, as {objection}.")));
-        }
-        if host.disk.look(&file).map_err(Refusal::new)?.is_none() {
-            host.disk.create(&file, open.content.as_bytes(), false).map_err(Refusal::new)?;
-        }
-    }
-    host.editors.openings.push(Opening {
-        editor,
-        request: request.id.clone(),
-        file,
-        open,
-        since: host.clock.now,
-    });
-    Ok(())
-}
-
-/// Answers the requests whose documents are ready, and says whether one waits for its file to be found.
-pub fn open_files(documents: &mut Documents, host: &mut Host) -> bool {
-    let mut lacks_document = false;
-    for opening in std::mem::take(&mut host.editors.openings) {
-        let id = documents.id_of(&opening.file, host).cloned();
-        lacks_document |= id.is_none();
-        let outcome = match id.and_then(|id| try_to_open(&opening, &id, documents, host)) {
-            Some(outcome) => outcome,
-            None if host.clock.has_passed(opening.since + OPENING) => {
-                Err(Refusal::new("This file's document is not here yet. Saves are synced all the same."))
-            }
-            None => {
-                host.clock.wake_at(host.clock.now + Duration::from_millis(20));
-                host.editors.openings.push(opening);
-                continue;
-            }
-        };
-        host.editors.answer(opening.editor, opening.request, outcome);
-    }
-    lacks_document
-}
-
-fn try_to_open(
-    opening: &Opening,
-    id: &str,
-    documents: &mut Documents,
-    host: &mut Host,
-) -> Option<Result<(), Refusal>> {
-    let document = documents.get_mut(id)?;
-    document.is_sought_until = Some(host.clock.now + Duration::from_millis(100));
-    if document.visit.is_none() {
-        if document.record.creation.as_ref().is_none_or(|creation| creation.starts_empty) {
-            documents.ask_for_visit_first(id);
-        }
-        return None;
-    }
-    // A save that came before must be in the text.
-    document.inspect(host);
-    let is_read = !document.is_changed() || !host.can_store;
-    let Document { visit: Some(visit), record, .. } = document else { return None };
-    visit.hear(host);
-    if !is_read || !visit.is_ready(&mut host.clock) {
-        return None;
-    }
-    let (Open { uri, content, base }, present) = (&opening.open, visit.site.text());
-    let text = with_lf(content.trim_start_matches('\u{feff}'));
-    let is_kept = match base {
-        _ if text == present || text.is_empty() && base.is_none() => true,
-        // These are keystrokes that came while no sync was running.
-        Some(base) => {
-            let mut versions = Versions::new(&with_lf(base), 0);
-            versions.follow(&present);
-            visit.edit(&versions.merge(&text).delta, record, host.clock.now).is_ok()
-        }
-        None => visit.has_held(&text),
-    };
-    if !is_kept {
-        // The protocol has the document win, and the text may be no more than the file in a wrong encoding.
-        match host.disk.trash_text(&opening.file, text.as_bytes()) {
-            Ok(place) => host.report.notice(
-                &opening.file,
-                format_args!("an editor had another text for it, which is now in {place}"),
-            ),
-            Err(error) => return Some(Err(Refusal::new(error))),
-        }
-    }
-    visit.buffers.add(opening.editor, Line::new(uri.clone(), without_crlf(content)));
-    Some(Ok(()))
 }

@@ -74,7 +74,7 @@ pub fn delta_of(changes: &[Change], text: &str) -> Result<Delta, Refusal> {
     Ok(delta)
 }
 
-struct Unconfirmed {
+struct Sent {
     delta: Delta,
     undo: Delta,
 }
@@ -83,20 +83,30 @@ pub struct Line {
     pub uri: String,
     /// The buffer, once it has taken all that was sent.
     text: String,
-    unconfirmed: VecDeque<Unconfirmed>,
+    unconfirmed: VecDeque<Sent>,
     /// How many of our edits the editor has confirmed, and how many of its own have come.
     confirmed: u64,
     received: u64,
     unsent: Vec<Message>,
     /// Of the texts that the buffer may have held lately.
     held: VecDeque<Hash>,
+    /// Of the one that it held just after its last edit.
+    pub last_typed: Option<Hash>,
 }
 
 impl Line {
     pub fn new(uri: String, text: String) -> Line {
         let (unconfirmed, unsent, held) = Default::default();
-        let mut line =
-            Line { uri, text: String::new(), unconfirmed, confirmed: 0, received: 0, unsent, held };
+        let mut line = Line {
+            uri,
+            text: String::new(),
+            unconfirmed,
+            confirmed: 0,
+            received: 0,
+            unsent,
+            held,
+            last_typed: None,
+        };
         line.set_text(text);
         line
     }
@@ -127,7 +137,7 @@ impl Line {
         self.unsent.push(Message::notification("edit", edit));
         let (text, undo) = delta.apply(&self.text);
         self.set_text(text);
-        self.unconfirmed.push_back(Unconfirmed { delta, undo });
+        self.unconfirmed.push_back(Sent { delta, undo });
     }
 
     /// Takes the editor's edit, and gives it as a delta for the [`Line::text`] of just before.
@@ -144,9 +154,8 @@ impl Line {
         self.received += 1;
         self.unsent.clear();
         self.set_text(typed.apply(&buffer).0);
-        for Unconfirmed { delta, .. } in
-            std::mem::take(&mut self.unconfirmed).into_iter().skip(taken as usize)
-        {
+        self.last_typed = self.held.back().copied();
+        for Sent { delta, .. } in std::mem::take(&mut self.unconfirmed).into_iter().skip(taken as usize) {
             // The typist goes first, and so can type on without a break.
             self.send(delta.after(&typed, false));
             typed = typed.after(&delta, true);

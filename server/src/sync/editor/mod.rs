@@ -11,11 +11,14 @@ mod buffers;
 mod carets;
 mod desk;
 mod line;
+mod opening;
 mod relay;
 mod rpc;
+mod unconfirmed;
 mod upstream;
 
 pub use buffers::Buffers;
-pub use desk::{EditorId, Editors, ask_to_give_way, dismiss_all, handle, listen, open_files};
+pub use desk::{EditorId, Editors, ask_to_give_way, dismiss_all, handle, listen};
+pub use opening::open_files;
 pub use relay::serve_editor;
 pub use rpc::Message;

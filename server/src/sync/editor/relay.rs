@@ -11,9 +11,9 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::line::{Line, changes_of, delta_of, without_crlf};
-use super::rpc::{Close, Cursor, Edit, Message, Open, Refusal, path_of};
+use super::rpc::{Change, Close, Cursor, Edit, Message, Open, Refusal, path_of};
+use super::unconfirmed::Unconfirmed;
 use super::upstream::Upstream;
-use crate::sync::delta::Delta;
 use crate::sync::disk::keep_plain_copy;
 use crate::sync::place::Place;
 
@@ -29,8 +29,7 @@ enum News {
 
 enum Stage {
     Unopened,
-    /// The sync has been given this text.
-    Opening(String),
+    Opening,
     /// How many edits have gone to the sync, and how many of its own were taken.
     Open {
         sent: u64,
@@ -42,26 +41,21 @@ struct Buffer {
     place: Place,
     line: Line,
     stage: Stage,
-    /// The text as a sync has last confirmed it. There is none before the first has.
-    confirmed: Option<String>,
+    unconfirmed: Unconfirmed,
+    /// A sync has had it open.
+    was_open: bool,
     /// The plugin's request to open it.
     request: Option<Value>,
     /// The plugin has closed it, but its last edits are still on their way.
     is_closing: bool,
 }
 
-impl Buffer {
-    fn is_confirmed(&self) -> bool {
-        self.confirmed.as_deref().is_none_or(|confirmed| confirmed == self.line.text())
-    }
-}
-
 /// A request to a sync, which answers them for each buffer in order.
 struct Asked {
     id: u64,
     uri: String,
-    /// The text that its answer confirms.
-    text: String,
+    /// How many of the buffer's edits its answer confirms.
+    count: usize,
     /// The plugin's request that waits for it.
     request: Option<Value>,
 }
@@ -113,15 +107,9 @@ pub fn serve_editor() -> Result<()> {
 }
 
 impl Relay {
-    fn ask(&mut self, uri: &str, method: &str, params: impl Serialize, request: Option<Value>) {
-        let Some(buffer) = self.buffers.get(uri) else { return };
+    fn ask(&mut self, uri: &str, method: &str, params: impl Serialize, count: usize, request: Option<Value>) {
         self.next_id += 1;
-        self.asked.push_back(Asked {
-            id: self.next_id,
-            uri: uri.into(),
-            text: buffer.line.text().into(),
-            request,
-        });
+        self.asked.push_back(Asked { id: self.next_id, uri: uri.into(), count, request });
         self.send(uri, &Message::request(self.next_id, method, params));
     }
 
@@ -173,9 +161,18 @@ impl Relay {
         self.asked.retain(|asked| asked.uri != uri);
         self.upstreams.entry(place.clone()).or_insert_with(|| Upstream::new(place.clone()));
         let (line, request) = (Line::new(uri.clone(), without_crlf(&content)), request.take());
+        let unconfirmed = Unconfirmed::new(line.text().into());
         self.buffers.insert(
             uri,
-            Buffer { place, line, stage: Stage::Unopened, confirmed: None, request, is_closing: false },
+            Buffer {
+                place,
+                line,
+                stage: Stage::Unopened,
+                unconfirmed,
+                was_open: false,
+                request,
+                is_closing: false,
+            },
         );
         Ok(())
     }
@@ -185,19 +182,20 @@ impl Relay {
         let before = buffer.line.text().to_owned();
         let typed = buffer.line.receive(edit.revision, &edit.delta)?;
         tell_plugin(buffer.line.take_unsent());
-        self.pass_on(&edit.uri, &typed, &before, request);
+        if !typed.is_empty() {
+            let (changes, count) = (changes_of(&typed, &before), buffer.unconfirmed.count() + 1);
+            buffer.unconfirmed.push(typed);
+            self.pass_on(&edit.uri, changes, count, request);
+        }
         Ok(())
     }
 
-    /// Unless the sync has the buffer open, the edit stays in its text until then.
-    fn pass_on(&mut self, uri: &str, typed: &Delta, before: &str, request: &mut Option<Value>) {
-        let Some(Buffer { stage: Stage::Open { sent, taken }, .. }) = self.buffers.get_mut(uri) else {
-            return;
-        };
-        if !typed.is_empty() {
+    /// Unless the sync has the buffer open, the edit waits until it has.
+    fn pass_on(&mut self, uri: &str, delta: Vec<Change>, count: usize, request: &mut Option<Value>) {
+        if let Some(Buffer { stage: Stage::Open { sent, taken }, .. }) = self.buffers.get_mut(uri) {
             *sent += 1;
-            let edit = Edit { uri: uri.into(), revision: *taken, delta: changes_of(typed, before) };
-            self.ask(uri, "edit", edit, request.take());
+            let edit = Edit { uri: uri.into(), revision: *taken, delta };
+            self.ask(uri, "edit", edit, count, request.take());
         }
     }
 
@@ -222,36 +220,34 @@ impl Relay {
         {
             *taken += 1;
             buffer.line.send(delta);
-            buffer.confirmed = Some(buffer.line.text().into());
-            // Answers that are still to come confirm no more than this does.
-            self.asked
-                .iter_mut()
-                .filter(|asked| asked.uri == uri)
-                .for_each(|asked| asked.text = buffer.line.text().into());
+            buffer.unconfirmed.confirm_all(buffer.line.text());
             tell_plugin(buffer.line.take_unsent().into_iter().filter(|_| !buffer.is_closing));
         }
     }
 
     fn take_answer(&mut self, answer: Message) -> Result<()> {
         let index = self.asked.iter().position(|asked| answer.id == Some(asked.id.into()));
-        let Some(Asked { uri, text, request, .. }) = index.and_then(|index| self.asked.remove(index)) else {
+        let Some(Asked { uri, count, request, .. }) = index.and_then(|index| self.asked.remove(index)) else {
             return Ok(());
         };
         let outcome = answer.error.map_or(Ok(()), Err);
         tell_plugin(Message::answer(request, outcome.clone()));
         let Some(buffer) = self.buffers.get_mut(&uri) else { return Ok(()) };
-        let Stage::Opening(opened_with) = &buffer.stage else {
-            buffer.confirmed = Some(text);
-            return Ok(());
-        };
-        if let Err(refusal) = outcome {
+        let is_opening = matches!(buffer.stage, Stage::Opening);
+        if let (true, Err(refusal)) = (is_opening, outcome) {
             return self.give_up(|buffer| buffer.line.uri == uri, &refusal.message);
         }
-        let (opened_with, typed) = (opened_with.clone(), Delta::between(opened_with, buffer.line.text()));
-        buffer.stage = Stage::Open { sent: 0, taken: 0 };
-        buffer.confirmed = Some(text);
-        tell_plugin(Message::answer(buffer.request.take(), Ok(())));
-        self.pass_on(&uri, &typed, &opened_with, &mut None);
+        buffer.unconfirmed.confirm(count);
+        if is_opening {
+            buffer.stage = Stage::Open { sent: 0, taken: 0 };
+            buffer.was_open = true;
+            tell_plugin(Message::answer(buffer.request.take(), Ok(())));
+            let since =
+                Vec::from_iter(buffer.unconfirmed.replay().map(|(text, edit)| changes_of(edit, &text)));
+            for (count, changes) in (count + 1..).zip(since) {
+                self.pass_on(&uri, changes, count, &mut None);
+            }
+        }
         Ok(())
     }
 
@@ -267,7 +263,7 @@ impl Relay {
 
     /// Refuses the buffers that never opened. A plugin that had one open can only be told by our end.
     fn give_up(&mut self, is_meant: impl Fn(&Buffer) -> bool, reason: &str) -> Result<()> {
-        let was_in_use = |buffer: &Buffer| is_meant(buffer) && buffer.confirmed.is_some();
+        let was_in_use = |buffer: &Buffer| is_meant(buffer) && buffer.was_open;
         if self.buffers.values().any(was_in_use) {
             self.buffers.values().for_each(keep_unconfirmed);
             bail!("{reason}");
@@ -281,7 +277,7 @@ impl Relay {
     /// Closes, connects and opens what is due.
     fn go_on(&mut self) -> Result<()> {
         let is_done =
-            |buffer: &Buffer| buffer.is_closing && buffer.is_confirmed() && buffer.request.is_none();
+            |buffer: &Buffer| buffer.is_closing && buffer.unconfirmed.is_empty() && buffer.request.is_none();
         for uri in Vec::from_iter(
             self.buffers.iter().filter(|(_, buffer)| is_done(buffer)).map(|(uri, _)| uri.clone()),
         ) {
@@ -309,13 +305,14 @@ impl Relay {
                 continue;
             };
             if self.upstreams.get(&buffer.place).is_some_and(Upstream::is_connected) {
-                let open = Open {
-                    uri: uri.clone(),
-                    content: buffer.line.text().into(),
-                    base: buffer.confirmed.clone(),
+                let (unconfirmed, count) = (buffer.unconfirmed.clone(), buffer.unconfirmed.count());
+                // Until it has been open, edits are only what a plugin sends without waiting for the answer.
+                let (content, unconfirmed, count) = match buffer.was_open {
+                    true => (buffer.line.text().into(), Some(unconfirmed), count),
+                    false => (unconfirmed.into_base(), None, 0),
                 };
-                buffer.stage = Stage::Opening(open.content.clone());
-                self.ask(&uri, "open", open, None);
+                buffer.stage = Stage::Opening;
+                self.ask(&uri, "open", Open { uri: uri.clone(), content, unconfirmed }, count, None);
             }
         }
         Ok(())
@@ -324,7 +321,9 @@ impl Relay {
 
 /// Neovim does not write a buffer that its plugin looks after.
 fn keep_unconfirmed(buffer: &Buffer) {
-    let Some(path) = path_of(&buffer.line.uri).ok().filter(|_| !buffer.is_confirmed()) else { return };
+    let Some(path) = path_of(&buffer.line.uri).ok().filter(|_| !buffer.unconfirmed.is_empty()) else {
+        return;
+    };
     match keep_plain_copy(&path, buffer.line.text().as_bytes()) {
         Ok(copy) => {
             eprintln!("nebulapad: the last keystrokes have reached no sync, and are in {}", copy.display())

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::unconfirmed::Unconfirmed;
 use crate::sync::place::real_path;
 
 const LONGEST_MESSAGE: u64 = 1 << 30;
@@ -131,9 +132,9 @@ pub struct Change {
 pub struct Open {
     pub uri: String,
     pub content: String,
-    /// Only the relay sends this: its text as an earlier sync last confirmed it.
+    /// Only the relay sends this: for a buffer that an earlier sync had open.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub base: Option<String>,
+    pub unconfirmed: Option<Unconfirmed>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -10,6 +10,7 @@ use crate::sync::host::{Host, Input, Setback};
 use crate::sync::net::{Fault, Server};
 
 const AT_ONCE: usize = 8;
+const AFTER_REFUSAL: Duration = Duration::from_secs(30);
 
 pub enum Errand {
     Create {
@@ -73,6 +74,8 @@ struct Proof {
 pub struct Errands {
     under_way: HashSet<String>,
     unproven: HashMap<String, Proof>,
+    /// The subjects whose last errand was refused, each with the time until which it gets no other.
+    refused: HashMap<String, Instant>,
     /// Counts the attempts to connect.
     pub connection: u64,
     /// After a refusal that holds for all, such as a rate limit.
@@ -83,6 +86,10 @@ impl Errands {
     /// While it is, the listing's word on the subject may be out of date.
     pub fn is_pending(&self, subject: &str) -> bool {
         self.under_way.contains(subject) || self.unproven.contains_key(subject)
+    }
+
+    pub fn was_refused(&self, subject: &str, now: Instant) -> bool {
+        self.refused.get(subject).is_some_and(|until| now < *until)
     }
 
     pub fn are_pending(&self) -> bool {
@@ -119,6 +126,10 @@ impl Errands {
             Ok(revision) => {
                 self.unproven
                     .insert(subject.clone(), Proof { revision: *revision, connection: self.connection });
+                self.resume();
+            }
+            Err(fault) if !fault.may_pass() => {
+                self.refused.insert(subject.clone(), now + AFTER_REFUSAL);
                 self.resume();
             }
             Err(fault) => {

@@ -7,6 +7,7 @@ mod errands;
 mod listing;
 mod newcomers;
 mod pairing;
+mod renames;
 mod subfolders;
 
 use std::collections::BTreeSet;
@@ -48,6 +49,8 @@ pub struct Folder {
     wanting: BTreeSet<String>,
     /// Those that have no file, or not under their own name, as something is in the way.
     hindered: BTreeSet<String>,
+    /// Those of them for which the disk has failed.
+    failed: BTreeSet<String>,
     empty_directories: Vec<String>,
     are_subfolders_due: bool,
 }
@@ -82,7 +85,7 @@ impl Folder {
 
     /// How many files were meant to be documents, and cannot be.
     pub fn refused_files(&self) -> usize {
-        self.newcomers.refused()
+        self.newcomers.refused() + self.failed.len()
     }
 
     pub fn consider(&mut self, id: &str) {
@@ -153,18 +156,20 @@ impl Folder {
             (Errand::Place { file }, Ok(_), Some(document)) => {
                 document.record.is_moved = document.record.file != file
             }
-            (Errand::Trash, Ok(_), Some(document)) => document.record.is_edited = false,
+            (Errand::Trash, Ok(_), Some(document)) => {
+                host.report.notice(&document.record.file, "deleted here, and moved to the folder's trash");
+                document.record.is_edited = false;
+            }
             // Until the server has it, the file may simply start over.
             (Errand::Create { file, text, .. }, Err(fault), Some(_))
                 if !fault.may_pass() && !text.is_empty() =>
             {
                 self.newcomers.refuse(&file, &fault.message, host);
-                self.errands.resume();
                 documents.forget(&subject, host);
             }
-            (Errand::AddSubfolder, Err(fault), _) if !fault.may_pass() => {
-                self.empty_directories.retain(|directory| *directory != subject);
-                self.errands.resume();
+            (_, Err(fault), document) if !fault.may_pass() => {
+                let name = document.map_or(&subject, |document| &document.record.file);
+                host.report.notice(name, format_args!("not sent: {}", fault.message));
             }
             _ => {}
         }
@@ -175,11 +180,6 @@ impl Folder {
         self.empty_directories = scan.empty_directories;
         self.due.extend(self.hindered.iter().cloned());
         self.are_subfolders_due = true;
-    }
-
-    /// Takes missing files that have turned up under other names for renamed.
-    pub fn find_renames(&mut self, documents: &mut Documents, host: &mut Host) {
-        self.due.extend(self.newcomers.find_renames(documents, host));
     }
 
     /// Does what is due, up to the next commit.
@@ -195,7 +195,10 @@ impl Folder {
         let may_add = !matches!(self.contact, Contact::Awaited) && host.settings.revision > 0;
         if may_add {
             let added = self.newcomers.register(!self.is_live(), &mut self.departed, documents, host);
-            self.wanting.extend(added);
+            if self.is_live() && !added.is_empty() {
+                host.clock.wake_at_once();
+            }
+            self.due.extend(added);
         } else if self.hindrance().is_some() {
             self.newcomers = Newcomers::default();
         }

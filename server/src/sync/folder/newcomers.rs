@@ -1,4 +1,4 @@
-//! The files that are no documents yet: new ones, renamed ones, and those that cannot be.
+//! The files that are no documents yet: new ones, and those that cannot be.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -8,11 +8,10 @@ use sha2::{Digest, Sha256};
 
 use super::departed::Departed;
 use crate::clock::unix_milliseconds;
-use crate::folder::{document_id, path};
+use crate::folder::document_id;
 use crate::keys::random_key;
-use crate::sync::delta::Delta;
 use crate::sync::disk::{Stamp, hash};
-use crate::sync::document::{Document, addresses_in};
+use crate::sync::document::addresses_in;
 use crate::sync::documents::Documents;
 use crate::sync::encoding::{Format, Reading};
 use crate::sync::host::Host;
@@ -21,11 +20,9 @@ use crate::sync::state::{Creation, Record, Remains};
 use crate::sync::versions::Versions;
 
 /// A file must have been there this long, as tools leave others lying about while they save.
-pub const SETTLING: Duration = Duration::from_millis(250);
+const SETTLING: Duration = Duration::from_millis(250);
 /// One that never stops changing is taken all the same.
 const LONGEST_SETTLING: Duration = Duration::from_secs(3);
-/// With more pairs than this, only those with one inode or one name are compared.
-const MOST_COMPARISONS: usize = 400;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
@@ -53,13 +50,7 @@ pub struct Newcomers {
     /// How many are settling, or have settled.
     waiting: usize,
     has_settled: bool,
-}
-
-/// Whether one text could be the other after some editing.
-fn is_alike(old: &str, new: &str) -> bool {
-    let deleted: usize = Delta::between(old, new).edits().iter().map(|edit| edit.range.len()).sum();
-    let old_chars = old.chars().count();
-    old_chars > 0 && 2 * (old_chars - deleted) > old_chars.max(new.chars().count() / 2)
+    unreadable: usize,
 }
 
 impl Newcomers {
@@ -68,15 +59,12 @@ impl Newcomers {
     }
 
     pub fn refused(&self) -> usize {
-        self.files.values().filter(|newcomer| newcomer.kind == Kind::Refused).count()
-    }
-
-    pub fn has(&self, file: &str) -> bool {
-        self.files.contains_key(file)
+        self.unreadable + self.files.values().filter(|newcomer| newcomer.kind == Kind::Refused).count()
     }
 
     pub fn remove(&mut self, file: &str) {
-        self.files.remove(file);
+        let was_waiting = |newcomer: Newcomer| matches!(newcomer.kind, Kind::Settling | Kind::Settled);
+        self.waiting = self.waiting.saturating_sub(self.files.remove(file).is_some_and(was_waiting).into());
     }
 
     fn put(&mut self, file: &str, kind: Kind, former_id: Option<String>, host: &Host) {
@@ -120,8 +108,9 @@ impl Newcomers {
         self.count_waiting();
         let binary = self.files.iter().filter(|(_, newcomer)| newcomer.kind == Kind::Binary);
         host.attachable = Attachable::new(binary.map(|(file, _)| file));
-        for file in &scan.misnamed {
-            host.report.notice(file, "left out: its name is not UTF-8");
+        self.unreadable = scan.unreadable.len();
+        for (file, reason) in &scan.unreadable {
+            host.report.notice(file, format_args!("not sent: {reason}"));
         }
     }
 
@@ -130,57 +119,14 @@ impl Newcomers {
             self.files.values().filter(|each| matches!(each.kind, Kind::Settling | Kind::Settled)).count();
     }
 
-    fn settled(&self) -> Vec<String> {
+    pub(super) fn settled(&self) -> Vec<String> {
+        if !self.has_settled {
+            return Vec::new();
+        }
         let settled = self.files.iter().filter(|(_, newcomer)| newcomer.kind == Kind::Settled);
         let mut files = Vec::from_iter(settled.map(|(file, _)| file.clone()));
         files.sort();
         files
-    }
-
-    /// Pairs missing files with new ones that are the same, or much alike. Gives their documents' ids.
-    pub fn find_renames(&mut self, documents: &mut Documents, host: &mut Host) -> Vec<String> {
-        if !self.has_settled || !host.settings.can_edit {
-            return Vec::new();
-        }
-        let mut missing = Vec::from_iter(documents.all().filter(|document| document.is_absent()));
-        let (mut unpaired, mut pairs) = (Vec::new(), Vec::new());
-        for file in self.settled() {
-            if missing.is_empty() {
-                break;
-            }
-            let Ok(Some(contents)) = host.disk.read(&file) else { continue };
-            let (hash, name) = (Some(hash(&contents.bytes)), path::split(&file).1);
-            let same = missing.iter().enumerate().filter(|(_, document)| document.record.hash == hash);
-            match same.max_by_key(|(_, document)| hints(document, name, contents.stamp)) {
-                Some((index, _)) => pairs.push((missing.swap_remove(index).id.clone(), file)),
-                None => unpaired.push((file, contents)),
-            }
-        }
-        let compares_all = unpaired.len() * missing.len() <= MOST_COMPARISONS;
-        for (file, contents) in unpaired {
-            let Ok(Reading { text, .. }) = Format::read_new(&contents.bytes) else { continue };
-            let hints = |document: &Document| hints(document, path::split(&file).1, contents.stamp);
-            let had_this_text = |document: &Document| matches!(host.state.versions(&document.id), Ok(Some(versions)) if is_alike(&versions.last_text(), &text));
-            let likely =
-                missing.iter().enumerate().filter(|(_, document)| compares_all || hints(document) > 0);
-            if let Some((index, _)) = likely
-                .filter(|(_, document)| had_this_text(document))
-                .max_by_key(|(_, document)| hints(document))
-            {
-                pairs.push((missing.swap_remove(index).id.clone(), file));
-            }
-        }
-        pairs.retain(|(_, file)| host.rules.objection(file, false).is_none());
-        for (id, file) in &pairs {
-            self.files.remove(file);
-            documents.set_file(id, file, host);
-            let Some(document) = documents.get_mut(id) else { continue };
-            document.record.is_moved = true;
-            document.look_for_attachments();
-            documents.ask_for_visit(id);
-        }
-        self.count_waiting();
-        pairs.into_iter().map(|(id, _)| id).collect()
     }
 
     /// Makes documents of those that have settled, and gives their ids.
@@ -191,11 +137,11 @@ impl Newcomers {
         documents: &mut Documents,
         host: &mut Host,
     ) -> Vec<String> {
+        let (settled, mut ids) = (self.settled(), Vec::new());
         if !std::mem::take(&mut self.has_settled) {
-            return Vec::new();
+            return ids;
         }
-        let mut ids = Vec::new();
-        for file in self.settled() {
+        for file in settled {
             let Some(mut newcomer) =
                 self.files.remove(&file).filter(|_| documents.id_of(&file, host).is_none())
             else {
@@ -214,12 +160,6 @@ impl Newcomers {
     }
 }
 
-/// How much speaks for a file being the one that a document misses, apart from its text.
-fn hints(document: &Document, name: &str, stamp: Stamp) -> u8 {
-    let has_inode = document.stamp.is_some_and(|known| known.inode == stamp.inode);
-    2 * u8::from(has_inode) + u8::from(path::split(&document.record.file).1 == name)
-}
-
 fn add(
     file: &str,
     former_id: Option<&str>,
@@ -228,7 +168,11 @@ fn add(
     documents: &mut Documents,
     host: &mut Host,
 ) -> Result<String, Kind> {
-    if !host.settings.can_edit || host.rules.is_anothers(file) {
+    if host.rules.is_anothers(file) {
+        return Err(Kind::LeftOut);
+    }
+    if !host.settings.can_edit {
+        host.report.notice(file, "stays here, as the link only lets you read");
         return Err(Kind::LeftOut);
     }
     let objection = host.rules.objection(file, false);

@@ -7,6 +7,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::Folder;
 use super::errands::Errand;
 use super::listing::Listed;
+use crate::clock::unix_time;
 use crate::folder::path;
 use crate::sync::document::{Document, Standing};
 use crate::sync::documents::Documents;
@@ -37,6 +38,7 @@ impl Folder {
                 continue;
             }
             self.hindered.remove(id);
+            self.failed.remove(id);
             let listed = self.listing.documents.get(id).cloned();
             let outcome = match (documents.get(id), &listed) {
                 (Some(_), _) => self.reconcile(id, listed.as_ref(), documents, host),
@@ -48,6 +50,7 @@ impl Folder {
                 let name = listed.as_ref().map(|listed| &listed.path).or(file).unwrap_or(id);
                 host.report.notice(name, format_args!("left out: {error}"));
                 self.hindered.insert(id.clone());
+                self.failed.extend(error.raw_os_error().map(|_| id.clone()));
             }
         }
         if !self.due.is_empty() {
@@ -88,12 +91,8 @@ impl Folder {
         if let Some(objection) = host.rules.objection(&listed.path, false) {
             return Err(io::Error::other(objection));
         }
-        // macOS and its zips write accents apart from their letters.
-        let decomposed = String::from_iter(listed.path.nfd());
-        if own.is_none() && decomposed != listed.path && self.newcomers.has(&decomposed) {
-            return Ok(decomposed);
-        }
-        let (directory, name) = path::split(&listed.path);
+        let spelled = host.disk.spelling(&listed.path);
+        let (directory, name) = path::split(&spelled);
         for (number, name) in path::alternatives(name).enumerate() {
             let file = path::join(directory, &name);
             let is_free = match documents.id_of(&file, host) {
@@ -144,12 +143,9 @@ impl Folder {
             documents.set_file(id, &new_file, host);
             // Its old name is free now, and its attachments are wanted beside it.
             self.due.extend(self.hindered.iter().cloned());
-            if let Some(document) =
-                documents.get_mut(id).filter(|document| !document.record.attached.is_empty())
-            {
-                document.look_for_attachments();
-                documents.ask_for_visit(id);
-            }
+            let Some(document) = documents.get_mut(id) else { return Ok(()) };
+            document.record.former_name = Some((file, unix_time()));
+            self.consider(id);
         }
         Ok(())
     }
@@ -162,10 +158,11 @@ impl Folder {
         documents: &mut Documents,
         host: &mut Host,
     ) -> io::Result<()> {
+        let is_name_in_use = documents
+            .get(id)
+            .is_some_and(|document| self.is_being_vacated(&document.record.file, documents, host));
         let Some(document) = documents.get_mut(id) else { return Ok(()) };
-        if document.visit.is_none() {
-            document.inspect(host);
-        }
+        document.inspect(host);
         let Record { file, creation, is_edited, is_moved, is_lost, .. } = document.record.clone();
         let is_in_use =
             document.is_busy(host) || document.visit.as_ref().is_some_and(|visit| visit.buffers.are_open());
@@ -175,6 +172,7 @@ impl Folder {
             // Keystrokes in an editor that still has it open bring it back.
             Standing::Deleted | Standing::ForTheTrash if is_in_use => {}
             Standing::Deleted | Standing::ForTheTrash => self.see_off(id, is_in_trash, documents, host),
+            _ if creation.is_some() && is_name_in_use => self.hindered.extend([id.into()]),
             _ if creation.is_some() => self.wanting.extend([id.into()]),
             _ if is_in_trash && is_wanted && host.settings.can_edit && document.record.hash.is_some() => {
                 self.wanting.insert(id.into());
@@ -193,11 +191,18 @@ impl Folder {
                 let place = host.disk.trash(&file)?;
                 host.report.notice(&file, format_args!("deleted elsewhere, and moved to {place}"));
                 self.see_off(id, is_in_trash, documents, host);
-                self.due.extend(self.hindered.iter().cloned());
             }
         }
         self.are_subfolders_due = true;
         Ok(())
+    }
+
+    /// Whether a file has taken the name of a directory, or the other way round, whose deletion has yet to arrive.
+    fn is_being_vacated(&self, file: &str, documents: &Documents, host: &Host) -> bool {
+        let mut above = file
+            .match_indices('/')
+            .filter_map(|(end, _)| documents.get(documents.id_of(&file[..end], host)?));
+        host.settings.subfolders.contains(file) || above.any(Document::is_absent)
     }
 
     /// Forgets a document that both sides have deleted.
@@ -206,6 +211,7 @@ impl Folder {
         let remains =
             record.and_then(|record| Some(Remains { file: record.file.clone(), hash: record.hash? }));
         documents.forget(id, host);
+        self.due.extend(self.hindered.iter().cloned());
         if let Some(remains) = remains {
             self.departed.add(id, remains, &mut host.state);
         }
@@ -213,7 +219,9 @@ impl Folder {
 
     /// The change that the server should make for this document now.
     pub(super) fn errand_for(&self, document: &Document, host: &Host) -> Option<Errand> {
-        if self.errands.is_pending(&document.id) || !host.settings.can_edit {
+        let is_held =
+            self.errands.is_pending(&document.id) || self.errands.was_refused(&document.id, host.clock.now);
+        if is_held || !host.settings.can_edit {
             return None;
         }
         let Record { file, creation, is_moved, is_edited, .. } = &document.record;
@@ -249,10 +257,7 @@ fn needs_visit(document: &mut Document, listed: &Listed, host: &mut Host) -> boo
     let is_long = document.stamp.is_some_and(|stamp| stamp.size > LONG_TEXT_BYTES);
     let may_be_behind =
         !is_current || document.record.is_edited || (is_long && host.is_finishing && !document.was_visited);
-    let has_files_to_move = match &document.transfer_setback {
-        Some(setback) => setback.until <= now && !host.is_finishing,
-        None => host.settings.can_edit && !document.linked_files(host).is_empty(),
-    };
+    let has_files_to_move = document.has_files_to_move(host);
     if has_files_to_move {
         document.look_for_attachments();
     }

@@ -16,7 +16,7 @@ impl Folder {
         for subfolder in Vec::from_iter(new.filter(|subfolder| !self.errands.is_pending(subfolder)).cloned())
         {
             if host.rules.objection(&subfolder, true).is_none()
-                && host.disk.make_directory(&subfolder).is_ok()
+                && host.disk.make_directory(&host.disk.spelling(&subfolder)).is_ok()
             {
                 host.settings.subfolders.insert(subfolder);
             }
@@ -27,27 +27,37 @@ impl Folder {
     pub(super) fn tidy_subfolders(&mut self, host: &mut Host) {
         // The innermost go first.
         for subfolder in host.settings.subfolders.clone().into_iter().rev() {
+            let directory = host.disk.spelling(&subfolder);
+            let is_gone = matches!(host.disk.look(&directory), Ok(None))
+                || matches!(host.disk.look(&directory), Ok(Some(found)) if found.is_file());
             let holds_documents = || {
                 let mut documents = self.listing.documents.values();
                 documents
                     .any(|listed| !listed.is_trashed() && path::within(&listed.path, &subfolder).is_some())
             };
             if !self.listing.subfolders.contains(&subfolder) {
-                remove_directory(&subfolder, host);
+                remove_directory(&directory, host);
                 host.settings.subfolders.remove(&subfolder);
-            } else if !matches!(host.disk.look(&subfolder), Ok(None)) {
+            } else if !is_gone || self.errands.was_refused(&subfolder, host.clock.now) {
                 continue;
             } else if holds_documents() || !host.settings.can_edit {
                 host.settings.subfolders.remove(&subfolder);
             } else if self.errands.has_room(host) {
                 self.errands.start(subfolder, Errand::DeleteSubfolder, host);
             }
+            self.due.extend(self.hindered.iter().cloned());
             host.clock.wake_at_once();
         }
         for directory in &self.empty_directories {
-            let is_known =
-                path::parse(directory).map_or(true, |path| self.listing.subfolders.contains(&path));
-            let is_new = !is_known && path::split(directory).1 != ATTACHMENTS && host.settings.can_edit;
+            let Ok(path) = path::parse(directory) else { continue };
+            // The server would give it a number if a document had its name.
+            let is_taken = self.listing.subfolders.contains(&path)
+                || self.listing.documents.values().any(|listed| {
+                    !listed.is_trashed()
+                        && (listed.path == path || path::within(&path, &listed.path).is_some())
+                });
+            let may_add = host.settings.can_edit && !self.errands.was_refused(directory, host.clock.now);
+            let is_new = !is_taken && path::split(directory).1 != ATTACHMENTS && may_add;
             if is_new && matches!(host.disk.look(directory), Ok(Some(_))) && self.errands.has_room(host) {
                 self.errands.start(directory.clone(), Errand::AddSubfolder, host);
             }

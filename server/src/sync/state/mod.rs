@@ -71,6 +71,8 @@ pub struct Record {
     pub creation: Option<Creation>,
     /// It was renamed here, and the server has yet to follow.
     pub is_moved: bool,
+    /// What the file was called before somebody else renamed it, and when that was, in seconds since 1970.
+    pub former_name: Option<(String, u64)>,
     /// It has edits from here that the server has not confirmed while the document was out of the trash.
     pub is_edited: bool,
     /// The server has lost it to a restored backup.
@@ -81,6 +83,8 @@ pub struct Record {
     pub attached: BTreeSet<String>,
     /// The addresses in links that were written here. Only those can send a local file to the server.
     pub own_links: BTreeSet<String>,
+    /// Of the editors' buffers after their latest keystrokes. They tell a relay's stored edits from the rest.
+    pub typed: Vec<Hash>,
 }
 
 /// The file that a document in the folder's trash last had here.

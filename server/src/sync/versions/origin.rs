@@ -15,10 +15,9 @@ use crate::sync::delta::{Delta, split_chars};
 const PLACE: f64 = 8.0;
 /// Deleting up to so many characters costs the same, or the shorter of two old words would seem the likelier.
 const WORD: usize = 8;
-/// An older version must spare this much work.
-const MARGIN: f64 = 0.9;
-/// And this much more if it was only a moment in somebody's typing, which few editors will have loaded.
-const FLEETING: f64 = 4.0;
+/// An older version must spare this much work if it was only a moment in somebody's typing, which few editors
+/// will have loaded.
+const FLEETING: f64 = 5.0;
 const MOMENT_MS: u64 = 1000;
 /// Among older versions, a wrong guess should repeat others' words rather than delete them.
 const CAUTION: f64 = 2.5;
@@ -82,7 +81,7 @@ impl Versions {
         let mut tried = self.compare(&older, saved);
         tried.retain(|_, work| work.is_related);
         let from_newest = work(&last_text, saved).plain;
-        let margin = |step| if self.was_fleeting(step) { MARGIN + FLEETING } else { MARGIN };
+        let margin = |step| if self.was_fleeting(step) { FLEETING } else { 0.0 };
         let is_stale = tried.iter().any(|(step, work)| work.plain + margin(*step) < from_newest);
         if is_stale { most_cautious(&tried).unwrap_or(newest) } else { newest }
     }

@@ -82,6 +82,14 @@ fn whoever_has_seen_others_words_can_change_and_delete_them() {
 }
 
 #[test]
+fn going_back_to_an_older_text_keeps_even_one_word_of_somebody_elses() {
+    let mut pair = Pair::new(NOTES);
+    pair.save(&format!("{NOTES}A branch's paragraph.\n"));
+    pair.write(&pair.text.replace("branch's ", "branch's BOB "));
+    assert_eq!(pair.save(NOTES), format!("{NOTES}BOB "));
+}
+
+#[test]
 fn ones_own_save_can_be_undone() {
     let mut pair = Pair::new(NOTES);
     pair.type_at_end("!");
