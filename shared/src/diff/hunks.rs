@@ -104,7 +104,7 @@ impl Comparison<'_> {
         for between in self.between_kept_lines(window) {
             let is_short = between.0.len().min(between.1.len()) <= PAIRED_BYTES;
             let changed = match self.pairing {
-                Pairing::ByWords if is_short => vec![between],
+                Pairing::ByWords if is_short => self.compare(between, split_at_spaces),
                 _ => self.compare(between, |text| text.split_inclusive('\n').collect()),
             };
             for lines in changed {
@@ -222,6 +222,17 @@ pub(crate) fn joins_word(c: char) -> bool {
 pub(super) fn is_between_words(text: &str, at: usize) -> bool {
     text.split_at_checked(at)
         .is_some_and(|(before, after)| !(before.ends_with(joins_word) && after.starts_with(joins_word)))
+}
+
+/// Each piece has the white space behind it. So neither a space nor a sign that clings to a word is kept by itself.
+fn split_at_spaces(mut text: &str) -> Vec<&str> {
+    let mut pieces = Vec::new();
+    while !text.is_empty() {
+        let rest = text.trim_start_matches(|c: char| !c.is_whitespace()).trim_start();
+        pieces.push(&text[..text.len() - rest.len()]);
+        text = rest;
+    }
+    pieces
 }
 
 fn split_words(mut text: &str) -> Vec<&str> {

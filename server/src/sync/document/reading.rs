@@ -131,7 +131,7 @@ impl Document {
         saved: &Reading,
         host: &mut Host,
     ) -> io::Result<()> {
-        let merge = versions.merge(&saved.text);
+        let merge = versions.merge(&saved.text, unix_milliseconds());
         self.make(visit, &merge.delta, host)?;
         visit.set_versions(Some(versions));
         if merge.was_stale && !std::mem::replace(&mut visit.has_told_of_stale_save, true) {
@@ -169,7 +169,7 @@ impl Document {
                 (Some(_), Ok(saved)) if saved.text.is_empty() => {}
                 (Some(mut versions), Ok(saved)) if host.settings.can_edit => {
                     versions.follow(&visit.site.text());
-                    self.make(visit, &versions.merge(&saved.text).delta, host)?;
+                    self.make(visit, &versions.merge(&saved.text, unix_milliseconds()).delta, host)?;
                 }
                 _ => {
                     let copy = host.keep_copy(&self.record.file, "local copy", bytes)?;

@@ -71,6 +71,6 @@ impl Unconfirmed {
         let base = texts.filter(|text| delivered.contains(&hash(text))).last();
         let mut versions = Versions::new(&with_lf(base.as_ref().unwrap_or(&self.base)), 0);
         versions.follow(present);
-        versions.merge(&with_lf(typed)).delta
+        versions.merge(&with_lf(typed), 0).delta
     }
 }

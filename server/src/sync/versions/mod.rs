@@ -51,7 +51,7 @@ impl Piece {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 struct Version {
     step: Step,
-    /// In milliseconds since 1970. It only decides which versions are forgotten first.
+    /// In milliseconds since 1970. A wrong clock only makes guesses worse.
     written: u64,
 }
 
@@ -98,7 +98,7 @@ impl Versions {
 
     /// Whether the file has lately held exactly this.
     pub fn have(&self, text: &str) -> bool {
-        self.text_in(self.origin_of(text)) == text
+        self.text_in(self.origin_of(text, 0)) == text
     }
 
     /// Takes the document's text. Whatever is new in it comes from others.
@@ -126,8 +126,8 @@ impl Versions {
     }
 
     /// Takes a text that was saved. The caller must make the delta in the document.
-    pub fn merge(&mut self, saved: &str) -> Merge {
-        let origin = self.origin_of(saved);
+    pub fn merge(&mut self, saved: &str, now: u64) -> Merge {
+        let origin = self.origin_of(saved, now);
         let was_stale = origin < self.newest();
         let known = self.text_in(origin);
         // What a word shares with its replacement can only stay if others have left that word standing.

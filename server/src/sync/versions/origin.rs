@@ -6,10 +6,8 @@
 
 use std::collections::BTreeMap;
 
-use treedoc::diff::{self, Replacement};
-
 use super::{Step, Versions};
-use crate::sync::delta::{Delta, split_chars};
+use crate::sync::delta::{Delta, Edit, split_chars};
 
 /// What one more place to edit costs, in typed characters.
 const PLACE: f64 = 8.0;
@@ -19,6 +17,8 @@ const WORD: usize = 8;
 /// will have loaded.
 const FLEETING: f64 = 5.0;
 const MOMENT_MS: u64 = 1000;
+/// But a tool may have read any version of the last seconds.
+const TOOL_AT_WORK_MS: u64 = 3000;
 /// Among older versions, a wrong guess should repeat others' words rather than delete them.
 const CAUTION: f64 = 2.5;
 /// So many versions are compared at first, and then as many around the best, and so on.
@@ -46,10 +46,13 @@ fn rest_of_word(chars: impl Iterator<Item = char>) -> usize {
 fn work(old: &str, new: &str) -> Work {
     let (mut work, mut deleted_letters) = (Work::default(), 0);
     let (mut rest, mut passed) = (old, 0);
-    for Replacement { range, text } in diff::words(old, new) {
+    for Edit { range, text } in Delta::between(old, new).in_whole_words(old, |_| true).edits() {
         let (kept, from_here) = split_chars(rest, range.start - passed);
         let (deleted, behind) = split_chars(from_here, range.len());
-        (rest, passed) = (behind, range.end);
+        // To go on behind a word is less work than to type that word again.
+        let going = if work.plain > 0.0 { PLACE.min((range.start - passed) as f64 / 4.0) } else { PLACE };
+        rest = behind;
+        passed = range.end;
         let is_within_word =
             [deleted, text].iter().all(|side| !side.is_empty() && !side.contains([' ', '\n']));
         let around = match is_within_word {
@@ -58,8 +61,8 @@ fn work(old: &str, new: &str) -> Work {
         };
         let deleting =
             if range.is_empty() { 0.0 } else { 2.0 + 2.0 * ((range.len() + around).max(WORD) as f64).ln() };
-        work.plain += PLACE + (text.chars().count() + around) as f64 + deleting;
-        work.cautious += PLACE + (letters(text) + around) as f64 + CAUTION * deleting;
+        work.plain += going + (text.chars().count() + around) as f64 + deleting;
+        work.cautious += going + (letters(text) + around) as f64 + CAUTION * deleting;
         deleted_letters += letters(deleted);
     }
     let all_letters = letters(old);
@@ -68,7 +71,7 @@ fn work(old: &str, new: &str) -> Work {
 }
 
 impl Versions {
-    pub(super) fn origin_of(&self, saved: &str) -> Step {
+    pub(super) fn origin_of(&self, saved: &str, now: u64) -> Step {
         let (newest, last_text) = (self.newest(), self.last_text());
         let mut older = Vec::from_iter(self.versions.iter().map(|version| version.step));
         older.pop();
@@ -81,15 +84,17 @@ impl Versions {
         let mut tried = self.compare(&older, saved);
         tried.retain(|_, work| work.is_related);
         let from_newest = work(&last_text, saved).plain;
-        let margin = |step| if self.was_fleeting(step) { FLEETING } else { 0.0 };
+        let margin = |step| if self.was_fleeting(step, now) { FLEETING } else { 0.0 };
         let is_stale = tried.iter().any(|(step, work)| work.plain + margin(*step) < from_newest);
         if is_stale { most_cautious(&tried).unwrap_or(newest) } else { newest }
     }
 
-    fn was_fleeting(&self, step: Step) -> bool {
-        let mut around = self.versions.windows(3).filter(|three| three[1].step == step);
-        step != self.last_origin
-            && around.any(|three| three[2].written.abs_diff(three[0].written) < MOMENT_MS)
+    fn was_fleeting(&self, step: Step, now: u64) -> bool {
+        let Some([before, _, after]) = self.versions.windows(3).find(|three| three[1].step == step) else {
+            return false;
+        };
+        let is_past = now.saturating_sub(after.written) > TOOL_AT_WORK_MS;
+        step != self.last_origin && is_past && after.written.abs_diff(before.written) < MOMENT_MS
     }
 
     /// Whether `changes` to the newest version leave the last save's standing. Then they come from that

@@ -29,7 +29,7 @@ impl Pair {
     }
 
     fn save(&mut self, saved: &str) -> String {
-        let text = self.versions.merge(saved).delta.apply(&self.text).0;
+        let text = self.versions.merge(saved, self.now).delta.apply(&self.text).0;
         assert_eq!(self.versions.text_in(PRESENT), text);
         self.write(&text);
         text
@@ -102,6 +102,7 @@ fn ones_own_save_can_be_undone() {
 fn a_stale_buffer_outlasts_another_tools_save() {
     let mut pair = Pair::new(NOTES);
     pair.type_at_end("Typed in a browser.\n");
+    pair.now += 5000;
     pair.save(&pair.text.replace("browser", "tab"));
     let mine = NOTES.replace("Notes", "Minutes");
     assert_eq!(pair.save(&mine), format!("{mine}Typed in a tab.\n"));
@@ -144,24 +145,30 @@ fn a_buffer_from_thousands_of_keystrokes_ago_is_still_known() {
 
 #[test]
 fn saves_from_buffers_of_any_age_keep_every_word_once() {
-    for seed in 0..150 {
+    let seeds = std::env::var("SEEDS").map_or(300, |seeds| seeds.parse().unwrap());
+    for seed in 0..seeds {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let mut pair = Pair::new("alpha beta \ngamma 😀 delta \n");
+        let mut pair = Pair::new("One line \nand another 😀 line \n");
         let (mut buffer, mut words) = (pair.text.clone(), Vec::new());
-        for count in 0..40 {
-            let is_mine = rng.u8(..3) == 0;
-            let text = if is_mine { &buffer } else { &pair.text };
-            let place = rng.choice(Vec::from_iter(text.match_indices(' '))).unwrap().0 + 1;
-            words.push(format!("{}-{count} ", if is_mine { "mine" } else { "theirs" }));
-            let text = [&text[..place], &words[count], &text[place..]].concat();
+        for _ in 0..16 {
+            let is_mine = rng.bool();
+            let mut text = if is_mine { buffer.clone() } else { pair.text.clone() };
+            for _ in 0..rng.u8(1..5) {
+                let place = rng.choice(Vec::from_iter(text.match_indices(' '))).unwrap().0 + 1;
+                let (start, end) = (if is_mine { 'a' } else { 'b' }, rng.choice(["é", "😀", "-x"]).unwrap());
+                words.push(format!("{start}{}{end} ", words.len()));
+                text.insert_str(place, &words[words.len() - 1]);
+            }
             if is_mine {
                 pair.save(&text);
                 buffer = text;
-            } else {
+            } else if rng.bool() {
                 pair.write(&text);
+            } else {
+                pair.hear(&text);
             }
-            if rng.u8(..6) == 0 {
-                buffer = pair.text.clone();
+            if rng.u8(..3) == 0 {
+                buffer = pair.versions.last_text();
             }
         }
         for word in words {
