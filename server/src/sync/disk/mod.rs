@@ -2,13 +2,15 @@
 //!
 //! A *file* here is a path from the root, with `/` between its names.
 
+mod keeping;
+
 use std::collections::BTreeSet;
 use std::fs::{self, File, Metadata, Permissions};
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
+pub use keeping::keep_plain_copy;
 use rustix::fs::{CWD, OFlags, RenameFlags, renameat_with};
 use rustix::io::Errno;
 use unicode_normalization::UnicodeNormalization;
@@ -76,27 +78,6 @@ fn rename_to_free(from: &Path, to: &Path) -> io::Result<()> {
         false if to.symlink_metadata().is_ok() => Err(ErrorKind::AlreadyExists.into()),
         false => fs::rename(from, to),
     }
-}
-
-/// `Plan.md` becomes `Plan (local copy).md`, and then the same with numbers.
-fn labelled(file: &str, label: &str) -> impl Iterator<Item = String> {
-    let (directory, name) = path::split(file);
-    let stem = path::stem(name);
-    let short_stem: String = stem.char_indices().take_while(|(at, _)| *at < 180).map(|(_, c)| c).collect();
-    let name = format!("{short_stem} ({label}){}", &name[stem.len()..]);
-    Vec::from_iter(path::alternatives(&name).take(1000).map(|name| path::join(directory, &name))).into_iter()
-}
-
-/// Keeps `bytes` beside a file, for a caller that has no [`Disk`].
-pub fn keep_plain_copy(path: &Path, bytes: &[u8]) -> io::Result<PathBuf> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    for copy in labelled(&name, "local copy").map(|name| path.with_file_name(name)) {
-        match File::options().write(true).create_new(true).mode(0o600).open(&copy) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-            created => return created?.write_all(bytes).map(|()| copy),
-        }
-    }
-    Err(ErrorKind::AlreadyExists.into())
 }
 
 impl Disk {
@@ -283,56 +264,6 @@ impl Disk {
     pub fn make_writable(&self, file: &str) -> io::Result<()> {
         let Some(opened) = self.open(file)? else { return Ok(()) };
         opened.set_permissions(Permissions::from_mode(opened.metadata()?.mode() | 0o200))
-    }
-
-    /// Keeps `bytes` beside `file`, under a name with `label` in it, and gives that name.
-    pub fn keep_copy(&mut self, file: &str, label: &str, bytes: &[u8]) -> io::Result<String> {
-        for copy in labelled(file, label) {
-            match self.read(&copy) {
-                Ok(Some(there)) if there.bytes == bytes => return Ok(copy),
-                Ok(None) => {
-                    self.create(&copy, bytes, false)?;
-                    if let Ok(Some(original)) = self.look(file) {
-                        let permissions = Permissions::from_mode(original.mode() | 0o200);
-                        drop(fs::set_permissions(self.root.join(&copy), permissions));
-                    }
-                    return Ok(copy);
-                }
-                _ => {}
-            }
-        }
-        Err(io::Error::other("there is no free name for a copy"))
-    }
-
-    /// A free place for `file` in the local trash, which has a directory for each day.
-    fn place_in_trash(&mut self, file: &str) -> io::Result<String> {
-        let day = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
-        let (directory, name) = path::split(file);
-        let directory = format!("{MARKER}/trash/{}/{directory}", &day[..10]);
-        let mut made = self.root.clone();
-        for name in directory.split_terminator('/') {
-            made.push(name);
-            private_directory(&made)?;
-        }
-        let mut places =
-            path::alternatives(name).map(|name| path::join(directory.trim_end_matches('/'), &name));
-        Ok(places
-            .find(|place| self.root.join(place).symlink_metadata().is_err())
-            .expect("numbers do not run out"))
-    }
-
-    /// Moves a file into the local trash, and says where.
-    pub fn trash(&mut self, file: &str) -> io::Result<String> {
-        let place = self.place_in_trash(file)?;
-        self.rename(file, &place)?;
-        Ok(place)
-    }
-
-    /// Puts a text into the local trash, and says where.
-    pub fn trash_text(&mut self, file: &str, text: &[u8]) -> io::Result<String> {
-        let place = self.place_in_trash(file)?;
-        self.create(&place, text, false)?;
-        Ok(place)
     }
 
     /// Call this before the state records a file. Otherwise a power cut could make that one look deleted.

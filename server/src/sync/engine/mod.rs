@@ -1,34 +1,32 @@
 //! The loop of a sync. Each turn takes the news, works out what follows, commits that, and only then acts on it.
 
+mod status;
+
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, bail};
-use treedoc::driver::{Delivery, Remedy};
+use anyhow::{Context, Result, bail};
 
+use super::SyncOptions;
 use super::disk::Disk;
-use super::document::Document;
 use super::documents::Documents;
 use super::editor::{self, Editors};
 use super::folder::{self, Folder};
 use super::host::{Clock, Host, Input};
-use super::net::{Fault, Server};
+use super::net::Server;
 use super::place::{Lock, Place};
-use super::report::count_of;
 use super::rules::Rules;
 use super::state::{Record, Settings, State};
 use super::survey::Survey;
 use super::watch::Watch;
-use super::{SyncOptions, refusal};
 use crate::clock::unix_milliseconds;
 
 const NOT_ALL_SAVED: u8 = 3;
 /// After a signal, for the last edits to be written and sent.
 const LAST_MOMENTS: Duration = Duration::from_secs(2);
 const STORE_RETRY: Duration = Duration::from_secs(1);
-const BETWEEN_PROGRESS: Duration = Duration::from_millis(100);
 const MOST_INPUTS_AT_ONCE: usize = 1000;
 
 pub struct Engine {
@@ -221,39 +219,6 @@ impl Engine {
         self.notice_halts();
     }
 
-    /// A folder's listing decides about its documents, but a single document speaks for itself.
-    fn notice_halts(&mut self) {
-        for document in self.documents.visited() {
-            let Some(problem) = document.visit.as_ref().and_then(|visit| visit.site.driver.status().problem)
-            else {
-                continue;
-            };
-            let code = match problem.remedy {
-                Remedy::Reload => {
-                    return self
-                        .host
-                        .fail(anyhow!("the server needs another version of Nebulapad: {}", problem.message));
-                }
-                Remedy::Shorten => {
-                    self.host
-                        .report
-                        .notice(&document.record.file, format_args!("not sent: {}", problem.message));
-                    continue;
-                }
-                _ if self.folder.is_some() => continue,
-                Remedy::NewLink => "bad_key",
-                Remedy::Recreate => "not_found",
-                Remedy::SignIn => "sign_in",
-                _ => continue,
-            };
-            // Keystrokes reach the file first.
-            if !document.is_busy(&self.host) {
-                let fault = Fault { code: code.into(), message: problem.message, retry_after: None };
-                self.host.fail(anyhow!(refusal(&fault, &self.host.settings.link)));
-            }
-        }
-    }
-
     fn commit(&mut self) {
         let host = &mut self.host;
         self.documents.store(host);
@@ -306,60 +271,6 @@ impl Engine {
         let has_work = self.survey.is_busy() || self.folder.as_ref().is_some_and(Folder::is_busy);
         let is_woken = self.host.clock.alarm.is_some_and(|alarm| alarm <= self.host.clock.now);
         !(self.host.can_store && (has_work || is_woken)) && !self.documents.is_busy(&self.host)
-    }
-
-    /// Why changes are not reaching the server or the disk.
-    fn hindrance(&self) -> Option<String> {
-        let offline = "Offline. Changes wait here until the server answers.";
-        if let Some((error, _)) = &self.store_failure {
-            return Some(format!(
-                "Cannot write to .nebulapad: {error}. The files stay as they are until that works."
-            ));
-        }
-        if let Some(fault) = self.folder.as_ref().and_then(Folder::hindrance) {
-            return Some(if fault.is_unanswered() {
-                offline.into()
-            } else {
-                format!("Waiting: {}", fault.message)
-            });
-        }
-        let mut statuses = self
-            .documents
-            .visited()
-            .filter_map(|document| Some(document.visit.as_ref()?.site.driver.status()));
-        statuses.find_map(|status| match status.problem {
-            Some(problem) => {
-                (problem.remedy == Remedy::Wait).then(|| format!("Waiting: {}", problem.message))
-            }
-            None => (status.delivery == Delivery::Offline && self.folder.is_none()).then(|| offline.into()),
-        })
-    }
-
-    fn unsaved_files(&self) -> usize {
-        let refused = self.folder.as_ref().map_or(0, Folder::refused_files);
-        let is_unsaved = |document: &&Document| document.is_unsaved() || document.visit_setback.is_some();
-        refused + self.documents.all().filter(is_unsaved).count()
-    }
-
-    fn show_status(&mut self, is_idle: bool) {
-        if self.host.failure.is_some() {
-            return;
-        }
-        if let Some(hindrance) = self.hindrance() {
-            self.host.report.status(hindrance);
-        } else if is_idle {
-            self.host.report.status(match self.unsaved_files() {
-                0 => "Saved.".into(),
-                count => format!("Saved, but for {}.", count_of(count, "file")),
-            });
-        } else if let Some(due) = self.next_progress.filter(|_| !self.host.report.has_status()) {
-            let (total, now) = (self.documents.all().len(), self.host.clock.now);
-            if total > 0 && now >= due {
-                let done = self.documents.all().filter(|document| !document.is_unsaved()).count();
-                self.host.report.progress(done, total, now);
-                self.next_progress = Some(now + BETWEEN_PROGRESS);
-            }
-        }
     }
 
     fn end(mut self) -> Result<ExitCode> {
