@@ -58,6 +58,12 @@ impl Delta {
         widened
     }
 
+    pub fn without_deletions(&self) -> Delta {
+        let mut insertions = Delta::default();
+        self.0.iter().for_each(|Edit { range, text }| insertions.push(range.end..range.end, text));
+        insertions
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

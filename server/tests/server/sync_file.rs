@@ -193,6 +193,30 @@ fn what_a_program_writes_to_the_file_that_was_replaced_is_not_lost() {
 }
 
 #[test]
+fn a_late_save_undoes_no_newer_one_and_counts_once() {
+    let (server, laptop) = (Server::start(&[]), Laptop::new());
+    for is_killed_first in [false, true] {
+        let (doc, file) = (server.create("one\ntwo\n"), format!("{is_killed_first}.md"));
+        let running = laptop.sync(&[&server.link(&doc, &doc.edit_key), &file]);
+        let mut old_file = fs::File::options().append(true).open(laptop.path(&file)).unwrap();
+        server.put(&doc, "theirs\none\ntwo\n");
+        eventually("the new file", || laptop.read(&file).starts_with("theirs"));
+        laptop.write(&file, "theirs\none\nnewer\ntwo\n");
+        eventually("the newer save", || server.text(&doc).contains("newer"));
+        let running = (!is_killed_first).then_some(running);
+        old_file.write_all(b"late\n").unwrap();
+        let running = running.unwrap_or_else(|| laptop.sync(&[&file]));
+        eventually("the late save", || server.text(&doc).contains("late"));
+        assert_eq!(server.text(&doc), "theirs\none\nnewer\ntwo\nlate\n");
+
+        drop(running);
+        server.put(&doc, "theirs\none\nnewer\ntwo\n");
+        laptop.once(&[&file]);
+        assert_eq!(laptop.read(&file), "theirs\none\nnewer\ntwo\n");
+    }
+}
+
+#[test]
 fn a_save_that_cannot_be_sent_stays_in_the_file_until_it_can() {
     let (server, laptop) = (Server::start(&["--max-document-size", "1000"]), Laptop::new());
     let doc = server.create("Le café était déjà fermé.\n");

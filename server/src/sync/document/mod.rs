@@ -20,6 +20,7 @@ pub use site::person;
 pub use visit::Visit;
 
 use super::disk::{Stamp, hash};
+use super::displaced::LateSave;
 use super::host::{Host, Setback};
 use super::state::{Progress, Record};
 
@@ -44,8 +45,7 @@ pub struct Document {
     pub standing: Standing,
     /// As of the last look at the file.
     pub stamp: Option<Stamp>,
-    /// Saves that have landed in a file just as it was replaced.
-    pub late_saves: Vec<Vec<u8>>,
+    pub late_saves: Vec<LateSave>,
     pub visit: Option<Box<Visit>>,
     pub was_visited: bool,
     /// An editor is waiting to open it.

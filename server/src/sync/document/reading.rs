@@ -9,6 +9,7 @@ use super::{Document, Standing, Visit};
 use crate::clock::unix_milliseconds;
 use crate::sync::delta::Delta;
 use crate::sync::disk::{Contents, hash};
+use crate::sync::displaced::LateSave;
 use crate::sync::encoding::Reading;
 use crate::sync::host::Host;
 use crate::sync::versions::Versions;
@@ -17,6 +18,7 @@ use crate::sync::versions::Versions;
 const REFILLING: Duration = Duration::from_secs(1);
 /// An editor with a plugin may save its buffer as well. By this time its keystrokes have come, and tell so.
 const PLUGIN_SAVING: Duration = Duration::from_millis(400);
+const REMEMBERED_LATE_SAVES: usize = 16;
 
 fn unreadable(error: DecodeError) -> io::Error {
     io::Error::other(match error {
@@ -162,26 +164,43 @@ impl Document {
         Ok(())
     }
 
-    /// The file that they were meant for never had them, so for it they are like anybody else's edits.
+    /// The present file never had them, so for it they are like anybody else's edits.
     pub(super) fn read_late_saves(&mut self, visit: &mut Visit, host: &mut Host) -> io::Result<()> {
-        while let Some(bytes) = self.late_saves.first() {
-            match (visit.versions.clone(), self.record.format.read(bytes)) {
-                (Some(_), Ok(saved)) if saved.text.is_empty() => {}
-                (Some(mut versions), Ok(saved)) if host.settings.can_edit => {
-                    versions.follow(&visit.site.text());
-                    self.make(visit, &versions.merge(&saved.text, unix_milliseconds()).delta, host)?;
-                }
-                _ => {
-                    let copy = host.keep_copy(&self.record.file, "local copy", bytes)?;
-                    host.report.notice(
-                        &self.record.file,
-                        format_args!("a save could not be merged, and is in {copy}"),
-                    );
-                }
+        while let Some(save) = self.late_saves.first().cloned() {
+            let hash = hash(&save.bytes);
+            if save.versions.is_some() || !self.record.late_saves_read.contains(&hash) {
+                self.read_late_save(&save, visit, host)?;
+                self.record.late_saves_read.insert(0, hash);
+                self.record.late_saves_read.truncate(REMEMBERED_LATE_SAVES);
+                visit.has_unstored_save = true;
             }
             self.late_saves.remove(0);
         }
         Ok(())
+    }
+
+    fn read_late_save(&mut self, save: &LateSave, visit: &mut Visit, host: &mut Host) -> io::Result<()> {
+        let own_versions = save.versions.as_ref().map(|versions| versions.borrow().clone());
+        let versions = own_versions.or_else(|| visit.versions.clone()).filter(|_| host.settings.can_edit);
+        let (Some(mut versions), Ok(saved)) = (versions, self.record.format.read(&save.bytes)) else {
+            let copy = host.keep_copy(&self.record.file, "local copy", &save.bytes)?;
+            host.report
+                .notice(&self.record.file, format_args!("a save could not be merged, and is in {copy}"));
+            return Ok(());
+        };
+        // Its writer has only begun.
+        if saved.text.is_empty() {
+            return Ok(());
+        }
+        versions.follow(&visit.site.text());
+        let delta = versions.merge(&saved.text, unix_milliseconds()).delta;
+        match &save.versions {
+            Some(own_versions) => {
+                self.make(visit, &delta, host).map(|()| drop(own_versions.replace(versions)))
+            }
+            // The present file's versions have newer saves in them, which this one would seem to delete.
+            None => self.make(visit, &delta.without_deletions(), host),
+        }
     }
 
     /// A driver sets its text aside when the log cannot bring it up to date.

@@ -89,7 +89,8 @@ impl Document {
             return Ok(());
         };
         host.clock.wake_at_once();
-        let written = if host.can_store { self.put_in_place(&bytes, host) } else { Ok(false) };
+        let written =
+            if host.can_store { self.put_in_place(&bytes, &versions_before, host) } else { Ok(false) };
         if !matches!(written, Ok(true)) {
             visit.set_versions(versions_before);
             self.inspect(host);
@@ -112,7 +113,7 @@ impl Document {
     }
 
     /// Says whether the file was still as expected.
-    fn put_in_place(&self, bytes: &[u8], host: &mut Host) -> io::Result<bool> {
+    fn put_in_place(&self, bytes: &[u8], versions: &Option<Versions>, host: &mut Host) -> io::Result<bool> {
         let file = &self.record.file;
         let Some(expected) = self.record.hash else {
             return match host.disk.create(file, bytes, !host.settings.can_edit) {
@@ -121,7 +122,7 @@ impl Document {
             };
         };
         let Some(displaced) = host.disk.replace(file, bytes, expected, &self.id)? else { return Ok(false) };
-        host.displaced.keep(displaced, host.clock.now);
+        host.displaced.keep(displaced, versions.clone(), host.clock.now);
         Ok(true)
     }
 }

@@ -79,7 +79,7 @@ impl Engine {
             failure: None,
         };
         for path in host.disk.displaced()? {
-            host.displaced.keep(path, now);
+            host.displaced.keep(path, None, now);
         }
         if !options.once
             && let Err(error) = editor::listen(&place, host.inbox.clone())
@@ -295,10 +295,10 @@ impl Engine {
 
 fn take_late_saves(documents: &mut Documents, host: &mut Host) {
     let is_merging = |id: &str| documents.get(id).is_some_and(|document| !document.late_saves.is_empty());
-    for (id, bytes) in host.displaced.look(&mut host.clock, host.is_finishing, is_merging) {
+    for (id, save) in host.displaced.look(&mut host.clock, host.is_finishing, is_merging) {
         match documents.get_mut(&id) {
-            Some(document) => document.late_saves.push(bytes),
-            None => drop(host.disk.trash_text(&format!("{id}.txt"), &bytes)),
+            Some(document) => document.late_saves.push(save),
+            None => drop(host.disk.trash_text(&format!("{id}.txt"), &save.bytes)),
         }
         documents.ask_for_visit(&id);
     }

@@ -116,7 +116,7 @@ fn take_save(file: &str, document: &mut Document, host: &mut Host) -> io::Result
     let Some(displaced) = host.disk.replace(&own, &contents.bytes, expected, &document.id)? else {
         return Ok(false);
     };
-    host.displaced.keep(displaced, host.clock.now);
+    host.displaced.keep(displaced, Some(versions), host.clock.now);
     document.inspect(host);
     host.disk.trash(file)?;
     host.report.notice(file, format_args!("this is now called {own}, so the save has gone there"));

@@ -85,6 +85,8 @@ pub struct Record {
     pub own_links: BTreeSet<String>,
     /// Of the editors' buffers after their latest keystrokes. They tell a relay's stored edits from the rest.
     pub typed: Vec<Hash>,
+    /// Of the last few, as the next run finds their files again after a kill.
+    pub late_saves_read: Vec<Hash>,
 }
 
 /// The file that a document in the folder's trash last had here.
