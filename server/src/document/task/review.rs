@@ -89,6 +89,12 @@ impl Task {
             let plan = self.plan(&acts);
             let (declined, outcome) = (plan.declined, plan.receipt(acts.sender.unwrap_or(0)));
             if let Some((_, declined)) = declined.filter(|_| acts.sender.is_none()) {
+                // The log was read after the threads, and may have the edit of an accept that they lacked.
+                let stored = self.documents.store.threads_revision(&self.id).await.map_err(Failure::from)?;
+                if stored != self.board.threads().revision() {
+                    self.is_board_behind = true;
+                    continue;
+                }
                 return Err(Failure::from(declined).into());
             }
             match self.store_plan(plan, acts.receipt.as_ref()).await {
