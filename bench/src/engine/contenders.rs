@@ -25,29 +25,36 @@ pub enum Run {
 
 /// What is not timed has been done.
 pub type Prepared<'a> = Box<dyn Fn() -> Run + 'a>;
-type Patches<'a> = &'a [&'a Patch];
+pub type Patches<'a> = &'a [&'a Patch];
 pub type Job = for<'a> fn(Patches<'a>) -> Prepared<'a>;
 
-pub struct Contender {
-    pub name: &'static str,
-    pub local: Job,
-    pub remote: Job,
+/// A library's name, and its way of doing one table's work. In each list ours comes first.
+pub type Entrant = (&'static str, Job);
+
+pub fn local() -> Vec<Entrant> {
+    vec![
+        ("Nebulapad", treedoc_local),
+        ("diamond-types", diamond_local),
+        ("cola + rope", cola_local),
+        ("Loro", loro_local),
+        ("yrs", yrs_local),
+        ("Automerge", automerge_local),
+    ]
 }
 
-/// Ours comes first.
-pub fn all() -> [Contender; 6] {
-    [
-        Contender { name: "Nebulapad", local: treedoc_local, remote: treedoc_remote },
-        Contender { name: "diamond-types", local: diamond_local, remote: diamond_remote },
-        Contender { name: "cola + rope", local: cola_local, remote: cola_remote },
-        Contender { name: "Loro", local: loro_local, remote: loro_remote },
-        Contender { name: "yrs", local: yrs_local, remote: yrs_remote },
-        Contender { name: "Automerge", local: automerge_local, remote: automerge_remote },
+pub fn remote() -> Vec<Entrant> {
+    vec![
+        ("Nebulapad", treedoc_remote),
+        ("diamond-types", diamond_remote),
+        ("cola + rope", cola_remote),
+        ("Loro", loro_remote),
+        ("yrs", yrs_remote),
+        ("Automerge", automerge_remote),
     ]
 }
 
 /// Times `step` over all items. Reading the text and dropping the state come after the clock stops.
-fn race<S, I>(
+pub fn race<S, I>(
     mut state: S,
     items: impl IntoIterator<Item = I>,
     mut step: impl FnMut(&mut S, I),
@@ -167,7 +174,7 @@ fn cola_remote(patches: Patches) -> Prepared {
     Box::new(move || race((reader.fork(3), JumpRopeBuf::new()), &ops, step, |(_, rope)| rope.to_string()))
 }
 
-fn loro_edit(text: &loro::LoroText, Patch(at, deleted, inserted, ..): &Patch) {
+pub fn loro_edit(text: &loro::LoroText, Patch(at, deleted, inserted, ..): &Patch) {
     if *deleted > 0 {
         text.delete(*at, *deleted).unwrap();
     }
@@ -203,7 +210,7 @@ fn loro_remote(patches: Patches) -> Prepared {
 }
 
 /// yrs counts bytes.
-fn in_bytes<'a>(patches: Patches<'a>) -> Vec<(u32, u32, &'a str)> {
+pub fn in_bytes<'a>(patches: Patches<'a>) -> Vec<(u32, u32, &'a str)> {
     let mut rope = ropey::Rope::new();
     let convert = |Patch(at, deleted, text, ..): &'a &'a Patch| {
         let (start, end) = (rope.char_to_byte(*at), rope.char_to_byte(at + deleted));
@@ -214,7 +221,7 @@ fn in_bytes<'a>(patches: Patches<'a>) -> Vec<(u32, u32, &'a str)> {
     patches.iter().map(convert).collect()
 }
 
-fn yrs_edit(
+pub fn yrs_edit(
     text: &yrs::TextRef,
     transaction: &mut yrs::TransactionMut,
     &(at, deleted, inserted): &(u32, u32, &str),

@@ -3,6 +3,7 @@
 mod contenders;
 mod scaling;
 mod sizes;
+mod whole_way;
 
 use std::path::Path;
 
@@ -10,7 +11,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::measure::median;
 use crate::trace::{Patch, Trace};
-use contenders::{Contender, Job, Prepared, Run};
+use contenders::{CUT_OFF, Entrant, Prepared, Run};
 
 const ROUNDS: usize = 21;
 /// A contender runs no further round once it has had three and has used this much time.
@@ -34,56 +35,82 @@ pub fn run(folder: &Path) -> Result<()> {
     }
     ensure!(!traces.is_empty(), "{} holds no sequential trace", folder.display());
 
-    let local = compare("Local replay", &traces, |contender| contender.local)?;
-    let remote = compare("Remote operations, one by one", &traces, |contender| contender.remote)?;
+    let local = compare("Local replay", &traces, &contenders::local(), Unit::Replay)?;
+    let remote = compare("Remote operations, one by one", &traces, &contenders::remote(), Unit::Replay)?;
+    let whole_way = compare("The whole way", &traces, &whole_way::entrants(), Unit::Edit)?;
     sizes::report(&traces)?;
     scaling::report();
-    println!(
-        "\nworst local ratio: {local:.2}\nworst remote ratio: {remote:.2}\nworst ratio: {:.2}",
-        local.max(remote)
-    );
+    println!("\nworst local ratio: {local:.2}\nworst remote ratio: {remote:.2}");
+    println!("worst whole-way ratio: {whole_way:.2}\nworst ratio: {:.2}", local.max(remote).max(whole_way));
     Ok(())
 }
 
+/// What a table's times are for.
+#[derive(Clone, Copy)]
+enum Unit {
+    Replay,
+    Edit,
+}
+
+impl Unit {
+    fn name(self) -> &'static str {
+        match self {
+            Unit::Replay => "median ms",
+            Unit::Edit => "median µs for each edit",
+        }
+    }
+
+    fn cell(self, milliseconds: f64, edits: usize) -> String {
+        let scale = match self {
+            Unit::Replay => 1.0,
+            Unit::Edit => 1e3 / edits as f64,
+        };
+        match milliseconds * scale {
+            f64::INFINITY => format!(" > {:.0} |", (CUT_OFF.as_millis() as f64 * scale).floor()),
+            time @ 100.0.. => format!(" {time:.0} |"),
+            time => format!(" {time:.2} |"),
+        }
+    }
+}
+
 /// Prints one table, and returns the worst ratio of our time to the fastest peer's.
-fn compare(title: &str, traces: &[(String, Trace)], job: fn(&Contender) -> Job) -> Result<f64> {
-    let all = contenders::all();
-    let heads: String = all.iter().map(|contender| format!(" {} |", contender.name)).collect();
-    println!("\n{title}, median ms\n\n| Trace |{heads} Ratio |\n|---|{}---:|", "---:|".repeat(all.len()));
+fn compare(title: &str, traces: &[(String, Trace)], entrants: &[Entrant], unit: Unit) -> Result<f64> {
+    let heads: String = entrants.iter().map(|(name, _)| format!(" {name} |")).collect();
+    let rule = "---:|".repeat(entrants.len() + 1);
+    println!("\n{title}, {}\n\n| Trace |{heads} Ratio |\n|---|{rule}", unit.name());
     let mut worst: f64 = 0.0;
     for (name, trace) in traces {
         let patches: Vec<&Patch> = trace.txns.iter().flat_map(|transaction| &transaction.patches).collect();
-        let runners: Vec<Prepared> = all.iter().map(|contender| job(contender)(&patches)).collect();
-        let mut times = vec![Vec::new(); all.len()];
-        // Taking turns spreads the machine's moods over all of them.
-        for round in 0..ROUNDS {
-            for ((contender, runner), times) in all.iter().zip(&runners).zip(&mut times) {
-                if times.last() != Some(&f64::INFINITY)
-                    && (round < 3 || times.iter().sum::<f64>() < BUDGET_MS)
-                {
-                    times.push(match runner() {
-                        Run::Finished { text, milliseconds } => {
-                            ensure!(
-                                text == trace.end_content,
-                                "{} ends {name} with the wrong text",
-                                contender.name
-                            );
-                            milliseconds
-                        }
-                        Run::TooSlow => f64::INFINITY,
-                    });
-                }
-            }
-        }
-        let medians: Vec<f64> = times.into_iter().map(median).collect();
+        let medians = take_turns(entrants, &patches, &trace.end_content).with_context(|| name.clone())?;
         let ratio = medians[0] / medians[1..].iter().copied().fold(f64::INFINITY, f64::min);
-        let cell = |time: &f64| match time {
-            100.0.. if time.is_finite() => format!(" {time:.0} |"),
-            100.0.. => format!(" > {} |", contenders::CUT_OFF.as_millis()),
-            _ => format!(" {time:.2} |"),
-        };
-        println!("| {name} |{} {ratio:.2} |", medians.iter().map(cell).collect::<String>());
+        let cells: String = medians.iter().map(|time| unit.cell(*time, patches.len())).collect();
+        match ratio {
+            0.0 => println!("| {name} |{cells} < {:.2} |", medians[0] / CUT_OFF.as_millis() as f64 + 0.005),
+            _ => println!("| {name} |{cells} {ratio:.2} |"),
+        }
         worst = worst.max(ratio);
     }
     Ok(worst)
+}
+
+/// Each entrant's median. Taking turns spreads the machine's moods over all of them.
+fn take_turns(entrants: &[Entrant], patches: &[&Patch], end_text: &str) -> Result<Vec<f64>> {
+    let runners: Vec<Prepared> = entrants.iter().map(|(_, job)| job(patches)).collect();
+    let mut times = vec![Vec::new(); entrants.len()];
+    for round in 0..ROUNDS {
+        for (((name, _), runner), times) in entrants.iter().zip(&runners).zip(&mut times) {
+            let has_had_enough = round >= 3 && times.iter().sum::<f64>() >= BUDGET_MS;
+            if has_had_enough || times.last() == Some(&f64::INFINITY) {
+                continue;
+            }
+            times.push(match runner() {
+                Run::Finished { text, milliseconds } => {
+                    ensure!(text == end_text, "{name} ends with the wrong text");
+                    milliseconds
+                }
+                Run::TooSlow => f64::INFINITY,
+            });
+        }
+    }
+    Ok(times.into_iter().map(median).collect())
 }

@@ -2,22 +2,15 @@
 
 use std::time::Instant;
 
-use anyhow::{Result, bail};
-use tokio_tungstenite::tungstenite::Message;
+use anyhow::{Context, Result, bail};
 use treedoc::diff::Replacement;
 use treedoc::driver::{Answer, Config, Driver, Event, MemoryStore, NetworkReply, NetworkRequest, Ticket};
-use treedoc::sync::{Author, Frame};
-use treedoc::{Effect, Splice};
-
-pub fn message(frame: Frame) -> Message {
-    match frame {
-        Frame::Text(text) => Message::text(text),
-        Frame::Binary(bytes) => Message::binary(bytes),
-    }
-}
+use treedoc::sync::{Anchor, Author, Frame, Person, Presence, Selection};
+use treedoc::{Effect, Utf16};
 
 pub struct Driven {
     pub driver: Driver,
+    caret: Utf16,
     store: MemoryStore,
     began: Instant,
     /// Each with the time at which it runs out. They are looked at whenever a message comes.
@@ -26,12 +19,13 @@ pub struct Driven {
 }
 
 impl Driven {
-    pub fn new(id: &str, key: &str, author: Author) -> Driven {
+    pub fn new(id: &str, key: &str, author: Author, caret: Utf16) -> Driven {
         let mut config = Config::link(id, key);
         config.author = author;
         let driver = Driver::new(config, fastrand::u64(..), 0);
         Driven {
             driver,
+            caret,
             store: MemoryStore::default(),
             began: Instant::now(),
             timers: Vec::new(),
@@ -44,26 +38,34 @@ impl Driven {
     }
 
     /// The caller has opened a socket, in place of any earlier one.
-    pub fn greet(&mut self, out: &mut Vec<Message>) {
+    pub fn greet(&mut self, out: &mut Vec<Frame>) {
         self.driver.handle_offline();
         self.driver.handle_online();
         self.serve(out);
     }
 
-    pub fn insert(&mut self, at: usize, text: &str, out: &mut Vec<Message>) -> Result<()> {
+    /// Types at the caret.
+    pub fn insert(&mut self, text: &str, out: &mut Vec<Frame>) -> Result<()> {
+        let text_now = self.driver.nebula().replica().text();
+        let at = text_now.position_at(self.caret)?;
         self.driver.edit(self.now(), &[Replacement { range: at..at, text }])?;
+        self.caret.0 += text.encode_utf16().count() as u32;
         self.serve(out);
         Ok(())
     }
 
-    /// Gives what the others have changed.
-    pub fn receive(&mut self, message: Message, out: &mut Vec<Message>) -> Result<Vec<Splice>> {
+    pub fn show_caret(&mut self, person: Person, out: &mut Vec<Frame>) -> Result<()> {
+        let replica = self.driver.nebula().replica();
+        let end = Anchor::at(replica.tree(), replica.text().position_at(self.caret)?);
+        let selection = Selection { epoch: replica.tree().epoch(), anchor: end, head: end };
+        self.driver.show_presence(Presence { person, selection: Some(selection) });
+        self.serve(out);
+        Ok(())
+    }
+
+    pub fn receive(&mut self, frame: Frame, out: &mut Vec<Frame>) -> Result<()> {
         let (now, socket) = (self.now(), self.socket);
-        let (frame, ticket) = match (message, socket) {
-            (Message::Text(text), Some(ticket)) => (Frame::Text(text.to_string()), ticket),
-            (Message::Binary(bytes), Some(ticket)) => (Frame::Binary(bytes.into()), ticket),
-            _ => bail!("the server closed a socket"),
-        };
+        let ticket = socket.context("a driver has no socket")?;
         self.driver.handle_network(now, ticket, NetworkReply::Received(frame));
         for (_, timer) in self.timers.extract_if(.., |(due, _)| *due <= now) {
             self.driver.handle_timer(now, timer);
@@ -72,24 +74,27 @@ impl Driven {
         if self.socket != socket {
             bail!("a driver gave up its socket: {:?}", self.driver.status());
         }
-        let mut splices = Vec::new();
         while let Some(event) = self.driver.poll_event() {
-            if let Event::Changed(effects) = event {
-                splices.extend(effects.into_iter().filter_map(Effect::into_splice));
+            let Event::Changed(effects) = event else { continue };
+            // Everybody only inserts.
+            for splice in effects.into_iter().filter_map(Effect::into_splice) {
+                if splice.range.start < self.caret {
+                    self.caret.0 += splice.text.encode_utf16().count() as u32;
+                }
             }
         }
-        Ok(splices)
+        Ok(())
     }
 
     /// Does all that the driver asks for.
-    pub fn serve(&mut self, out: &mut Vec<Message>) {
+    fn serve(&mut self, out: &mut Vec<Frame>) {
         let now = self.now();
         while let Some((ticket, request)) = self.driver.poll_store(now) {
             self.driver.handle_store(now, ticket, self.store.handle(request));
         }
         while let Some((ticket, request)) = self.driver.poll_network() {
             match request {
-                NetworkRequest::Send(frame) => out.push(message(frame)),
+                NetworkRequest::Send(frame) => out.push(frame),
                 NetworkRequest::Open { .. } => {
                     self.socket = Some(ticket);
                     self.driver.handle_network(now, ticket, NetworkReply::Opened);

@@ -10,12 +10,18 @@ use tokio_tungstenite::tungstenite;
 use treedoc::sync::{Author, Batch, Frame, Nebula, ToCore};
 use treedoc::{Delete, Disambiguator, Insert, Name, Op, Place, Rank, Site};
 
-use super::driven::message;
-use super::nebulapad::{agent, data_folder, serve};
-use super::process::Process;
+use super::nebulapad::{agent, serve};
+use super::process::{Process, data_folder};
 use crate::measure::{median, timed};
 
 const RUNS: usize = 3;
+
+fn message(frame: Frame) -> tungstenite::Message {
+    match frame {
+        Frame::Text(text) => tungstenite::Message::text(text),
+        Frame::Binary(bytes) => tungstenite::Message::binary(bytes),
+    }
+}
 
 /// A fresh server with one document.
 struct Subject {

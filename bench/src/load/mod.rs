@@ -1,27 +1,37 @@
-//! The server under the paper's load, beside Hocuspocus.
+//! The server under load, beside Hocuspocus and y-sweet.
 
 mod crowd;
 mod driven;
 pub mod growth;
-mod hocuspocus;
+mod ladder;
 mod nebulapad;
+mod plan;
 mod process;
+mod socket;
+mod users;
+mod witness;
+mod yjs;
 
 #[path = "../../../server/tests/server/support/postgres.rs"]
 mod postgres;
 
-use anyhow::{Result, bail};
+use std::collections::HashMap;
+
+use anyhow::{Context, Result};
 
 use crate::measure::median;
+use crowd::Outcome;
 pub use crowd::block_on;
-use crowd::{Load, Outcome};
 pub use driven::Driven;
+use plan::Load;
+pub use socket::Socket;
 
 const RUNS: usize = 3;
 const GOAL_MS: f64 = 250.0;
-const LADDER: [usize; 19] = [
-    100, 200, 300, 400, 500, 600, 800, 1000, 1250, 1500, 2000, 2500, 3000, 4000, 5000, 6000, 7000, 7500, 8000,
-];
+const PARTS: &str = "the parts are ratio, team, viewers, documents, postgres, stalled, restart, or a number of users";
+
+const HOCUSPOCUS: System = System::Hocuspocus { batch_ms: 0 };
+const BATCHING_HOCUSPOCUS: System = System::Hocuspocus { batch_ms: 100 };
 
 #[derive(Clone, Copy)]
 enum System {
@@ -33,15 +43,25 @@ enum System {
     Hocuspocus {
         batch_ms: u32,
     },
+    YSweet,
+}
+
+fn milliseconds(time: f64) -> String {
+    match time {
+        f64::INFINITY => "fell behind".into(),
+        ..10.0 => format!("{time:.1}"),
+        _ => format!("{time:.0}"),
+    }
 }
 
 impl System {
     fn name(self) -> String {
         match self {
-            System::Sqlite => "Nebulapad, SQLite".into(),
+            System::Sqlite => "Nebulapad".into(),
             System::Postgres { servers } => format!("Nebulapad × {servers}, PostgreSQL"),
             System::Hocuspocus { batch_ms: 0 } => "Hocuspocus".into(),
             System::Hocuspocus { batch_ms } => format!("Hocuspocus, flushDelay {batch_ms}"),
+            System::YSweet => "y-sweet".into(),
         }
     }
 
@@ -51,9 +71,18 @@ impl System {
             System::Postgres { servers } => {
                 nebulapad::run(load, Some(&postgres::Postgres::start().url()), servers)
             }
-            System::Hocuspocus { batch_ms } => hocuspocus::run(load, batch_ms),
+            System::Hocuspocus { batch_ms } => yjs::run_hocuspocus(load, batch_ms),
+            System::YSweet => yjs::run_y_sweet(load),
         }?;
-        eprintln!("  {}, {} users: p99 {:.0} ms", self.name(), load.users, outcome.p99_ms);
+        eprintln!(
+            "  {}, {} users: p99 {}, CPU {:.0}% and {:.0}%; by second {:.0?}",
+            self.name(),
+            load.users,
+            milliseconds(outcome.p99_ms),
+            outcome.server_cores * 100.0,
+            outcome.generator_cores * 100.0,
+            outcome.p99_by_second,
+        );
         Ok(outcome)
     }
 
@@ -62,15 +91,16 @@ impl System {
         while runs.len() < RUNS {
             runs.push(self.run(load)?);
         }
+        runs.sort_by(|a, b| a.p99_ms.total_cmp(&b.p99_ms));
         let of = |field: fn(&Outcome) -> f64| median(runs.iter().map(field));
-        let time = |time: f64| if time.is_finite() { format!("{time:.0}") } else { "fell behind".into() };
         println!(
-            "| {}{note} | {} | {} | {} | {} | {:.0} | {:.0}% | {:.0}% |",
+            "| {}{note} | {} | {} | {} ({} to {}) | {:.0} | {:.0}% | {:.0}% |",
             self.name(),
             load.users,
-            load.documents,
-            time(of(|run| run.p50_ms)),
-            time(of(|run| run.p99_ms)),
+            milliseconds(of(|run| run.p50_ms)),
+            milliseconds(of(|run| run.p99_ms)),
+            milliseconds(runs[0].p99_ms),
+            milliseconds(runs[RUNS - 1].p99_ms),
             of(|run| run.megabytes),
             of(|run| run.server_cores) * 100.0,
             of(|run| run.generator_cores) * 100.0,
@@ -79,17 +109,16 @@ impl System {
     }
 
     /// The highest rung that holds the goal: found by single runs, and then confirmed by a median.
-    fn users_held(self) -> Result<usize> {
-        let (mut held, mut failed, mut first_run) = (0, LADDER.len(), Vec::new());
-        while held < failed {
-            let middle = (held + failed) / 2;
-            match self.run(Load::one_document(LADDER[middle]))? {
-                run if run.p99_ms <= GOAL_MS => (held, first_run) = (middle + 1, vec![run]),
-                _ => failed = middle,
-            }
-        }
-        for &users in LADDER[..held].iter().rev() {
-            if self.row(Load::one_document(users), "", std::mem::take(&mut first_run))? <= GOAL_MS {
+    fn users_held(self, guess: usize) -> Result<usize> {
+        let (rungs, mut tried) = (ladder::rungs(), HashMap::new());
+        let held = ladder::count_held(&rungs, guess, |users| {
+            let run = self.run(Load::crowd(users))?;
+            let holds = run.p99_ms <= GOAL_MS;
+            tried.insert(users, run);
+            Ok(holds)
+        })?;
+        for &users in rungs[..held].iter().rev() {
+            if self.row(Load::crowd(users), "", Vec::from_iter(tried.remove(&users)))? <= GOAL_MS {
                 return Ok(users);
             }
         }
@@ -97,51 +126,50 @@ impl System {
     }
 }
 
+fn ratio() -> Result<()> {
+    let ours = System::Sqlite.users_held(10_000)?;
+    let mut best = 0;
+    for (peer, guess) in [(HOCUSPOCUS, 1300), (BATCHING_HOCUSPOCUS, 1500), (System::YSweet, 750)] {
+        best = best.max(peer.users_held(guess)?);
+    }
+    println!("\nusers ratio: {:.1}", ours as f64 / best as f64);
+    Ok(())
+}
+
+fn rows(systems: &[System], load: Load, note: &str) -> Result<()> {
+    systems.iter().try_for_each(|system| system.row(load, note, Vec::new()).map(drop))
+}
+
+fn stalled() -> Result<()> {
+    let heavy = Load { padding: 60_000, ..Load::crowd(30) };
+    rows(&[System::Sqlite], heavy, ", 60 KB edits")?;
+    rows(&[System::Sqlite], Load { stalled: 100, ..heavy }, ", 60 KB edits, 100 stalled readers")
+}
+
+fn restart() -> Result<()> {
+    let times = (0..RUNS).map(|_| nebulapad::restart(Load::crowd(2000))).collect::<Result<Vec<_>>>()?;
+    println!("\nAfter a SIGKILL, all 2000 users had reconnected and caught up in {:.0} ms.", median(times));
+    Ok(())
+}
+
 pub fn run(parts: &[&str]) -> Result<()> {
     rlimit::increase_nofile_limit(u64::MAX)?;
-    let (ours, theirs) = (System::Sqlite, System::Hocuspocus { batch_ms: 0 });
+    let rivals = [System::Sqlite, HOCUSPOCUS, System::YSweet];
     println!(
-        "| Server | Users | Documents | p50, ms | p99, ms | Peak MB | Server CPU | Generator CPU |\n|---|{}",
-        "---:|".repeat(7)
+        "| Server | Users | p50, ms | p99, ms (range) | Peak MB | Server CPU | Generator CPU |\n|---|{}",
+        "---:|".repeat(6)
     );
     for part in if parts.is_empty() { &["ratio"] } else { parts } {
         match *part {
-            "ratio" => {
-                let users = ours.users_held()? as f64;
-                let by_default = theirs.users_held()? as f64;
-                let batched = System::Hocuspocus { batch_ms: 100 }.users_held()? as f64;
-                println!("\nagainst Hocuspocus's default settings: {:.1}", users / by_default);
-                println!("users ratio: {:.1}", users / by_default.max(batched));
-            }
-            "crowd" => _ = ours.row(Load::one_document(10_000), "", Vec::new())?,
-            "documents" => {
-                for system in [ours, theirs] {
-                    system.row(Load { documents: 1000, ..Load::one_document(10_000) }, "", Vec::new())?;
-                }
-            }
-            "postgres" => {
-                _ = System::Postgres { servers: 3 }.row(Load::one_document(2000), "", Vec::new())?
-            }
-            "stalled" => {
-                let heavy = Load { padding: 60_000, ..Load::one_document(30) };
-                ours.row(heavy, ", 60 KB edits", Vec::new())?;
-                ours.row(Load { stalled: 100, ..heavy }, ", 60 KB edits, 100 stalled readers", Vec::new())?;
-            }
-            "restart" => {
-                let times = (0..RUNS)
-                    .map(|_| nebulapad::restart(Load::one_document(2000)))
-                    .collect::<Result<Vec<_>>>()?;
-                println!(
-                    "\nAfter a SIGKILL, all 2000 users had reconnected and caught up in {:.0} ms.",
-                    median(times)
-                );
-            }
-            users if users.parse::<usize>().is_ok() => {
-                _ = ours.row(Load::one_document(users.parse()?), "", Vec::new())?
-            }
-            _ => bail!(
-                "the parts are ratio, crowd, documents, postgres, stalled, restart, or a number of users"
-            ),
+            "ratio" => ratio()?,
+            "team" => rows(&rivals, Load::typing(30, 0), ", a team")?,
+            "viewers" => rows(&rivals, Load::typing(1, 5000), ", one typist")?,
+            "documents" => rows(&rivals, Load { documents: 1000, ..Load::crowd(10_000) }, ", 1,000 documents")?,
+            "postgres" => rows(&[System::Postgres { servers: 3 }], Load::crowd(2000), "")?,
+            "stalled" => stalled()?,
+            "restart" => restart()?,
+            "crowd" => rows(&[System::Sqlite], Load::crowd(10_000), "")?,
+            users => rows(&[System::Sqlite], Load::crowd(users.parse().context(PARTS)?), "")?,
         }
     }
     Ok(())
