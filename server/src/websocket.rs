@@ -4,6 +4,9 @@
 //! only reads here.
 
 use std::io;
+use std::net::Shutdown;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use axum::body::{Body, Bytes};
@@ -13,7 +16,8 @@ use axum::response::Response;
 use futures_util::StreamExt;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
-use tokio::io::{AsyncWriteExt, Join, Sink};
+use socket2::SockRef;
+use tokio::io::{Join, Sink};
 use tokio::net::TcpStream;
 use tokio::net::tcp::{OwnedReadHalf, OwnedWriteHalf};
 use tokio_tungstenite::WebSocketStream;
@@ -93,10 +97,80 @@ pub fn handshake(mut request: Request) -> Option<(Response, OnUpgrade)> {
     Some((response.body(Body::empty()).ok()?, upgrade))
 }
 
+/// A socket's writing side. Its clones must take turns.
+#[derive(Clone)]
+pub struct Outlet(Arc<Writing>);
+
+struct Writing {
+    writer: OwnedWriteHalf,
+    /// The end of what [`Outlet::begin`] was given.
+    unfinished: Mutex<Bytes>,
+    has_sent: AtomicBool,
+}
+
+impl Outlet {
+    /// The most that [`Outlet::begin`] writes.
+    pub const FIRST_WRITE: usize = 64 << 10;
+
+    pub fn new(writer: OwnedWriteHalf) -> Outlet {
+        Outlet(Arc::new(Writing { writer, unfinished: Mutex::default(), has_sent: AtomicBool::new(false) }))
+    }
+
+    fn unfinished(&self) -> MutexGuard<'_, Bytes> {
+        self.0.unfinished.lock().expect("nothing panics under this lock")
+    }
+
+    /// Writes without waiting, and says whether all went out. If not, [`Outlet::send`] must come next: it
+    /// sends the rest first, or finds the error.
+    pub fn begin(&self, Encoded(bytes): &Encoded) -> bool {
+        let written = self.0.writer.try_write(&bytes[..bytes.len().min(Outlet::FIRST_WRITE)]).unwrap_or(0);
+        if written < bytes.len() {
+            *self.unfinished() = bytes.slice(written..);
+            return false;
+        }
+        self.0.has_sent.store(true, Ordering::Relaxed);
+        true
+    }
+
+    pub async fn send(&self, Encoded(bytes): &Encoded) -> io::Result<()> {
+        let unfinished = std::mem::take(&mut *self.unfinished());
+        self.write_all(&unfinished).await?;
+        self.write_all(bytes).await?;
+        self.0.has_sent.store(true, Ordering::Relaxed);
+        Ok(())
+    }
+
+    async fn write_all(&self, mut rest: &[u8]) -> io::Result<()> {
+        while !rest.is_empty() {
+            match self.0.writer.try_write(rest) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.wait_for_room().await?,
+                written => rest = &rest[written?..],
+            }
+        }
+        Ok(())
+    }
+
+    async fn wait_for_room(&self) -> io::Result<()> {
+        let writer = &self.0.writer;
+        // On a slow link the buffers take minutes to make room, while the peer's heartbeats keep coming.
+        let unread = rustix::io::ioctl_fionread(writer.as_ref())?;
+        match tokio::time::timeout(STALL, writer.writable()).await {
+            Ok(ready) => ready,
+            Err(_) if rustix::io::ioctl_fionread(writer.as_ref())? > unread => Ok(()),
+            Err(elapsed) => Err(elapsed.into()),
+        }
+    }
+
+    /// Whether anything has been sent since this was last asked.
+    pub fn take_has_sent(&self) -> bool {
+        self.0.has_sent.swap(false, Ordering::Relaxed)
+    }
+}
+
 pub struct WebSocket {
     /// Its own answers to pings and closes go nowhere, as they could land inside one of our frames.
     reader: WebSocketStream<Join<OwnedReadHalf, Sink>>,
-    writer: OwnedWriteHalf,
+    pub outlet: Outlet,
 }
 
 impl WebSocket {
@@ -109,7 +183,7 @@ impl WebSocket {
         let stream = tokio::io::join(input, tokio::io::sink());
         let reader =
             WebSocketStream::from_partially_read(stream, parts.read_buf.to_vec(), Role::Server, Some(config));
-        Some(WebSocket { reader: reader.await, writer })
+        Some(WebSocket { reader: reader.await, outlet: Outlet::new(writer) })
     }
 
     /// Safe to cancel.
@@ -117,28 +191,10 @@ impl WebSocket {
         self.reader.next().await
     }
 
-    pub async fn send(&mut self, Encoded(bytes): &Encoded) -> io::Result<()> {
-        // Nearly always the socket takes it all, and then no timer is needed.
-        let mut rest = match self.writer.try_write(bytes) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => &bytes[..],
-            written => &bytes[written?..],
-        };
-        while !rest.is_empty() {
-            // On a slow link the buffers take minutes to make room, while the peer's heartbeats keep coming.
-            let unread = rustix::io::ioctl_fionread(self.writer.as_ref())?;
-            match tokio::time::timeout(STALL, self.writer.write(rest)).await {
-                Ok(written) => rest = &rest[written?..],
-                Err(_) if rustix::io::ioctl_fionread(self.writer.as_ref())? > unread => {}
-                Err(elapsed) => return Err(elapsed.into()),
-            }
-        }
-        Ok(())
-    }
-
     /// Reads until the peer hangs up. Closing with unread input would reset the connection, and
     /// could take our last message with it.
     pub async fn drain(&mut self) -> io::Result<()> {
-        self.writer.shutdown().await?;
+        SockRef::from(self.outlet.0.writer.as_ref()).shutdown(Shutdown::Write)?;
         tokio::io::copy(self.reader.get_mut(), &mut tokio::io::sink()).await.map(drop)
     }
 }

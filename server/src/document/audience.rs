@@ -60,7 +60,7 @@ impl Audience {
     /// Forgets the connections that have ended, however they did. That takes two calls, as the last
     /// operations of one may still be in the queue at the first.
     pub fn forget_departed(&mut self) {
-        if self.feed.readers() < self.members.len() {
+        if self.feed.count_readers() < self.members.len() {
             self.dismiss_where(|member| member.departed, None);
             self.members.values_mut().for_each(|member| member.departed = member.dismissal.is_closed());
         }

@@ -8,42 +8,47 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::broadcast;
 use tokio::time::Instant;
 use treedoc::sync::{Frame, Position, join_frames};
 
 use super::Bulletin;
+use super::reader::{self, Addressee, Reader};
 use crate::keys::Keyring;
-use crate::websocket::Encoded;
+use crate::websocket::{Encoded, Outlet};
 
 const COHORT_READERS: usize = 500;
-/// A reader that falls further behind than this reads from the log instead, so it holds up no one.
-const COHORT_BULLETINS: usize = 32;
-/// A turn lasts this long for each reader,
-const TURN_PER_READER: Duration = Duration::from_micros(17);
-/// and this long for each KiB that each gets,
-const TURN_PER_KIB: Duration = Duration::from_nanos(700);
-/// up to this, so that all are heard from well within a browser's patience.
+/// The feed rests for as long as it has worked, unless a round would then take longer than this.
+const RESTFUL_ROUND: Duration = Duration::from_millis(60);
+/// So that all are heard from well within a browser's patience.
 const LONGEST_TURN: Duration = Duration::from_millis(250);
 
+/// [`Addressee::write`] or [`Addressee::queue`].
+type Delivery = fn(&Addressee, &Arc<Bulletin>) -> bool;
+
 struct Cohort {
-    readers: broadcast::Sender<Arc<Bulletin>>,
+    readers: Vec<Addressee>,
     /// How many of the latest frames it has not had.
     missed: usize,
 }
 
 impl Cohort {
-    /// Returns how long its readers need.
-    fn catch_up(&mut self, frames: &[Frame], position: Position) -> Duration {
+    /// Returns how many bytes each reader gets.
+    fn catch_up(&mut self, frames: &[Frame], position: Position, deliver: Delivery) -> usize {
         let missed = &frames[frames.len() - std::mem::take(&mut self.missed)..];
         if missed.is_empty() {
-            return Duration::ZERO;
+            return 0;
         }
-        let messages = Encoded::new(join_frames(missed));
-        let each = TURN_PER_READER + TURN_PER_KIB * (messages.as_bytes().len() >> 10) as u32;
-        let readers = self.readers.send(Arc::new(Bulletin { messages, position, keyring: None }));
-        (each * readers.unwrap_or(0) as u32).min(LONGEST_TURN)
+        let bulletin = Arc::new(Bulletin { messages: Encoded::new(join_frames(missed)), position, keyring: None });
+        self.readers.retain(|reader| deliver(reader, &bulletin));
+        bulletin.messages.as_bytes().len()
     }
+}
+
+/// How long a turn lasts whose first writes took `measured`. The connections write the rest of a long bulletin.
+fn length_of_turn(measured: Duration, bytes: usize, cohorts: usize) -> Duration {
+    let work = measured * bytes.div_ceil(Outlet::FIRST_WRITE).max(1) as u32;
+    let with_rest = (2 * work).min(RESTFUL_ROUND / cohorts as u32);
+    work.max(with_rest).min(LONGEST_TURN)
 }
 
 pub(super) struct Feed {
@@ -66,8 +71,10 @@ impl Feed {
         }
     }
 
-    pub fn readers(&self) -> usize {
-        self.cohorts.iter().map(|cohort| cohort.readers.receiver_count()).sum()
+    /// Forgets the readers that have left or fallen behind, and counts the rest.
+    pub fn count_readers(&mut self) -> usize {
+        self.cohorts.iter_mut().for_each(|cohort| cohort.readers.retain(Addressee::is_following));
+        self.cohorts.iter().map(|cohort| cohort.readers.len()).sum()
     }
 
     pub fn has_news(&self) -> bool {
@@ -85,18 +92,16 @@ impl Feed {
     }
 
     /// A reader of all that is pushed from now on.
-    pub fn subscribe(&mut self) -> broadcast::Receiver<Arc<Bulletin>> {
-        match self.cohorts.iter_mut().find(|cohort| cohort.readers.receiver_count() < COHORT_READERS) {
+    pub fn subscribe(&mut self) -> Reader {
+        let (addressee, reader) = reader::connect();
+        match self.cohorts.iter_mut().find(|cohort| cohort.readers.len() < COHORT_READERS) {
             Some(cohort) => {
-                cohort.catch_up(&self.frames, self.position);
-                cohort.readers.subscribe()
+                cohort.catch_up(&self.frames, self.position, Addressee::write);
+                cohort.readers.push(addressee);
             }
-            None => {
-                let (readers, reader) = broadcast::channel(COHORT_BULLETINS);
-                self.cohorts.push_back(Cohort { readers, missed: 0 });
-                reader
-            }
+            None => self.cohorts.push_back(Cohort { readers: vec![addressee], missed: 0 }),
         }
+        reader
     }
 
     /// Serves the next cohort that has missed something, if its turn had come by `now`.
@@ -104,19 +109,21 @@ impl Feed {
         if now < self.next_turn || !self.has_news() {
             return;
         }
-        self.cohorts.retain(|cohort| cohort.readers.receiver_count() > 0);
+        self.cohorts.retain(|cohort| !cohort.readers.is_empty());
         if let Some(next) = self.cohorts.iter().position(|cohort| cohort.missed > 0) {
-            self.next_turn = now + self.cohorts[next].catch_up(&self.frames, self.position);
+            let began = Instant::now();
+            let bytes = self.cohorts[next].catch_up(&self.frames, self.position, Addressee::write);
+            self.next_turn = began.max(now) + length_of_turn(began.elapsed(), bytes, self.cohorts.len());
             self.cohorts.rotate_left(next + 1);
         }
         let needed = self.cohorts.iter().map(|cohort| cohort.missed).max().unwrap_or(0);
         self.frames.drain(..self.frames.len() - needed);
     }
 
-    /// Serves every cohort now.
+    /// Serves every cohort now. The connections do the writing, as that would hold the document up for a round.
     pub fn flush(&mut self) {
         for cohort in &mut self.cohorts {
-            cohort.catch_up(&self.frames, self.position);
+            cohort.catch_up(&self.frames, self.position, Addressee::queue);
         }
         self.frames.clear();
     }
@@ -125,7 +132,7 @@ impl Feed {
         self.flush();
         let bulletin = Bulletin { messages: Encoded::default(), position, keyring: Some(keyring.clone()) };
         let bulletin = Arc::new(bulletin);
-        self.cohorts.iter().for_each(|cohort| drop(cohort.readers.send(bulletin.clone())));
+        self.cohorts.iter_mut().for_each(|cohort| cohort.readers.retain(|reader| reader.queue(&bulletin)));
     }
 }
 
@@ -136,6 +143,7 @@ mod tests {
     use treedoc::sync::Version;
 
     use super::*;
+    use crate::document::reader::QUEUED_BULLETINS;
 
     fn push(feed: &mut Feed, number: u64) {
         feed.push(
@@ -145,7 +153,7 @@ mod tests {
     }
 
     /// The numbers in each bulletin that has come.
-    fn read(reader: &mut broadcast::Receiver<Arc<Bulletin>>) -> Vec<Vec<u64>> {
+    fn read(reader: &mut Reader) -> Vec<Vec<u64>> {
         let numbers = |bulletin: Arc<Bulletin>| {
             let bytes = std::io::Cursor::new(bulletin.messages.as_bytes().to_vec());
             let mut socket = WebSocket::from_raw_socket(bytes, Role::Client, None);
@@ -154,7 +162,7 @@ mod tests {
             assert_eq!(numbers.last(), Some(&bulletin.position.version.0));
             numbers
         };
-        std::iter::from_fn(|| reader.try_recv().ok()).map(numbers).collect()
+        std::iter::from_fn(|| reader.take_queued()).map(numbers).collect()
     }
 
     #[test]
@@ -182,7 +190,7 @@ mod tests {
     fn readers_who_come_and_go_get_just_what_follows_their_coming() {
         let (mut feed, mut random) = (Feed::new(), fastrand::Rng::with_seed(1));
         let mut readers = Vec::new();
-        for number in 1..=COHORT_BULLETINS as u64 {
+        for number in 1..=QUEUED_BULLETINS as u64 {
             readers.extend((0..random.usize(..COHORT_READERS)).map(|_| (number, feed.subscribe())));
             let leaving = random.usize(..=readers.len());
             readers.drain(leaving..readers.len().min(leaving + random.usize(..COHORT_READERS / 2)));
@@ -194,11 +202,22 @@ mod tests {
             feed.take_turn(feed.next_turn());
         }
         for (first, reader) in &mut readers {
-            assert_eq!(read(reader).concat(), Vec::from_iter(*first..=COHORT_BULLETINS as u64));
+            assert_eq!(read(reader).concat(), Vec::from_iter(*first..=QUEUED_BULLETINS as u64));
         }
         drop(readers);
+        assert_eq!(feed.count_readers(), 0);
         push(&mut feed, 0);
         feed.take_turn(feed.next_turn());
         assert!(feed.cohorts.is_empty() && !feed.has_news());
+    }
+
+    #[test]
+    fn the_feed_rests_only_while_rounds_are_short() {
+        let turn = |measured, bytes, cohorts| length_of_turn(Duration::from_millis(measured), bytes, cohorts);
+        assert_eq!(turn(5, 100, 1), Duration::from_millis(10));
+        assert_eq!(turn(5, 100, 10), Duration::from_millis(6));
+        assert_eq!(turn(5, 100, 20), Duration::from_millis(5));
+        assert_eq!(turn(20, 4 * Outlet::FIRST_WRITE, 1), Duration::from_millis(80));
+        assert_eq!(turn(20, 100 * Outlet::FIRST_WRITE, 1), LONGEST_TURN);
     }
 }

@@ -6,6 +6,7 @@ mod conditions;
 mod edited;
 mod feed;
 mod presence;
+mod reader;
 mod review;
 mod task;
 mod text_change;
@@ -15,7 +16,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use tokio::sync::mpsc::error::TrySendError;
-use tokio::sync::{broadcast, mpsc, oneshot, watch};
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -35,6 +36,7 @@ use archives::Archives;
 pub use conditions::{Conditions, etag};
 use edited::Edited;
 pub use presence::shown_name;
+pub use reader::{News, Reader};
 use review::Acted;
 pub use review::Acts;
 pub use text_change::{Changed, TextChange, first_entries};
@@ -64,7 +66,7 @@ pub enum Attached {
 pub struct Subscription {
     /// What brings the connection to where `feed` starts.
     pub catch_up: Vec<Bulletin>,
-    pub feed: broadcast::Receiver<Arc<Bulletin>>,
+    pub feed: Reader,
     /// Ends the connection: with a reason, or without one if it should simply connect again.
     pub dismissal: oneshot::Receiver<Failure>,
     /// The threads, unless the key only views. They are never behind the feed's flattens.

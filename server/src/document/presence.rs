@@ -18,6 +18,14 @@ const NAME_CHARS: usize = 40;
 const ANNOUNCE: Duration = Duration::from_secs(4);
 /// Keeps a note under PostgreSQL's limit of 8,000 bytes.
 const NOTE_PARTICIPANTS: usize = 12;
+/// The more connections there are, the less often they hear of carets.
+const GAP_PER_CONNECTION: Duration = Duration::from_millis(4);
+const SHORTEST_GAP: Duration = Duration::from_millis(40);
+const LONGEST_GAP: Duration = Duration::from_secs(5);
+/// More connections than this hear of a few carets at a time. All at once, those would weigh as much as
+/// several rounds of edits, and hold them up.
+const CROWD: u32 = 500;
+const CROWD_PARTICIPANTS: usize = 16;
 
 /// What others see of the name that somebody gives. Nobody can vouch for themselves.
 pub fn shown_name(name: &str) -> String {
@@ -37,6 +45,8 @@ pub(super) struct Presences {
     /// The connections of each other server, and when it last said so.
     elsewhere: HashMap<Site, (u32, Instant)>,
     changed: BTreeSet<u32>,
+    /// The next news starts at this id, so that everybody has a turn.
+    next_in_news: u32,
     changed_here: BTreeSet<u32>,
     total_sent: u32,
     count_told: u32,
@@ -46,7 +56,8 @@ pub(super) struct Presences {
 impl Presences {
     pub fn show(&mut self, participant: Participant) {
         if !self.shown.contains_key(&participant.id) && self.shown.len() >= SHOWN {
-            let idle = self.shown.values().find(|shown| shown.local && shown.heard.elapsed() > IDLE);
+            let now = Instant::now();
+            let idle = self.shown.values().find(|shown| shown.local && now - shown.heard > IDLE);
             match idle.map(|shown| shown.participant.id) {
                 Some(id) => self.hide(id),
                 None => return,
@@ -115,11 +126,21 @@ impl Presences {
         !self.changed.is_empty() || self.total(here) != self.total_sent
     }
 
-    /// What this server's connections have not heard yet.
-    pub fn take_news(&mut self, here: u32) -> Roster {
-        let changed = std::mem::take(&mut self.changed);
+    /// What this server's connections have not heard yet, and how long the next news must wait.
+    pub fn take_news(&mut self, here: u32) -> (Roster, Duration) {
+        let most = if here > CROWD { CROWD_PARTICIPANTS } else { usize::MAX };
+        let in_turn = self.changed.range(self.next_in_news..).chain(self.changed.range(..self.next_in_news));
+        let told: Vec<u32> = in_turn.take(most).copied().collect();
+        for id in &told {
+            self.changed.remove(id);
+            self.next_in_news = id.wrapping_add(1);
+        }
         self.total_sent = self.total(here);
-        self.roster(self.total_sent, changed)
+        let mut gap = (GAP_PER_CONNECTION * here).clamp(SHORTEST_GAP, LONGEST_GAP);
+        if !self.changed.is_empty() {
+            gap = gap * CROWD_PARTICIPANTS as u32 / SHOWN as u32;
+        }
+        (self.roster(self.total_sent, told), gap)
     }
 
     pub fn announce_soon(&mut self) {
@@ -149,5 +170,41 @@ impl Presences {
         self.elsewhere.retain(|_, (_, heard)| !silent(heard));
         self.changed
             .extend(self.shown.extract_if(|_, shown| !shown.local && silent(&shown.heard)).map(|(id, _)| id));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use treedoc::sync::{Author, Presence};
+
+    use super::*;
+
+    fn move_everybody(presences: &mut Presences, hue: u16) {
+        for id in 0..SHOWN as u32 {
+            let presence = Presence { person: Person { name: "A".into(), hue }, selection: None };
+            presences.show(Participant { id: id * 1000, author: Author(id), presence });
+        }
+    }
+
+    #[test]
+    fn a_room_hears_of_all_carets_at_once() {
+        let mut presences = Presences::default();
+        move_everybody(&mut presences, 1);
+        assert_eq!(presences.take_news(CROWD).0.changed.len(), SHOWN);
+        assert!(!presences.has_news(CROWD));
+    }
+
+    #[test]
+    fn a_crowd_hears_of_a_few_carets_at_a_time_and_of_each_in_turn() {
+        let (mut presences, mut heard, mut waited) = (Presences::default(), BTreeSet::new(), Duration::ZERO);
+        for hue in 0..SHOWN.div_ceil(CROWD_PARTICIPANTS) as u16 {
+            move_everybody(&mut presences, hue);
+            assert!(waited <= LONGEST_GAP);
+            let (roster, gap) = presences.take_news(10_000);
+            assert_eq!(roster.changed.len(), CROWD_PARTICIPANTS);
+            heard.extend(roster.changed.iter().map(|participant| participant.id));
+            waited += gap;
+        }
+        assert_eq!(heard.len(), SHOWN);
     }
 }

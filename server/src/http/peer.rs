@@ -14,7 +14,7 @@ use super::guests::Target;
 use super::{App, folders, socket};
 use crate::failure::Failure;
 use crate::limits::Origin;
-use crate::websocket::{self, Encoded, Message, WebSocket};
+use crate::websocket::{self, Encoded, Message, Outlet, WebSocket};
 
 /// A browser takes ten seconds of silence for a dead link, and at most two of these pass between messages.
 const HEARTBEAT: Duration = Duration::from_secs(3);
@@ -56,7 +56,7 @@ impl<E: Into<Failure>> From<E> for End {
 }
 
 async fn run(app: &App, target: &Target, caller: Caller, origin: Origin, socket: WebSocket) {
-    let mut peer = Peer { socket, last_heard: Instant::now(), has_sent: false, pong: None };
+    let mut peer = Peer { socket, last_heard: Instant::now(), pong: None };
     // A browser cannot read an HTTP refusal, so even a limit is told over the socket.
     let End(reason) = match app.limiter.admit_connection(origin) {
         Ok(seat) => {
@@ -85,20 +85,22 @@ async fn run(app: &App, target: &Target, caller: Caller, origin: Origin, socket:
 pub struct Peer {
     socket: WebSocket,
     last_heard: Instant,
-    has_sent: bool,
     /// The answer that a ping is owed.
     pong: Option<Encoded>,
 }
 
 impl Peer {
+    pub fn outlet(&self) -> Outlet {
+        self.socket.outlet.clone()
+    }
+
     pub async fn send(&mut self, frame: Frame) -> Result<(), End> {
         self.send_encoded(&Encoded::new([frame])).await
     }
 
     pub async fn send_encoded(&mut self, messages: &Encoded) -> Result<(), End> {
         let began = Instant::now();
-        self.socket.send(messages).await.map_err(|_| End(None))?;
-        self.has_sent = true;
+        self.socket.outlet.send(messages).await.map_err(|_| End(None))?;
         // Nothing is read while a slow link takes these, and that is not the peer's silence.
         self.last_heard += began.elapsed();
         Ok(())
@@ -147,9 +149,10 @@ impl Peer {
         if self.last_heard.elapsed() > SILENCE {
             return Err(End(None));
         }
-        if !std::mem::take(&mut self.has_sent) {
+        if !self.socket.outlet.take_has_sent() {
             self.send(ToNebula::Heartbeat.encode()).await?;
-            self.has_sent = false;
+            // A heartbeat does not put off the next one.
+            self.socket.outlet.take_has_sent();
         }
         Ok(())
     }

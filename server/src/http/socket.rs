@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::response::Response;
-use tokio::sync::broadcast::error::RecvError;
+use tokio::sync::oneshot::error::TryRecvError;
 use treedoc::review;
 use treedoc::sync::{
     Author, Capabilities, Frame, Hello, Ignored, PROTOCOL, Position, ToCore, ToNebula, Welcome,
@@ -18,7 +18,7 @@ use super::guests::{Admission, Target};
 use super::peer::{self, End, Peer};
 use super::reviewing::Reviewing;
 use super::{App, Shared};
-use crate::document::{Attach, Attached, Bulletin, Document, Subscription};
+use crate::document::{Attach, Attached, Bulletin, Document, News, Subscription};
 use crate::failure::Failure;
 use crate::keys::{Claim, Grant, Role, random};
 use crate::limits::{Origin, Seat};
@@ -246,23 +246,26 @@ impl Conversation<'_> {
         for bulletin in catch_up {
             self.forward(&bulletin).await?;
         }
-        let mut heartbeat = peer::heartbeats();
+        let (mut heartbeat, outlet) = (peer::heartbeats(), self.peer.outlet());
         let reason = loop {
             // The feed goes first, as it may hold an accepted suggestion's edit, or replace this connection's key.
             if let Some(reviewing) = &mut self.reviewing
-                && feed.is_empty()
+                && feed.is_current()
                 && let Some(frames) = reviewing.take_frames()
             {
                 Box::pin(self.peer.send_encoded(&frames)).await?;
             }
             tokio::select! {
-                bulletin = feed.recv() => match bulletin {
-                    Ok(bulletin) => self.forward(&bulletin).await?,
-                    Err(RecvError::Lagged(_)) => match dismissal.try_recv() {
-                        Err(tokio::sync::oneshot::error::TryRecvError::Empty) => return Ok(()),
-                        dismissed => return Err(End(dismissed.ok())),
-                    },
-                    Err(RecvError::Closed) => break dismissal.try_recv().ok(),
+                news = feed.next(&outlet) => match news {
+                    News::Bulletin(bulletin) => self.forward(&bulletin).await?,
+                    News::Behind(position) => {
+                        self.hello.position = position.or(self.hello.position);
+                        return match dismissal.try_recv() {
+                            Err(TryRecvError::Empty) => Ok(()),
+                            dismissed => Err(End(dismissed.ok())),
+                        };
+                    }
+                    News::Closed => break dismissal.try_recv().ok(),
                 },
                 frame = self.peer.receive(self.app) => {
                     self.app.limiter.admit_message(seat)?;
@@ -274,7 +277,7 @@ impl Conversation<'_> {
             }
         };
         // The last acknowledgements still go out; `forward` stops at a change of this connection's key.
-        while let Ok(bulletin) = feed.try_recv() {
+        while let Some(bulletin) = feed.take_queued() {
             Box::pin(self.forward(&bulletin)).await?;
         }
         Err(End(reason))

@@ -28,7 +28,6 @@ use packing::Packing;
 const TICK: Duration = Duration::from_millis(500);
 /// While a flatten is wanted, an aborted vote is tried again this soon.
 const VOTE_TICK: Duration = Duration::from_millis(25);
-const ROSTER_GAP_PER_CONNECTION: Duration = Duration::from_millis(4);
 /// How often an append may lose to other servers' before its caller gives way.
 const ATTEMPTS: usize = 32;
 
@@ -338,10 +337,8 @@ impl Task {
             self.documents.tell(&self.id, Note::Roster(roster));
         }
         if self.audience.presences.has_news(here) {
-            let news = self.audience.presences.take_news(here);
+            let (news, gap) = self.audience.presences.take_news(here);
             self.publish(ToNebula::Roster(news).encode());
-            let gap =
-                (ROSTER_GAP_PER_CONNECTION * here).clamp(Duration::from_millis(40), Duration::from_secs(5));
             self.next_roster = Instant::now() + gap;
         }
     }
