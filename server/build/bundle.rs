@@ -51,7 +51,7 @@ pub fn assemble(build: &Build, site: &Path) -> Result<String> {
         fs::copy(build.root.join("static").join(name), site.join(name))?;
     }
     let esbuild = || {
-        let mut command = Command::new(build.work.join("node_modules/.bin/esbuild"));
+        let mut command = Command::new(build.tool("esbuild"));
         command.current_dir(&build.work).args([
             "--bundle",
             "--minify",
@@ -123,9 +123,9 @@ pub fn assemble(build: &Build, site: &Path) -> Result<String> {
 /// badly. If each of our parts that load on demand imports all of the first load, they share one file.
 fn share_first_load(editor: &Path) -> Result<()> {
     for part in ON_DEMAND {
-        let (path, up) = (editor.join(part), "../".repeat(part.matches('/').count()));
+        let path = editor.join(part);
         let source = fs::read_to_string(&path).context(part)?;
-        fs::write(path, format!("import \"./{up}adapter.ts\";\n{source}"))?;
+        fs::write(path, format!("import \"generated/nebulapad_client.js\";\n{source}"))?;
     }
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 mod bundle;
 mod embed;
+mod names;
 mod wasm;
 
 use std::env;
@@ -19,6 +20,7 @@ const INPUTS: &[&str] = &[
     "markdown/Cargo.toml",
     "shared/src",
     "shared/Cargo.toml",
+    "server/build/compress.ts",
     "static",
     "Cargo.toml",
     "Cargo.lock",
@@ -31,6 +33,13 @@ pub struct Build {
     /// Holds all that is built or downloaded. Debug and release builds share it.
     work: PathBuf,
     release: bool,
+}
+
+impl Build {
+    /// A program of the npm packages.
+    fn tool(&self, name: &str) -> PathBuf {
+        self.work.join("node_modules/.bin").join(name)
+    }
 }
 
 fn main() -> ExitCode {

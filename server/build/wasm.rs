@@ -2,14 +2,12 @@
 
 use std::env;
 use std::ffi::OsString;
-use std::fs;
 use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Result, bail};
-use sha2::{Digest, Sha256};
 
-use crate::{Build, empty_folder, run};
+use crate::{Build, empty_folder, names, run};
 
 const TARGET: &str = "wasm32-unknown-unknown";
 const CLIENT: &str = "nebulapad_client";
@@ -34,12 +32,15 @@ pub fn compile(build: &Build) -> Result<()> {
             .web(true)?
             .omit_default_module_path(true)
             .remove_producers_section(true)
+            .remove_name_section(build.release && module != CLIENT)
             .generate(&generated)?;
-        // The others load on demand, and are not worth the minute that it takes.
-        if build.release && module == CLIENT {
-            optimize(build, &generated.join(format!("{module}_bg.wasm")))?;
-        }
     }
+    // The others load on demand.
+    let client = generated.join(format!("{CLIENT}_bg.wasm"));
+    if build.release {
+        shrink(build, &client)?;
+    }
+    names::drop_hashes(&client, &generated.join(format!("{CLIENT}.js")))?;
     Ok(())
 }
 
@@ -79,6 +80,7 @@ fn isolated(cargo: OsString) -> Command {
         "CARGO_BUILD_RUSTFLAGS",
         "CARGO_BUILD_TARGET",
         "CARGO_ENCODED_RUSTFLAGS",
+        "CARGO_MAKEFLAGS",
         "CARGO_TARGET_DIR",
         "CLIPPY_ARGS",
         "LD_LIBRARY_PATH",
@@ -88,27 +90,28 @@ fn isolated(cargo: OsString) -> Command {
     ] {
         command.env_remove(name);
     }
-    command.arg("build");
+    // It does not wait for the outer build's slots, as the slow steps after it would then end alone.
+    command.args(["build", "--jobs", &env::var("NUM_JOBS").unwrap_or("default".into())]);
     command
 }
 
-/// Runs wasm-opt, which is slow, unless the module is the same as last time.
-fn optimize(build: &Build, module: &Path) -> Result<()> {
-    let kept = build.work.join(module.file_name().unwrap_or_default());
-    let (stamp, digest) = (kept.with_extension("sha256"), Sha256::digest(fs::read(module)?));
-    if fs::read(&stamp).ok().as_deref() != Some(&digest[..]) {
-        let mut optimizer = Command::new(build.work.join("node_modules/.bin/wasm-opt"));
-        let features =
-            ["bulk-memory", "multivalue", "nontrapping-float-to-int", "reference-types", "sign-ext"];
-        run(optimizer
-            .args(features.map(|name| format!("--enable-{name}")))
-            // Rebuilding the control flow, and putting like functions together, both compress better.
-            .args(["-Oz", "--flatten", "--rereloop", "-Oz", "--gufa", "-Oz", "--reorder-functions-by-name"])
-            .arg(module)
-            .arg("-o")
-            .arg(&kept))?;
-        fs::write(stamp, digest)?;
-    }
-    fs::copy(kept, module)?;
-    Ok(())
+/// Only wasm-opt's quick passes. All the others together take half a minute, for 1% of the compressed size.
+fn shrink(build: &Build, module: &Path) -> Result<()> {
+    let features = ["bulk-memory", "multivalue", "nontrapping-float-to-int", "reference-types", "sign-ext"];
+    let passes = [
+        "remove-unused-module-elements",
+        "duplicate-function-elimination",
+        "precompute",
+        "optimize-instructions",
+        "coalesce-locals",
+        "reorder-locals",
+        "vacuum",
+        // Like functions compress better side by side.
+        "reorder-functions-by-name",
+    ];
+    let mut optimizer = Command::new(build.tool("wasm-opt"));
+    optimizer
+        .args(features.map(|name| format!("--enable-{name}")))
+        .args(passes.map(|name| format!("--{name}")));
+    run(optimizer.arg(module).arg("-o").arg(module)).map(drop)
 }

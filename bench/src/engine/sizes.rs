@@ -1,7 +1,7 @@
 //! The size of a snapshot, of a replica in memory, and of the stored history.
 
 #[allow(dead_code, reason = "only the compression is needed")]
-#[path = "../../../server/src/store/compression.rs"]
+#[path = "../../../server/lib/src/store/compression.rs"]
 mod compression;
 
 use std::alloc::{GlobalAlloc, Layout, System};

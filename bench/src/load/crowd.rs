@@ -44,6 +44,8 @@ pub struct Outcome {
     pub p99_ms: f64,
     /// The p99 of the edits of each second, which shows when a tail arises.
     pub p99_by_second: Vec<f64>,
+    /// The generator's own share in that: the p99 of how late it made its edits.
+    pub lateness_ms: f64,
     pub megabytes: f64,
     pub server_cores: f64,
     pub generator_cores: f64,
@@ -90,7 +92,8 @@ impl User {
                 biased;
                 () = &mut timer, if deeds.peek().is_some() => {
                     match deeds.next() {
-                        Some((_, Deed::Edit(edit))) => {
+                        Some((due, Deed::Edit(edit))) => {
+                            schedule.lateness_ms.borrow_mut().push(due.elapsed().as_secs_f64() * 1e3);
                             self.client.borrow_mut().edit(schedule.load.text_of_edit(edit), &mut self.out)
                         }
                         _ => self.client.borrow_mut().show_caret(&mut self.out),
@@ -117,13 +120,15 @@ struct Schedule {
     start: Instant,
     /// Each user's random moment within the period.
     phases: Vec<Duration>,
+    /// How long after its time each edit was made.
+    lateness_ms: RefCell<Vec<f64>>,
 }
 
 impl Schedule {
     fn new(load: Load) -> Schedule {
         let mut random = fastrand::Rng::with_seed(1);
         let phases = (0..load.users).map(|_| load.period.mul_f64(random.f64())).collect();
-        Schedule { load, start: Instant::now() + Duration::from_secs(1), phases }
+        Schedule { load, start: Instant::now() + Duration::from_secs(1), phases, lateness_ms: RefCell::default() }
     }
 
     fn due(&self, edit: usize) -> Instant {
@@ -234,6 +239,7 @@ pub async fn drive(
         p50_ms: quantile(by_second.concat(), 0.5),
         p99_ms: quantile(by_second.concat(), 0.99),
         p99_by_second: by_second.into_iter().map(|delays| quantile(delays, 0.99)).collect(),
+        lateness_ms: quantile(schedule.lateness_ms.take(), 0.99),
         megabytes,
         server_cores: (after.0 - before.0) / seconds,
         generator_cores: (after.1 - before.1) / seconds,

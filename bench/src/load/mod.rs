@@ -75,12 +75,13 @@ impl System {
             System::YSweet => yjs::run_y_sweet(load),
         }?;
         eprintln!(
-            "  {}, {} users: p99 {}, CPU {:.0}% and {:.0}%; by second {:.0?}",
+            "  {}, {} users: p99 {}, server {:.0}%, generator {:.0}% and {:.0} ms late; p99 by second {:.0?}",
             self.name(),
             load.users,
             milliseconds(outcome.p99_ms),
             outcome.server_cores * 100.0,
             outcome.generator_cores * 100.0,
+            outcome.lateness_ms,
             outcome.p99_by_second,
         );
         Ok(outcome)

@@ -40,6 +40,8 @@ pub struct Document {
     logged: HashSet<usize>,
     /// The number of gaps in each epoch.
     gaps: Vec<u32>,
+    /// Hundreds of sockets in a row get the same frame, and comparing it costs less than hashing it.
+    last_frame: (Vec<u8>, Position),
 }
 
 struct User {
@@ -77,7 +79,19 @@ fn edits_of(revision: &Revision) -> impl Iterator<Item = usize> + '_ {
 
 impl Document {
     pub fn new(id: String, key: String, view_key: String) -> Document {
-        Document { id, key, view_key, head: Position::default(), logged: HashSet::new(), gaps: Vec::new() }
+        Document { id, key, view_key, head: Position::default(), logged: HashSet::new(), gaps: Vec::new(), last_frame: Default::default() }
+    }
+
+    /// Where a frame leaves its reader.
+    fn follow(&mut self, frame: &[u8]) -> Result<Position> {
+        if self.last_frame.0 != frame {
+            let position = Position::after_frame(frame)?;
+            if self.head.version < position.version {
+                self.note(frame, position)?;
+            }
+            self.last_frame = (frame.to_vec(), position);
+        }
+        Ok(self.last_frame.1)
     }
 
     fn note(&mut self, frame: &[u8], position: Position) -> Result<()> {
@@ -108,16 +122,11 @@ impl User {
     }
 
     fn follow(&mut self, frame: &[u8], out: &mut Vec<Frame>) -> Result<()> {
-        let (position, shared) = (Position::after_frame(frame)?, self.document.clone());
-        let mut document = shared.borrow_mut();
-        if document.head.version < position.version {
-            document.note(frame, position)?;
-        }
+        let position = self.document.borrow_mut().follow(frame)?;
         if self.position.replace(position).is_some_and(|old| old.epoch != position.epoch) {
             self.caret = None;
             let mut late = std::mem::take(&mut self.unconfirmed);
-            late.retain(|text| !edits_in(text).all(|edit| document.logged.contains(&edit)));
-            drop(document);
+            late.retain(|text| !edits_in(text).all(|edit| self.document.borrow().logged.contains(&edit)));
             late.into_iter().for_each(|text| self.edit(text, out));
         }
         Ok(())

@@ -1,4 +1,4 @@
-// The form in which texts and queries are compared. `server/src/search/fold.rs` does the same, and says why.
+// The form in which texts and queries are compared. `server/lib/src/search/fold.rs` does the same, and says why.
 
 // biome-ignore lint/suspicious/noMisleadingCharacterClass: each mark is meant by itself.
 const IGNORED = /[\u0300-\u036f\u0591-\u05bd\u064b-\u0652\u00ad\u200b\ufe0f]/g;

@@ -44,7 +44,7 @@ fn the_tables_have_every_route_and_every_message() {
         variants(include_str!("../../../../shared/src/review/wire.rs"), "Request"),
     ];
     assert_eq!(tried("docs"), of_documents.concat().into_iter().map(as_tried).collect());
-    let of_folders = variants(include_str!("../../../src/http/folders/socket.rs"), "Incoming");
+    let of_folders = variants(include_str!("../../../lib/src/http/folders/socket.rs"), "Incoming");
     assert_eq!(tried("folders"), of_folders.into_iter().map(as_tried).collect());
 }
 

@@ -38,7 +38,8 @@ impl Cohort {
         if missed.is_empty() {
             return 0;
         }
-        let bulletin = Arc::new(Bulletin { messages: Encoded::new(join_frames(missed)), position, keyring: None });
+        let bulletin =
+            Arc::new(Bulletin { messages: Encoded::new(join_frames(missed)), position, keyring: None });
         self.readers.retain(|reader| deliver(reader, &bulletin));
         bulletin.messages.as_bytes().len()
     }

@@ -1,6 +1,6 @@
 //! One suite for both databases.
 
-#[path = "../../tests/server/support/postgres.rs"]
+#[path = "../../../tests/server/support/postgres.rs"]
 mod throwaway;
 
 mod attachments;

@@ -3,7 +3,7 @@
 //! The state, the nonce and the PKCE verifier all follow from one secret, which only that browser's cookie
 //! holds. So nothing is stored, and any server of a cluster can finish what another has begun.
 
-use openidconnect::{CsrfToken, Nonce, PkceCodeVerifier};
+use nebulapad_oidc::Proofs;
 
 use crate::keys::{Fingerprint, hmac, is_well_formed, random_key};
 
@@ -28,19 +28,15 @@ impl Flow {
         hex::encode(hmac(self.secret.as_bytes(), &[purpose]))
     }
 
-    pub fn state(&self) -> CsrfToken {
-        CsrfToken::new(self.derive("state"))
+    pub fn state(&self) -> String {
+        self.derive("state")
     }
 
     pub fn has_state(&self, state: &str) -> bool {
-        Fingerprint::of(self.state().secret()).matches(&Fingerprint::of(state))
+        Fingerprint::of(&self.state()).matches(&Fingerprint::of(state))
     }
 
-    pub fn nonce(&self) -> Nonce {
-        Nonce::new(self.derive("nonce"))
-    }
-
-    pub fn verifier(&self) -> PkceCodeVerifier {
-        PkceCodeVerifier::new(self.derive("verifier"))
+    pub fn proofs(&self) -> Proofs {
+        Proofs { state: self.state(), nonce: self.derive("nonce"), verifier: self.derive("verifier") }
     }
 }

@@ -1,10 +1,9 @@
-//! Carries requests to the provider. It trusts the system's certificates, and follows no redirect.
+//! Carries requests to the provider. It follows no redirect.
 
 use std::time::Duration;
 
 use openidconnect::{HttpRequest, HttpResponse, SyncHttpClient};
-
-use crate::system_tls;
+use ureq::tls::TlsConfig;
 
 const PATIENCE: Duration = Duration::from_secs(10);
 const LONGEST_ANSWER: u64 = 1 << 20;
@@ -12,9 +11,9 @@ const LONGEST_ANSWER: u64 = 1 << 20;
 pub struct Transport(ureq::Agent);
 
 impl Transport {
-    pub fn new() -> Transport {
+    pub fn new(tls: TlsConfig) -> Transport {
         let config = ureq::Agent::config_builder()
-            .tls_config(system_tls::for_requests())
+            .tls_config(tls)
             .http_status_as_error(false)
             .max_redirects(0)
             // Sign-ins are far apart, and a connection that the provider has closed meanwhile would fail one.

@@ -13,6 +13,7 @@ use ipnet::IpNet;
 use crate::sign_in::SignInOptions;
 use crate::sync::SyncOptions;
 
+const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 const DEFAULT_DATA: &str = "nebulapad-data";
 
 /// A self-hosted collaborative editor that works offline.
@@ -25,6 +26,12 @@ pub enum Command {
     Sync(SyncOptions),
     /// Edit synced files keystroke by keystroke; Teamtype's plugins for Neovim and VS Code start this
     Editor,
+    /// Ask the server on this machine whether it can reach its store; exits with 0 if it can
+    Health {
+        /// The address that the server listens on
+        #[arg(long, env = "NEBULAPAD_LISTEN", value_name = "ADDR", default_value = DEFAULT_LISTEN)]
+        listen: String,
+    },
     /// Copy every document, folder and person, with history, attachments and links, into one new file; safe while serving
     Backup {
         #[command(flatten)]
@@ -141,7 +148,7 @@ pub struct Location {
 #[derive(Args)]
 pub struct ServeOptions {
     /// The address and port to listen on
-    #[arg(long, env = "NEBULAPAD_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    #[arg(long, env = "NEBULAPAD_LISTEN", value_name = "ADDR", default_value = DEFAULT_LISTEN)]
     pub listen: String,
     /// Serve under this path, such as /pad
     #[arg(long, env = "NEBULAPAD_BASE_PATH", value_name = "PATH", default_value = "/", value_parser = base_path)]

@@ -29,7 +29,7 @@ struct Start {
 pub async fn begin(State(app): Shared, origin: Origin, uri: Uri) -> Result<impl IntoResponse, Failure> {
     let (sign_in, flow, Start { again }) = (app.sign_in()?, Flow::begin(), input::query(&uri)?);
     app.limiter.admit_write(origin)?;
-    let cookie = Cookie::flow(&app, sign_in, flow.state().secret()).set(flow.secret(), AT_THE_PROVIDER);
+    let cookie = Cookie::flow(&app, sign_in, &flow.state()).set(flow.secret(), AT_THE_PROVIDER);
     Ok(([cookie], Redirect::to(&sign_in.login_address(flow, again.is_some()).await?)))
 }
 

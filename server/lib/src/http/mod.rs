@@ -41,11 +41,13 @@ use crate::keys::Fingerprint;
 use crate::limits::Limiter;
 use crate::sign_in::{Requirement, SignIn};
 pub use guests::Guests;
+pub use pages::{Asset, Client};
 pub use people::library::Titles;
 
-const OPENAPI: &str = include_str!("../../../docs/openapi.json");
+const OPENAPI: &str = include_str!("../../../../docs/openapi.json");
 
 pub struct App {
+    pub client: &'static Client,
     pub documents: Arc<Documents>,
     pub folders: Folders,
     pub guests: Guests,

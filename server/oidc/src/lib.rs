@@ -2,6 +2,11 @@
 //!
 //! The provider's description and keys are fetched for each sign-in. So its keys can rotate at any time, and
 //! the server starts and serves while it is down.
+//!
+//! It is a crate of its own so that it is built without optimization. The library's generic code would
+//! otherwise be a sixth of the server's, and it runs once for each sign-in.
+
+mod transport;
 
 use std::collections::HashMap;
 
@@ -13,17 +18,39 @@ use openidconnect::core::{
     CoreTokenType,
 };
 use openidconnect::{
-    AdditionalClaims, AuthType, AuthorizationCode, ClientId, ClientSecret, EmptyExtraTokenFields,
-    EndpointMaybeSet, EndpointNotSet, EndpointSet, IdTokenFields, IssuerUrl, OAuth2TokenResponse,
-    PkceCodeChallenge, RedirectUrl, Scope, StandardErrorResponse, StandardTokenResponse, TokenResponse,
-    UserInfoClaims,
+    AdditionalClaims, AuthType, AuthorizationCode, ClientId, ClientSecret, CsrfToken, EmptyExtraTokenFields,
+    EndpointMaybeSet, EndpointNotSet, EndpointSet, IdTokenFields, IssuerUrl, Nonce, OAuth2TokenResponse,
+    PkceCodeChallenge, PkceCodeVerifier, RedirectUrl, Scope, StandardErrorResponse, StandardTokenResponse,
+    TokenResponse, UserInfoClaims,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::flow::Flow;
-use super::transport::Transport;
-use super::{Identity, SignInOptions};
+pub use transport::Transport;
+
+/// How this server is known to its provider.
+pub struct Registration {
+    pub issuer: String,
+    pub client_id: String,
+    pub client_secret: Option<String>,
+    pub scopes: Vec<String>,
+    pub callback: String,
+}
+
+/// What ties the provider's answer to one browser's request.
+pub struct Proofs {
+    pub state: String,
+    pub nonce: String,
+    pub verifier: String,
+}
+
+/// What the provider says of somebody.
+pub struct Claims {
+    pub issuer: String,
+    pub subject: String,
+    /// The ID token's claims, and then any that it gives on request.
+    pub sources: Vec<Value>,
+}
 
 /// The claims that no standard names, among which are the groups.
 #[derive(Debug, Serialize, Deserialize)]
@@ -67,40 +94,38 @@ type Client = openidconnect::Client<
 
 /// The provider as it describes itself just now.
 pub struct Provider<'a> {
-    options: &'a SignInOptions,
+    registration: &'a Registration,
     transport: &'a Transport,
     client: Client,
 }
 
 impl<'a> Provider<'a> {
-    pub fn discover(
-        options: &'a SignInOptions,
-        transport: &'a Transport,
-        callback: &str,
-    ) -> Result<Provider<'a>> {
-        let issuer = IssuerUrl::new(options.oidc_issuer.clone().unwrap_or_default())?;
+    pub fn discover(registration: &'a Registration, transport: &'a Transport) -> Result<Provider<'a>> {
+        let issuer = IssuerUrl::new(registration.issuer.clone())?;
         let metadata = CoreProviderMetadata::discover(&issuer, transport)?;
         let methods = metadata.token_endpoint_auth_methods_supported();
         let takes_basic =
             methods.is_none_or(|methods| methods.contains(&CoreClientAuthMethod::ClientSecretBasic));
-        let id = ClientId::new(options.oidc_client_id.clone().unwrap_or_default());
-        let secret = options.oidc_client_secret.clone().map(ClientSecret::new);
+        let id = ClientId::new(registration.client_id.clone());
+        let secret = registration.client_secret.clone().map(ClientSecret::new);
         let client = Client::from_provider_metadata(metadata, id, secret)
-            .set_redirect_uri(RedirectUrl::new(callback.into())?)
+            .set_redirect_uri(RedirectUrl::new(registration.callback.clone())?)
             .set_auth_type(if takes_basic { AuthType::BasicAuth } else { AuthType::RequestBody });
-        Ok(Provider { options, transport, client })
+        Ok(Provider { registration, transport, client })
     }
 
     /// Where to send the browser. With `asks_again`, the provider must not just take whoever was there last.
-    pub fn login_address(&self, flow: &Flow, asks_again: bool) -> String {
-        let (state, nonce) = (flow.state(), flow.nonce());
+    pub fn login_address(&self, proofs: Proofs, asks_again: bool) -> String {
+        let (state, nonce) = (CsrfToken::new(proofs.state), Nonce::new(proofs.nonce));
         let scopes =
-            self.options.oidc_scopes.iter().map(|scope| scope.trim()).filter(|scope| *scope != "openid");
+            self.registration.scopes.iter().map(|scope| scope.trim()).filter(|scope| *scope != "openid");
         let mut request = self
             .client
             .authorize_url(CoreAuthenticationFlow::AuthorizationCode, || state, || nonce)
             .add_scopes(scopes.map(|scope| Scope::new(scope.into())))
-            .set_pkce_challenge(PkceCodeChallenge::from_code_verifier_sha256(&flow.verifier()));
+            .set_pkce_challenge(PkceCodeChallenge::from_code_verifier_sha256(&PkceCodeVerifier::new(
+                proofs.verifier,
+            )));
         if asks_again {
             request = request.add_prompt(CoreAuthPrompt::Login);
         }
@@ -108,11 +133,12 @@ impl<'a> Provider<'a> {
     }
 
     /// Who has signed in, by the `code` that the browser has brought back.
-    pub fn identify(&self, flow: &Flow, code: &str) -> Result<Identity> {
+    pub fn identify(&self, proofs: Proofs, code: &str) -> Result<Claims> {
         let exchange = self.client.exchange_code(AuthorizationCode::new(code.into()))?;
-        let tokens = exchange.set_pkce_verifier(flow.verifier()).request(self.transport)?;
+        let tokens =
+            exchange.set_pkce_verifier(PkceCodeVerifier::new(proofs.verifier)).request(self.transport)?;
         let token = tokens.id_token().context("the provider gave no ID token")?;
-        let claims = token.claims(&self.client.id_token_verifier(), &flow.nonce())?;
+        let claims = token.claims(&self.client.id_token_verifier(), &Nonce::new(proofs.nonce))?;
         let mut sources = vec![serde_json::to_value(claims)?];
         // By the standard, the token need hold no more than the subject.
         if let Ok(request) =
@@ -121,6 +147,6 @@ impl<'a> Provider<'a> {
             let more: UserInfoClaims<OtherClaims, CoreGenderClaim> = request.request(self.transport)?;
             sources.push(serde_json::to_value(more)?);
         }
-        Ok(Identity::new(claims.issuer(), claims.subject(), &sources, &self.options.oidc_groups_claim))
+        Ok(Claims { issuer: claims.issuer().to_string(), subject: claims.subject().to_string(), sources })
     }
 }

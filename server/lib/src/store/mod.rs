@@ -31,6 +31,7 @@ mod transfer;
 mod transfer_shared;
 mod usage;
 
+use std::any::Any;
 use std::fs::{DirBuilder, File, TryLockError};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
@@ -386,8 +387,10 @@ fn lock_folder(folder: &Path) -> anyhow::Result<File> {
 
 /// Runs work that would hold up other tasks.
 pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    // Without their types, as tokio's machinery is compiled anew for each type of task.
+    let work: Box<dyn FnOnce() -> Box<dyn Any + Send> + Send> = Box::new(|| Box::new(work()));
     match tokio::task::spawn_blocking(work).await.map_err(tokio::task::JoinError::try_into_panic) {
-        Ok(outcome) => outcome,
+        Ok(outcome) => *outcome.downcast().expect("it is what the work gave"),
         Err(Ok(panic)) => std::panic::resume_unwind(panic),
         // Only a runtime that is shutting down cancels blocking work.
         Err(Err(_)) => std::future::pending().await,

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::Context;
 use axum::Router;
+use futures_util::future::BoxFuture;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
@@ -20,7 +21,7 @@ use crate::clock::unix_time;
 use crate::cluster::Cluster;
 use crate::document::Documents;
 use crate::folder::{self, Folders};
-use crate::http::{self, App, Guests, Titles};
+use crate::http::{self, App, Client, Guests, Titles};
 use crate::keys::{Fingerprint, random_site};
 use crate::limits::Limiter;
 use crate::sign_in::{Requirement, SignIn};
@@ -33,7 +34,7 @@ const STOP_PATIENCE: Duration = Duration::from_secs(10);
 /// No upload or restore that is still running has had a draft of a file for this long.
 const DRAFT_LIFETIME: Duration = Duration::from_secs(24 * 3600);
 
-pub async fn run(options: ServeOptions) -> anyhow::Result<()> {
+pub async fn run(options: ServeOptions, client: &'static Client) -> anyhow::Result<()> {
     start_logging(&options);
     drop(rlimit::increase_nofile_limit(u64::MAX));
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
@@ -58,6 +59,7 @@ pub async fn run(options: ServeOptions) -> anyhow::Result<()> {
         drop(documents.store.discard_drafts_until(unix_time()).await);
     }
     let app = Arc::new(App {
+        client,
         documents: documents.clone(),
         folders: Folders::new(documents.clone()),
         guests: Guests::default(),
@@ -197,17 +199,21 @@ async fn serve_connection(stream: TcpStream, peer: SocketAddr, router: Router, s
 
 fn repeat<F>(app: &Arc<App>, period: Duration, work: impl Fn(Arc<App>) -> F + Send + 'static)
 where
-    F: Future<Output = Result<(), StoreError>> + Send,
+    F: Future<Output = Result<(), StoreError>> + Send + 'static,
 {
     let app = app.clone();
-    tokio::spawn(async move {
-        let mut failing = false;
-        loop {
-            let outcome = work(app.clone()).await;
-            if let (Err(error), false) = (&outcome, std::mem::replace(&mut failing, outcome.is_err())) {
-                tracing::warn!(%error, "the store fails; trying again");
-            }
-            tokio::time::sleep(period.max(Duration::from_millis(100))).await;
+    tokio::spawn(keep_doing(period, Box::new(move || Box::pin(work(app.clone())))));
+}
+
+type Chore = Box<dyn Fn() -> BoxFuture<'static, Result<(), StoreError>> + Send>;
+
+async fn keep_doing(period: Duration, chore: Chore) {
+    let mut failing = false;
+    loop {
+        let outcome = chore().await;
+        if let (Err(error), false) = (&outcome, std::mem::replace(&mut failing, outcome.is_err())) {
+            tracing::warn!(%error, "the store fails; trying again");
         }
-    });
+        tokio::time::sleep(period.max(Duration::from_millis(100))).await;
+    }
 }

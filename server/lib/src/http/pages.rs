@@ -12,17 +12,20 @@ use crate::failure::Failure;
 use crate::keys::random_key;
 use crate::sign_in::Requirement;
 
-struct Asset {
-    path: &'static str,
-    etag: &'static str,
-    media_type: &'static str,
-    plain: &'static [u8],
-    gzip: &'static [u8],
-    brotli: &'static [u8],
+pub struct Client {
+    /// The page, with places for the server's settings.
+    pub shell: &'static str,
+    pub assets: &'static [Asset],
 }
 
-// Defines SHELL, the page, and ASSETS.
-include!(concat!(env!("OUT_DIR"), "/client.rs"));
+pub struct Asset {
+    pub path: &'static str,
+    pub etag: &'static str,
+    pub media_type: &'static str,
+    pub plain: &'static [u8],
+    pub gzip: &'static [u8],
+    pub brotli: &'static [u8],
+}
 
 /// An asset's name holds a hash of its content.
 const FOREVER: &str = "public, max-age=31536000, immutable";
@@ -33,9 +36,11 @@ const FRAME_POLICY: &str = "sandbox allow-scripts; default-src 'none'; script-sr
                             style-src 'unsafe-inline'; img-src data:; frame-ancestors 'self'";
 
 pub fn routes() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
-    let fixed = |name: &'static str| get(async move |headers: HeaderMap| asset(name, "no-cache", &headers));
-    let hashed = async |Path(name): Path<String>, headers: HeaderMap| {
-        asset(&format!("assets/{name}"), FOREVER, &headers)
+    let fixed = |name: &'static str| {
+        get(async move |State(app): Shared, headers: HeaderMap| asset(app.client, name, "no-cache", &headers))
+    };
+    let hashed = async |State(app): Shared, Path(name): Path<String>, headers: HeaderMap| {
+        asset(app.client, &format!("assets/{name}"), FOREVER, &headers)
     };
     vec![
         ("/", get(shell)),
@@ -64,7 +69,9 @@ async fn shell(State(app): Shared) -> impl IntoResponse {
         Some(sign_in) if sign_in.requires(Requirement::Create) => "create",
         Some(_) => "optional",
     };
-    let page = SHELL
+    let page = app
+        .client
+        .shell
         .replace("{{base}}", &app.base_path)
         .replace("{{nonce}}", &nonce)
         .replace("{{limit}}", &app.limiter.limits.max_document_size.to_string())
@@ -78,8 +85,8 @@ fn policy_of(path: &str) -> &'static str {
     if path.ends_with(".html") { FRAME_POLICY } else { ASSET_POLICY }
 }
 
-fn asset(path: &str, caching: &'static str, request: &HeaderMap) -> Response {
-    let Some(asset) = ASSETS.iter().find(|asset| asset.path == path) else {
+fn asset(client: &Client, path: &str, caching: &'static str, request: &HeaderMap) -> Response {
+    let Some(asset) = client.assets.iter().find(|asset| asset.path == path) else {
         return Failure::new(StatusCode::NOT_FOUND, "no_route", "There is no such file. Reload the page.")
             .into_response();
     };

@@ -191,7 +191,8 @@ mod tests {
     }
 
     async fn expect(far_end: &mut TcpStream, bulletins: &[&Bulletin]) {
-        let expected = bulletins.iter().flat_map(|each| each.messages.as_bytes()).copied().collect::<Vec<_>>();
+        let expected =
+            bulletins.iter().flat_map(|each| each.messages.as_bytes()).copied().collect::<Vec<_>>();
         let mut read = vec![0; expected.len()];
         far_end.read_exact(&mut read).await.unwrap();
         assert!(read == expected);

@@ -1,5 +1,6 @@
 //! How a document's task writes its log, and reads what others have written.
 
+use futures_util::future::join;
 use tokio::time::Instant;
 use treedoc::review::Write;
 use treedoc::sync::Entry;
@@ -76,12 +77,16 @@ impl Task {
         threads: Option<&Write>,
     ) -> Result<(), Setback<StoreError>> {
         let (head, began, store) = (self.head(), Instant::now(), &self.documents.store);
-        let appended = match threads {
-            Some(write) => {
-                store.write_threads(&self.id, head, Some(entry), write, unix_time(), receipt).await
+        let storing = async {
+            match threads {
+                Some(write) => {
+                    store.write_threads(&self.id, head, Some(entry), write, unix_time(), receipt).await
+                }
+                None => store.append(&self.id, head, entry, unix_time(), receipt).await,
             }
-            None => store.append(&self.id, head, entry, unix_time(), receipt).await,
         };
+        // A crowd's next cohort gets the earlier entries while the disk takes this one.
+        let (appended, ()) = join(storing, async { self.audience.feed.take_turn(began) }).await;
         match &appended {
             Ok(()) => {
                 self.documents.metrics.commit_seconds.observe(began.elapsed().as_secs_f64());

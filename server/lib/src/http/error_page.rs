@@ -10,7 +10,7 @@ use super::Shared;
 use crate::failure::Failure;
 use crate::keys::random_key;
 
-const PAGE: &str = include_str!("../../../static/error.html");
+const PAGE: &str = include_str!("../../../../static/error.html");
 
 fn is_from_a_person(request: &Request, base_path: &str) -> bool {
     let accepted =

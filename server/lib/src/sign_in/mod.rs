@@ -4,21 +4,19 @@ mod flow;
 pub mod grantee;
 mod identity;
 mod options;
-mod provider;
-mod transport;
 
 use std::sync::Arc;
 
 use axum::http::StatusCode;
+use nebulapad_oidc::{Claims, Provider, Registration, Transport};
 use tokio::sync::Semaphore;
 
 use crate::failure::Failure;
 use crate::store::blocking;
+use crate::system_tls;
 pub use flow::Flow;
 pub use identity::Identity;
 pub use options::{Requirement, SignInOptions};
-use provider::Provider;
-use transport::Transport;
 
 /// Each request holds a thread for as long as the provider takes, and anybody can cause one.
 static TURNS: Semaphore = Semaphore::const_new(8);
@@ -27,18 +25,26 @@ pub struct SignIn {
     pub options: SignInOptions,
     /// Where browsers find this server, without a path.
     pub origin: String,
-    callback: String,
+    registration: Registration,
     transport: Transport,
 }
 
 impl SignIn {
     /// `None` unless the operator has set an issuer.
     pub fn new(options: SignInOptions, base_path: &str) -> Option<Arc<SignIn>> {
-        options.oidc_issuer.as_ref()?;
+        let issuer = options.oidc_issuer.clone()?;
         let origin = options.public_url.as_ref()?.origin().ascii_serialization();
         let callback = format!("{origin}{base_path}/auth/callback");
         tracing::info!(callback, "people can sign in; the provider must allow this redirect address");
-        Some(Arc::new(SignIn { options, origin, callback, transport: Transport::new() }))
+        let registration = Registration {
+            issuer,
+            client_id: options.oidc_client_id.clone().unwrap_or_default(),
+            client_secret: options.oidc_client_secret.clone(),
+            scopes: options.oidc_scopes.clone(),
+            callback,
+        };
+        let transport = Transport::new(system_tls::for_requests());
+        Some(Arc::new(SignIn { options, origin, registration, transport }))
     }
 
     pub fn requires(&self, requirement: Requirement) -> bool {
@@ -52,7 +58,7 @@ impl SignIn {
         let (turn, sign_in) = (TURNS.acquire().await, self.clone());
         blocking(move || {
             let _turn = turn;
-            let provider = Provider::discover(&sign_in.options, &sign_in.transport, &sign_in.callback);
+            let provider = Provider::discover(&sign_in.registration, &sign_in.transport);
             work(&provider.map_err(|error| {
                 tracing::error!(error = format!("{error:#}"), "cannot use the sign-in provider");
                 Failure::unavailable(
@@ -65,7 +71,7 @@ impl SignIn {
     }
 
     pub async fn login_address(self: &Arc<SignIn>, flow: Flow, asks_again: bool) -> Result<String, Failure> {
-        self.with_provider(move |provider| Ok(provider.login_address(&flow, asks_again))).await
+        self.with_provider(move |provider| Ok(provider.login_address(flow.proofs(), asks_again))).await
     }
 
     /// Who has come back from the provider with `code`, if they may sign in here.
@@ -76,8 +82,10 @@ impl SignIn {
                 "The provider's answer could not be verified. Try again, or tell the operator.",
             )
         };
-        let identity =
-            self.with_provider(move |provider| provider.identify(&flow, &code).map_err(unsound)).await?;
+        let Claims { issuer, subject, sources } = self
+            .with_provider(move |provider| provider.identify(flow.proofs(), &code).map_err(unsound))
+            .await?;
+        let identity = Identity::new(&issuer, &subject, &sources, &self.options.oidc_groups_claim);
         let allowed = &self.options.allow_sign_in;
         if allowed.is_empty() || allowed.iter().any(|allowed| allowed.admits(&identity)) {
             return Ok(identity);

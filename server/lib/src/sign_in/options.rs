@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
-use openidconnect::url::Url;
+use url::Url;
 
 use super::Identity;
 
