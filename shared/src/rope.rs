@@ -54,7 +54,12 @@ impl Size {
     }
 
     #[inline]
-    fn is_ascii(self) -> bool {
+    fn ascii(len: usize) -> Size {
+        Size { chars: len as u32, bytes: len as u32, utf16: len as u32 }
+    }
+
+    #[inline]
+    pub fn is_ascii(self) -> bool {
         self.chars == self.bytes
     }
 
@@ -148,7 +153,7 @@ impl Rope {
             Node::Leaf(leaf) => {
                 let (from, chars) = (size.byte_at(leaf, start), end - start);
                 let (to, removed) = if size.is_ascii() {
-                    (end as usize, Size { chars, bytes: chars, utf16: chars })
+                    (end as usize, Size::ascii(chars as usize))
                 } else {
                     let to = from + size.byte_at(&leaf[from..], chars);
                     (to, Size::of(&leaf[from..to], chars as usize))
@@ -165,6 +170,11 @@ impl Rope {
                     if !text.is_empty() {
                         leaf.insert_str(from, text);
                     }
+                } else if size.is_ascii() && size.bytes as usize <= LEAF_BYTES * 3 / 2 {
+                    leaf.drain(from..to);
+                    let right = halve(leaf, from, text);
+                    *size = Size::ascii(leaf.len());
+                    siblings.push(Rope { size: Size::ascii(right.len()), node: Arc::new(Node::Leaf(right)) });
                 } else {
                     let mut leaves = cut([&leaf[..from], text, &leaf[to..]], *size);
                     let first = leaves.next().expect("the text is longer than a leaf");
@@ -296,6 +306,21 @@ fn remove_prefix(children: &mut Vec<Rope>, index: usize, mut chars: u32) -> Size
         removed.exchange(children[index].size, Size::default());
     }
     removed
+}
+
+/// Inserts `text` into an ASCII leaf, and returns the second half of the whole. The first stays where it is.
+fn halve(leaf: &mut String, at: usize, text: &str) -> String {
+    let half = (leaf.len() + text.len()) / 2;
+    let mut right = String::with_capacity(LEAF_BYTES);
+    let mut skipped = half;
+    for part in [&leaf[..at], text, &leaf[at..]] {
+        right.push_str(&part[skipped.min(part.len())..]);
+        skipped = skipped.saturating_sub(part.len());
+    }
+    let kept = &text[..half.saturating_sub(at).min(text.len())];
+    leaf.truncate(half - kept.len());
+    leaf.insert_str(at.min(leaf.len()), kept);
+    right
 }
 
 /// Cuts three texts, which together have `size`, into leaves of about equal length.

@@ -74,7 +74,10 @@ impl Text {
     pub fn len_bytes(&self) -> usize {
         let Burst { start, removed, typed, .. } = &self.burst;
         let bytes_before = |position| self.rope.size_before(position).bytes;
-        let gone = if *removed > 0 { bytes_before(start + removed) - bytes_before(*start) } else { 0 };
+        let gone = match *removed == 0 || self.rope.size.is_ascii() {
+            true => *removed as u32,
+            false => bytes_before(start + removed) - bytes_before(*start),
+        };
         (self.rope.size.bytes - gone) as usize + typed.len()
     }
 
@@ -88,7 +91,9 @@ impl Text {
 
     /// The UTF-16 offset of `position`, which is clamped to the end.
     pub fn to_utf16(&self, position: usize) -> Utf16 {
-        Utf16(self.settled().size_before(position.min(self.len())).utf16)
+        let (rope, position) = (self.settled(), position.min(self.len()));
+        let has_pairs = rope.size.utf16 > rope.size.chars;
+        Utf16(if has_pairs { rope.size_before(position).utf16 } else { position as u32 })
     }
 
     /// The position at a UTF-16 offset. Fails past the end and inside a surrogate pair.

@@ -59,11 +59,15 @@ pub(super) struct Authorship {
     /// The flat array as stretches: where each ends, and its author.
     flat: Arc<Vec<(u32, Author)>>,
     sites: HashMap<Site, Author>,
+    /// The site that was noted last, which spares most keystrokes the hashing.
+    latest: Option<Site>,
 }
 
 impl Authorship {
     pub fn note(&mut self, site: Site, author: Author) {
-        self.sites.entry(site).or_insert(author);
+        if self.latest.replace(site) != Some(site) {
+            self.sites.entry(site).or_insert(author);
+        }
     }
 
     /// The authors of the visible atoms in `range`. Sites that the log has not seen count as `unlogged`.
@@ -101,6 +105,7 @@ impl Authorship {
         let spans = self.spans(tree, 0..tree.len(), Author::NOBODY);
         self.flat = Arc::new(spans.into_iter().map(|(range, author)| (range.end as u32, author)).collect());
         self.sites = HashMap::new();
+        self.latest = None;
     }
 
     pub fn write(&self, writer: &mut Writer) {
@@ -126,6 +131,6 @@ impl Authorship {
             Ok((end, reader.author()?))
         })?;
         let sites = reader.list(|reader| Ok((reader.site()?, reader.author()?)))?;
-        Ok(Authorship { flat: Arc::new(flat), sites: sites.into_iter().collect() })
+        Ok(Authorship { flat: Arc::new(flat), sites: sites.into_iter().collect(), latest: None })
     }
 }

@@ -13,6 +13,8 @@ pub(super) mod columns;
 
 use std::collections::BTreeMap;
 
+use smallvec::SmallVec;
+
 use super::Author;
 use crate::{Delete, Disambiguator, Epoch, Error, Insert, Name, Op, Place, Property, Rank, Site};
 
@@ -33,6 +35,9 @@ const SAME_SITE: u8 = 16;
 const FLAGS: [u8; 8] =
     [NEXT_NAME, NEXT_NAME | SAME_SITE, NEXT_NAME | SAME_SITE, NEXT_NAME, 0, SAME_SITE, 0, 0];
 
+/// A kind and three varints.
+const LONGEST_HEADER: usize = 31;
+
 const TRUNCATED: Error = Error::Malformed("a message ends early");
 const LEFT_OVER: Error = Error::Malformed("a message has bytes left over");
 const OVERFLOW: Error = Error::Malformed("a number is out of range");
@@ -50,24 +55,67 @@ struct Context {
 const FRESH: Context = Context { next_name: NO_NAME, flat: 0, counter: 0 };
 
 pub(crate) struct Writer {
-    tags: Vec<u8>,
-    numbers: Vec<u8>,
-    references: Vec<u8>,
-    text: Vec<u8>,
-    sites: BTreeMap<u64, u64>,
-    authors: BTreeMap<u64, u64>,
+    tags: Column,
+    numbers: Column,
+    references: Column,
+    text: Column,
+    sites: WrittenIds,
+    authors: WrittenIds,
     context: Context,
 }
 
-pub(super) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
-    while value >= 0x80 {
-        out.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    out.push(value as u8);
+/// A keystroke's bytes and ids fit in these without an allocation, which would cost more than the coding.
+type Column = SmallVec<[u8; 32]>;
+type ReadIds = SmallVec<[u64; 2]>;
+
+#[derive(Default)]
+struct WrittenIds {
+    first: Option<u64>,
+    /// Each with its index, from 2.
+    others: BTreeMap<u64, u64>,
 }
 
+impl WrittenIds {
+    /// The index of an id that was written before. Any other gets the next index, and gives `None`.
+    fn index_or_add(&mut self, id: u64) -> Option<u64> {
+        match self.first {
+            None => {
+                self.first = Some(id);
+                None
+            }
+            Some(first) if first == id => Some(1),
+            Some(_) => {
+                let unused = self.others.len() as u64 + 2;
+                Some(*self.others.entry(id).or_insert(unused)).filter(|index| *index != unused)
+            }
+        }
+    }
+}
+
+#[inline]
+pub(super) fn each_varint_byte(mut value: u64, mut push: impl FnMut(u8)) {
+    while value >= 0x80 {
+        push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    push(value as u8);
+}
+
+#[inline]
+fn put_varint(out: &mut Column, value: u64) {
+    each_varint_byte(value, |byte| out.push(byte));
+}
+
+#[inline]
 pub(super) fn take_varint(input: &mut &[u8]) -> Result<u64, Error> {
+    if let Some((&small @ ..0x80, rest)) = input.split_first() {
+        *input = rest;
+        return Ok(small.into());
+    }
+    take_long_varint(input)
+}
+
+fn take_long_varint(input: &mut &[u8]) -> Result<u64, Error> {
     let mut value = 0;
     for shift in (0..64).step_by(7) {
         let byte = take(input, 1)?[0];
@@ -93,16 +141,15 @@ fn take_header(input: &mut &[u8], kind: u8) -> Result<[u64; 3], Error> {
 }
 
 /// The first use of an id spells it out; later ones give its index.
-fn put_id(out: &mut Vec<u8>, table: &mut BTreeMap<u64, u64>, id: u64, bytes: usize) {
-    let unused = table.len() as u64 + 1;
-    let index = *table.entry(id).or_insert(unused);
-    put_varint(out, index % unused);
-    if index == unused {
+fn put_id(out: &mut Column, table: &mut WrittenIds, id: u64, bytes: usize) {
+    let index = table.index_or_add(id);
+    put_varint(out, index.unwrap_or(0));
+    if index.is_none() {
         out.extend_from_slice(&id.to_le_bytes()[..bytes]);
     }
 }
 
-fn take_id(input: &mut &[u8], table: &mut Vec<u64>, bytes: u64) -> Result<u64, Error> {
+fn take_id(input: &mut &[u8], table: &mut ReadIds, bytes: u64) -> Result<u64, Error> {
     match take_varint(input)? {
         0 => {
             let id = little_endian(take(input, bytes)?);
@@ -117,7 +164,7 @@ fn little_endian(bytes: &[u8]) -> u64 {
     bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
-fn put_delta(out: &mut Vec<u8>, previous: &mut u32, value: u32) {
+fn put_delta(out: &mut Column, previous: &mut u32, value: u32) {
     let delta = value.wrapping_sub(std::mem::replace(previous, value)) as i32;
     put_varint(out, u64::from(((delta << 1) ^ (delta >> 31)) as u32));
 }
@@ -131,23 +178,26 @@ fn take_delta(input: &mut &[u8], previous: &mut u32) -> Result<u32, Error> {
 impl Writer {
     pub fn new() -> Writer {
         Writer {
-            tags: Vec::new(),
-            numbers: Vec::new(),
-            references: Vec::new(),
-            text: Vec::new(),
-            sites: BTreeMap::new(),
-            authors: BTreeMap::new(),
+            tags: Column::new(),
+            numbers: Column::new(),
+            references: Column::new(),
+            text: Column::new(),
+            sites: WrittenIds::default(),
+            authors: WrittenIds::default(),
             context: FRESH,
         }
     }
 
     /// The four columns behind a byte that says what they hold.
-    pub fn finish(self, kind: u8) -> Vec<u8> {
-        let mut out = vec![kind];
-        for column in [&self.tags, &self.numbers, &self.references] {
-            put_varint(&mut out, column.len() as u64);
+    pub fn finish(&self, kind: u8) -> Vec<u8> {
+        let columns = [&self.tags[..], &self.numbers, &self.references, &self.text];
+        let mut out = Vec::with_capacity(LONGEST_HEADER + columns.map(<[u8]>::len).iter().sum::<usize>());
+        out.push(kind);
+        for column in &columns[..3] {
+            each_varint_byte(column.len() as u64, |byte| out.push(byte));
         }
-        [out, self.tags, self.numbers, self.references, self.text].concat()
+        columns.iter().for_each(|column| out.extend_from_slice(column));
+        out
     }
 
     pub fn number(&mut self, value: impl Into<u64>) {
@@ -265,8 +315,8 @@ pub(crate) struct Reader<'a> {
     numbers: &'a [u8],
     references: &'a [u8],
     text: &'a [u8],
-    sites: Vec<u64>,
-    authors: Vec<u64>,
+    sites: ReadIds,
+    authors: ReadIds,
     context: Context,
 }
 
@@ -286,8 +336,8 @@ impl<'a> Reader<'a> {
             numbers,
             references,
             text: bytes,
-            sites: Vec::new(),
-            authors: Vec::new(),
+            sites: ReadIds::new(),
+            authors: ReadIds::new(),
             context: FRESH,
         };
         let value = read(&mut reader)?;
@@ -303,7 +353,12 @@ impl<'a> Reader<'a> {
 
     /// A counted list. Every item takes input, so a false count cannot claim memory.
     pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
-        (0..self.number::<u64>()?).map(|_| item(self)).collect()
+        let count = self.number::<u64>()?;
+        let mut items = Vec::with_capacity(count.min(1) as usize);
+        for _ in 0..count {
+            items.push(item(self)?);
+        }
+        Ok(items)
     }
 
     pub fn flag(&mut self) -> Result<bool, Error> {
@@ -311,7 +366,9 @@ impl<'a> Reader<'a> {
     }
 
     pub fn hash(&mut self) -> Result<u64, Error> {
-        take(&mut self.references, 8).map(little_endian)
+        let (bytes, rest) = self.references.split_first_chunk().ok_or(TRUNCATED)?;
+        self.references = rest;
+        Ok(u64::from_le_bytes(*bytes))
     }
 
     pub fn string(&mut self) -> Result<&'a str, Error> {

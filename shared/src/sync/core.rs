@@ -84,7 +84,8 @@ pub struct Core {
     config: CoreConfig,
     layers: Layers,
     unwritten_weight: usize,
-    writing: bool,
+    /// The entry that is on its way to the log, and its bytes.
+    writing: Option<(Entry, Vec<u8>)>,
     /// The open epoch's entries, each with the position before it.
     entries: Vec<(Position, Vec<u8>)>,
     broadcasts: VecDeque<Frame>,
@@ -100,7 +101,7 @@ impl Core {
         Core {
             layers,
             unwritten_weight: 0,
-            writing: false,
+            writing: None,
             entries: Vec::new(),
             broadcasts: VecDeque::new(),
             schedule: Schedule::new(now),
@@ -174,7 +175,6 @@ impl Core {
         let (black_before, bytes_before) = (self.layers.black.len(), self.layers.view.len_bytes());
         let mut taken =
             batch.ops.iter().try_for_each(|op| self.layers.add_black(author, op, &mut ()).map(drop));
-        self.layers.view.text.settle();
         let limit = self.config.max_document_bytes;
         if taken.is_ok() && self.layers.view.len_bytes() > limit.max(bytes_before) {
             taken = Err(Error::TooLarge { limit });
@@ -197,7 +197,7 @@ impl Core {
     /// has come back through [`Core::handle_entry`] or [`Core::handle_write_failed`].
     pub fn poll_write(&mut self, now: Duration, unix_time: u64) -> Option<Vec<u8>> {
         self.handle_timeout(now);
-        let entry = if self.writing {
+        let entry = if self.writing.is_some() {
             return None;
         } else if self.vote.is_won(self.standing()) {
             Entry::Flatten(self.ledger().flatten_entry(unix_time))
@@ -218,19 +218,24 @@ impl Core {
         } else {
             return None;
         };
-        self.writing = true;
-        Some(entry.encode())
+        let bytes = entry.encode();
+        self.writing = Some((entry, bytes.clone()));
+        Some(bytes)
     }
 
     /// The append failed, or lost to another site's. The operations stay, and are offered again.
     pub fn handle_write_failed(&mut self) {
-        self.writing = false;
+        self.writing = None;
     }
 
     /// Takes the next durable entry. After an error, load the document afresh.
     pub fn handle_entry(&mut self, now: Duration, bytes: &[u8]) -> Result<(), Error> {
         let start = self.ledger().position();
-        let (entry, next) = (Entry::decode(bytes)?, start.after(bytes)?);
+        let next = start.after(bytes)?;
+        let (entry, kept) = match self.writing.take() {
+            Some((own, written)) if written == bytes => (own, written),
+            _ => (Entry::decode(bytes)?, bytes.to_vec()),
+        };
         match self.layers.replay(&entry, next, &mut ()) {
             // Another site logged something under a name that we were about to use. The log wins.
             Err(Error::Contradiction) if self.ledger().position() == next => self.layers.rebuild(),
@@ -238,16 +243,15 @@ impl Core {
         }
         while self.layers.pop_cyan().is_some() {}
         self.unwritten_weight = self.layers.black.iter().map(|(_, op)| op.weight()).sum();
-        self.writing = false;
         if let Entry::Flatten(_) = entry {
             self.entries = Vec::new();
             self.schedule.flattened(now);
             self.vote.flattened();
         } else {
-            self.entries.push((start, bytes.to_vec()));
+            self.entries.push((start, kept));
             self.schedule.edited(now, bytes.len());
         }
-        self.broadcasts.push_back(Frame::Binary(LogFrame { start, entries: vec![bytes] }.encode()));
+        self.broadcasts.push_back(Frame::Binary(LogFrame { start, entries: [bytes].into() }.encode()));
         self.handle_timeout(now);
         Ok(())
     }
@@ -291,6 +295,6 @@ impl Core {
 
     fn standing(&self) -> Standing {
         let Position { epoch, version, .. } = self.ledger().position();
-        Standing { epoch, version, has_updates: self.has_updates(), writing: self.writing }
+        Standing { epoch, version, has_updates: self.has_updates(), writing: self.writing.is_some() }
     }
 }

@@ -76,8 +76,19 @@ impl Layers {
     }
 
     pub fn show_revision(&mut self, revision: &Revision, observer: &mut impl Observer) -> Result<(), Error> {
-        let shown = revision.ops().try_for_each(|op| self.show(op, observer).map(drop));
-        self.view.text.settle();
+        // The log mostly brings black operations back as they went, and the view has those.
+        let (mut returned, mut has_shown) = (0, false);
+        let shown = revision.ops().try_for_each(|op| {
+            if self.black.get(returned).is_some_and(|(_, black)| black == op) {
+                returned += 1;
+                return Ok(());
+            }
+            has_shown = true;
+            self.show(op, observer).map(drop)
+        });
+        if has_shown {
+            self.view.text.settle();
+        }
         shown
     }
 
@@ -90,7 +101,7 @@ impl Layers {
     ) -> Result<(), Error> {
         match entry {
             Entry::Edits(revision) => {
-                self.cyan.apply_revision(revision)?;
+                self.cyan.integrate(revision)?;
                 self.cyan.position = next;
                 self.show_revision(revision, observer)
             }
@@ -118,22 +129,13 @@ impl Layers {
     /// Flattens the cyan part and translates the black part. The view's text stays as it is.
     fn cross_flatten(&mut self, next: Position) -> Result<(), Error> {
         let cyan = &self.cyan.replica;
-        let unsettled = self.black.drain(..).filter(|(_, op)| !matches!(op, Op::Set(_)) || !cyan.holds(op));
-        self.black = cyan.tree.translate(unsettled).into();
+        self.black.retain(|(_, op)| !matches!(op, Op::Set(_)) || !cyan.holds(op));
+        cyan.tree.translate(&mut self.black);
+        let tree = self.view.tree.carried_over(&cyan.tree, self.black.iter().map(|(_, op)| op))?;
         self.marks.cross(&self.cyan, next);
         self.cyan.flatten();
         self.cyan.position = next;
 
-        let mut tree = self.cyan.replica.tree.clone();
-        for (_, op) in &self.black {
-            match op {
-                Op::Insert(new) => {
-                    tree.apply_insert(new.name, new.place, &new.rank, new.len() as usize).map(drop)?
-                }
-                Op::Delete(delete) => tree.apply_delete(*delete, drop).map(drop)?,
-                Op::Set(_) => {}
-            }
-        }
         if tree.len() != self.view.text.len() {
             return Err(Error::Diverged);
         }

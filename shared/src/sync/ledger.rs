@@ -65,6 +65,13 @@ impl Ledger {
 
     /// Applies a revision's operations, and leaves the position as it is.
     pub fn apply_revision(&mut self, revision: &Revision) -> Result<(), Error> {
+        self.integrate(revision)?;
+        self.replica.text.settle();
+        Ok(())
+    }
+
+    /// The same for a text that is seldom read, so that typing can gather in it.
+    pub(super) fn integrate(&mut self, revision: &Revision) -> Result<(), Error> {
         for edit in &revision.edits {
             for op in &edit.ops {
                 self.replica.integrate(op, &mut ())?;
@@ -73,7 +80,6 @@ impl Ledger {
                 }
             }
         }
-        self.replica.text.settle();
         Ok(())
     }
 

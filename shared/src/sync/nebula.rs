@@ -162,7 +162,7 @@ impl Nebula {
             if text.contains('\r') {
                 return Err(CARRIAGE_RETURN);
             }
-            ops.extend(self.editable()?.edit(range.clone(), text)?.iter().flat_map(outbox::pieces));
+            outbox::add_pieces(self.editable()?.edit(range.clone(), text)?, &mut ops);
             Ok(())
         });
         self.layers.view.text.settle();
@@ -256,7 +256,7 @@ impl Nebula {
                 self.events.push_other(bytes);
                 Ok(())
             }
-            _ => match self.replay(&bytes, true)? {
+            _ => match self.replay(bytes, true)? {
                 Fit::Ahead => Err(Error::Malformed("a part of the log is missing")),
                 Fit::Advanced | Fit::Known => Ok(()),
             },
@@ -267,7 +267,7 @@ impl Nebula {
     /// One that does not fit this site's position is ignored.
     pub fn handle_record(&mut self, record: &[u8]) -> Result<(), Error> {
         if record.first() != Some(&kind::OPS) {
-            return self.replay(record, false).map(drop);
+            return self.replay(record.to_vec(), false).map(drop);
         }
         let (batch, head) = (Batch::decode(record)?, self.layers.cyan.position);
         if !self.loaded || (batch.epoch, batch.origin) != (head.epoch, head.origin) {
@@ -311,21 +311,21 @@ impl Nebula {
         }
     }
 
-    fn replay(&mut self, frame: &[u8], from_core: bool) -> Result<Fit, Error> {
+    fn replay(&mut self, frame: Vec<u8>, from_core: bool) -> Result<Fit, Error> {
         if !self.loaded {
             return Ok(Fit::Ahead);
         }
         let (start, mut effects) = (self.layers.cyan.position, Vec::new());
         let replayed = match frame.first() {
-            Some(&kind::LOG) => self.replay_entries(&LogFrame::decode(frame)?, from_core, &mut effects),
-            _ => self.replay_archive(&Archive::decode(frame)?, from_core, &mut effects),
+            Some(&kind::LOG) => self.replay_entries(&LogFrame::decode(&frame)?, from_core, &mut effects),
+            _ => self.replay_archive(&Archive::decode(&frame)?, from_core, &mut effects),
         };
         let advanced = replayed == Ok(Fit::Advanced);
         let crossed = self.layers.cyan.position.epoch != start.epoch;
         if crossed {
             self.connection.outbox = Outbox::default();
         }
-        self.report(effects, advanced.then(|| frame.to_vec()));
+        self.report(effects, advanced.then(|| frame.clone()));
         match replayed {
             // The history is sound up to that entry, but no record can end there.
             Err(Error::Unsupported(_)) if self.layers.cyan.position != start => {
@@ -336,7 +336,7 @@ impl Nebula {
         }
         self.connection.outbox.drop_acknowledged(&mut self.layers);
         if advanced && from_core {
-            self.events.push(Event::Share(frame.to_vec()));
+            self.events.push(Event::Share(frame));
         }
         // Others may have crossed first, and ignored these under their old names.
         if crossed && let Some(black) = self.black_record() {
@@ -451,9 +451,7 @@ impl Nebula {
         let mut ops = Vec::new();
         let edits = if delivered { Vec::new() } else { diff::merge(&base, mine, &theirs) };
         for edit in edits.into_iter().rev() {
-            ops.extend(
-                self.layers.view.edit(edit.range, edit.text).into_iter().flatten().flat_map(outbox::pieces),
-            );
+            outbox::add_pieces(self.layers.view.edit(edit.range, edit.text).unwrap_or_default(), &mut ops);
         }
         self.layers.view.next = own;
         self.layers.view.text.settle();

@@ -22,16 +22,22 @@ pub(super) struct Outbox {
     sent_weight: usize,
 }
 
-/// Cuts a long insert into operations that fit a message.
-pub(super) fn pieces(op: &Op) -> Vec<Op> {
-    let Op::Insert(insert) = op else { return vec![op.clone()] };
-    let (mut rest, mut pieces) = (insert.text(), Vec::new());
-    while !rest.is_empty() {
-        let (text, after) = rest.split_at(byte_of_char(rest, OP_ATOMS as usize));
-        pieces.push(Op::Insert(insert.part(pieces.len() as u32 * OP_ATOMS, text)));
-        rest = after;
+/// Adds `ops` to `pieces`, with each long insert cut into operations that fit a message.
+pub(super) fn add_pieces(ops: &[Op], pieces: &mut Vec<Op>) {
+    for op in ops {
+        match op {
+            Op::Insert(insert) if insert.text().len() > OP_ATOMS as usize => {
+                let (mut rest, mut done) = (insert.text(), 0);
+                while !rest.is_empty() {
+                    let (text, after) = rest.split_at(byte_of_char(rest, OP_ATOMS as usize));
+                    pieces.push(Op::Insert(insert.part(done, text)));
+                    rest = after;
+                    done += OP_ATOMS;
+                }
+            }
+            _ => pieces.push(op.clone()),
+        }
     }
-    pieces
 }
 
 impl Outbox {

@@ -2,8 +2,9 @@
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
-use super::codec::{Reader, Writer, kind, put_varint, take, take_varint};
+use super::codec::{Reader, Writer, each_varint_byte, kind, take, take_varint};
 use super::{Author, Ignored, Person, Position};
 use crate::{Epoch, Error, Name, Op, Tree};
 
@@ -358,7 +359,7 @@ pub fn join_frames(frames: &[Frame]) -> Vec<Frame> {
 /// Consecutive entries of the log.
 pub(super) struct LogFrame<'a> {
     pub start: Position,
-    pub entries: Vec<&'a [u8]>,
+    pub entries: SmallVec<[&'a [u8]; 1]>,
 }
 
 impl<'a> LogFrame<'a> {
@@ -370,9 +371,12 @@ impl<'a> LogFrame<'a> {
     pub fn encode(&self) -> Vec<u8> {
         let mut writer = Writer::new();
         self.start.write(&mut writer);
-        let mut out = vec![kind::LOG];
-        for part in std::iter::once(&writer.finish(kind::LOG)[..]).chain(self.entries.iter().copied()) {
-            put_varint(&mut out, part.len() as u64);
+        let start = writer.finish(kind::LOG);
+        let parts = || std::iter::once(&start[..]).chain(self.entries.iter().copied());
+        let mut out = Vec::with_capacity(parts().map(|part| part.len() + 4).sum());
+        out.push(kind::LOG);
+        for part in parts() {
+            each_varint_byte(part.len() as u64, |byte| out.push(byte));
             out.extend_from_slice(part);
         }
         out
@@ -383,8 +387,10 @@ impl<'a> LogFrame<'a> {
         take(input, 1)?;
         let part = |input: &mut &'a [u8]| take_varint(input).and_then(|len| take(input, len));
         let start = Reader::read(part(input)?, kind::LOG, Position::read)?;
-        let entries =
-            std::iter::from_fn(|| (!input.is_empty()).then(|| part(input))).collect::<Result<_, _>>()?;
+        let mut entries = SmallVec::new();
+        while !input.is_empty() {
+            entries.push(part(input)?);
+        }
         Ok(LogFrame { start, entries })
     }
 }

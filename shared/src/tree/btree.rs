@@ -126,16 +126,32 @@ impl BTree {
     pub fn new(width: u32) -> BTree {
         let sentinel = Span { first: Atom::SENTINEL, len: 1, dead: true };
         let spans = [sentinel, Span { first: sentinel.end(), len: width, dead: false }];
-        let span_count = if width > 0 { 2 } else { 1 };
-        BTree {
-            leaves: vec![Leaf::holding(&spans[..span_count], Link { parent: NO_PARENT, slot: 0 })],
+        BTree::from_spans(&spans[..if width > 0 { 2 } else { 1 }])
+    }
+
+    /// Its nodes are left with room to grow.
+    pub fn from_spans(spans: &[Span]) -> BTree {
+        let top = Link { parent: NO_PARENT, slot: 0 };
+        let mut tree = BTree {
+            leaves: spans.chunks(LEAF_SPANS * 3 / 4).map(|spans| Leaf::holding(spans, top)).collect(),
             branches: Vec::new(),
             root: 0,
             height: 0,
-            visible: width,
-            span_count,
+            visible: spans.iter().map(Span::visible).sum(),
+            span_count: spans.len(),
             index: OnceLock::new(),
+        };
+        let mut level = 0..tree.leaves.len() as u32;
+        while level.len() > 1 {
+            let children: Vec<Child> = level.map(|node| tree.summarise(node, tree.height)).collect();
+            let first = tree.branches.len() as u32;
+            for group in children.chunks(BRANCH_CHILDREN * 3 / 4) {
+                tree.root = tree.push_branch(group, top, tree.height);
+            }
+            level = first..tree.branches.len() as u32;
+            tree.height += 1;
         }
+        tree
     }
 
     #[inline]

@@ -2,13 +2,18 @@
 //!
 //! Only concurrent inserts need this, so the index is brought up to date when one arrives.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Unbounded};
 
 use super::Side;
 use super::btree::Atom;
-use super::nodes::Nodes;
+use super::nodes::{Chain, Nodes};
+use super::sequence::Sequence;
 use crate::{Disambiguator, Rank, Site};
+
+/// A gap with more pieces of chains than this needs the index of the whole tree.
+const SMALL_GAP_PIECES: usize = if cfg!(test) { 3 } else { 24 };
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Key {
@@ -42,19 +47,46 @@ pub(super) struct MajorNodes {
 }
 
 impl MajorNodes {
-    fn catch_up(&mut self, nodes: &Nodes) {
-        for chain in &nodes.chains[self.heads.len()..] {
-            let name = nodes.disambiguator(chain.first);
-            self.heads.insert(
-                Key { side: chain.side, parent: chain.parent, rank: chain.rank.clone(), name },
-                chain.first,
-            );
+    fn add(&mut self, nodes: &Nodes, chain: &Chain) {
+        let name = nodes.disambiguator(chain.first);
+        let key = Key { side: chain.side, parent: chain.parent, rank: chain.rank.clone(), name };
+        self.heads.insert(key, chain.first);
+    }
+
+    /// An index that covers all that hangs below `parent`, which has children and is at the cursor.
+    pub fn covering(&mut self, nodes: &Nodes, sequence: &Sequence, parent: Atom) -> Cow<'_, MajorNodes> {
+        if let Some(small) = MajorNodes::of_small_gap(nodes, sequence, parent) {
+            return Cow::Owned(small);
         }
+        for chain in &nodes.chains[self.heads.len()..] {
+            self.add(nodes, chain);
+        }
+        Cow::Borrowed(self)
+    }
+
+    /// All that hangs in a gap lies between its two flat atoms, so a few chains there can be read off the sequence.
+    fn of_small_gap(nodes: &Nodes, sequence: &Sequence, before_gap: Atom) -> Option<MajorNodes> {
+        if !before_gap.is_flat() {
+            return None;
+        }
+        let (mut index, mut pieces) = (MajorNodes::default(), 0);
+        for span in sequence.spans_after_cursor().take_while(|span| !span.first.is_flat()) {
+            let mut atom = span.first;
+            while span.contains(atom) {
+                pieces += 1;
+                if pieces > SMALL_GAP_PIECES {
+                    return None;
+                }
+                let (chain, last) = nodes.chain_of(atom);
+                index.add(nodes, chain);
+                atom = last.plus(1);
+            }
+        }
+        Some(index)
     }
 
     /// Whether an occupied gap holds only ranked mini-nodes.
-    pub fn gap_is_ranked(&mut self, nodes: &Nodes, before_gap: Atom) -> bool {
-        self.catch_up(nodes);
+    pub fn gap_is_ranked(&self, before_gap: Atom) -> bool {
         self.heads
             .range(Key::start_of(before_gap, Side::Right)..)
             .next()
@@ -62,8 +94,7 @@ impl MajorNodes {
     }
 
     /// Where a mini-node goes in a place that already has others.
-    pub fn spot_for(&mut self, nodes: &Nodes, key: &Key) -> Spot {
-        self.catch_up(nodes);
+    pub fn spot_for(&self, nodes: &Nodes, key: &Key) -> Spot {
         let sibling =
             |(other, &atom): (&Key, &Atom)| other.shares_place_with(key).then(|| (other.clone(), atom));
         let mut before = self.heads.range(..key).next_back().and_then(sibling);

@@ -1,6 +1,7 @@
 //! The Treedoc of one epoch: a flat array, and the mini-nodes that hang in its gaps.
 
 mod btree;
+mod carry;
 mod index;
 mod major;
 mod nodes;
@@ -187,7 +188,9 @@ impl Tree {
             }
         };
         let takes_right = !self.is_occupied(left, Side::Right)
-            || (left.is_flat() && self.nodes.any_ranked && self.major.gap_is_ranked(&self.nodes, left));
+            || (left.is_flat()
+                && self.nodes.any_ranked
+                && self.major.covering(&self.nodes, &self.sequence, left).gap_is_ranked(left));
         // The leftmost node below an occupied right side is simply the next atom.
         let (parent, side) = match takes_right {
             true => (left, Side::Right),
@@ -355,7 +358,9 @@ impl Tree {
     fn hang(&mut self, first: Atom, len: u32, key: Key) -> u32 {
         self.sequence.seek_atom(key.parent);
         let spot = match key.side {
-            side if self.is_occupied(key.parent, side) => self.major.spot_for(&self.nodes, &key),
+            side if self.is_occupied(key.parent, side) => {
+                self.major.covering(&self.nodes, &self.sequence, key.parent).spot_for(&self.nodes, &key)
+            }
             Side::Left => Spot::Before(key.parent),
             Side::Right => Spot::After(key.parent),
         };

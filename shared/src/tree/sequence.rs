@@ -26,6 +26,11 @@ impl Sequence {
         Sequence { spans: BTree::new(width), cursor: Cursor::default() }
     }
 
+    /// The first span starts with the sentinel.
+    pub fn from_spans(spans: &[Span]) -> Sequence {
+        Sequence { spans: BTree::from_spans(spans), cursor: Cursor::default() }
+    }
+
     #[inline]
     fn span(&self) -> Span {
         self.spans.span(self.cursor.leaf, self.cursor.index)
@@ -100,6 +105,11 @@ impl Sequence {
             Some(next) => Some(next.first),
             None => self.spans.next_leaf(self.cursor.leaf).map(|leaf| self.spans.leaf(leaf)[0].first),
         }
+    }
+
+    pub fn spans_after_cursor(&self) -> impl Iterator<Item = &Span> {
+        let leaves = std::iter::successors(Some(self.cursor.leaf), |&leaf| self.spans.next_leaf(leaf));
+        leaves.flat_map(|leaf| self.spans.leaf(leaf)).skip(self.cursor.index + 1)
     }
 
     /// Lengthens the span at the cursor, which must be visible and end with the newest atom of its lane.

@@ -187,11 +187,14 @@ impl Pair {
         cyan.ops.iter().for_each(|op| self.apply(op));
         let text = self.real.text().to_string();
         let held = std::mem::take(&mut self.ops);
-        let black = cyan.real.tree().translate(held.iter().map(|op| ((), op.clone())));
+        let mut black = held.iter().map(|op| ((), op.clone())).collect();
+        cyan.real.tree().translate(&mut black);
         let expected: Vec<Op> =
             held.iter().flat_map(single_atoms).filter_map(|op| cyan.naive.translate(op)).collect();
         assert_eq!(black.iter().flat_map(|(_, op)| single_atoms(op)).collect::<Vec<_>>(), expected);
 
+        let carried =
+            self.real.tree().carried_over(cyan.real.tree(), black.iter().map(|(_, op)| op)).unwrap();
         let next = self.real.next;
         self.real = cyan.real.clone();
         self.real.next = next;
@@ -199,6 +202,9 @@ impl Pair {
         self.naive = Naive::new(cyan.naive.epoch.next(), &cyan.naive.text());
         black.iter().for_each(|(_, op)| self.apply(op));
         assert_eq!(self.real.text().to_string(), text, "a flatten changed the text");
+        // Applying the operations and carrying the tree over must give the same, now and under later edits.
+        self.real.tree = carried;
+        self.compare();
     }
 }
 
@@ -280,6 +286,8 @@ fn nothing_recurses_on_a_tree_that_is_a_million_deep() {
     assert_eq!(cyan.text().slice(0..2), "<x");
 
     let black = cyan.clone().edit(1..1, "y").unwrap()[0].clone();
-    let [(_, Op::Insert(moved))] = &cyan.tree().translate([((), black)])[..] else { panic!("one insert") };
+    let mut black = [((), black)].into();
+    cyan.tree().translate(&mut black);
+    let [(_, Op::Insert(moved))] = black.make_contiguous() else { panic!("one insert") };
     assert_eq!(moved.place, Place::Gap(1));
 }

@@ -13,39 +13,36 @@
 //!
 //! `docs/algorithm.md` has this example with a picture.
 
+use std::collections::VecDeque;
+
 use super::btree::{Atom, Span};
 use super::major::Key;
 use super::{Side, Tree};
-use crate::{Delete, Name, Op, Place};
+use crate::{Delete, Insert, Name, Op, Place};
 
 impl Tree {
     /// Renames operations that this tree lacks for the epoch that its flatten starts. Parts that it
     /// already holds are dropped. Each operation carries a tag of the caller's along.
-    pub(crate) fn translate<T: Copy>(&self, black: impl IntoIterator<Item = (T, Op)>) -> Vec<(T, Op)> {
-        let black = black.into_iter();
-        let most = black.size_hint().1.unwrap_or(0);
-        let (mut translated, mut orphans) = (Vec::with_capacity(most), Vec::with_capacity(most));
-        for (tag, op) in black {
-            let Some(op) = self.without_known_atoms(op) else { continue };
-            match &op {
-                Op::Delete(delete) => {
-                    self.translate_delete(*delete, |part| translated.push((tag, Op::Delete(part))));
-                    continue;
+    pub(crate) fn translate<T: Copy>(&self, black: &mut VecDeque<(T, Op)>) {
+        // Each goes from the front of the queue to its back, so that a long one needs no second home.
+        let (mut orphans, mut translated) = (Vec::new(), 0);
+        for untranslated in (0..black.len()).rev() {
+            let (tag, op) = black.pop_front().expect("the queue was counted");
+            match self.without_known_atoms(op) {
+                Some(Op::Delete(delete)) => {
+                    self.translate_delete(delete, |part| black.push_back((tag, Op::Delete(part))))
                 }
-                Op::Insert(insert) => {
-                    // One below a black parent keeps its place, as black nodes keep their names.
-                    if let Ok((parent, side)) = self.resolve(insert.place, insert.name, 1) {
-                        let key = Key { side, parent, rank: insert.rank.clone(), name: insert.name };
-                        orphans.push((key, Hanging::Black(translated.len())));
-                    }
+                Some(Op::Insert(mut insert)) => {
+                    orphans.extend(self.orphan(&mut insert).map(|key| (key, Hanging::Black(translated))));
+                    black.push_back((tag, Op::Insert(insert)));
                 }
-                Op::Set(_) => {}
+                other => black.extend(other.map(|op| (tag, op))),
             }
-            translated.push((tag, op));
+            translated = black.len() - untranslated;
         }
         if !orphans.is_empty() {
             self.walk(orphans, |index, gap, steps| {
-                if let (_, Op::Insert(insert)) = &mut translated[index] {
+                if let (_, Op::Insert(insert)) = &mut black[index] {
                     insert.place = Place::Gap(gap);
                     if steps > 0 {
                         insert.rank = insert.rank.prefixed(self.epoch, steps);
@@ -53,7 +50,27 @@ impl Tree {
                 }
             });
         }
-        translated
+    }
+
+    /// Where an insert hangs, if only the walk can tell its new place. Any other has that afterwards.
+    fn orphan(&self, insert: &mut Insert) -> Option<Key> {
+        // One below a black parent keeps its place, as black nodes keep their names.
+        let (parent, side) = self.resolve(insert.place, insert.name, 1).ok()?;
+        if let Some(gap) = self.untouched_gap(parent) {
+            insert.place = Place::Gap(gap);
+            return None;
+        }
+        Some(Key { side, parent, rank: insert.rank.clone(), name: insert.name })
+    }
+
+    /// The new number of the gap after `parent`, if it is empty and both its flat atoms survive. Most gaps are,
+    /// and a node in one is no step from the atom before it, so it needs no walk.
+    fn untouched_gap(&self, parent: Atom) -> Option<u32> {
+        if !parent.is_flat() {
+            return None;
+        }
+        let (rest_of_span, position) = self.sequence.locate(parent);
+        (!rest_of_span.dead && rest_of_span.len > 1).then_some(position + 1)
     }
 
     /// Gives the visible atoms among these by their names after a flatten, and the unknown ones as they are.

@@ -6,11 +6,9 @@
 use std::io::{self, ErrorKind, Read, Take};
 use std::mem;
 
-use super::{Context, FRESH, LEFT_OVER, Reader, TRUNCATED, take_header};
+use super::{Context, FRESH, LEFT_OVER, LONGEST_HEADER, ReadIds, Reader, TRUNCATED, take_header};
 use crate::Error;
 
-/// A kind and three varints.
-const LONGEST_HEADER: u64 = 31;
 const FIRST_STRETCH_BYTES: usize = if cfg!(test) { 4 } else { 64 << 10 };
 
 struct Column<R> {
@@ -24,8 +22,8 @@ pub(in crate::sync) struct Columns<R> {
     columns: Vec<Column<R>>,
     /// It doubles whenever an item does not fit.
     stretch_bytes: usize,
-    sites: Vec<u64>,
-    authors: Vec<u64>,
+    sites: ReadIds,
+    authors: ReadIds,
     context: Context,
 }
 
@@ -37,7 +35,7 @@ impl<R: Read> Columns<R> {
     /// Each call of `open` gives the frame from its start.
     pub fn new(mut open: impl FnMut() -> R, kind: u8) -> io::Result<Columns<R>> {
         let mut header = Vec::new();
-        open().take(LONGEST_HEADER).read_to_end(&mut header)?;
+        open().take(LONGEST_HEADER as u64).read_to_end(&mut header)?;
         let mut rest = &header[..];
         let lens = take_header(&mut rest, kind).map_err(invalid)?;
         let (mut start, mut columns) = ((header.len() - rest.len()) as u64, Vec::new());
@@ -47,7 +45,7 @@ impl<R: Read> Columns<R> {
             columns.push(Column { source: source.take(len), held: Vec::new(), used: 0 });
             start = start.saturating_add(len);
         }
-        let (sites, authors) = (Vec::new(), Vec::new());
+        let (sites, authors) = (ReadIds::new(), ReadIds::new());
         Ok(Columns { columns, stretch_bytes: FIRST_STRETCH_BYTES, sites, authors, context: FRESH })
     }
 
