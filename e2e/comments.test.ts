@@ -33,6 +33,26 @@ function storedThreads(tab: Tab): Promise<string> {
   })`);
 }
 
+/** The rendered page's characters over each box of this kind. */
+function tinted(tab: Tab, kind: string): Promise<string[]> {
+  return tab.page.evaluate(`[...document.querySelectorAll(".tints > .${kind}")].map((tint) => {
+    const { left, right, top, bottom } = tint.getBoundingClientRect();
+    const texts = document.createTreeWalker(document.querySelector("[data-preview] article"), NodeFilter.SHOW_TEXT);
+    let covered = "";
+    while (texts.nextNode()) {
+      for (let at = 0; at < texts.currentNode.length; at++) {
+        const character = new Range();
+        character.setStart(texts.currentNode, at);
+        character.setEnd(texts.currentNode, at + 1);
+        const box = character.getBoundingClientRect();
+        const [x, y] = [box.x + box.width / 2, box.y + box.height / 2];
+        if (x > left && x < right && y > top && y < bottom) covered += character;
+      }
+    }
+    return covered;
+  })`);
+}
+
 scenario(
   "comments made offline outlast the browser and 1,000 flattens, and land once on the same words",
   async (world) => {
@@ -280,7 +300,7 @@ scenario("a selection in the rendered page is commented on, and threads show the
     [text.indexOf("link.\n"), "link"],
     [text.indexOf("x_y"), "x_y"],
   ]);
-  await becomes(() => tab.page.evaluate(`[...CSS.highlights.get("commented")].map(String)`), ["link", "x_y"]);
+  await becomes(() => tinted(tab, "commented"), ["link", "x_y"]);
 
   const ids = [
     await post(world.server, doc, "itl", { replacement: "<b>abl" }),
@@ -289,8 +309,11 @@ scenario("a selection in the rendered page is commented on, and threads show the
   await becomes(() => tab.page.locator("[data-preview] h1 ins").allTextContents(), ["<b>abl"]);
   const paragraph = () => tab.page.locator("[data-preview] p").textContent();
   await becomes(paragraph, "A link to the link, andor the link.");
-  await becomes(() => tab.page.evaluate(`[...CSS.highlights.get("struck")].map(String)`), ["itl", "and"]);
-  await becomes(() => tab.page.evaluate(`[...CSS.highlights.get("commented")].map(String)`), ["link", "x_y"]);
+  await becomes(() => tinted(tab, "struck"), ["itl", "and"]);
+  await becomes(() => tinted(tab, "commented"), ["link", "x_y"]);
+  // The boxes follow the words when the page is laid out anew.
+  await tab.page.evaluate(`document.querySelector("[data-preview] h1").style.height = "9rem"`);
+  await becomes(() => tinted(tab, "commented"), ["link", "x_y"]);
   await tab.page.locator("[data-preview] p ins").click();
   await card(tab, "Replace and").getByRole("textbox", { name: "Reply" }).waitFor();
   await world.server.call("DELETE", `/${doc.id}/threads/${ids[1]}`, doc.owner_key);

@@ -61,7 +61,7 @@ export class Review {
     const [{ view, host }, { signal }, unsent] = [bridge, this.closing, new Unsent(wishes.doc)];
     this.view = view;
     this.model = new Model(bridge);
-    this.page = new RenderedPage(view);
+    this.page = new RenderedPage(view, () => this.drawSoon());
     this.unread = new Unread(wishes.doc);
     this.suggester = new Suggester(view, this.model, () => this.refresh());
     this.composer = new Composer(view, this.page, this.model, unsent, {
@@ -136,12 +136,20 @@ export class Review {
   private followLayout(): void {
     const { signal } = this.closing;
     const onScroll = ({ target }: Event): void => {
-      if (target !== this.view.scrollDOM && target !== this.page.pane) return;
+      const isInPage = this.page.pane?.contains(target as Node);
+      if (target !== this.view.scrollDOM && !isInPage) return;
       this.aside.place();
-      if (target === this.page.pane || !this.view.state.selection.main.empty) this.drawSoon();
+      if (isInPage || !this.view.state.selection.main.empty) this.drawSoon();
     };
     document.addEventListener("scroll", onScroll, { signal, capture: true, passive: true });
-    document.addEventListener("selectionchange", () => this.page.pane && this.drawSoon(), { signal });
+    // Each keystroke in the editor changes the selection too, and must not redraw the page.
+    let wasInPage = false;
+    const onSelection = (): void => {
+      const isInPage = this.page.range !== undefined;
+      if (isInPage || wasInPage) this.drawSoon();
+      wasInPage = isInPage;
+    };
+    document.addEventListener("selectionchange", onSelection, { signal });
     addEventListener("resize", () => this.drawSoon(), { signal });
     signal.addEventListener(
       "abort",

@@ -2,12 +2,13 @@
 
 import type { EditorView } from "@codemirror/view";
 import { element } from "../dom.ts";
-import type { Shown } from "../render/block-list.ts";
+import { firstIndex, type Shown } from "../render/block-list.ts";
 import { pagesOf } from "../render/pages.ts";
 import { renditionOf } from "../render/rendition.ts";
 import { align, type Pair, pointOf, rangeOf, sourceOf } from "./align.ts";
 import { isOpenSuggestion, type Spot, type Stretch, type Thread } from "./model.ts";
 import { spotOf } from "./spots.ts";
+import { type Tint, Tints } from "./tints.ts";
 
 /** A block with its source, in the text that was rendered. */
 interface Block extends Stretch {
@@ -25,7 +26,6 @@ function proposes({ thread, isDetached, isOutdated }: Spot): boolean {
   return isOpenSuggestion(thread) && !isDetached && !isOutdated && !thread.isReverting;
 }
 
-const HIGHLIGHTS = ["commented", "struck", "active"] as const;
 /** A longer block is taken whole. */
 const LONGEST_ALIGNED = 100_000;
 
@@ -33,8 +33,15 @@ export class RenderedPage {
   private readonly aligned = new WeakMap<HTMLElement, { text: string; pairs: Pair[] }>();
   private readonly additions = new Map<string, Addition>();
   private listed: { shown: Shown[]; blocks: Block[] } | undefined;
+  private readonly tints: Tints;
 
-  constructor(private readonly view: EditorView) {}
+  /** `onMoved` asks for {@link RenderedPage.paint} again. */
+  constructor(
+    private readonly view: EditorView,
+    onMoved: () => void,
+  ) {
+    this.tints = new Tints(onMoved);
+  }
 
   /** The scrolling pane, while there is one. */
   get pane(): HTMLElement | undefined {
@@ -105,9 +112,10 @@ export class RenderedPage {
   near(): Stretch {
     const { blocks, pane } = this;
     const [top, height] = [pane?.scrollTop ?? 0, pane?.clientHeight ?? 0];
-    const isNear = ({ root }: Block): boolean =>
-      root.offsetTop + root.offsetHeight > top - height && root.offsetTop < top + 2 * height;
-    const near = blocks.filter(isNear);
+    const near = blocks.slice(
+      firstIndex(blocks, ({ root }) => root.offsetTop + root.offsetHeight > top - height),
+      firstIndex(blocks, ({ root }) => root.offsetTop >= top + 2 * height),
+    );
     const [from, to] = [Math.min(...near.map(({ from }) => from)), Math.max(...near.map(({ to }) => to))];
     return near.length > 0 ? { from: this.toEditor(from, -1), to: this.toEditor(to, 1) } : { from: 0, to: 0 };
   }
@@ -158,28 +166,23 @@ export class RenderedPage {
     for (const spot of spots.filter(proposes)) if (!this.additions.has(spot.thread.id)) this.add(spot);
   }
 
-  /** The browser paints passages without a change to the page. One that cannot still has the cards. */
   paint(spots: Spot[], activeId: string | undefined, chosen: Stretch | undefined): void {
     this.showAdditions(spots);
-    if (!("highlights" in CSS)) return;
-    const ranges = {
-      commented: [] as Range[],
-      struck: [] as Range[],
-      active: chosen ? this.rangesOf(chosen) : [],
-    };
+    const tints: Tint[] = (chosen ? this.rangesOf(chosen) : []).map((range) => ({ kind: "active", range }));
     for (const spot of spots.filter(({ isDetached }) => !isDetached)) {
       const isOnlyAdded = spot.from === spot.to && this.additions.has(spot.thread.id);
       if (isOnlyAdded) continue;
-      const isStruck = proposes(spot) && spot.from < spot.to;
-      const shown = this.rangesOf(spot);
-      ranges[isStruck ? "struck" : "commented"].push(...shown);
-      if (spot.thread.id === activeId) ranges.active.push(...shown);
+      const kind = proposes(spot) && spot.from < spot.to ? "struck" : "commented";
+      for (const range of this.rangesOf(spot)) {
+        tints.push({ kind, range });
+        if (spot.thread.id === activeId) tints.push({ kind: "active", range });
+      }
     }
-    for (const name of HIGHLIGHTS) CSS.highlights.set(name, new Highlight(...ranges[name]));
+    if (this.pane) this.tints.show(this.pane, tints);
   }
 
   clear(): void {
     for (const addition of this.additions.values()) this.takeOut(addition);
-    if ("highlights" in CSS) for (const name of HIGHLIGHTS) CSS.highlights.delete(name);
+    this.tints.clear();
   }
 }

@@ -9,11 +9,14 @@ use crate::browser;
 /// After showing others' edits, the page leaves this many times as long to the user.
 const REST_PER_WORK: u64 = 30;
 const LONGEST_REST_MS: u64 = 250;
+/// Work that earns this much rest would delay a key. It is done just after one, or in a pause.
+const REST_AFTER_COSTLY_WORK_MS: u64 = 120;
 
 #[derive(Default)]
 pub struct Inbox {
     replies: Vec<(Ticket, NetworkReply)>,
-    resting_until: u64,
+    worked_until: u64,
+    rest_ms: u64,
     end_of_rest: Option<Timeout>,
 }
 
@@ -22,15 +25,28 @@ impl Inbox {
         self.replies.push((ticket, reply));
     }
 
-    /// Says whether the page is resting. If so, `take` is called at the end of that.
-    pub fn postpone(&mut self, take: Callback<()>) -> bool {
-        let rest = self.resting_until.saturating_sub(browser::now());
-        // A longer one means that the clock was set back.
-        let is_resting = (1..=LONGEST_REST_MS).contains(&rest);
-        if is_resting {
-            self.end_of_rest.get_or_insert_with(|| Timeout::new(rest as u32, move || take.emit(())));
+    pub fn has_replies(&self) -> bool {
+        !self.replies.is_empty()
+    }
+
+    /// A clock that was set back ends the rest.
+    fn rested_ms(&self) -> u64 {
+        browser::now().checked_sub(self.worked_until).unwrap_or(u64::MAX)
+    }
+
+    /// Says whether the frames should wait. If so, `ask_again` is called when they may not have to.
+    pub fn postpone(&mut self, until_pause_ms: u32, ask_again: Callback<()>) -> bool {
+        let mut wait = self.rest_ms.saturating_sub(self.rested_ms());
+        if self.rest_ms >= REST_AFTER_COSTLY_WORK_MS {
+            wait = wait.max(until_pause_ms.into());
         }
-        is_resting
+        self.end_of_rest = (wait > 0).then(|| Timeout::new(wait as u32, move || ask_again.emit(())));
+        wait > 0
+    }
+
+    /// Whether to show the frames now that a key has been painted, when the next is furthest away.
+    pub fn is_due_after_key(&self) -> bool {
+        self.has_replies() && self.rested_ms() >= self.rest_ms / 2
     }
 
     pub fn take(&mut self) -> Vec<(Ticket, NetworkReply)> {
@@ -39,9 +55,9 @@ impl Inbox {
     }
 
     pub fn rest_after_work(&mut self, began: u64) {
-        let ended = browser::now();
+        self.worked_until = browser::now();
         // The clock counts whole milliseconds, so one may be none.
-        let work = ended.saturating_sub(began).saturating_sub(1);
-        self.resting_until = ended + (REST_PER_WORK * work).min(LONGEST_REST_MS);
+        let work = self.worked_until.saturating_sub(began).saturating_sub(1);
+        self.rest_ms = (REST_PER_WORK * work).min(LONGEST_REST_MS);
     }
 }

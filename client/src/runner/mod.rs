@@ -2,6 +2,7 @@
 
 mod http;
 mod inbox;
+mod keystrokes;
 mod message;
 mod sockets;
 mod tabs;
@@ -10,7 +11,6 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use gloo_events::EventListener;
-use gloo_timers::callback::Timeout;
 use gloo_timers::future::TimeoutFuture;
 use treedoc::driver::{Config, Delivery, Driver, Event, NetworkReply, NetworkRequest, Ticket};
 use wasm_bindgen_futures::spawn_local;
@@ -21,6 +21,7 @@ use crate::profile::Profile;
 use crate::storage;
 pub use http::fetch;
 use inbox::Inbox;
+use keystrokes::Keystrokes;
 use sockets::Sockets;
 use tabs::Tabs;
 
@@ -37,8 +38,8 @@ struct Parts {
     inbox: RefCell<Inbox>,
     tabs: RefCell<Option<Tabs>>,
     listeners: RefCell<Vec<EventListener>>,
-    /// While a keystroke is on its way to the screen, the store waits.
-    painting: RefCell<Option<Timeout>>,
+    /// While a keystroke is on its way to the screen, the network and the store wait.
+    keystrokes: Keystrokes,
     on_news: RefCell<Callback<News>>,
 }
 
@@ -65,7 +66,7 @@ impl Runner {
             inbox: RefCell::default(),
             tabs: RefCell::default(),
             listeners: RefCell::default(),
-            painting: RefCell::default(),
+            keystrokes: Keystrokes::default(),
             on_news: RefCell::default(),
         }));
         runner.listen();
@@ -77,7 +78,7 @@ impl Runner {
         let on = |name: &'static str, handle: fn(&mut Driver)| {
             let update = self.handler(move |runner, ()| {
                 // After `pagehide` no timer runs.
-                runner.0.painting.take();
+                runner.0.keystrokes.stop_waiting();
                 runner.update(handle);
             });
             EventListener::new(&browser::window(), name, move |_| update.emit(()))
@@ -107,7 +108,7 @@ impl Runner {
     pub fn close(&self) {
         self.0.on_news.take();
         self.0.listeners.take();
-        self.0.painting.take();
+        self.0.keystrokes.stop_waiting();
         self.update(Driver::close);
         self.0.tabs.take();
     }
@@ -127,26 +128,33 @@ impl Runner {
         outcome
     }
 
-    /// Browsers paint after input before they run timers.
+    /// The user has typed.
     pub fn paint_first(&self) {
-        let resume = self.handler(|runner, ()| {
-            runner.0.painting.take();
+        self.0.keystrokes.note(self.handler(|runner, ()| {
+            runner.0.keystrokes.stop_waiting();
             runner.pump(false);
-        });
-        self.0.painting.borrow_mut().get_or_insert_with(|| Timeout::new(0, move || resume.emit(())));
+            let is_due = runner.0.inbox.borrow().is_due_after_key();
+            if is_due {
+                runner.take_replies();
+            }
+        }));
     }
 
     pub fn is_painting(&self) -> bool {
-        self.0.painting.borrow().is_some()
+        self.0.keystrokes.is_painting()
+    }
+
+    pub fn until_pause_ms(&self) -> u32 {
+        self.0.keystrokes.until_pause_ms()
     }
 
     fn pump(&self, is_from_server: bool) {
         let events = {
             let driver = &mut *self.0.driver.borrow_mut();
             self.start_timers(driver);
-            self.use_network(driver);
-            self.tell_tabs(driver);
             if !self.is_painting() {
+                self.use_network(driver);
+                self.tell_tabs(driver);
                 self.use_store(driver);
             }
             std::iter::from_fn(|| driver.poll_event()).collect()
@@ -207,12 +215,18 @@ impl Runner {
     fn receive(&self, ticket: Ticket, reply: NetworkReply) {
         let is_live = matches!(self.read(Driver::status).delivery, Delivery::Saved | Delivery::Saving);
         let may_wait = is_live && matches!(reply, NetworkReply::Received(_));
-        let take = self.handler(|runner, ()| runner.take_replies());
-        let waits = {
-            let mut inbox = self.0.inbox.borrow_mut();
-            inbox.push(ticket, reply);
-            may_wait && inbox.postpone(take)
-        };
+        let was_waiting = self.0.inbox.borrow().has_replies();
+        self.0.inbox.borrow_mut().push(ticket, reply);
+        if !may_wait {
+            self.take_replies();
+        } else if !was_waiting {
+            self.take_replies_if_rested();
+        }
+    }
+
+    fn take_replies_if_rested(&self) {
+        let ask_again = self.handler(|runner, ()| runner.take_replies_if_rested());
+        let waits = self.0.inbox.borrow_mut().postpone(self.until_pause_ms(), ask_again);
         if !waits {
             self.take_replies();
         }

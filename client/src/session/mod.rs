@@ -162,6 +162,10 @@ impl Session {
         self.0.watchers.tell(self.view(), self.0.runner.is_painting());
     }
 
+    pub fn until_pause_ms(&self) -> u32 {
+        self.0.runner.until_pause_ms()
+    }
+
     pub fn on_status(&self, callback: Callback<View>) {
         self.0.watchers.status.replace(callback);
         self.notify();

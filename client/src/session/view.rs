@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use treedoc::driver::{Driver, Keys, RecoveredCopy, Status};
+use treedoc::driver::{Delivery, Driver, Keeping, Keys, RecoveredCopy, Status};
 use treedoc::sync::{Person, Role};
 
 use super::attachments::FileStatus;
@@ -76,6 +76,19 @@ impl View {
             peers: roster.peers.clone(),
             unshown_peers: roster.unshown,
         }
+    }
+
+    /// Without what each keystroke changes on its way to being saved, so that only the status renders for that.
+    pub(super) fn without_saving(mut self) -> View {
+        self.revision = 0;
+        self.status.waiting = false;
+        if self.status.delivery == Delivery::Saving {
+            self.status.delivery = Delivery::Saved;
+        }
+        if self.status.keeping == Keeping::Writing {
+            self.status.keeping = Keeping::Kept;
+        }
+        self
     }
 
     pub fn can_edit(&self) -> bool {

@@ -19,7 +19,7 @@ impl Watchers {
         self.status.borrow().emit(view.clone());
         if !only_status {
             self.file_notice.borrow().emit(view.clone());
-            self.page.borrow().emit(view);
+            self.page.borrow().emit(view.without_saving());
         }
     }
 

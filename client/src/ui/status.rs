@@ -11,8 +11,8 @@ use crate::session::{Session, View};
 const KEPT: &str = "edits are kept in this browser";
 const UNSTORED: &str = "keep this tab open";
 const STORING: &str = "storing your edits…";
-/// Good news from the store waits for a pause in the typing, or the words would flicker at every key.
-const CALM_MS: u32 = 600;
+const SAVING: &str = "Saving…";
+const STORED_CALM_MS: u32 = 600;
 
 /// The value of `data-sync`, and the words for people.
 fn describe(view: &View) -> (&'static str, String) {
@@ -30,9 +30,9 @@ fn describe(view: &View) -> (&'static str, String) {
         Delivery::Saved | Delivery::Saving if !files.troubles.is_empty() => {
             ("error", "Not saved – a file is not uploaded".into())
         }
-        Delivery::Saved if files.waits || !files.is_known => ("saving", "Saving…".into()),
+        Delivery::Saved if files.waits || !files.is_known => ("saving", SAVING.into()),
         Delivery::Saved => ("saved", "Saved".into()),
-        Delivery::Saving => ("saving", "Saving…".into()),
+        Delivery::Saving => ("saving", SAVING.into()),
         Delivery::Connecting => ("saving", "Connecting…".into()),
         Delivery::Offline if waiting => ("offline", format!("Offline – {kept}")),
         Delivery::Offline => ("offline", "Offline".into()),
@@ -52,13 +52,22 @@ pub fn Status(Props { session }: &Props) -> Html {
     let transfer = use_state_eq(|| (None::<String>, None::<u32>));
     use_effect_with((session.clone(), shown.setter(), transfer.setter()), |(session, shown, transfer)| {
         let (last, calm) = (RefCell::new(String::new()), RefCell::new(None));
-        session.on_status(act!(shown, transfer => move |view: View| {
+        session.on_status(act!(session, shown, transfer => move |view: View| {
             transfer.set((view.files.activity.clone(), view.files.percent));
             let (next, shown) = (describe(&view), shown.clone());
             let previous = last.replace(next.1.clone());
-            if previous.ends_with(STORING) && next.1.ends_with(KEPT) {
-                calm.replace(Some(Timeout::new(CALM_MS, move || shown.set(next))));
-            } else if previous != next.1 {
+            if previous == next.1 {
+                return;
+            }
+            // Good news waits for a pause in the typing, or the words would flicker at every key.
+            let wait_ms = match next.0 {
+                "saved" if previous == SAVING => session.until_pause_ms(),
+                _ if previous.ends_with(STORING) && next.1.ends_with(KEPT) => STORED_CALM_MS,
+                _ => 0,
+            };
+            if wait_ms > 0 {
+                calm.replace(Some(Timeout::new(wait_ms, move || shown.set(next))));
+            } else {
                 calm.take();
                 shown.set(next);
             }
