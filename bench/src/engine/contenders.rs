@@ -60,6 +60,8 @@ pub fn race<S, I>(
     mut step: impl FnMut(&mut S, I),
     text: impl FnOnce(S) -> String,
 ) -> Run {
+    // The allocator tidies up at its next large request, which must not be charged for the run before.
+    drop(black_box(Vec::<u8>::with_capacity(64 << 10)));
     let began = Instant::now();
     for (count, item) in items.into_iter().enumerate() {
         step(&mut state, item);

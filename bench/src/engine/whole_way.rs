@@ -85,8 +85,10 @@ fn loro(patches: Patches) -> Prepared {
     Box::new(move || {
         let [writer, server, reader] = [(); 3].map(|()| LoroDoc::new());
         let (sender, sent) = std::sync::mpsc::channel();
-        let _sending = writer.subscribe_local_update(Box::new(move |update| sender.send(update.clone()).is_ok()));
-        let _showing = reader.subscribe(&reader.get_text("text").id(), Arc::new(|event| _ = black_box(event)));
+        let _sending =
+            writer.subscribe_local_update(Box::new(move |update| sender.send(update.clone()).is_ok()));
+        let _showing =
+            reader.subscribe(&reader.get_text("text").id(), Arc::new(|event| _ = black_box(event)));
         let step = |text: &mut loro::LoroText, patch: &&Patch| {
             loro_edit(text, patch);
             writer.commit();

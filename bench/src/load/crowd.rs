@@ -128,7 +128,12 @@ impl Schedule {
     fn new(load: Load) -> Schedule {
         let mut random = fastrand::Rng::with_seed(1);
         let phases = (0..load.users).map(|_| load.period.mul_f64(random.f64())).collect();
-        Schedule { load, start: Instant::now() + Duration::from_secs(1), phases, lateness_ms: RefCell::default() }
+        Schedule {
+            load,
+            start: Instant::now() + Duration::from_secs(1),
+            phases,
+            lateness_ms: RefCell::default(),
+        }
     }
 
     fn due(&self, edit: usize) -> Instant {

@@ -14,7 +14,11 @@ pub fn rungs() -> Vec<usize> {
 }
 
 /// How many of the rungs hold. It starts at `guess` and doubles its stride, so a good guess only saves time.
-pub fn count_held(rungs: &[usize], guess: usize, mut holds: impl FnMut(usize) -> Result<bool>) -> Result<usize> {
+pub fn count_held(
+    rungs: &[usize],
+    guess: usize,
+    mut holds: impl FnMut(usize) -> Result<bool>,
+) -> Result<usize> {
     let (mut held, mut failed) = (0, rungs.len());
     let (mut next, mut stride) = (rungs.partition_point(|users| *users < guess), 1);
     while held < failed {

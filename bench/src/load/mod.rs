@@ -28,7 +28,8 @@ pub use socket::Socket;
 
 const RUNS: usize = 3;
 const GOAL_MS: f64 = 250.0;
-const PARTS: &str = "the parts are ratio, team, viewers, documents, postgres, stalled, restart, or a number of users";
+const PARTS: &str =
+    "the parts are ratio, team, viewers, documents, postgres, stalled, restart, or a number of users";
 
 const HOCUSPOCUS: System = System::Hocuspocus { batch_ms: 0 };
 const BATCHING_HOCUSPOCUS: System = System::Hocuspocus { batch_ms: 100 };
@@ -165,7 +166,9 @@ pub fn run(parts: &[&str]) -> Result<()> {
             "ratio" => ratio()?,
             "team" => rows(&rivals, Load::typing(30, 0), ", a team")?,
             "viewers" => rows(&rivals, Load::typing(1, 5000), ", one typist")?,
-            "documents" => rows(&rivals, Load { documents: 1000, ..Load::crowd(10_000) }, ", 1,000 documents")?,
+            "documents" => {
+                rows(&rivals, Load { documents: 1000, ..Load::crowd(10_000) }, ", 1,000 documents")?
+            }
             "postgres" => rows(&[System::Postgres { servers: 3 }], Load::crowd(2000), "")?,
             "stalled" => stalled()?,
             "restart" => restart()?,

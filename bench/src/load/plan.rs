@@ -33,7 +33,7 @@ impl Load {
     /// The paper's load.
     pub fn crowd(users: usize) -> Load {
         let period = Duration::from_secs(3);
-        Load { users, documents: 1, typists: users, period, drivers: 2, padding: 0, stalled: 0 }
+        Load { users, documents: 1, typists: users, period, drivers: 1, padding: 0, stalled: 0 }
     }
 
     /// Five keys a second from each typist.

@@ -2,7 +2,7 @@
 //! so the rest only follow the log's digest, and insert into random gaps.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -24,6 +24,7 @@ const SNAPSHOT: u8 = 4;
 const LOG: u8 = 6;
 const PART: u8 = 7;
 const LAST_PART: u8 = 8;
+const RECENT_FRAMES: usize = 16;
 const HEARTBEAT: Duration = Duration::from_secs(10);
 
 thread_local! {
@@ -40,8 +41,8 @@ pub struct Document {
     logged: HashSet<usize>,
     /// The number of gaps in each epoch.
     gaps: Vec<u32>,
-    /// Hundreds of sockets in a row get the same frame, and comparing it costs less than hashing it.
-    last_frame: (Vec<u8>, Position),
+    /// Hundreds of sockets in a row get the same frames, and comparing those costs less than hashing them.
+    recent_frames: VecDeque<(Vec<u8>, Position)>,
 }
 
 struct User {
@@ -79,19 +80,29 @@ fn edits_of(revision: &Revision) -> impl Iterator<Item = usize> + '_ {
 
 impl Document {
     pub fn new(id: String, key: String, view_key: String) -> Document {
-        Document { id, key, view_key, head: Position::default(), logged: HashSet::new(), gaps: Vec::new(), last_frame: Default::default() }
+        Document {
+            id,
+            key,
+            view_key,
+            head: Position::default(),
+            logged: HashSet::new(),
+            gaps: Vec::new(),
+            recent_frames: VecDeque::new(),
+        }
     }
 
     /// Where a frame leaves its reader.
     fn follow(&mut self, frame: &[u8]) -> Result<Position> {
-        if self.last_frame.0 != frame {
-            let position = Position::after_frame(frame)?;
-            if self.head.version < position.version {
-                self.note(frame, position)?;
-            }
-            self.last_frame = (frame.to_vec(), position);
+        if let Some((_, position)) = self.recent_frames.iter().find(|(recent, _)| recent == frame) {
+            return Ok(*position);
         }
-        Ok(self.last_frame.1)
+        let position = Position::after_frame(frame)?;
+        if self.head.version < position.version {
+            self.note(frame, position)?;
+        }
+        self.recent_frames.truncate(RECENT_FRAMES - 1);
+        self.recent_frames.push_front((frame.to_vec(), position));
+        Ok(position)
     }
 
     fn note(&mut self, frame: &[u8], position: Position) -> Result<()> {
@@ -139,12 +150,8 @@ impl Client for User {
     }
 
     fn greet(&mut self, out: &mut Vec<Frame>) {
-        let hello = Hello {
-            protocol: PROTOCOL,
-            key: self.key.clone(),
-            author: self.author,
-            position: self.position,
-        };
+        let hello =
+            Hello { protocol: PROTOCOL, key: self.key.clone(), author: self.author, position: self.position };
         self.ready = false;
         self.send(&ToCore::Hello(hello), out);
     }

@@ -161,8 +161,10 @@ impl Replica for YrsReplica {
         let Some((_, update)) = self.dialect.update_in(message)? else { return Ok(Vec::new()) };
         self.doc.transact_mut().apply_update(Update::decode_v1(update)?)?;
         // An edit's character follows its length, 4, and no number in an update is that long.
-        let marks =
-            update.windows(5).filter(|bytes| bytes[0] == 4).filter_map(|bytes| str::from_utf8(&bytes[1..]).ok());
+        let marks = update
+            .windows(5)
+            .filter(|bytes| bytes[0] == 4)
+            .filter_map(|bytes| str::from_utf8(&bytes[1..]).ok());
         Ok(marks.flat_map(edits_in).filter(|edit| self.held.insert(*edit)).collect())
     }
 
