@@ -13,7 +13,7 @@ services:
     ports:
       - "127.0.0.1:8080:8080"
     environment:
-      # That proxy's requests come through the network's gateway.
+      # That proxy's requests come through the network's gateway. Docker Desktop and rootless runtimes may use another address.
       NEBULAPAD_TRUSTED_PROXY: 172.29.80.1
     volumes:
       - data:/data

@@ -314,6 +314,11 @@ scenario("a selection in the rendered page is commented on, and threads show the
   // The boxes follow the words when the page is laid out anew.
   await tab.page.evaluate(`document.querySelector("[data-preview] h1").style.height = "9rem"`);
   await becomes(() => tinted(tab, "commented"), ["link", "x_y"]);
+  await tab.page.evaluate(`document.querySelector("[data-preview] article").style.width = "20rem"`);
+  await becomes(() => tinted(tab, "commented"), ["link", "x_y"]);
+  await tab.press("Outline");
+  await tab.page.getByRole("navigation", { name: "Outline" }).waitFor();
+  await becomes(() => tinted(tab, "commented"), ["link", "x_y"]);
   await tab.page.locator("[data-preview] p ins").click();
   await card(tab, "Replace and").getByRole("textbox", { name: "Reply" }).waitFor();
   await world.server.call("DELETE", `/${doc.id}/threads/${ids[1]}`, doc.owner_key);

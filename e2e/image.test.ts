@@ -12,8 +12,8 @@ import { ROOT } from "./support/server.ts";
 
 const { PACKAGES } = process.env;
 const isRoot = process.getuid?.() === 0;
-const skip =
-  process.platform !== "linux" || (!PACKAGES && "run scripts/package, and set PACKAGES to its folder");
+const archive = PACKAGES && readdirSync(PACKAGES).find((file) => file.endsWith("-image.tar"));
+const skip = !archive && "PACKAGES names no folder in which scripts/package has made an image";
 const canChangeRoot = isRoot || spawnSync("unshare", ["--user", "--root=/", "true"]).status === 0;
 
 describe("the container image", { skip }, () => {
@@ -30,7 +30,6 @@ describe("the container image", { skip }, () => {
   };
 
   before(() => {
-    const archive = readdirSync(PACKAGES as string).find((file) => file.endsWith("-image.tar"));
     mkdirSync(layout);
     execFileSync("tar", ["-xf", join(PACKAGES as string, archive as string), "-C", layout]);
     const [forDocker] = json(layout, "manifest.json");

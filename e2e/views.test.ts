@@ -2,8 +2,10 @@
 
 import assert from "node:assert/strict";
 import { audit as auditAllowing, LAYOUTS } from "./support/audit.ts";
+import { Folder } from "./support/folder.ts";
 import { MATHS, MEETING, README } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
+import { card, comment, pick } from "./support/threads.ts";
 import { scenario } from "./support/world.ts";
 
 const NOTES = `# Launch review
@@ -149,6 +151,31 @@ scenario("notes, a README and a page of maths are clean in the live view and for
       await audit(b, "outline");
     }
   }
+});
+
+scenario("a folder, the live view, threads and another's caret are clean together", async (world) => {
+  const notes = {
+    "Meetings/Launch review.md": MEETING,
+    "Meetings/Planning.md": "",
+    "Handbook/README.md": README,
+  };
+  const folder = await Folder.create(world.server, { ...notes, "The Gaussian integral.md": MATHS });
+  const open = async (name: string): Promise<Tab> => {
+    const tab = await folder.open(await world.user({ viewport: LAYOUTS.wide }), "Meetings/Launch review.md");
+    await tab.rename(name);
+    return tab;
+  };
+  const [a, b] = [await open("Quiet Heron"), await open("Brisk Otter")];
+  await comment(b, "Thursday", "Before or after the backup drill?");
+  await b.press("Suggest");
+  await pick(b, "a day");
+  await b.type("four hours");
+  await b.press("Suggest");
+  await pick(b, "Write the announcement", "after");
+  await pick(a, "tunnel ends.", "after");
+  await card(a, "four hours").waitFor();
+  await a.page.locator('.peer-caret[data-peer="Brisk Otter"]').waitFor();
+  await audit(a, "team");
 });
 
 scenario("the keyboard alone creates a document, writes, and shares it", async (world) => {

@@ -6,9 +6,16 @@
 
 IMAGE_USER=65532
 
+# Before 2.34, glibc needs shared libraries to look up a host's name.
+can_link_statically() {
+  local version
+  version=$(getconf GNU_LIBC_VERSION 2>/dev/null) || return 1
+  [ "$(cut -d. -f2 <<<"$version")" -ge 34 ] && [ -f "$(cc -print-file-name=libc.a)" ]
+}
+
 # Only the last link differs from the usual build, so this takes seconds.
 link_statically() {
-  cargo rustc --quiet --release --locked --bin nebulapad -- -C target-feature=+crt-static
+  cargo rustc --quiet --release --locked --package nebulapad --bin nebulapad -- -C target-feature=+crt-static
   cp "$NEBULAPAD_BINARY" "$1"
   # That has taken the usual binary's place.
   cargo build --quiet --release --locked

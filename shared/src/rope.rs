@@ -317,6 +317,7 @@ fn halve(leaf: &mut String, at: usize, text: &str) -> String {
         right.push_str(&part[skipped.min(part.len())..]);
         skipped = skipped.saturating_sub(part.len());
     }
+    // The middle is before the new text, in it or after it, and the leaf keeps none, some or all of that.
     let kept = &text[..half.saturating_sub(at).min(text.len())];
     leaf.truncate(half - kept.len());
     leaf.insert_str(at.min(leaf.len()), kept);

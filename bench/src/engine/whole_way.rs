@@ -80,10 +80,11 @@ fn nebulapad(patches: Patches) -> Prepared {
     })
 }
 
-/// The server passes each update on as it came, and sends the writer nothing.
+/// The server keeps only the log, passes each update on as it came, and sends the writer nothing.
 fn loro(patches: Patches) -> Prepared {
     Box::new(move || {
         let [writer, server, reader] = [(); 3].map(|()| LoroDoc::new());
+        server.detach();
         let (sender, sent) = std::sync::mpsc::channel();
         let _sending =
             writer.subscribe_local_update(Box::new(move |update| sender.send(update.clone()).is_ok()));
@@ -101,7 +102,7 @@ fn loro(patches: Patches) -> Prepared {
     })
 }
 
-/// As for Loro. The reader does not ask for the event's positions, as that walks the whole text.
+/// The server sends the writer nothing. The reader does not ask for the event's positions, as that walks the whole text.
 fn yrs(patches: Patches) -> Prepared {
     let patches = in_bytes(patches);
     Box::new(move || {

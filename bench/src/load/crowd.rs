@@ -144,11 +144,11 @@ impl Schedule {
     /// In the order of their times. Carets go as if everybody had been typing for long, and so not all at once.
     fn deeds_of(&self, user: usize) -> Vec<(Instant, Deed)> {
         let (load, cycle) = (self.load, self.load.edits_per_caret());
+        if user >= load.typists {
+            return Vec::new();
+        }
         let after_edit = load.caret_delay() - load.period * (cycle - 1);
         let first_caret = self.start + self.phases[user] + after_edit + load.period * (user as u32 % cycle);
-        if user >= load.typists {
-            return vec![(first_caret, Deed::Caret)];
-        }
         let edits = (user..load.edits()).step_by(load.typists).map(|edit| (self.due(edit), Deed::Edit(edit)));
         let carets = (0..).map(|count| first_caret + load.period * cycle * count);
         let carets = carets.take_while(|due| *due < self.start + DURATION).map(|due| (due, Deed::Caret));

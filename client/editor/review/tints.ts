@@ -46,6 +46,7 @@ export class Tints {
     if (this.layer.parentNode !== pane) {
       this.clear();
       pane.append(this.layer);
+      this.sizes.observe(pane);
       this.sizes.observe(article);
     }
     const origin = this.layer.getBoundingClientRect();

@@ -108,7 +108,9 @@ impl Runner {
     pub fn close(&self) {
         self.0.on_news.take();
         self.0.listeners.take();
+        // The last key goes out while there is a socket.
         self.0.keystrokes.stop_waiting();
+        self.pump(false);
         self.update(Driver::close);
         self.0.tabs.take();
     }

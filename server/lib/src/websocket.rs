@@ -103,7 +103,7 @@ pub struct Outlet(Arc<Writing>);
 
 struct Writing {
     writer: OwnedWriteHalf,
-    /// The end of what [`Outlet::begin`] was given.
+    /// What the socket has not taken yet.
     unfinished: Mutex<Bytes>,
     has_sent: AtomicBool,
 }
@@ -132,20 +132,29 @@ impl Outlet {
         true
     }
 
+    /// Safe to cancel: what is left goes first in the next call.
     pub async fn send(&self, Encoded(bytes): &Encoded) -> io::Result<()> {
-        let unfinished = std::mem::take(&mut *self.unfinished());
-        self.write_all(&unfinished).await?;
-        self.write_all(bytes).await?;
+        self.finish().await?;
+        *self.unfinished() = bytes.clone();
+        self.finish().await?;
         self.0.has_sent.store(true, Ordering::Relaxed);
         Ok(())
     }
 
-    async fn write_all(&self, mut rest: &[u8]) -> io::Result<()> {
-        while !rest.is_empty() {
-            match self.0.writer.try_write(rest) {
+    async fn finish(&self) -> io::Result<()> {
+        loop {
+            match self.write_unfinished() {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.wait_for_room().await?,
-                written => rest = &rest[written?..],
+                outcome => return outcome,
             }
+        }
+    }
+
+    fn write_unfinished(&self) -> io::Result<()> {
+        let mut rest = self.unfinished();
+        while !rest.is_empty() {
+            let written = self.0.writer.try_write(&rest)?;
+            *rest = rest.slice(written..);
         }
         Ok(())
     }

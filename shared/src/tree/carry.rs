@@ -54,7 +54,9 @@ impl Tree {
         mut cyan: impl Iterator<Item = Run>,
     ) -> Result<Vec<Span>, Error> {
         let mut spans = vec![Span { first: Atom::SENTINEL, len: 1, dead: true }];
-        let (mut next_flat, mut cyan_left, mut survives) = (Atom::SENTINEL.plus(1), 0, false);
+        let mut next_flat = Atom::SENTINEL.plus(1);
+        // Of the cyan run that has been reached.
+        let (mut cyan_left, mut survives) = (0, false);
         for run in old {
             let mut done = 0;
             while done < run.len as u32 {

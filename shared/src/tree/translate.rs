@@ -25,7 +25,7 @@ impl Tree {
     /// already holds are dropped. Each operation carries a tag of the caller's along.
     pub(crate) fn translate<T: Copy>(&self, black: &mut VecDeque<(T, Op)>) {
         // Each goes from the front of the queue to its back, so that a long one needs no second home.
-        let (mut orphans, mut translated) = (Vec::new(), 0);
+        let mut orphans = Vec::new();
         for untranslated in (0..black.len()).rev() {
             let (tag, op) = black.pop_front().expect("the queue was counted");
             match self.without_known_atoms(op) {
@@ -33,12 +33,12 @@ impl Tree {
                     self.translate_delete(delete, |part| black.push_back((tag, Op::Delete(part))))
                 }
                 Some(Op::Insert(mut insert)) => {
-                    orphans.extend(self.orphan(&mut insert).map(|key| (key, Hanging::Black(translated))));
+                    let hanging = Hanging::Black(black.len() - untranslated);
+                    orphans.extend(self.place_or_leave(&mut insert).map(|key| (key, hanging)));
                     black.push_back((tag, Op::Insert(insert)));
                 }
                 other => black.extend(other.map(|op| (tag, op))),
             }
-            translated = black.len() - untranslated;
         }
         if !orphans.is_empty() {
             self.walk(orphans, |index, gap, steps| {
@@ -52,8 +52,8 @@ impl Tree {
         }
     }
 
-    /// Where an insert hangs, if only the walk can tell its new place. Any other has that afterwards.
-    fn orphan(&self, insert: &mut Insert) -> Option<Key> {
+    /// Gives an insert its new place; or, if only the walk can tell that, returns where it hangs now.
+    fn place_or_leave(&self, insert: &mut Insert) -> Option<Key> {
         // One below a black parent keeps its place, as black nodes keep their names.
         let (parent, side) = self.resolve(insert.place, insert.name, 1).ok()?;
         if let Some(gap) = self.untouched_gap(parent) {

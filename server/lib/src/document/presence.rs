@@ -138,6 +138,7 @@ impl Presences {
         self.total_sent = self.total(here);
         let mut gap = (GAP_PER_CONNECTION * here).clamp(SHORTEST_GAP, LONGEST_GAP);
         if !self.changed.is_empty() {
+            // The parts of one whole list share its time.
             gap = gap * CROWD_PARTICIPANTS as u32 / SHOWN as u32;
         }
         (self.roster(self.total_sent, told), gap)

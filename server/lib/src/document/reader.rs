@@ -11,15 +11,16 @@ use std::task::{Poll, Waker};
 use treedoc::sync::Position;
 
 use super::Bulletin;
-use crate::websocket::{Encoded, Outlet};
+use crate::websocket::Outlet;
 
 /// A reader that falls further behind than this reads from the log instead, so it holds up no one.
 pub(super) const QUEUED_BULLETINS: usize = 32;
 
 /// What the connection's task must see to.
 pub enum News {
-    /// Send it, after whatever the socket has begun.
     Bulletin(Arc<Bulletin>),
+    /// The socket has not taken all of a bulletin, and holds the rest.
+    Unfinished,
     /// It has fallen out of the feed. If the feed had got it anywhere, that is here.
     Behind(Option<Position>),
     /// The document's task has ended.
@@ -39,6 +40,7 @@ enum Standing {
 struct Mailbox {
     standing: Standing,
     queue: VecDeque<Arc<Bulletin>>,
+    is_unfinished: bool,
     /// While the task waits. The queue is then empty.
     lent: Option<(Outlet, Waker)>,
     /// Where the bulletins that are no longer queued have left the reader.
@@ -80,13 +82,12 @@ impl Addressee {
     pub fn write(&self, bulletin: &Arc<Bulletin>) -> bool {
         let mut mailbox = lock(&self.0);
         let Some((outlet, _)) = &mailbox.lent else { return enqueue(&mut mailbox, bulletin.clone()) };
-        if outlet.begin(&bulletin.messages) {
-            mailbox.position = Some(bulletin.position);
-            return true;
+        if !outlet.begin(&bulletin.messages) {
+            mailbox.is_unfinished = true;
+            mailbox.wake();
         }
-        // The socket holds the rest, and the task's next write sends it.
-        let nothing = Bulletin { messages: Encoded::default(), position: bulletin.position, keyring: None };
-        enqueue(&mut mailbox, Arc::new(nothing))
+        mailbox.position = Some(bulletin.position);
+        true
     }
 
     /// Leaves the bulletin to the connection's task. Says whether the reader still follows.
@@ -133,6 +134,9 @@ impl Reader {
         let loan = Loan(&self.0);
         poll_fn(|context| {
             let mut mailbox = lock(loan.0);
+            if std::mem::take(&mut mailbox.is_unfinished) {
+                return Poll::Ready(News::Unfinished);
+            }
             if let Some(bulletin) = mailbox.pop() {
                 return Poll::Ready(News::Bulletin(bulletin));
             }
@@ -175,6 +179,7 @@ mod tests {
     use treedoc::sync::{Frame, Version};
 
     use super::*;
+    use crate::websocket::Encoded;
 
     async fn sockets() -> (Outlet, TcpStream) {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -222,6 +227,7 @@ mod tests {
             assert!(waiting.as_mut().now_or_never().is_none());
             assert!(addressee.write(&long) && addressee.write(&later));
         }
+        assert!(matches!(reader.next(&outlet).await, News::Unfinished));
         let task = async {
             outlet.send(&own.messages).await.unwrap();
             while let Some(queued) = reader.take_queued() {
@@ -233,17 +239,28 @@ mod tests {
     }
 
     #[tokio::test]
+    async fn a_send_that_is_given_up_tears_no_message() {
+        let (outlet, mut far_end) = sockets().await;
+        let (long, farewell) = (bulletin(1, 20 << 20), bulletin(2, 10));
+        assert!(outlet.send(&long.messages).now_or_never().is_none());
+        let in_order = [&*long, &farewell];
+        let (sent, ()) = tokio::join!(outlet.send(&farewell.messages), expect(&mut far_end, &in_order));
+        sent.unwrap();
+    }
+
+    #[tokio::test]
     async fn a_reader_that_falls_behind_learns_how_far_it_was_served() {
         let ((outlet, _far_end), (addressee, mut reader)) = (sockets().await, connect());
         {
             let mut waiting = std::pin::pin!(reader.next(&outlet));
             assert!(waiting.as_mut().now_or_never().is_none());
-            assert!(addressee.write(&bulletin(1, 10)));
+            assert!(addressee.write(&bulletin(1, 2 * Outlet::FIRST_WRITE)));
         }
         let taken = (2..100).take_while(|version| addressee.write(&bulletin(*version, 10))).count();
         assert_eq!(taken, QUEUED_BULLETINS);
         drop(addressee);
         assert!(!reader.is_current());
+        assert!(matches!(reader.next(&outlet).await, News::Unfinished));
         assert!(matches!(reader.next(&outlet).await, News::Behind(Some(at)) if at.version == Version(1)));
     }
 }

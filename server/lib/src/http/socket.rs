@@ -22,6 +22,7 @@ use crate::document::{Attach, Attached, Bulletin, Document, News, Subscription};
 use crate::failure::Failure;
 use crate::keys::{Claim, Grant, Role, random};
 use crate::limits::{Origin, Seat};
+use crate::websocket::Encoded;
 
 const CAPABILITIES: [&str; 2] = [Capabilities::IGNORED, Capabilities::REVIEW];
 
@@ -258,6 +259,7 @@ impl Conversation<'_> {
             tokio::select! {
                 news = feed.next(&outlet) => match news {
                     News::Bulletin(bulletin) => self.forward(&bulletin).await?,
+                    News::Unfinished => self.peer.send_encoded(&Encoded::default()).await?,
                     News::Behind(position) => {
                         self.hello.position = position.or(self.hello.position);
                         return match dismissal.try_recv() {
