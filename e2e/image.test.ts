@@ -14,7 +14,8 @@ const { PACKAGES } = process.env;
 const isRoot = process.getuid?.() === 0;
 const archive = PACKAGES && readdirSync(PACKAGES).find((file) => file.endsWith("-image.tar"));
 const skip = !archive && "PACKAGES names no folder in which scripts/package has made an image";
-const canChangeRoot = isRoot || spawnSync("unshare", ["--user", "--root=/", "true"]).status === 0;
+const OWN_MOUNTS = ["--mount", ...(isRoot ? [] : ["--map-root-user"])];
+const canChangeRoot = spawnSync("unshare", [...OWN_MOUNTS, "true"]).status === 0;
 
 describe("the container image", { skip }, () => {
   const scratch = mkdtempSync(join(tmpdir(), "nebulapad-image-"));
@@ -54,7 +55,10 @@ describe("the container image", { skip }, () => {
     };
     const [user, group] = config.User.split(":");
     const as = isRoot ? [`--setuid=${user}`, `--setgid=${group}`] : ["--user"];
-    return ["/usr/bin/unshare", [...as, `--root=${root}`, "--wd=/data", ...command], { env }];
+    // Every runtime supplies the devices.
+    const steps = 'mount --rbind /dev "$0/dev" && exec unshare --root="$0" --wd=/data "$@"';
+    const shell = ["/bin/sh", "-c", `PATH=/usr/bin:/bin; ${steps}`, root, ...as, ...command];
+    return ["/usr/bin/unshare", [...OWN_MOUNTS, ...shell], { env }];
   }
 
   test("holds only the binary and certificates, and is the one that the compose example names", () => {
@@ -67,10 +71,11 @@ describe("the container image", { skip }, () => {
     assert.ok(readFileSync(join(ROOT, "deploy/compose.yaml"), "utf8").includes(`image: ${name}\n`));
   });
 
-  const needsRoot = { skip: !canChangeRoot && "this user may not make a namespace" };
+  const needsRoot = { skip: !canChangeRoot && "this user may not make a mount namespace" };
   test("serves, keeps a document over a restart, and is healthy only while it runs", needsRoot, async () => {
     // A runtime supplies this file. Finding a name in it shows that the binary needs no library for that.
     writeFileSync(join(root, "etc/hosts"), "127.0.0.1 pad\n");
+    mkdirSync(join(root, "dev"));
     const port = await freePort();
     const [listen, url] = [`pad:${port}`, `http://127.0.0.1:${port}`];
     const isHealthy = (address = listen) =>
