@@ -108,7 +108,7 @@ fn yrs(patches: Patches) -> Prepared {
     Box::new(move || {
         let [writer, server, reader] = [(); 3].map(|()| yrs::Doc::new());
         let read = reader.get_or_insert_text("text");
-        let _showing = read.observe(|_, event| _ = black_box(event));
+        read.observe("editor", |_, event| _ = black_box(event));
         let step = |text: &mut yrs::TextRef, patch| {
             let mut transaction = writer.transact_mut();
             yrs_edit(text, &mut transaction, patch);
