@@ -21,8 +21,14 @@ impl Tree {
             return Ok(next);
         }
         for op in black {
-            if let Op::Insert(insert) = op {
-                next.add_nodes(insert)?;
+            let Op::Insert(insert) = op else { continue };
+            // An insert may repeat the start of its chain.
+            match next.known_prefix(insert.name, insert.len()) {
+                0 => next.add_nodes(insert, insert.len())?,
+                known if known < insert.len() => {
+                    next.add_nodes(&insert.part(known, ""), insert.len() - known)?
+                }
+                _ => {}
             }
         }
         let spans = next.rename(self.runs(0), cyan.runs(0))?;
@@ -33,9 +39,8 @@ impl Tree {
         Ok(next)
     }
 
-    /// Notes where an insert's mini-nodes hang, and leaves the sequence as it is.
-    fn add_nodes(&mut self, insert: &Insert) -> Result<(), Error> {
-        let len = insert.len();
+    /// Notes where an insert's `len` mini-nodes hang, and leaves the sequence as it is.
+    fn add_nodes(&mut self, insert: &Insert, len: u32) -> Result<(), Error> {
         let (parent, side) = self.resolve(insert.place, insert.name, len)?;
         let first = match self.nodes.lookup(insert.name) {
             Lookup::Unknown { room, next } if room >= len => {
