@@ -6,8 +6,8 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { brotliCompress, constants, gzip } from "node:zlib";
 
-/** Brotli's last levels take ten times as long. No file of the first load is this large. */
-const LARGE_BYTES = 1_000_000;
+/** Brotli's last levels take ten times as long. Only the diagrams' frame is this large. */
+const LARGE_BYTES = 2_000_000;
 
 const [effort, folder = "", ...files] = process.argv.slice(2);
 
