@@ -29,7 +29,7 @@ pub use socket::Socket;
 const RUNS: usize = 3;
 const GOAL_MS: f64 = 250.0;
 const PARTS: &str =
-    "the parts are ratio, team, viewers, documents, postgres, stalled, restart, or a number of users";
+    "the parts are ratio, crowd, team, viewers, documents, postgres, stalled, restart, or a number of users";
 
 const HOCUSPOCUS: System = System::Hocuspocus { batch_ms: 0 };
 const BATCHING_HOCUSPOCUS: System = System::Hocuspocus { batch_ms: 100 };
@@ -129,9 +129,9 @@ impl System {
 }
 
 fn ratio() -> Result<()> {
-    let ours = System::Sqlite.users_held(10_000)?;
+    let ours = System::Sqlite.users_held(7500)?;
     let mut best = 0;
-    for (peer, guess) in [(HOCUSPOCUS, 1300), (BATCHING_HOCUSPOCUS, 1500), (System::YSweet, 750)] {
+    for (peer, guess) in [(HOCUSPOCUS, 1200), (BATCHING_HOCUSPOCUS, 1300), (System::YSweet, 390)] {
         best = best.max(peer.users_held(guess)?);
     }
     println!("\nusers ratio: {:.1}", ours as f64 / best as f64);
