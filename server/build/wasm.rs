@@ -32,10 +32,11 @@ pub fn compile(build: &Build) -> Result<()> {
             .web(true)?
             .omit_default_module_path(true)
             .remove_producers_section(true)
+            // The client's names stay until `shrink` has sorted its functions by them.
             .remove_name_section(build.release && module != CLIENT)
             .generate(&generated)?;
     }
-    // The others load on demand.
+    // Only the client is in the first load, and worth these steps.
     let client = generated.join(format!("{CLIENT}_bg.wasm"));
     if build.release {
         shrink(build, &client)?;

@@ -205,6 +205,7 @@ where
     tokio::spawn(keep_doing(period, Box::new(move || Box::pin(work(app.clone())))));
 }
 
+/// Boxed, as tokio's machinery is compiled anew for each type of task.
 type Chore = Box<dyn Fn() -> BoxFuture<'static, Result<(), StoreError>> + Send>;
 
 async fn keep_doing(period: Duration, chore: Chore) {

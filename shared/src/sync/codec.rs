@@ -354,6 +354,7 @@ impl<'a> Reader<'a> {
     /// A counted list. Every item takes input, so a false count cannot claim memory.
     pub fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
         let count = self.number::<u64>()?;
+        // Most lists have one item, and a first push would make room for four.
         let mut items = Vec::with_capacity(count.min(1) as usize);
         for _ in 0..count {
             items.push(item(self)?);
