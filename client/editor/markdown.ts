@@ -5,6 +5,7 @@ import { languages } from "@codemirror/language-data";
 import type { Extension } from "@codemirror/state";
 import { type MarkdownParser, parseCode } from "@lezer/markdown";
 import { markdownLanguage } from "./markdown-parts.ts";
+import { ReusingParser } from "./markdown-reuse.ts";
 import { extraSyntax } from "./markdown-syntax.ts";
 import { monospaceLines } from "./monospace-lines.ts";
 
@@ -30,7 +31,7 @@ const fences = parseCode({
 export const markdown: Extension = [
   new Language(
     markdownLanguage.data,
-    (markdownLanguage.parser as MarkdownParser).configure([fences, extraSyntax]),
+    new ReusingParser((markdownLanguage.parser as MarkdownParser).configure([fences, extraSyntax])),
     [],
     "markdown",
   ),
