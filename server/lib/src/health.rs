@@ -16,7 +16,8 @@ pub fn check(listen: &str) -> Result<()> {
     answer.map(drop).with_context(|| format!("the server at {address} is not healthy"))
 }
 
-fn reachable(mut address: SocketAddr) -> SocketAddr {
+/// Where this machine finds a server that listens on `address`.
+pub fn reachable(mut address: SocketAddr) -> SocketAddr {
     if address.ip().is_unspecified() {
         address.set_ip(if address.is_ipv4() {
             Ipv4Addr::LOCALHOST.into()

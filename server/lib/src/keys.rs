@@ -1,5 +1,8 @@
 //! A document's or a folder's id, and its four keys. The store holds nothing from which a link can be made.
 
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU32, Ordering};
+
 use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -61,6 +64,13 @@ pub fn random_key() -> String {
 
 pub fn random_site() -> treedoc::Site {
     treedoc::Site(u64::from_le_bytes(random()))
+}
+
+/// Names a connection in rosters. Drawn at random, two in a crowd of 10,000 would be alike once in a
+/// hundred crowds. So they are counted, and only the start is random, which keeps servers apart.
+pub fn new_participant() -> u32 {
+    static NEXT: LazyLock<AtomicU32> = LazyLock::new(|| u32::from_le_bytes(random()).into());
+    NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
 /// Whether `text` has the shape of a key or an id.
@@ -291,4 +301,16 @@ fn toggle_seal(upper_key: &str, sealed: &Fingerprint, hex_bytes: &str) -> String
     let pad = hmac(upper_key.as_bytes(), &[&sealed.0]);
     let bytes = hex::decode(hex_bytes).unwrap_or_default();
     hex::encode(bytes.iter().zip(pad).map(|(byte, pad)| byte ^ pad).collect::<Vec<u8>>())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    #[test]
+    fn no_two_connections_are_named_alike() {
+        // So many random names would all differ once in 30,000 tries.
+        let names: HashSet<u32> = (0..300_000).map(|_| super::new_participant()).collect();
+        assert_eq!(names.len(), 300_000);
+    }
 }

@@ -1,7 +1,7 @@
 //! `nebulapad serve`: starts the server, runs its periodic work, and stops it gracefully.
 
 use std::io::Write;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,7 +26,7 @@ use crate::keys::{Fingerprint, random_site};
 use crate::limits::Limiter;
 use crate::sign_in::{Requirement, SignIn};
 use crate::store::{Endpoint, Store, StoreError, Tenancy};
-use crate::{receipt, retention};
+use crate::{health, receipt, retention};
 
 /// Room for everybody to reconnect at once after a restart.
 const ACCEPT_BACKLOG: u32 = 8192;
@@ -155,16 +155,14 @@ async fn listen(address: &str) -> anyhow::Result<TcpListener> {
     Ok(socket.listen(ACCEPT_BACKLOG)?)
 }
 
-fn announce(app: &App, mut address: SocketAddr) {
+fn announce(app: &App, address: SocketAddr) {
     tracing::info!(%address, version = env!("CARGO_PKG_VERSION"), "listening");
     if !address.ip().is_loopback() && app.create_token.is_none() && !app.requires(Requirement::Create) {
         tracing::warn!(
             "anyone who reaches this address can create documents; set --create-token to prevent that"
         );
     }
-    if address.ip().is_unspecified() {
-        address.set_ip(Ipv4Addr::LOCALHOST.into());
-    }
+    let address = health::reachable(address);
     drop(writeln!(std::io::stdout(), "Nebulapad is ready. Open http://{address}{}/", app.base_path));
 }
 

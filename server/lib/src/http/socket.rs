@@ -20,7 +20,7 @@ use super::reviewing::Reviewing;
 use super::{App, Shared};
 use crate::document::{Attach, Attached, Bulletin, Document, News, Subscription};
 use crate::failure::Failure;
-use crate::keys::{Claim, Grant, Role, random};
+use crate::keys::{Claim, Grant, Role, new_participant, random};
 use crate::limits::{Origin, Seat};
 use crate::websocket::Encoded;
 
@@ -87,7 +87,7 @@ pub async fn converse(
     let is_guest = grant.is_none() || caller.person.is_some();
     let admission = is_guest.then(|| Admission::new(Target::Document(id.into()), &caller, role));
     let document = Box::pin(app.documents.open(record)).await;
-    let participant = u32::from_le_bytes(random());
+    let participant = new_participant();
     let mut conversation = Conversation {
         app,
         peer,

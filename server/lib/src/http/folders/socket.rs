@@ -19,7 +19,7 @@ use crate::http::caller::Caller;
 use crate::http::guests::{Admission, Target};
 use crate::http::peer::{self, End, Peer};
 use crate::http::{App, Shared};
-use crate::keys::{Role, is_well_formed, random};
+use crate::keys::{Role, is_well_formed, new_participant};
 use crate::limits::{Origin, Seat};
 
 /// News gathers for this long, so that an import is not told document by document.
@@ -95,7 +95,7 @@ pub async fn converse(
     let FolderAccess { role, caller, .. } =
         FolderAccess::check(app, id, caller.with_key(&key).again(app).await?).await?;
     let admission = Admission::new(Target::Folder(id.into()), &caller, role);
-    let participant = u32::from_le_bytes(random());
+    let participant = new_participant();
     let mut watcher =
         Watcher { folder: app.folders.open(id), caller, role, participant, told: None, visitors_told: None };
     tokio::select! {
