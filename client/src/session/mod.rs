@@ -162,6 +162,11 @@ impl Session {
         self.0.watchers.tell(self.view(), self.0.runner.is_painting());
     }
 
+    /// Changes whenever the text does.
+    pub fn revision(&self) -> u32 {
+        self.0.pane.revision.get()
+    }
+
     pub fn until_pause_ms(&self) -> u32 {
         self.0.runner.until_pause_ms()
     }

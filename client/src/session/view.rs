@@ -27,7 +27,6 @@ impl PartialEq for Copies {
 pub struct View {
     /// Changes when the editor must be made anew; `None` while there is no text.
     pub load: Option<u32>,
-    pub revision: u32,
     pub status: Status,
     /// A newer client has migrated the store, so nothing can be kept in it.
     pub is_outdated: bool,
@@ -57,7 +56,6 @@ impl View {
         let (replica, roster) = (driver.nebula().replica(), presence.roster.borrow());
         View {
             load: driver.nebula().position().map(|_| pane.loads.get()),
-            revision: pane.revision.get(),
             status: driver.status(),
             is_outdated: storage::is_outdated(),
             refusal: pane.refusal(),
@@ -80,7 +78,6 @@ impl View {
 
     /// Without what each keystroke changes on its way to being saved, so that only the status renders for that.
     pub(super) fn without_saving(mut self) -> View {
-        self.revision = 0;
         self.status.waiting = false;
         if self.status.delivery == Delivery::Saving {
             self.status.delivery = Delivery::Saved;

@@ -209,7 +209,7 @@ struct ReviewProps {
 fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
     let (question, view) = (use_state(|| None), session.view());
     // Applying the copy must remove nothing that the comparison has not shown.
-    let (compared, overtaken) = (use_state(|| view.revision), use_state(|| false));
+    let (compared, overtaken) = (use_state(|| session.revision()), use_state(|| false));
     let comparison = use_memo((copy.key.clone(), *compared), |_| compare(&session.text(), &copy.text));
     let (differs, passages) = (comparison.len() > 1, use_node_ref());
     use_effect_with((passages.clone(), copy.key.clone(), *compared), move |(passages, ..)| {
@@ -229,7 +229,7 @@ fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
         (proceed, false) => proceed,
     };
     let proceed = finish(Session::apply_copy);
-    let apply = act!(session, compared, overtaken => move |()| match session.view().revision {
+    let apply = act!(session, compared, overtaken => move |()| match session.revision() {
         revision if revision == *compared => proceed.emit(()),
         revision => {
             compared.set(revision);

@@ -42,12 +42,7 @@ impl Tree {
     /// Notes where an insert's `len` mini-nodes hang, and leaves the sequence as it is.
     fn add_nodes(&mut self, insert: &Insert, len: u32) -> Result<(), Error> {
         let (parent, side) = self.resolve(insert.place, insert.name, len)?;
-        let first = match self.nodes.lookup(insert.name) {
-            Lookup::Unknown { room, next } if room >= len => {
-                next.unwrap_or_else(|| self.nodes.open_lane(insert.name))
-            }
-            _ => return Err(Error::Contradiction),
-        };
+        let (first, _) = self.nodes.claim(insert.name, len as usize)?;
         self.nodes.add(first, len, parent, side, &insert.rank);
         Ok(())
     }

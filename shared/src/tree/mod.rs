@@ -174,12 +174,7 @@ impl Tree {
             return Err(Error::OutOfRange);
         }
         self.check_room(name, len)?;
-        let (first, room) = match self.nodes.lookup(name) {
-            Lookup::Unknown { room, next } if room as usize >= len => {
-                (next.unwrap_or_else(|| self.nodes.open_lane(name)), room)
-            }
-            _ => return Err(Error::Contradiction),
-        };
+        let (first, room) = self.nodes.claim(name, len)?;
         let left = match position.checked_sub(1) {
             Some(before) => self.sequence.seek_position(before as u32),
             None => {

@@ -136,6 +136,17 @@ impl Nodes {
         (&self.chains[lane.chains[next - 1] as usize], Atom { lane: atom.lane, offset: end - 1 })
     }
 
+    /// The first atom for `len` unused names from `name` on, and how many names are free from there.
+    #[inline]
+    pub fn claim(&mut self, name: Disambiguator, len: usize) -> Result<(Atom, u32), Error> {
+        match self.lookup(name) {
+            Lookup::Unknown { room, next } if room as usize >= len => {
+                Ok((next.unwrap_or_else(|| self.open_lane(name)), room))
+            }
+            _ => Err(Error::Contradiction),
+        }
+    }
+
     /// The first atom of a new lane, for a name that carries on none.
     pub fn open_lane(&mut self, first: Disambiguator) -> Atom {
         if let Some(below) = self.lane_at_or_before(first) {
