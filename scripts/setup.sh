@@ -14,6 +14,9 @@ absolute() { case $1 in /*) echo "$1" ;; *) echo "$CALLER/$1" ;; esac; }
 [ -z "${CARGO_TARGET_DIR:-}" ] || CARGO_TARGET_DIR=$(absolute "$CARGO_TARGET_DIR")
 export NEBULAPAD_BINARY=${CARGO_TARGET_DIR:-$ROOT/target}/release/nebulapad
 
+# With huge pages for its allocator, rustc is several percent faster.
+[ "$(uname)" != Linux ] || export MALLOC_CONF=${MALLOC_CONF-thp:always,metadata_thp:always}
+
 # Takes Debian's package names, then "--", then Homebrew's.
 install_packages() {
   local debian=() sudo=()
