@@ -1,0 +1,48 @@
+// A key is painted before it is sent, and good news waits for a pause. Neither may lose a key or say too much.
+
+import assert from "node:assert/strict";
+import type { Tab } from "./support/tab.ts";
+import { becomes } from "./support/wait.ts";
+import { scenario } from "./support/world.ts";
+
+/** From here on no frame is painted and no timer runs, until the test moves the clock. */
+async function stopTime({ page }: Tab): Promise<void> {
+  await page.clock.install();
+  await page.clock.pauseAt(Date.now() + 1000);
+}
+
+scenario("a tab that paints nothing still sends its keys", async (world) => {
+  const { a, b } = await world.pair();
+  await a.page.evaluate("window.requestAnimationFrame = () => 0");
+  await a.type("unseen", 0);
+  await b.shows("unseen");
+  await a.is("saved");
+});
+
+scenario("a key that is not painted yet goes out when the page ends", async (world) => {
+  const { a, b } = await world.pair();
+  await stopTime(a);
+  await a.type("x", 0);
+  await a.page.evaluate("dispatchEvent(new PageTransitionEvent('pagehide'))");
+  await b.shows("x");
+});
+
+scenario("a held-back Saved is dropped at the next key", async (world) => {
+  const { doc, first, a } = await world.pair();
+  await stopTime(a);
+  await a.type("a", 0);
+  const before = first.network.bytesToBrowser;
+  await a.page.clock.runFor(60);
+  await becomes(() => world.server.text(doc), "a");
+  await becomes(async () => first.network.bytesToBrowser > before, true);
+  await a.page.clock.runFor(60);
+  assert.equal(await a.sync(), "saving", "the typist has not paused");
+
+  first.network.set("silent");
+  await a.type("b");
+  await a.page.clock.runFor(1000);
+  assert.equal(await a.sync(), "saving");
+  first.network.set("up");
+  await a.page.clock.resume();
+  assert.equal(await world.agreed(doc, a), "ab");
+});
