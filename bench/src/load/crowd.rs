@@ -1,6 +1,7 @@
 //! The load generator: one socket for each user, who edits, shows a caret and reads everything.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -16,6 +17,7 @@ use super::socket::{Message, Socket};
 use super::witness::{self, Findings, NewReplica, Recording};
 use crate::measure::quantile;
 
+const AT_ONCE: usize = 200;
 const CONNECT: Duration = Duration::from_secs(120);
 /// A run is over once no witness has had a binary message for this long,
 const QUIET: Duration = Duration::from_secs(1);
@@ -162,16 +164,16 @@ pub fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     LocalSet::new().block_on(&tokio::runtime::Builder::new_current_thread().enable_all().build()?, work)
 }
 
-type Witnesses = [(usize, Rc<RefCell<Recording>>)];
+type Witnesses = BTreeMap<usize, Rc<RefCell<Recording>>>;
 
 /// Connects the clients, `at_once` at a time.
-pub async fn connect(clients: &[Shared], witnesses: &Witnesses, at_once: usize) -> Result<Vec<User>> {
-    let mut recordings = vec![None; clients.len()];
-    for (user, recording) in witnesses {
-        recordings[*user] = Some(recording.clone());
-    }
+pub async fn connect(
+    clients: &[Shared],
+    recording_of: impl Fn(usize) -> Option<Rc<RefCell<Recording>>>,
+    at_once: usize,
+) -> Result<Vec<User>> {
     let all = async {
-        let mut waiting = clients.iter().cloned().zip(recordings).peekable();
+        let mut waiting = clients.iter().cloned().zip((0..).map(recording_of)).peekable();
         let mut users = Vec::new();
         while waiting.peek().is_some() {
             let group = waiting.by_ref().take(at_once);
@@ -191,7 +193,7 @@ async fn drain(clients: &[Shared], witnesses: &Witnesses) -> bool {
     let limit = Instant::now() + DRAIN;
     while Instant::now() < limit {
         sleep(Duration::from_millis(100)).await;
-        if witnesses.iter().all(|(_, recording)| is_quiet(&recording.borrow()))
+        if witnesses.values().all(|recording| is_quiet(&recording.borrow()))
             && clients.iter().all(|client| client.borrow().is_current())
         {
             return true;
@@ -207,8 +209,11 @@ pub async fn drive(
     servers: &[Process],
     new_replica: NewReplica<'_>,
 ) -> Result<Outcome> {
-    let witnesses = Vec::from_iter(witness::choose(load).into_iter().map(|user| (user, Rc::default())));
-    let mut users = connect(clients, &witnesses, 200).await?;
+    let witnesses = Witnesses::from_iter(witness::choose(load).into_iter().map(|user| (user, Rc::default())));
+    let recording_of = |user: usize| witnesses.get(&user).cloned();
+    // Each document's first user comes before the rest, as y-sweet loads it twice for two who open it at once.
+    let mut users = connect(&clients[..load.documents], recording_of, AT_ONCE).await?;
+    users.extend(connect(&clients[load.documents..], |n| recording_of(load.documents + n), AT_ONCE).await?);
     let _stalled = users.split_off(load.users);
     let schedule = Rc::new(Schedule::new(load));
     let start_work = |(number, user): (usize, User)| spawn_local(user.work(number, schedule.clone()));

@@ -116,7 +116,7 @@ pub fn restart(load: Load) -> Result<f64> {
         drop(server);
         let began = Instant::now();
         let _server = serve(data.path(), None, &address)?;
-        let _sockets = crowd::connect(users, &[], users.len()).await?;
+        let _sockets = crowd::connect(users, |_| None, users.len()).await?;
         let time = began.elapsed().as_secs_f64() * 1e3;
         ensure!(users.iter().all(|user| user.borrow().is_current()), "a user is behind");
         let text = users[0].borrow().text().context("the first user runs a driver")?;
