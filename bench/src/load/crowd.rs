@@ -19,7 +19,7 @@ use crate::measure::quantile;
 
 const AT_ONCE: usize = 200;
 const CONNECT: Duration = Duration::from_secs(120);
-/// A run is over once no witness has had a binary message for this long,
+/// A run is over once each witness has gone this long without a binary message,
 const QUIET: Duration = Duration::from_secs(1);
 /// or at the latest this long after its last edit.
 const DRAIN: Duration = Duration::from_secs(10);
@@ -191,11 +191,12 @@ async fn drain(clients: &[Shared], witnesses: &Witnesses) -> bool {
         last.is_none_or(|(time, _)| time.elapsed() > QUIET)
     };
     let limit = Instant::now() + DRAIN;
+    // Among many documents some are always being flattened, so they are never all quiet at once.
+    let mut busy = Vec::from_iter(witnesses.values());
     while Instant::now() < limit {
         sleep(Duration::from_millis(100)).await;
-        if witnesses.values().all(|recording| is_quiet(&recording.borrow()))
-            && clients.iter().all(|client| client.borrow().is_current())
-        {
+        busy.retain(|recording| !is_quiet(&recording.borrow()));
+        if busy.is_empty() && clients.iter().all(|client| client.borrow().is_current()) {
             return true;
         }
     }
