@@ -88,7 +88,7 @@ fn new_replica() -> Box<dyn Replica> {
 }
 
 pub fn run(load: Load, database: Option<&str>, servers: usize) -> Result<Outcome> {
-    let data = data_folder()?;
+    let (load, data) = (Load { may_repeat: servers > 1, ..load }, data_folder()?);
     let servers =
         (0..servers).map(|_| serve(data.path(), database, "127.0.0.1:0")).collect::<Result<Vec<_>>>()?;
     let population = Population::new(load, &servers)?;

@@ -27,13 +27,25 @@ pub struct Load {
     pub padding: usize,
     /// Further sockets that never read.
     pub stalled: usize,
+    /// One of several servers may carry an edit over another's flatten. A user without a replica cannot
+    /// translate it, so sends it again under a new name, and it is then there twice.
+    pub may_repeat: bool,
 }
 
 impl Load {
     /// The paper's load.
     pub fn crowd(users: usize) -> Load {
         let period = Duration::from_secs(3);
-        Load { users, documents: 1, typists: users, period, drivers: 1, padding: 0, stalled: 0 }
+        Load {
+            users,
+            documents: 1,
+            typists: users,
+            period,
+            drivers: 1,
+            padding: 0,
+            stalled: 0,
+            may_repeat: false,
+        }
     }
 
     /// Five keys a second from each typist.
@@ -77,8 +89,11 @@ impl Load {
     pub fn check_text(&self, document: usize, text: &str) -> Result<()> {
         let mut edits: Vec<usize> = edits_in(text).collect();
         edits.sort_unstable();
-        ensure!(edits.iter().copied().eq(self.edits_of_document(document)), "an edit is missing or doubled");
         ensure!(text.matches(PADDING).count() == edits.len() * self.padding, "an edit is not whole");
+        if self.may_repeat {
+            edits.dedup();
+        }
+        ensure!(edits.iter().copied().eq(self.edits_of_document(document)), "an edit is missing or doubled");
         let rest = text.replace(|atom: char| atom == PADDING || atom as u32 >= FIRST_MARK, "");
         ensure!(rest == self.seed(), "the first text has changed");
         Ok(())

@@ -1,6 +1,8 @@
 //! Witnesses note when each message comes. Only after the run are the messages given to real replicas,
 //! which tell what each one brought. In the run, their work would hold up all the other sockets.
 
+use std::collections::HashSet;
+
 use anyhow::{Result, ensure};
 use tokio::time::Instant;
 use treedoc::sync::Frame;
@@ -10,7 +12,7 @@ use super::plan::Load;
 const WITNESSES: usize = 20;
 
 pub trait Replica {
-    /// Gives the numbers of the edits that are new to it.
+    /// Gives the numbers of the edits in it, which may have come before.
     fn apply(&mut self, message: &Frame) -> Result<Vec<usize>>;
     fn text(&self) -> String;
 }
@@ -42,14 +44,13 @@ pub fn examine(
     let mut delays = Vec::new();
     let mut texts = vec![None; load.documents];
     for (user, recording) in recordings {
-        let (mut replica, mut held) = (new_replica(), 0);
+        let (mut replica, mut held) = (new_replica(), HashSet::new());
         for (time, message) in recording {
-            let edits = replica.apply(message)?;
-            held += edits.len();
-            let others = edits.into_iter().filter(|edit| edit % load.typists != *user).map(&due);
+            let edits = replica.apply(message)?.into_iter().filter(|edit| held.insert(*edit));
+            let others = edits.filter(|edit| edit % load.typists != *user).map(&due);
             delays.extend(others.map(|due| (due, (*time - due).as_secs_f64() * 1e3)));
         }
-        if held < load.edits() / load.documents {
+        if held.len() < load.edits() / load.documents {
             return Ok(Findings { delays: Vec::new(), texts: None });
         }
         let (document, text) = (user % load.documents, replica.text());

@@ -1,7 +1,6 @@
 //! The users of Hocuspocus and y-sweet. They write a Yjs insert between two characters of the seed.
 
 use std::cell::RefCell;
-use std::collections::HashSet;
 use std::path::Path;
 use std::process::Command;
 use std::rc::Rc;
@@ -151,8 +150,6 @@ impl Client for User {
 struct YrsReplica {
     dialect: Dialect,
     doc: Doc,
-    /// The server repeats some.
-    held: HashSet<usize>,
 }
 
 impl Replica for YrsReplica {
@@ -165,7 +162,7 @@ impl Replica for YrsReplica {
             .windows(5)
             .filter(|bytes| bytes[0] == 4)
             .filter_map(|bytes| str::from_utf8(&bytes[1..]).ok());
-        Ok(marks.flat_map(edits_in).filter(|edit| self.held.insert(*edit)).collect())
+        Ok(marks.flat_map(edits_in).collect())
     }
 
     fn text(&self) -> String {
@@ -190,7 +187,7 @@ fn run(load: Load, dialect: Dialect, server: Process) -> Result<Outcome> {
         }
     };
     let users: Vec<_> = (0..load.users).map(|number| Rc::new(RefCell::new(user(number))) as Shared).collect();
-    let new_replica = || Box::new(YrsReplica { dialect, doc: Doc::new(), held: HashSet::new() }) as _;
+    let new_replica = || Box::new(YrsReplica { dialect, doc: Doc::new() }) as _;
     crowd::block_on(crowd::drive(load, &users, &[server], &new_replica))
 }
 
