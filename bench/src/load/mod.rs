@@ -129,9 +129,9 @@ impl System {
 }
 
 fn ratio() -> Result<()> {
-    let ours = System::Sqlite.users_held(7500)?;
+    let ours = System::Sqlite.users_held(8200)?;
     let mut best = 0;
-    for (peer, guess) in [(HOCUSPOCUS, 1200), (BATCHING_HOCUSPOCUS, 1300), (System::YSweet, 390)] {
+    for (peer, guess) in [(HOCUSPOCUS, 1500), (BATCHING_HOCUSPOCUS, 1600), (System::YSweet, 430)] {
         best = best.max(peer.users_held(guess)?);
     }
     println!("\nusers ratio: {:.1}", ours as f64 / best as f64);
