@@ -147,6 +147,26 @@ scenario("an editor needs no running sync, and types on through a kill and offli
   assert.deepEqual(await folder.texts(), all);
 });
 
+scenario(
+  "a note begun offline is sent whole, though its socket is there before its creation",
+  async (world) => {
+    const [folder, laptop] = [await Folder.create(world.server, { "a.md": "A" }), await world.laptop()];
+    await laptop.once([laptop.link(folder.keys, "f"), "team"]);
+    laptop.network.set("down");
+    const plugin = new Plugin(laptop);
+    await (await plugin.open("team/new.md", "")).type("New.");
+    await plugin.program.kill();
+    await laptop.holds("team/new.md", "New.");
+
+    // First the listing, then the socket's refusal, and last the creation.
+    laptop.network.holdMs = (start) =>
+      /^POST /.test(start) ? 400 : /^GET \/api\/docs\//.test(start) ? 200 : 0;
+    laptop.network.set("up");
+    await laptop.once(["team"]);
+    assert.deepEqual(await folder.texts(), { "a.md": "A", "new.md": "New." });
+  },
+);
+
 scenario("no keystroke is doubled or lost when its sync is killed, with or without a save", async (world) => {
   const [doc, laptop] = [await world.server.create("Start \n"), await world.laptop()];
   let sync = await laptop.sync(laptop.link(doc), "a.md");

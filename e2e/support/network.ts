@@ -19,6 +19,8 @@ export class Network {
   bytesToBrowser = 0;
   /** Changes the bytes on their way, seen as Latin-1. It must keep their length. */
   rewrite?: (bytes: string, toBrowser: boolean) => string;
+  /** How long a request that starts so is held back, to put it behind others. */
+  holdMs?: (start: string) => number;
   private condition: Condition = "up";
   private busyUntil = 0;
   private readonly open = new Set<Socket>();
@@ -55,6 +57,13 @@ export class Network {
     from.resume();
   }
 
+  private async hold(bytes: Buffer, from: Socket, to: Socket, holdMs: number): Promise<void> {
+    from.pause();
+    await sleep(holdMs);
+    to.write(bytes);
+    from.resume();
+  }
+
   private carry(browser: Socket): void {
     if (this.condition === "down") {
       browser.destroy();
@@ -76,7 +85,9 @@ export class Network {
         else if (/^GET \S+\/socket /.test(chunk.toString("latin1", 0, 200))) this.sockets++;
         const changed = this.rewrite?.(chunk.toString("latin1"), to === browser);
         const bytes = changed === undefined ? chunk : Buffer.from(changed, "latin1");
-        if (to === browser && this.bytesPerSecond > 0) void this.trickle(bytes, from, to);
+        const holdMs = to === server && this.holdMs?.(chunk.toString("latin1", 0, 200));
+        if (holdMs) void this.hold(bytes, from, to, holdMs);
+        else if (to === browser && this.bytesPerSecond > 0) void this.trickle(bytes, from, to);
         else pass(() => to.write(bytes));
       });
       from.on("error", () => undefined);

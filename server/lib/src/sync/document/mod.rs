@@ -145,8 +145,11 @@ impl Document {
     }
 
     pub fn end_visit(&mut self, now: Instant) {
-        let has_reached_server = self.visit.take().is_some_and(|visit| visit.is_online());
-        self.visit_setback = (!has_reached_server).then(|| Setback::after(self.visit_setback.as_ref(), now));
+        // The refusal of a socket that came before the creation may arrive after it, and says nothing of the next.
+        let is_created = self.record.creation.is_none();
+        let may_go_on =
+            self.visit.take().is_some_and(|visit| visit.is_online() || (visit.began_early && is_created));
+        self.visit_setback = (!may_go_on).then(|| Setback::after(self.visit_setback.as_ref(), now));
     }
 
     pub fn look_for_attachments(&mut self) {

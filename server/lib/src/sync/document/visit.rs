@@ -34,6 +34,8 @@ pub struct Visit {
     pub buffers: Buffers,
     pub transfers: Transfers,
     pub(super) began: Instant,
+    /// The server did not have the document yet.
+    pub(super) began_early: bool,
     /// When the text last changed during this visit, from either side.
     pub last_change: Option<Instant>,
     pub(super) last_write: Option<Instant>,
@@ -53,6 +55,7 @@ impl Visit {
             buffers: Buffers::default(),
             transfers: Transfers::default(),
             began: host.clock.now,
+            began_early: document.record.creation.is_some(),
             last_change: None,
             last_write: None,
             is_loaded: false,

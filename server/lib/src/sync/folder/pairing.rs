@@ -21,6 +21,8 @@ pub fn note_created(document: &mut Document) {
     document.record.creation = None;
     // Should it be gone again before it is first seen in the listing, it is made anew.
     document.record.is_edited = true;
+    // A visit so far could only fail.
+    document.visit_setback = None;
     document.visit.iter_mut().for_each(|visit| visit.site.driver.handle_online());
 }
 
