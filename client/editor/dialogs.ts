@@ -70,14 +70,18 @@ export async function confirm(action: string, consequence: string, tone = "dange
   return dialog.returnValue === "yes";
 }
 
-/** Asks for one value. The dialog stays, with the reason, for as long as `use` fails. */
-export function ask(
+/**
+ * Asks for one value. The dialog stays, with the reason, for as long as `use` fails.
+ * `refocus` runs as it closes. Its `close` event is a frame later, and a key may come between.
+ */
+export function ask<Result>(
   title: string,
   label: string,
   field: HTMLInputElement | HTMLSelectElement,
   action: string,
-  use: (value: string) => unknown,
-): HTMLDialogElement {
+  use: (value: string) => Result | Promise<Result>,
+  refocus?: (result: Result) => void,
+): void {
   const submit = element("button", { className: "primary" }, action);
   const form = element(
     "form",
@@ -93,13 +97,17 @@ export function ask(
   form.onsubmit = async (event) => {
     event.preventDefault();
     submit.disabled = true;
-    if (await attempt(form, () => use(field.value))) dialog.close();
+    await attempt(form, async () => {
+      const result = await use(field.value);
+      if (!dialog.open) return;
+      dialog.close();
+      refocus?.(result);
+    });
     submit.disabled = false;
   };
   const dialog = openDialog(title, form);
   field.focus();
   if (field instanceof HTMLInputElement) field.select();
-  return dialog;
 }
 
 export function textField(value = ""): HTMLInputElement {

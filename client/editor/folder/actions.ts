@@ -2,7 +2,7 @@
 
 import { importList } from "generated/nebulapad_client.js";
 import { call } from "../api.ts";
-import { ask, choice, closing, confirm, countOf, type MenuItem, tell, textField } from "../dialogs.ts";
+import { ask, choice, confirm, countOf, type MenuItem, tell, textField } from "../dialogs.ts";
 import { messageOf } from "../on-demand.ts";
 import type { Keys } from "./bookmarks.ts";
 import { copies, languageOf, ownAddress } from "./copies.ts";
@@ -42,8 +42,8 @@ export class Actions {
   constructor(
     private readonly folder: Folder,
     private readonly open: (doc: string) => void,
-    /** Gives its row in the tree the focus. */
-    readonly point: (item: Item) => void,
+    /** Gives its row in the tree the focus. `from` is the path that it has just left. */
+    readonly point: (item: Item, from?: string) => void,
   ) {}
 
   private refuseTaken(path: string, doc?: string): void {
@@ -83,15 +83,18 @@ export class Actions {
     );
   }
 
-  private place({ path: from, doc }: Item, path: string): Promise<void> {
-    if (path === from) return Promise.resolve();
+  /** Gives the item where it then is: under a numbered name, if `path` is taken. */
+  private async place({ path: from, doc }: Item, path: string): Promise<Item> {
+    if (path === from) return { path, doc };
     const objection = objectionTo(path);
     if (objection) throw new Error(objection);
-    return this.folder.change(doc ? { kind: "place", doc, path } : { kind: "moveSubfolder", from, path });
+    const placed = { path: this.folder.listing.freePath(path, doc), doc };
+    await this.folder.change(doc ? { kind: "place", doc, path } : { kind: "moveSubfolder", from, path });
+    return placed;
   }
 
   /** It fails with a message for people. */
-  rename(item: Item, typed: string): Promise<void> {
+  rename(item: Item, typed: string): Promise<Item> {
     let path = checked(parentOf(item.path), typed);
     // The extension that is not shown stays, and one that is may be changed.
     if (item.doc && extensionOf(item.path)) path = withExtension(path);
@@ -101,14 +104,20 @@ export class Actions {
 
   askToRename(item: Item): void {
     const name = item.doc ? shownName(item.path) : nameOf(item.path);
-    ask("Rename", "Name", textField(name), "Rename", (typed) => this.rename(item, typed));
+    const rename = (typed: string) => this.rename(item, typed);
+    ask("Rename", "Name", textField(name), "Rename", rename, this.follow(item));
+  }
+
+  /** Otherwise a neighbour would get the focus, and with it the next Delete. */
+  private follow({ path }: Item): (placed: Item) => void {
+    return (placed) => this.point(placed, path);
   }
 
   canMove({ path, doc }: Item, subfolder: string): boolean {
     return subfolder !== parentOf(path) && (doc !== undefined || !isWithin(`${subfolder}/`, path));
   }
 
-  move(item: Item, subfolder: string): Promise<void> {
+  move(item: Item, subfolder: string): Promise<Item> {
     return this.place(item, join(subfolder, nameOf(item.path)));
   }
 
@@ -121,11 +130,8 @@ export class Actions {
       return;
     }
     const field = choice(places.map((path) => [path, path || `${this.folder.name} (the top)`]));
-    const dialog = ask(`Move ${shownName(item.path)}`, "To", field, "Move", async (subfolder) => {
-      await this.move(item, subfolder);
-      // Otherwise a neighbour would get the focus, and with it the next Delete.
-      void closing(dialog).then(() => this.point({ ...item, path: join(subfolder, nameOf(item.path)) }));
-    });
+    const move = (subfolder: string) => this.move(item, subfolder);
+    ask(`Move ${shownName(item.path)}`, "To", field, "Move", move, this.follow(item));
   }
 
   async trash({ path, doc }: Item): Promise<void> {

@@ -71,8 +71,8 @@ export class FolderPage {
     const { id, key } = readAddress();
     this.folder = new Folder(id, key);
     const open = (doc: string, anchor?: string): void => this.open(doc, anchor);
-    this.actions = new Actions(this.folder, open, (item) => {
-      this.sidebar.tree.reveal(item);
+    this.actions = new Actions(this.folder, open, (item, from) => {
+      this.sidebar.tree.reveal(item, from);
       this.showSidebar(true);
     });
     this.sidebar = new Sidebar(this.folder, this.actions, this.addressOf, () =>

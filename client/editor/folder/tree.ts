@@ -59,10 +59,10 @@ export class Tree {
     return this.rows.find((row) => row.key === key);
   }
 
-  /** Opens the subfolders down to it. */
-  reveal(item: Item): void {
+  /** Opens the subfolders down to it, and itself unless it comes `from` a place where it was closed. */
+  reveal(item: Item, from?: string): void {
     for (const path of ancestorsOf(item.path)) this.opened.add(path);
-    if (!item.doc) this.opened.add(item.path);
+    if (!item.doc && (from === undefined || this.opened.has(from))) this.opened.add(item.path);
     this.shape = -1;
     this.current = keyOf(item);
     this.draw();
@@ -219,11 +219,13 @@ export class Tree {
   private async drop(event: DragEvent): Promise<void> {
     const subfolder = this.dropTarget(event);
     this.markDrop();
-    if (subfolder === undefined || !this.dragged) return;
+    const { dragged } = this;
+    if (subfolder === undefined || !dragged) return;
     event.preventDefault();
     this.opened.add(subfolder);
     try {
-      await this.actions.move(this.dragged, subfolder);
+      const placed = await this.actions.move(dragged, subfolder);
+      if (this.list.contains(document.activeElement)) this.actions.point(placed, dragged.path);
     } catch (error) {
       tell("Move", messageOf(error));
     }
