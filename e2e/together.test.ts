@@ -211,6 +211,30 @@ scenario("the owner copies links, replaces them, and deletes the document", asyn
   assert.equal((await invited.download("Download")).text, "Ours!");
 });
 
+scenario("the owner's section stays open while the new owner key is on its way", async (world) => {
+  const doc = await world.server.create("Ours");
+  const user = await world.user();
+  // So the owner's page has the edit key to fall back on.
+  await (await user.join(doc)).holdsCopy();
+  const owner = await user.join(doc, doc.owner_key);
+  await owner.page.evaluate(`{
+    const [send, released] = [fetch, new Promise((resolve) => (window.release = resolve))];
+    window.fetch = (url, init) => send(url, init).then((reply) => /keys$/.test(url) ? released.then(() => reply) : reply);
+  }`);
+  await owner.press("Share");
+  await owner.page.getByText("For the owner").click();
+  const sockets = user.network.sockets;
+  await owner.press("Replace owner link", "Replace link");
+  await becomes(async () => user.network.sockets > sockets && owner.sync(), "saved");
+  assert.ok(await owner.button("Delete document").isVisible());
+
+  await owner.page.evaluate("release()");
+  const ownerLink = owner.page.getByRole("textbox", { name: "Owner link" });
+  await eventually(async () => assert.ok(!(await ownerLink.inputValue()).includes(doc.owner_key)));
+  await owner.press("Delete document", "Delete for everyone");
+  await owner.says("No documents yet");
+});
+
 scenario("a link without its key, or with a wrong one, says so", async (world) => {
   const doc = await world.server.create("secret");
   const user = await world.user();

@@ -213,6 +213,22 @@ fn a_refused_key_gives_way_to_a_stored_one_and_the_last_halts() {
 }
 
 #[test]
+fn a_new_owner_key_holds_whatever_the_socket_of_the_old_one_still_brings() {
+    let refusal = Refusal { code: RefusalCode::BadKey, message: "no".into(), retry_after: None };
+    for late in [ToNebula::Refused(refusal).encode(), welcome(Role::Edit)] {
+        let (mut rig, socket) = Rig::connected(&Server::new());
+        rig.driver.use_owner_key("new".into());
+        // Before the store has answered.
+        rig.driver.handle_network(rig.now, socket, NetworkReply::Received(late));
+        while let Some((_, request)) = rig.driver.poll_network() {
+            assert_eq!(request, NetworkRequest::Close);
+        }
+        assert_eq!(rig.driver.status().role, Some(Role::Owner));
+        assert_eq!(key_in(&rig.open().1), "new");
+    }
+}
+
+#[test]
 fn what_only_a_later_version_can_read_halts_it_with_its_edits_kept() {
     let unknown_role =
         r#"{"type":"welcome","role":"later","view_key":"v","participant":1,"max_document_bytes":9}"#;

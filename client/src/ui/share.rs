@@ -52,17 +52,22 @@ pub struct Props {
 #[function_component]
 pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html {
     let (question, failure) = (use_state(|| None), use_state(|| None::<String>));
-    let held = role.map(|role| Level::of(role, *can_comment));
+    // Until a new owner key has come, the page may be connected with the edit key.
+    let awaits_owner_key = use_state_eq(|| false);
+    let held =
+        if *awaits_owner_key { Some(Level::Owner) } else { role.map(|role| Level::of(role, *can_comment)) };
     let owns = held == Some(Level::Owner);
     // With a level, it replaces that key; without one, it deletes the document.
     let ask = |action, consequence: &'static str, replaced: Option<Level>| {
-        let proceed = act!(session, failure => move |()| {
-            let (session, failure) = (session.clone(), failure.clone());
+        let proceed = act!(session, failure, awaits_owner_key => move |()| {
+            let (session, failure, awaits_owner_key) = (session.clone(), failure.clone(), awaits_owner_key.clone());
+            awaits_owner_key.set(replaced == Some(Level::Owner));
             spawn_local(async move {
                 let outcome = match replaced {
                     Some(level) => replace_key(&session, level).await,
                     None => delete(&session).await,
                 };
+                awaits_owner_key.set(false);
                 failure.set(outcome.err().map(|error| error.message));
             });
         });
@@ -95,7 +100,8 @@ pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html 
     // `showSharing` in `account/sharing.ts` reads it.
     let sync_key = if held < Some(Level::Edit) { &keys.view_key } else { &keys.edit_key };
     let (sync_key, title) = (sync_key.as_deref().unwrap_or_default(), &session.view().display_title);
-    let sharing = format!("{} {} {sync_key} {owns} {title}", keys.id, session.key());
+    let is_owner_key = *role == Some(Role::Owner);
+    let sharing = format!("{} {} {sync_key} {is_owner_key} {title}", keys.id, session.key());
     let consequence = "The text and its history are deleted from the server and from this browser, for good.";
     html! {
         <>

@@ -171,6 +171,9 @@ impl Access {
         self.confirm(Keys { owner_key: Some(key), ..Keys::none(&self.keys.id) }, io);
         self.candidates = self.keys.for_mode(self.mode).cloned().collect();
         self.tried = 0;
+        if self.mode == Mode::Editing {
+            self.role = Some(Role::Owner);
+        }
     }
 
     /// Notes that the server has the document, and whichever keys `confirmed` holds.

@@ -373,7 +373,9 @@ impl Driver {
 
     /// Goes on with the owner key that the API has just given. Lesser keys arrive over the socket.
     pub fn use_owner_key(&mut self, key: String) {
-        let Agent { access, io, .. } = &mut self.team.agent;
+        let Agent { access, connection, io, .. } = &mut self.team.agent;
+        // What that socket still brings is about an earlier key, and would be held against this one.
+        connection.disconnect(io);
         access.replace_owner_key(key, io);
         self.retry();
     }
