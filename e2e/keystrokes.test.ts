@@ -19,12 +19,34 @@ scenario("a tab that paints nothing still sends its keys", async (world) => {
   await a.is("saved");
 });
 
-scenario("a key that is not painted yet goes out when the page ends", async (world) => {
-  const { a, b } = await world.pair();
+const holdsWaitingEdits = async (tab: Tab) =>
+  (await tab.storage()).strands.some(([, header]) => JSON.parse(header as string).waiting);
+
+for (const event of ["visibilitychange", "beforeunload", "pagehide"]) {
+  scenario(`a key that is not painted yet is sent and stored at ${event}`, async (world) => {
+    const { first, a, b } = await world.pair();
+    await a.holdsCopy();
+    first.network.set("deaf");
+    await stopTime(a);
+    await a.type("x", 0);
+    await a.page.evaluate(
+      `${event === "visibilitychange" ? "document" : "window"}.dispatchEvent(new Event("${event}", { bubbles: true }))`,
+    );
+    await b.shows("x");
+    await becomes(() => holdsWaitingEdits(a), true);
+  });
+}
+
+scenario("keys that leave no room for a timer are still sent and stored", async (world) => {
+  const { first, a, b } = await world.pair();
+  await a.holdsCopy();
+  first.network.set("deaf");
   await stopTime(a);
   await a.type("x", 0);
-  await a.page.evaluate("dispatchEvent(new PageTransitionEvent('pagehide'))");
-  await b.shows("x");
+  await a.page.clock.setFixedTime((await a.page.evaluate<number>("Date.now()")) + 60);
+  await a.type("y");
+  await b.shows("xy");
+  await becomes(() => holdsWaitingEdits(a), true);
 });
 
 scenario("a held-back Saved is dropped at the next key", async (world) => {

@@ -159,7 +159,7 @@ scenario("opening the home page delivers the waiting edits of every document", a
   user.network.set("down");
   for (const tab of tabs) {
     await tab.type("late", -1);
-    await tab.page.close();
+    await tab.leave();
   }
   await world.server.flatten(docs[1], 3);
   user.network.set("up");
@@ -218,7 +218,7 @@ scenario("on plain HTTP all else works, and the page says what HTTPS would add",
   user.network.set("down");
   await tab.type("plain");
   const { pathname, hash } = new URL(tab.page.url());
-  await tab.page.close();
+  await tab.leave();
   user.network.set("up");
   const again = await (await user.visit(pathname + hash)).is("saved");
   await again.press("Share", "Copy edit link");

@@ -15,7 +15,7 @@ scenario("tabs see each other's typing with no server, and one delivers for a cl
   await a.type("left", 0);
   await b.type("right", -1);
   await Promise.all([a.shows("left|right"), b.shows("left|right")]);
-  await a.page.close();
+  await a.leave();
   await world.server.flatten(doc, 2);
   user.network.set("up");
   assert.equal(await world.agreed(doc, b), "left|right");
@@ -50,7 +50,7 @@ scenario("an open tab delivers what a closed one left in an older epoch", async 
   await lone.page.evaluate('dispatchEvent(new Event("offline"))');
   await world.server.flatten(doc, 3);
   await lone.type("stranded", 0);
-  await lone.page.close();
+  await lone.leave();
   await open.type("!", -1);
   await becomes(() => world.server.text(doc), "stranded|!");
   await eventually(async () => {

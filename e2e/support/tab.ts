@@ -146,6 +146,12 @@ export class Tab {
     return (await Promise.all([asked, going()]))[0];
   }
 
+  /** Closes it as a user does, who leaves though the page asks. `page.close()` alone skips that step. */
+  async leave(): Promise<void> {
+    this.page.on("dialog", (dialog) => void dialog.accept());
+    await Promise.all([this.page.waitForEvent("close"), this.page.close({ runBeforeUnload: true })]);
+  }
+
   async worksOffline(): Promise<this> {
     await becomes(() => this.page.evaluate("navigator.serviceWorker.controller?.state"), "activated");
     return this;

@@ -12,12 +12,14 @@ use crate::browser;
 
 /// After this long without a key, the user has paused.
 const PAUSE_MS: u64 = 250;
-/// A hidden tab paints nothing.
+/// A hidden tab paints nothing, and a busy one may be late.
 const LONGEST_PAINT_MS: u32 = 50;
 
 #[derive(Default)]
 pub struct Keystrokes {
     last: Cell<u64>,
+    /// When the oldest key that is not painted yet was typed.
+    oldest: Cell<u64>,
     /// Until the key is painted.
     painting: Rc<RefCell<Option<Timeout>>>,
 }
@@ -26,9 +28,10 @@ impl Keystrokes {
     /// `painted` follows, once for all keys of a frame. It must call [`Keystrokes::stop_waiting`].
     pub fn note(&self, painted: Callback<()>) {
         self.last.set(browser::now());
-        if self.is_painting() {
+        if self.painting.borrow().is_some() {
             return;
         }
+        self.oldest.set(self.last.get());
         let after = move |delay_ms| {
             let painted = painted.clone();
             Timeout::new(delay_ms, move || painted.emit(()))
@@ -48,8 +51,9 @@ impl Keystrokes {
         self.painting.take();
     }
 
+    /// The clock ends the wait too, as browsers put off timers for as long as keys keep coming.
     pub fn is_painting(&self) -> bool {
-        self.painting.borrow().is_some()
+        self.painting.borrow().is_some() && self.last.get() < self.oldest.get() + u64::from(LONGEST_PAINT_MS)
     }
 
     /// How long it is until the user has paused, if they type no more.

@@ -77,7 +77,7 @@ impl Runner {
     fn listen(&self) {
         let on = |name: &'static str, handle: fn(&mut Driver)| {
             let update = self.handler(move |runner, ()| {
-                // After `pagehide` no timer runs.
+                // A page that is hidden or left may run no further timer.
                 runner.0.keystrokes.stop_waiting();
                 runner.update(handle);
             });
@@ -87,6 +87,9 @@ impl Runner {
             on("online", Driver::handle_online),
             on("focus", Driver::handle_online),
             on("offline", Driver::handle_offline),
+            on("visibilitychange", |_| ()),
+            // The browser may drop a write that begins only at `pagehide`, but not all send the earlier event.
+            on("beforeunload", |driver| driver.handle_ending(now())),
             on("pagehide", |driver| driver.handle_ending(now())),
             on(storage::LOST_EVENT, |driver| {
                 // A migration keeps what was stored.
