@@ -48,7 +48,7 @@ scenario("closing just after a 3 MB paste asks first, or loses nothing", async (
   }`);
   assert.equal(wouldAsk, true);
   await tab.hasStored();
-  await tab.leave();
+  await Promise.all([tab.page.waitForEvent("close"), close(tab)()]);
   user.network.set("up");
   assert.ok((await world.agreed(doc, await user.join(doc))) === `<${"three megabytes\n".repeat(190_000)}>`);
 });

@@ -1,7 +1,7 @@
 // One tab, driven as a person would drive it.
 
 import { readFileSync } from "node:fs";
-import type { Locator, Page } from "playwright-core";
+import type { Dialog, Locator, Page } from "playwright-core";
 import { becomes } from "./wait.ts";
 
 export interface TestFile {
@@ -146,10 +146,19 @@ export class Tab {
     return (await Promise.all([asked, going()]))[0];
   }
 
-  /** Closes it as a user does, who leaves though the page asks. `page.close()` alone skips that step. */
+  /**
+   * Closes an offline tab at once, unless the page asks; then as soon as it has stored its edits.
+   * `page.close()` alone does not let it ask, and the browser drops writes that wait behind another.
+   */
   async leave(): Promise<void> {
-    this.page.on("dialog", (dialog) => void dialog.accept());
-    await Promise.all([this.page.waitForEvent("close"), this.page.close({ runBeforeUnload: true })]);
+    const closed = this.page.waitForEvent("close");
+    const asked = new Promise<Dialog>((resolve) => this.page.once("dialog", resolve));
+    await this.page.close({ runBeforeUnload: true });
+    const dialog = await Promise.race([asked, closed.then(() => undefined)]);
+    if (!dialog) return;
+    await dialog.dismiss();
+    await this.hasStored();
+    await this.page.close();
   }
 
   async worksOffline(): Promise<this> {
