@@ -248,9 +248,7 @@ scenario(
     await b.is("error");
     await standsAt(b, "error");
     await b.type("late ", 0);
-    await eventually(async () =>
-      assert.match(JSON.stringify((await b.storage()).strands), /waiting\\":true/),
-    );
+    await becomes(() => b.holdsWaitingEdits(), true);
     await b.page.close();
     const fresh = await eventually(() => {
       const key = new URL(a.page.url()).hash.slice(1);

@@ -19,9 +19,6 @@ scenario("a tab that paints nothing still sends its keys", async (world) => {
   await a.is("saved");
 });
 
-const holdsWaitingEdits = async (tab: Tab) =>
-  (await tab.storage()).strands.some(([, header]) => JSON.parse(header as string).waiting);
-
 for (const event of ["visibilitychange", "beforeunload", "pagehide"]) {
   scenario(`a key that is not painted yet is sent and stored at ${event}`, async (world) => {
     const { first, a, b } = await world.pair();
@@ -33,7 +30,7 @@ for (const event of ["visibilitychange", "beforeunload", "pagehide"]) {
       `${event === "visibilitychange" ? "document" : "window"}.dispatchEvent(new Event("${event}", { bubbles: true }))`,
     );
     await b.shows("x");
-    await becomes(() => holdsWaitingEdits(a), true);
+    await becomes(() => a.holdsWaitingEdits(), true);
   });
 }
 
@@ -46,7 +43,7 @@ scenario("keys that leave no room for a timer are still sent and stored", async 
   await a.page.clock.setFixedTime((await a.page.evaluate<number>("Date.now()")) + 60);
   await a.type("y");
   await b.shows("xy");
-  await becomes(() => holdsWaitingEdits(a), true);
+  await becomes(() => a.holdsWaitingEdits(), true);
 });
 
 scenario("a held-back Saved is dropped at the next key", async (world) => {

@@ -53,10 +53,7 @@ scenario("an open tab delivers what a closed one left in an older epoch", async 
   await lone.leave();
   await open.type("!", -1);
   await becomes(() => world.server.text(doc), "stranded|!");
-  await eventually(async () => {
-    const { strands } = await open.storage();
-    assert.ok(strands.every(([, header]) => !JSON.parse(header as string).waiting));
-  });
+  await becomes(() => open.holdsWaitingEdits(), false);
 });
 
 scenario("a hundred reloads without an edit do not grow the store", async (world) => {

@@ -131,6 +131,11 @@ export class Tab {
     await this.says("edits are kept in this browser");
   }
 
+  /** Whether the store has edits that the server has yet to confirm. */
+  async holdsWaitingEdits(): Promise<boolean> {
+    return (await this.storage()).strands.some(([, header]) => JSON.parse(header as string).waiting);
+  }
+
   /** Waits until the browser holds a document's text. "Saved" speaks only of the server. */
   async holdsCopy(): Promise<this> {
     await becomes(async () => (await this.storage()).strands?.length, 1);
