@@ -138,7 +138,7 @@ export class Tab {
 
   /** Waits until the browser holds a document's text. "Saved" speaks only of the server. */
   async holdsCopy(): Promise<this> {
-    await becomes(async () => (await this.storage()).strands?.length, 1);
+    await becomes(async () => (await this.storage()).strands.length, 1);
     return this;
   }
 
@@ -172,7 +172,7 @@ export class Tab {
   }
 
   /** Every store's keys and values in the main database, with bytes as arrays of numbers. */
-  storage(): Promise<Record<string, [string, string | number[]][]>> {
+  storage(): Promise<Record<"docs" | "strands" | "records" | "recovered", [string, string | number[]][]>> {
     return this.page.evaluate(`(async () => {
       // Clearing the site's data fails the requests that are under way.
       const done = (request) => new Promise((resolve, reject) => {
