@@ -29,7 +29,7 @@ pub struct Stage {
     /// Whether its tabs keep threads.
     pub has_threads: bool,
     /// The chance that a broadcast reaches a tab. Those of other browsers get some too, as sites may relay.
-    reach: [f64; 2],
+    pub reach: [f64; 2],
 }
 
 impl Stage {

@@ -48,6 +48,11 @@ impl Store {
         inventory
     }
 
+    pub fn has_waiting_actions(&mut self) -> bool {
+        let reply = self.memory.handle(StoreRequest::ReadReview("action/waiting/".into()));
+        matches!(reply, Ok(StoreReply::Records(records)) if !records.is_empty())
+    }
+
     /// Runs one transaction. Gives the error of a write that did not succeed.
     pub fn work(&mut self, now: u64, rng: &mut Rng) -> Option<StoreError> {
         if !self.has_work(now) {

@@ -320,7 +320,8 @@ impl World {
     }
 
     fn has_waiting(&mut self, browser: usize) -> bool {
-        self.stage.stores[browser].inventory().strands.iter().any(|strand| strand.waiting)
+        let store = &mut self.stage.stores[browser];
+        store.inventory().strands.iter().any(|strand| strand.waiting) || store.has_waiting_actions()
     }
 
     fn open_home_page_if_needed(&mut self, browser: usize) {
@@ -353,4 +354,27 @@ impl World {
         }
         guarantees.check(&end);
     }
+}
+
+/// A tab opens a view link offline, takes it for an edit link, and stores a comment. It then learns that it
+/// cannot deliver that. The hint to the other tab is lost, so only that tab's next look at the store finds it.
+#[test]
+fn a_comment_that_waits_only_in_the_store_is_delivered_before_the_calm() {
+    let mut world = World::new(0, Typing::Reviewing);
+    world.type_at_random(Pick { tab: 0, browser: 0, server: 0 });
+    world.heal();
+
+    let stage = &mut world.stage;
+    stage.reach = [0.0; 2];
+    stage.open_tab(0, Config::link(&stage.cluster.keys.id, NEW_VIEW_KEY));
+    stage.flush_store(0);
+    let viewer = stage.tabs.len() - 1;
+    world.reviewers.start(stage, viewer);
+    stage.drain();
+    assert!(!stage.tabs[viewer].can_comment());
+    assert!(!stage.tabs[viewer].driver.would_lose_text());
+
+    world.await_calm();
+    world.reviewers.check(&mut world.stage);
+    assert_eq!(world.stage.cluster.board(0).threads().all().len(), 1);
 }
