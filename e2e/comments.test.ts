@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { audit, LAYOUTS } from "./support/audit.ts";
+import { BINARY } from "./support/server.ts";
 import type { Tab } from "./support/tab.ts";
 import {
   card,
@@ -382,11 +383,11 @@ scenario(
     await comment(tab, "plan", "Before the backup");
     await tab.is("saved");
     const backup = join(server.scratch, "backup");
-    execFileSync(server.binary, ["backup", backup, "--data", server.data]);
+    execFileSync(BINARY, ["backup", backup, "--data", server.data]);
     await comment(tab, "Thursday", "After the backup");
     await tab.is("saved");
     await server.stop();
-    execFileSync(server.binary, ["restore", backup, "--replace", "--data", server.data]);
+    execFileSync(BINARY, ["restore", backup, "--replace", "--data", server.data]);
     await server.start();
     await becomes(() => tab.page.getByLabel("Your words").inputValue(), "After the backup");
     await highlights(tab, "plan");

@@ -8,6 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { audit } from "./support/audit.ts";
 import { answer, Folder, hasRows, newDocument, row, standsAt } from "./support/folder.ts";
 import { newKey, Provider } from "./support/provider.ts";
+import { BINARY } from "./support/server.ts";
 import { Tab } from "./support/tab.ts";
 import { card, comment } from "./support/threads.ts";
 import { becomes, eventually } from "./support/wait.ts";
@@ -246,7 +247,7 @@ signInScenario(
     const guest = await (await provider.user()).visit(address.pathname + address.hash);
     await provider.signIn(guest, "heron");
     await (await guest.is("saved")).shows("online, offline");
-    execFileSync(world.server.binary, ["people", "remove", "heron@example.org", "--data", world.server.data]);
+    execFileSync(BINARY, ["people", "remove", "heron@example.org", "--data", world.server.data]);
     await guest.is("error");
     await guest.page.goto(`${world.server.url}/auth/sign-in`);
     await guest.says("The operator has removed this account");

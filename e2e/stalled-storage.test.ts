@@ -150,9 +150,10 @@ scenario(
     user.network.set("down");
     await tab.type("only here");
     await tab.says("Offline – keep this tab open");
-    assert.equal(await tab.refuseToLeave(() => tab.press("Reload")), "confirm");
+    await tab.button("Reload").waitFor({ state: "detached" });
     user.network.set("up");
     assert.equal(await world.agreed(doc, tab), "only here");
+    await tab.button("Reload").waitFor();
   },
 );
 

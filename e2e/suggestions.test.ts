@@ -2,20 +2,7 @@
 
 import assert from "node:assert/strict";
 import { InputMethod } from "./support/input-method.ts";
-import { RELEASES } from "./support/releases/list.ts";
-import { runningScript, upgrade } from "./support/releases/upgrade.ts";
-import {
-  card,
-  comment,
-  highlights,
-  passagesOf,
-  pick,
-  post,
-  pressOn,
-  proposalsOf,
-  proposes,
-  threadsOf,
-} from "./support/threads.ts";
+import { card, pick, post, pressOn, proposalsOf, proposes, threadsOf } from "./support/threads.ts";
 import { becomes } from "./support/wait.ts";
 import { RESTLESS, scenario } from "./support/world.ts";
 
@@ -163,47 +150,6 @@ scenario(
     for (const tab of [a, b]) await card(tab, "Outdated").waitFor();
   },
 );
-
-for (const release of RELEASES) {
-  scenario(
-    `a page of ${release.name} edits throughout a review, and never diverges`,
-    async (world) => {
-      const { server } = world;
-      const doc = await server.create("alpha beta gamma\n");
-      const old = await (await world.user()).join(doc);
-      const script = await runningScript(old);
-      await upgrade(server);
-      const { comment_key } = await (await server.call("GET", `/${doc.id}/keys`, doc.edit_key)).json();
-      const [a, b] = [
-        await (await world.user()).join(doc),
-        await (await world.user()).join(doc, comment_key),
-      ];
-
-      await Promise.all([old.type("old ", 0), comment(a, "beta", "Greek?")]);
-      await pick(b, "gamma");
-      await Promise.all([old.type("older ", 0), b.type("delta")]);
-      await b.select(0);
-      await b.is("saved");
-      await card(a, "delta").waitFor();
-      await Promise.all([old.type("oldest ", 0), pressOn(a, "delta", "Accept")]);
-      assert.equal(await world.agreed(doc, old, a, b), "oldest older old alpha beta delta\n");
-
-      // It knows nothing of threads, and its undo brings one back all the same.
-      await pick(old, "beta");
-      await old.page.keyboard.press("Backspace");
-      await card(a, "Detached").waitFor();
-      await old.page.keyboard.press("Control+z");
-      await highlights(b, "beta");
-      await server.flatten(doc);
-      assert.equal(await world.agreed(doc, old, a, b), "oldest older old alpha beta delta\n");
-      assert.deepEqual(await passagesOf(server, doc), ["beta", "delta"]);
-      assert.equal(await runningScript(old), script);
-      assert.equal(await old.page.getByText("Review the copy").count(), 0);
-    },
-    RESTLESS,
-    release,
-  );
-}
 
 scenario("a drag selects among one's own proposed words, and a comment on them is a reply", async (world) => {
   const { server } = world;

@@ -1,9 +1,8 @@
 // Presence, author colours, history and sharing.
 
 import assert from "node:assert/strict";
-import { type Frame, isMessage } from "./support/releases/frames.ts";
-import { Tap, UNCHANGED } from "./support/releases/tap.ts";
 import type { Tab } from "./support/tab.ts";
+import { type Frame, isMessage, Tap, UNCHANGED } from "./support/tap.ts";
 import { becomes, eventually } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
 

@@ -3,7 +3,7 @@
 
 mod bound;
 
-use treedoc::sync::{Archive, Author, Capabilities, Entry, Frame, Ignored, Ledger, Nebula, ToCore, ToNebula};
+use treedoc::sync::{Archive, Author, Entry, Frame, Ignored, Ledger, Nebula, ToCore, ToNebula};
 use treedoc::{Op, Replica, Site};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| bound::in_time(|| check(bytes)));
@@ -18,7 +18,7 @@ fn check(bytes: &[u8]) {
         drop(Ledger::default().apply_entry(bytes));
         Archive::default().absorb([entry]);
     }
-    drop((Capabilities::of(&Frame::Text(text.to_string())), Ignored::of(&Frame::Text(text.to_string()))));
+    drop(Ignored::of(&Frame::Text(text.to_string())));
     if let Ok(replica) = Replica::load(Site(1), bytes) {
         replica.tree().check();
     }

@@ -68,7 +68,19 @@ pub fn link(id: &str, key: &str) -> String {
 /// Changes the address bar without loading a page.
 pub fn show_address(address: &str, as_new_entry: bool) {
     let show = if as_new_entry { History::push_state_with_url } else { History::replace_state_with_url };
-    drop(window().history().and_then(|history| show(&history, &JsValue::NULL, "", Some(address))));
+    let shown = window().history().and_then(|history| show(&history, &JsValue::NULL, "", Some(address)));
+    log_failure("change the address", shown);
+}
+
+pub fn reload() {
+    log_failure("reload the page", window().location().reload());
+}
+
+/// For a failure that the user can do nothing about. `attempt` completes "Nebulapad could not".
+pub fn log_failure<T>(attempt: &str, outcome: Result<T, JsValue>) {
+    if let Err(error) = outcome {
+        web_sys::console::warn_2(&format!("Nebulapad could not {attempt}:").into(), &error);
+    }
 }
 
 pub fn to_json(value: &impl Serialize) -> String {
@@ -83,7 +95,7 @@ pub fn load_setting<T: DeserializeOwned>(name: &str) -> Option<T> {
 /// Where storage is refused, a setting lasts as long as the page.
 pub fn save_setting(name: &str, value: &impl Serialize) {
     if let Ok(Some(storage)) = window().local_storage() {
-        drop(storage.set_item(&setting_key(name), &to_json(value)));
+        log_failure("store a setting", storage.set_item(&setting_key(name), &to_json(value)));
     }
 }
 
@@ -118,7 +130,7 @@ extern "C" {
 pub fn format_time(time: u64, seconds: bool) -> String {
     let options = Object::new();
     for (name, style) in [("dateStyle", "medium"), ("timeStyle", if seconds { "medium" } else { "short" })] {
-        drop(Reflect::set(&options, &name.into(), &style.into()));
+        Reflect::set(&options, &name.into(), &style.into()).expect("a new object takes any property");
     }
     Date::new(&(time as f64).into()).to_locale_string("default", &options).into()
 }

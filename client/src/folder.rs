@@ -3,7 +3,8 @@
 //! `client/editor/folder/copies.ts` is the other side.
 
 use js_sys::Array;
-use treedoc::driver::{Config, Level};
+use treedoc::driver::Config;
+use treedoc::sync::Role;
 use wasm_bindgen::prelude::*;
 
 use crate::browser::property;
@@ -15,7 +16,7 @@ pub struct Opening {
     pub id: String,
     folder: String,
     pub key: String,
-    pub level: Level,
+    pub role: Role,
     is_awaited: bool,
     pub language: String,
 }
@@ -27,19 +28,14 @@ impl Opening {
             id: text("id")?,
             folder: text("folder")?,
             key: text("key")?,
-            level: match text("level")?.as_str() {
-                "owner" => Level::Owner,
-                "edit" => Level::Edit,
-                "comment" => Level::Comment,
-                _ => Level::View,
-            },
+            role: Role::named(&text("level")?)?,
             is_awaited: property(value, "isAwaited").is_truthy(),
             language: text("language")?,
         })
     }
 
     pub fn apply(&self, config: Config) -> Config {
-        config.through_folder(&self.folder, &self.key, self.level, self.is_awaited)
+        config.through_folder(&self.folder, &self.key, self.role, self.is_awaited)
     }
 }
 

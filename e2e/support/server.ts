@@ -29,10 +29,7 @@ export class Server {
   environment: Record<string, string> = {};
   private process?: ChildProcess;
 
-  constructor(
-    public flags: string[] = [],
-    public binary = BINARY,
-  ) {}
+  constructor(public flags: string[] = []) {}
 
   get pid(): number {
     return this.process?.pid ?? assert.fail("the server is not running");
@@ -42,7 +39,7 @@ export class Server {
     this.port ||= await freePort();
     const flags = ["serve", "--listen", `127.0.0.1:${this.port}`, "--data", this.data, ...this.flags];
     const env = { ...process.env, ...this.environment };
-    const child = spawn(this.binary, flags, { env, stdio: ["ignore", "pipe", "pipe"] });
+    const child = spawn(BINARY, flags, { env, stdio: ["ignore", "pipe", "pipe"] });
     this.process = child;
     let log = "";
     child.stderr.on("data", (chunk) => {

@@ -121,10 +121,10 @@ export function scenario(
   name: string,
   run: (world: World) => Promise<void>,
   flags: string[] = [],
-  { binary, skip }: { binary?: string; skip?: string } = {},
+  { skip }: { skip?: string } = {},
 ): void {
   test(name, { timeout: 240_000, skip }, async () => {
-    const world = new World(await new Server(flags, binary).start());
+    const world = new World(await new Server(flags).start());
     try {
       await run(world);
     } finally {

@@ -76,7 +76,9 @@ fn run(
         let status = driver.status();
         match status.problem {
             Some(problem) if driver.is_halted() => return Err(problem.message.into()),
-            _ if status.role == Some(Role::View) => return Err("This link only lets you read.".into()),
+            _ if status.role.is_some_and(|role| role < Role::Edit) => {
+                return Err("This link only lets you read.".into());
+            }
             _ => {}
         }
         let is_offline = status.delivery == Delivery::Offline;
@@ -203,7 +205,6 @@ impl Host {
                 Frame::Binary(bytes) => Message::binary(bytes),
             })),
             NetworkRequest::Close => drop(self.sockets.remove(&ticket)),
-            _ => {}
         }
         None
     }

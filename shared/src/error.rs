@@ -2,7 +2,6 @@ use crate::Disambiguator;
 
 /// Why an edit, an operation or a message was not taken.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// A position or a flat index lies past the end.
     #[error("a position lies outside the document")]

@@ -8,6 +8,7 @@
 //! - [`driver`] is a whole client of a Nebulapad server, but for its input and output.
 //!
 //! Nothing here touches a socket, a clock or a disk, so the same code runs natively and in WASM.
+//! Items that only Nebulapad's own server and page need are hidden from these docs, and may change freely.
 //!
 //! ```
 //! use treedoc::{Replica, Site};

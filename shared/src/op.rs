@@ -8,7 +8,6 @@ use crate::{Disambiguator, Name, Place, Rank, Site};
 
 /// An update. Concurrent ones commute, and applying one twice changes nothing.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Op {
     /// Adds atoms.
     Insert(Insert),

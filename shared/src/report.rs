@@ -7,7 +7,6 @@ use crate::{Error, Op, Outcome, Replica, Splice, Text, Utf16};
 
 /// What [`Replica::apply_and_report`] did.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Report {
     /// What became of the operation.
     pub outcome: Outcome,
@@ -17,10 +16,8 @@ pub struct Report {
 
 /// One change to a replica.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Effect {
     /// A part of the text, as the effect before left it, was replaced.
-    #[non_exhaustive]
     Text {
         /// In Unicode scalars, as [`Replica::edit`] counts.
         range: Range<usize>,
@@ -30,7 +27,6 @@ pub enum Effect {
         text: String,
     },
     /// A property has a new value, which [`Replica::property`] gives.
-    #[non_exhaustive]
     Property {
         /// Which.
         key: String,

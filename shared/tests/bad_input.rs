@@ -72,8 +72,7 @@ fn a_batch_with_a_bad_operation_leaves_no_trace() {
 
 #[test]
 fn the_backlog_is_bounded() {
-    let mut config = CoreConfig::default();
-    config.max_backlog_bytes = 1000;
+    let config = CoreConfig { max_backlog_bytes: 1000, ..CoreConfig::default() };
     let orphans =
         (0..100).map(|counter| insert(name(9, counter), Place::Left(name(8, counter)), "x")).collect();
     assert_eq!(submit(&mut Server::with(config, &[]), orphans), Err(Error::BacklogFull { limit: 1000 }));

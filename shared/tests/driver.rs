@@ -23,11 +23,22 @@ fn keys() -> Keys {
     Keys::generate(std::array::from_fn(|index| index as u8))
 }
 
-fn welcome(role: Role) -> Frame {
-    let Keys { edit_key, view_key, .. } = keys();
-    let welcome =
-        Welcome { role, edit_key, view_key: view_key.unwrap(), participant: 1, max_document_bytes: 40 };
+fn welcome_with(role: Role, capabilities: Capabilities) -> Frame {
+    let Keys { edit_key, comment_key, view_key, .. } = keys();
+    let welcome = Welcome {
+        role,
+        edit_key,
+        comment_key,
+        view_key: view_key.unwrap(),
+        participant: 1,
+        max_document_bytes: 40,
+        capabilities,
+    };
     ToNebula::Welcome(welcome).encode()
+}
+
+fn welcome(role: Role) -> Frame {
+    welcome_with(role, Capabilities { ignored: true, review: true })
 }
 
 impl Rig {
@@ -141,14 +152,59 @@ fn key_in(hello: &Frame) -> String {
 }
 
 #[test]
-fn it_states_its_capabilities_and_learns_the_servers() {
-    for stated in [Capabilities::default(), Capabilities::new(&[Capabilities::IGNORED])] {
-        let mut rig = Rig::new("key", MemoryStore::default());
-        let (socket, hello) = rig.open();
-        assert_eq!(Capabilities::of(&hello), Capabilities::new(&[Capabilities::IGNORED]));
-        assert_eq!(rig.driver.server_capabilities(), None);
-        rig.reply(socket, NetworkReply::Received(stated.add_to(welcome(Role::Edit))));
-        assert_eq!(rig.driver.server_capabilities(), Some(&stated));
+fn it_asks_for_threads_only_if_it_keeps_them() {
+    for secret in [None, Some("secret")] {
+        let mut config = Config::link(&keys().id, "key");
+        config.review_secret = secret.map(String::from);
+        let (_, hello) = Rig::with(config, MemoryStore::default()).open();
+        let Ok(ToCore::Hello(hello)) = ToCore::decode(&hello) else { panic!("a hello") };
+        assert_eq!(hello.capabilities.review, secret.is_some());
+    }
+}
+
+#[test]
+fn it_stops_at_a_server_of_another_version_and_the_next_driver_delivers_its_edits() {
+    let refusal = Refusal { code: RefusalCode::Protocol, message: "no".into(), retry_after: None };
+    let unknown_role =
+        r#"{"type":"welcome","role":"auditor","view_key":"","participant":1,"max_document_bytes":9}"#;
+    let mut config = Config::link(&keys().id, keys().link_key());
+    config.review_secret = Some("secret".into());
+    for answer in [
+        ToNebula::Refused(refusal).encode(),
+        Frame::Text(unknown_role.into()),
+        welcome_with(Role::Edit, Capabilities::default()),
+    ] {
+        let mut server = Server::new();
+        let mut rig = Rig::with(config.clone(), MemoryStore::default());
+        let socket = rig.join(&server);
+        rig.reply(socket, NetworkReply::Closed);
+        rig.edit(&[(0, 0, "waiting")]).unwrap();
+        rig.pass(1000);
+        let (socket, _) = rig.open();
+        rig.reply(socket, NetworkReply::Received(answer));
+        rig.pass(60_000);
+        assert_eq!((rig.attempt(), rig.remedy()), (None, Some(Remedy::Upgrade)));
+
+        server.flatten();
+        let mut next = Rig::new(keys().link_key(), rig.store);
+        next.join(&server);
+        server.submit(Author(1), &next.sent()[0]).unwrap();
+        server.commit();
+        assert_eq!(server.text(), "waiting");
+        assert!(next.driver.copies().is_empty());
+    }
+}
+
+#[test]
+fn unknown_messages_keep_the_connection_alive() {
+    for unknown in [Frame::Text(r#"{"type":"later"}"#.into()), Frame::Binary(vec![100, 0, 0, 0])] {
+        let (mut rig, socket) = Rig::connected(&Server::new());
+        // Ten seconds of silence would end the connection.
+        for _ in 0..12 {
+            rig.reply(socket, NetworkReply::Received(unknown.clone()));
+            rig.pass(2000);
+        }
+        assert_eq!((rig.attempt(), rig.driver.status().delivery), (None, Delivery::Saved));
     }
 }
 
@@ -239,7 +295,7 @@ fn what_only_a_later_version_can_read_halts_it_with_its_edits_kept() {
         rig.edit(&[(0, 0, "waiting")]).unwrap();
         rig.reply(socket, NetworkReply::Received(frame));
         rig.pass(60_000);
-        assert_eq!((rig.attempt(), rig.remedy()), (None, Some(Remedy::Reload)));
+        assert_eq!((rig.attempt(), rig.remedy()), (None, Some(Remedy::Upgrade)));
 
         server.flatten();
         let mut reloaded = Rig::new(keys().link_key(), rig.store);
@@ -328,7 +384,7 @@ fn a_strand_with_a_later_versions_record_is_read_as_far_as_it_can_be_and_never_d
 
 #[test]
 fn a_document_that_its_folder_has_yet_to_create_takes_edits_and_waits() {
-    let config = Config::link(&keys().id, "").through_folder("folder", "folder key", Level::Edit, true);
+    let config = Config::link(&keys().id, "").through_folder("folder", "folder key", Role::Edit, true);
     let mut rig = Rig::with(config, MemoryStore::default());
     rig.edit(&[(0, 0, "early")]).unwrap();
     let (socket, hello) = rig.open();
@@ -339,7 +395,7 @@ fn a_document_that_its_folder_has_yet_to_create_takes_edits_and_waits() {
 
     // Once it has been there, a document that is missing is news.
     let socket = rig.join(&Server::new());
-    assert_eq!(rig.driver.keys().lent, Some(Level::Edit));
+    assert_eq!(rig.driver.keys().lent, Some(Role::Edit));
     assert!(!format!("{:?}", rig.driver.keys()).contains("folder key"));
     rig.refuse(socket, RefusalCode::NotFound, None);
     assert_eq!((rig.remedy(), rig.text()), (Some(Remedy::Recreate), "early".into()));

@@ -44,7 +44,6 @@ impl User {
                     Effect::Property { key, .. } => {
                         self.title = self.replica.property(&key).map(String::from)
                     }
-                    other => panic!("{other:?}"),
                 }
             }
         }

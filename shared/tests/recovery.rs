@@ -117,8 +117,7 @@ fn a_wrong_checksum_sets_the_text_aside_even_across_a_reload() {
 
 #[test]
 fn a_site_that_was_refused_for_size_gets_in_after_deleting() {
-    let mut config = CoreConfig::default();
-    config.max_document_bytes = 100_000;
+    let config = CoreConfig { max_document_bytes: 100_000, ..CoreConfig::default() };
     let (mut server, mut nebula) = (Server::with(config, &[]), site(1));
     nebula.edit(0..0, &"x".repeat(400_000)).unwrap();
     server.pull(&mut nebula);

@@ -5,7 +5,7 @@ mod support;
 use support::{Server, site};
 use treedoc::Site;
 use treedoc::review::*;
-use treedoc::sync::{Frame, Ledger, Person};
+use treedoc::sync::{Frame, Ledger, Person, Role};
 
 fn ledger_with(text: &str) -> Ledger {
     let (mut server, mut writer) = (Server::new(), site(1));
@@ -28,7 +28,7 @@ fn plan(board: &Board, ledger: &Ledger, actor: &Actor, actions: &[(u64, Action)]
 }
 
 fn commenter(secret: &str) -> Actor {
-    Actor::new(secret, &Person::default(), Right::Comment)
+    Actor::new(secret, &Person::default(), Role::Comment)
 }
 
 #[test]
@@ -55,7 +55,12 @@ fn no_damaged_submission_of_a_commenter_panics_edits_or_changes_the_words_of_oth
     let (mut random, mut applied) = (fastrand::Rng::with_seed(1), 0);
     for _ in 0..20_000 {
         let action = Action::new(Id(random.u64(1..4)), random.choice(&changes).unwrap().clone());
-        let submission = Submission::new(5, "mine", Person::default(), vec![(1, action)]);
+        let submission = Submission {
+            sender: 5,
+            secret: "mine".into(),
+            person: Person::default(),
+            actions: vec![(1, action)],
+        };
         let Frame::Binary(mut bytes) = Request::Submit(submission).encode() else { unreachable!() };
         for _ in 0..random.u8(..3) {
             let at = random.usize(1..bytes.len());

@@ -288,8 +288,9 @@ impl Replica for Nebula {
         self.handle_frame(message.clone())?;
         let mut edits = Vec::new();
         while let Some(event) = self.poll_event() {
-            if let Event::Spliced(splices) = event {
-                edits.extend(splices.iter().flat_map(|splice| edits_in(&splice.text)));
+            if let Event::Changed(effects) = event {
+                let splices = effects.into_iter().filter_map(treedoc::Effect::into_splice);
+                edits.extend(splices.flat_map(|splice| edits_in(&splice.text)));
             }
         }
         Ok(edits)

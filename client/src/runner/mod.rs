@@ -186,14 +186,13 @@ impl Runner {
         while let Some((ticket, request)) = driver.poll_network() {
             let on_reply = || self.handler(move |runner, reply| runner.receive(ticket, reply));
             match request {
-                NetworkRequest::Open { path, .. } => sockets.open(ticket, &path, on_reply()),
+                NetworkRequest::Open { path } => sockets.open(ticket, &path, on_reply()),
                 NetworkRequest::Send(frame) => sockets.send(ticket, frame),
                 NetworkRequest::Close => sockets.close(ticket),
                 NetworkRequest::Call(call) => {
                     let on_reply = on_reply();
                     spawn_local(async move { on_reply.emit(NetworkReply::Answered(fetch(call).await)) });
                 }
-                _ => {}
             }
         }
     }

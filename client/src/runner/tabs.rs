@@ -1,4 +1,4 @@
-//! The channel to this browser's other tabs of one document. Older releases speak on it too.
+//! The channel to this browser's other tabs of one document.
 
 use gloo_events::EventListener;
 use js_sys::Uint8Array;
@@ -27,7 +27,7 @@ impl Tabs {
             Frame::Binary(record) => Uint8Array::from(&record[..]).into(),
             Frame::Text(text) => text.into(),
         };
-        drop(self.channel.post_message(&message));
+        browser::log_failure("tell the other tabs", self.channel.post_message(&message));
     }
 }
 

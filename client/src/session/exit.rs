@@ -51,16 +51,24 @@ impl Exit {
         self.guard.borrow().is_none() || !would_lose
     }
 
+    /// Gives a write that is under way the time to end.
+    pub async fn becomes_safe(&self) -> bool {
+        for _ in 0..GRACE_MS / STEP_MS {
+            if self.is_safe() {
+                return true;
+            }
+            TimeoutFuture::new(STEP_MS).await;
+        }
+        self.is_safe()
+    }
+
     pub fn ask(self: Rc<Exit>, then: Box<dyn FnOnce(bool)>) {
         if self.is_safe() {
             return then(true);
         }
         spawn_local(async move {
-            for _ in 0..GRACE_MS / STEP_MS {
-                TimeoutFuture::new(STEP_MS).await;
-                if self.is_safe() {
-                    return then(true);
-                }
+            if self.becomes_safe().await {
+                return then(true);
             }
             let has_agreed = browser::window().confirm_with_message(QUESTION) == Ok(true);
             self.has_agreed.set(has_agreed);

@@ -323,4 +323,14 @@ impl Session {
     pub fn ask_to_leave(&self, then: impl FnOnce(bool) + 'static) {
         self.0.exit.clone().ask(Box::new(then));
     }
+
+    /// Reloads the page, unless that would lose something.
+    pub fn reload(&self) {
+        let exit = self.0.exit.clone();
+        wasm_bindgen_futures::spawn_local(async move {
+            if exit.becomes_safe().await {
+                browser::reload();
+            }
+        });
+    }
 }

@@ -33,8 +33,7 @@ fn epoch(driver: &Driver) -> Epoch {
 
 /// A viewer shows no caret.
 fn selection(driver: &Driver, ends: &[u32]) -> Option<Selection> {
-    let status = driver.status();
-    if status.role == Some(Role::View) && !status.can_comment {
+    if driver.status().role == Some(Role::View) {
         return None;
     }
     let replica = driver.nebula().replica();

@@ -30,6 +30,8 @@ pub struct View {
     pub status: Status,
     /// A newer client has migrated the store, so nothing can be kept in it.
     pub is_outdated: bool,
+    /// Some edits or files are only in this page's memory, and the store does not take them.
+    pub holds_only_copy: bool,
     pub refusal: Option<String>,
     pub mended: bool,
     pub copies: Copies,
@@ -54,9 +56,13 @@ impl View {
     /// `language` is that of a document which names none.
     pub(super) fn new(driver: &Driver, pane: &Pane, presence: &Presence, language: &str) -> View {
         let (replica, roster) = (driver.nebula().replica(), presence.roster.borrow());
+        let status = driver.status();
+        let files = pane.attachments.status();
+        let is_store_stuck = matches!(status.keeping, Keeping::Stalled | Keeping::Failing);
         View {
             load: driver.nebula().position().map(|_| pane.loads.get()),
-            status: driver.status(),
+            holds_only_copy: files.is_unstored || (is_store_stuck && driver.would_lose_text()),
+            status,
             is_outdated: storage::is_outdated(),
             refusal: pane.refusal(),
             mended: pane.mended.get(),
@@ -66,7 +72,7 @@ impl View {
             display_title: driver.title(),
             language: replica.property("language").unwrap_or(language).into(),
             keeps_breaks: replica.property("breaks") == Some("true"),
-            files: pane.attachments.status(),
+            files,
             desk: pane.desk.get(),
             has_threads: !(driver.threads().all().is_empty() && driver.deeds().is_empty()),
             words: pane.words.get(),

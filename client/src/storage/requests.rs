@@ -30,7 +30,6 @@ pub async fn serve(id: &str, request: StoreRequest) -> std::result::Result<Store
         StoreRequest::Discard(key) => discard(&key).await?,
         StoreRequest::ReadReview(prefix) => return Ok(StoreReply::Records(read_review(id, &prefix).await?)),
         StoreRequest::WriteReview(records) => write_review(id, records).await?,
-        _ => return Err(StoreError::Failed),
     }
     Ok(StoreReply::Done)
 }
@@ -49,11 +48,11 @@ pub async fn text_of(strand: &str) -> Option<String> {
 
 async fn survey(id: &str) -> Result<Inventory> {
     let (transaction, prefix) = (Transaction::read().await?, format!("{id}/"));
-    let mut inventory = Inventory::default();
-    inventory.keys = transaction.get::<Bookmark>(DOCS, id).await?.map(|bookmark| bookmark.keys);
-    inventory.strands = transaction.all(STRANDS, &prefix).await?;
-    inventory.copies = transaction.all(RECOVERED, &prefix).await?.into_iter().map(Arc::new).collect();
-    Ok(inventory)
+    Ok(Inventory {
+        keys: transaction.get::<Bookmark>(DOCS, id).await?.map(|bookmark| bookmark.keys),
+        strands: transaction.all(STRANDS, &prefix).await?,
+        copies: transaction.all(RECOVERED, &prefix).await?.into_iter().map(Arc::new).collect(),
+    })
 }
 
 async fn read(key: &str) -> Result<Option<(Strand, Vec<Vec<u8>>)>> {

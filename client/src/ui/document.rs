@@ -172,6 +172,7 @@ pub fn DocumentPage(Props { id, link_key, created, opening, create, opened, upgr
             <main>
                 <Notices session={session.clone()} {loaded} problem={view.status.problem.clone()} refusal={view.refusal.clone()}
                     mended={view.mended} storage={storage_warning(&view)} copies={view.copies.clone()} upgraded={*upgraded}
+                    holds_only_copy={view.holds_only_copy}
                     preferences={*preferences} {prefer} {create} />
                 <div class={classes!("panes", layout.has_preview.then_some("previewing"), layout.is_reading.then_some("reading"))}>
                     if let Some(load) = view.load {
@@ -197,7 +198,7 @@ pub fn DocumentPage(Props { id, link_key, created, opening, create, opened, upgr
                 }
             </footer>
             <Importer files={(*files).clone()} {pick} {create} session={editable.then(|| session.clone())} />
-            if *sharing { <Share {session} keys={view.keys.clone()} role={view.status.role} can_comment={view.can_comment()} {close} /> }
+            if *sharing { <Share {session} keys={view.keys.clone()} role={view.status.role} {close} /> }
         </div>
     }
 }

@@ -5,7 +5,7 @@ use std::pin::pin;
 use std::rc::Rc;
 
 use gloo_timers::future::TimeoutFuture;
-use treedoc::driver::Level;
+use treedoc::sync::Role;
 use wasm_bindgen::JsValue;
 use wasm_bindgen_futures::{JsFuture, spawn_local};
 use web_sys::File;
@@ -13,7 +13,7 @@ use yew::prelude::*;
 
 use super::Seed;
 use super::import::{FilePicker, Importer};
-use super::notices::{HTTPS_NOTE, notice, reload, sign_in_link};
+use super::notices::{HTTPS_NOTE, notice, sign_in_link};
 use super::slot::{Slot, command};
 use super::widgets::{Question, button, confirmation, icon, icon_button, icons, typed};
 use crate::session::Courier;
@@ -150,7 +150,7 @@ pub fn Home(Props { create }: &Props) -> Html {
             if *library == Library::Stalled {
                 {notice("warning", "This browser's storage does not answer; another Nebulapad tab may be holding it. Your documents will be listed when it does. Their links work meanwhile.", Html::default())}
             } else if storage::is_outdated() {
-                {notice("warning", "A newer version of Nebulapad has taken over this browser's storage. Reload to see your documents.", reload(None))}
+                {notice("warning", "A newer version of Nebulapad has taken over this browser's storage. Reload to see your documents.", button("", "Reload", Callback::from(|()| browser::reload())))}
             } else if *library == Library::Unavailable {
                 {notice("warning", "This browser refuses storage, so it cannot list your documents or keep offline edits. Online editing works: keep your links.", Html::default())}
             }
@@ -224,7 +224,7 @@ fn row(listed: &Listed, refused: bool, question: &UseStateHandle<Option<Question
             if listed.waiting { <span class="badge warning">{"Edits waiting"}</span> }
             else if has_files { <span class="badge warning">{"Files waiting"}</span> }
             if listed.unread > 0 { <span class="badge new">{browser::format_count(listed.unread, "unread thread")}</span> }
-            if !keys.can_edit() && keys.lent < Some(Level::Edit) { <span class="badge">{if keys.comment_key.is_some() || keys.lent == Some(Level::Comment) { "Can comment" } else { "View only" }}</span> }
+            if !keys.can_edit() && keys.lent < Some(Role::Edit) { <span class="badge">{if keys.comment_key.is_some() || keys.lent == Some(Role::Comment) { "Can comment" } else { "View only" }}</span> }
             {icon_button(icons::REMOVE, format!("Remove {} from this browser", title(listed)), remove)}
         </li>
     }

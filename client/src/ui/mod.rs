@@ -130,8 +130,8 @@ pub fn App() -> Html {
             <div class="workspace">
                 <slot::Slot name="folder" value={address} listener={act!(in_folder => move |news| in_folder.set(Opening::read(&news)))} />
                 <div class="slot">
-                    if let Some(opening @ Opening { id, key, level, .. }) = &*in_folder {
-                        <document::DocumentPage key={format!("{id}#{key}{}", *level as u8)} id={id.clone()} link_key="" created={None}
+                    if let Some(opening @ Opening { id, key, role, .. }) = &*in_folder {
+                        <document::DocumentPage key={format!("{id}#{key}{}", *role as u8)} id={id.clone()} link_key="" created={None}
                             opening={opening.clone()} {create} {opened} upgraded={*upgraded} />
                     }
                 </div>

@@ -32,7 +32,7 @@ pub fn storage_warning(view: &View) -> Option<&'static str> {
             "This browser's storage does not answer. Closing other Nebulapad tabs may free it. Until then, \
              offline edits would not survive closing this tab.",
         ),
-        _ => Some(
+        Keeping::Failing => Some(
             "This browser's storage is full or refused. Online editing works, but offline edits would not \
              survive closing this tab.",
         ),
@@ -63,22 +63,18 @@ pub struct Props {
     pub storage: Option<&'static str>,
     pub copies: Copies,
     pub upgraded: bool,
+    pub holds_only_copy: bool,
     pub preferences: Preferences,
     pub prefer: Callback<Preferences>,
     pub create: Callback<Seed>,
 }
 
-pub fn reload(session: Option<&Session>) -> Html {
-    let (session, go) = (session.cloned(), |agreed| {
-        if agreed {
-            drop(browser::window().location().reload())
-        }
-    });
-    let press = move |()| match &session {
-        Some(session) => session.ask_to_leave(go),
-        None => go(true),
-    };
-    button("", "Reload", press.into())
+/// While a reload would lose edits, this offers a download of the text instead.
+fn reload_button(Props { session, holds_only_copy, .. }: &Props) -> Html {
+    match holds_only_copy {
+        true => button("", "Download", download(session, Format::Text)),
+        false => button("", "Reload", act!(session => move |()| session.reload())),
+    }
 }
 
 #[function_component]
@@ -112,10 +108,10 @@ pub fn Notices(props: &Props) -> Html {
             if props.mended { {notice("warning", MENDED, dismiss(act!(session => move |()| session.dismiss_mending())))} }
             {for props.copies.0.iter().map(copy_notice)}
             if let Some(warning) = props.storage {
-                {notice("warning", warning, html! { if warning == OUTDATED { {reload(Some(session))} } })}
+                {notice("warning", warning, html! { if warning == OUTDATED { {reload_button(props)} } })}
             }
-            if props.upgraded && props.storage != Some(OUTDATED) {
-                {notice("", "A new version of Nebulapad is ready. Reloading keeps your edits.", reload(Some(session)))}
+            if props.upgraded && !props.holds_only_copy && props.storage != Some(OUTDATED) {
+                {notice("", "A new version of Nebulapad is ready. Reloading keeps your edits.", reload_button(props))}
             }
             if !browser::window().is_secure_context() && !preferences.https_note_seen {
                 {notice("", HTTPS_NOTE, dismiss(props.prefer.reform(move |()| seen)))}
@@ -127,10 +123,8 @@ pub fn Notices(props: &Props) -> Html {
     }
 }
 
-fn problem_notice(
-    Props { session, loaded, create, .. }: &Props,
-    Problem { message, remedy, .. }: &Problem,
-) -> Html {
+fn problem_notice(props: &Props, Problem { message, remedy }: &Problem) -> Html {
+    let Props { session, loaded, create, holds_only_copy, .. } = props;
     let retry = button("", "Try again", act!(session => move |()| session.update(Driver::retry)));
     let save_as_new = act!(session, create => move |()| {
         let view = session.view();
@@ -139,7 +133,7 @@ fn problem_notice(
     let actions = match remedy {
         Remedy::Wait => Html::default(),
         Remedy::SignIn => sign_in_link(),
-        Remedy::Reload => reload(Some(session)),
+        Remedy::Upgrade => reload_button(props),
         Remedy::Token => prompt(
             "password",
             "Token",
@@ -160,7 +154,15 @@ fn problem_notice(
             </>
         },
     };
-    notice("error", &format!("{message}{}", if *loaded { " Your text is still here." } else { "" }), actions)
+    let advice = match remedy {
+        Remedy::Upgrade if *holds_only_copy => {
+            " Keep this tab open: it holds the only copy of your latest edits."
+        }
+        Remedy::Upgrade => " Reload the page to go on. Your edits are kept.",
+        _ if *loaded => " Your text is still here.",
+        _ => "",
+    };
+    notice("error", &format!("{message}{advice}"), actions)
 }
 
 #[derive(Properties, PartialEq)]

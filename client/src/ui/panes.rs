@@ -48,11 +48,7 @@ impl Wishes {
             comment_key: view.keys.comment_key.clone().unwrap_or_default(),
             name: view.me.name.clone(),
             colour: colour(&view.me),
-            right: match view.status.role {
-                Some(Role::Owner) => "owner",
-                Some(Role::Edit) => "edit",
-                _ => "comment",
-            },
+            right: view.status.role.unwrap_or(Role::Comment).name(),
             has_threads: view.has_threads,
             is_listing: view.desk.is_listing,
             is_suggesting,
@@ -113,7 +109,7 @@ pub fn Panes(props: &Props) -> Html {
         let (preview, is_reading) = (preview.clone(), layout.is_reading);
         move |()| {
             if is_reading && let Some(preview) = preview.cast::<HtmlElement>() {
-                drop(preview.focus());
+                browser::log_failure("focus the page", preview.focus());
             }
         }
     });

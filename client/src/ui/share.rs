@@ -4,7 +4,7 @@ use std::pin::pin;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use treedoc::driver::{ApiError, Driver, Keys, Level};
+use treedoc::driver::{ApiError, Driver, Keys};
 use treedoc::sync::Role;
 use wasm_bindgen::JsCast;
 use wasm_bindgen_futures::{JsFuture, spawn_local};
@@ -17,14 +17,14 @@ use crate::browser;
 use crate::session::Session;
 use crate::storage::{self, library};
 
-async fn replace_key(session: &Session, level: Level) -> Result<(), ApiError> {
+async fn replace_key(session: &Session, role: Role) -> Result<(), ApiError> {
     #[derive(Deserialize)]
     struct NewKeys {
         owner_key: String,
     }
-    let body = format!(r#"{{"replace":["{}"]}}"#, ["view", "comment", "edit", "owner"][level as usize]);
+    let body = format!(r#"{{"replace":["{}"]}}"#, role.name());
     let NewKeys { owner_key } = session.call("POST", "/keys", Some(body)).await?;
-    if level == Level::Owner {
+    if role == Role::Owner {
         session.update(|driver| driver.use_owner_key(owner_key));
     }
     Ok(())
@@ -36,7 +36,7 @@ async fn delete(session: &Session) -> Result<(), ApiError> {
     session.update(Driver::abandon);
     session.close();
     browser::within(storage::PATIENCE_MS, pin!(library::forget(&session.view().keys.id))).await;
-    drop(browser::window().location().assign(&browser::url("")));
+    browser::log_failure("open the home page", browser::window().location().assign(&browser::url("")));
     Ok(())
 }
 
@@ -45,26 +45,24 @@ pub struct Props {
     pub session: Session,
     pub keys: Keys,
     pub role: Option<Role>,
-    pub can_comment: bool,
     pub close: Callback<()>,
 }
 
 #[function_component]
-pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html {
+pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
     let (question, failure) = (use_state(|| None), use_state(|| None::<String>));
     // Until a new owner key has come, the page may be connected with the edit key.
     let awaits_owner_key = use_state_eq(|| false);
-    let held =
-        if *awaits_owner_key { Some(Level::Owner) } else { role.map(|role| Level::of(role, *can_comment)) };
-    let owns = held == Some(Level::Owner);
-    // With a level, it replaces that key; without one, it deletes the document.
-    let ask = |action, consequence: &'static str, replaced: Option<Level>| {
+    let held = if *awaits_owner_key { Some(Role::Owner) } else { *role };
+    let owns = held == Some(Role::Owner);
+    // With a role, it replaces that key; without one, it deletes the document.
+    let ask = |action, consequence: &'static str, replaced: Option<Role>| {
         let proceed = act!(session, failure, awaits_owner_key => move |()| {
             let (session, failure, awaits_owner_key) = (session.clone(), failure.clone(), awaits_owner_key.clone());
-            awaits_owner_key.set(replaced == Some(Level::Owner));
+            awaits_owner_key.set(replaced == Some(Role::Owner));
             spawn_local(async move {
                 let outcome = match replaced {
-                    Some(level) => replace_key(&session, level).await,
+                    Some(role) => replace_key(&session, role).await,
                     None => delete(&session).await,
                 };
                 awaits_owner_key.set(false);
@@ -73,22 +71,22 @@ pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html 
         });
         act!(question => move |()| question.set(Some(Question { action, consequence: consequence.into(), proceed: proceed.clone() })))
     };
-    let link = |needed: Level, key: &Option<String>, name: &'static str, allows: &'static str| {
+    let link = |needed: Role, key: &Option<String>, name: &'static str, allows: &'static str| {
         if held < Some(needed) {
             return None;
         }
         let key = key.as_ref()?;
         let consequence = match needed {
-            Level::View => {
+            Role::View => {
                 "The current link stops working, and whoever uses it is disconnected. They keep the text that they have."
             }
-            Level::Comment => {
+            Role::Comment => {
                 "The current link stops working, and whoever uses it is disconnected. Their comments stay. They also know the view link: replace that next, to shut them out."
             }
-            Level::Edit => {
+            Role::Edit => {
                 "The current link stops working, and whoever uses it is disconnected. They keep the text that they have. They also know the other links: replace the view link next, which then replaces the comment link too."
             }
-            _ => {
+            Role::Owner => {
                 "The current link stops working. Whoever had it also knows the others: replace those next, to shut them out."
             }
         };
@@ -98,7 +96,7 @@ pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html 
         )
     };
     // `showSharing` in `account/sharing.ts` reads it.
-    let sync_key = if held < Some(Level::Edit) { &keys.view_key } else { &keys.edit_key };
+    let sync_key = if held < Some(Role::Edit) { &keys.view_key } else { &keys.edit_key };
     let (sync_key, title) = (sync_key.as_deref().unwrap_or_default(), &session.view().display_title);
     let is_owner_key = *role == Some(Role::Owner);
     let sharing = format!("{} {} {sync_key} {is_owner_key} {title}", keys.id, session.key());
@@ -109,14 +107,14 @@ pub fn Share(Props { session, keys, role, can_comment, close }: &Props) -> Html 
                 if keys.unregistered {
                     <p class="hint">{"These links will work for others once this document has reached the server."}</p>
                 }
-                {link(Level::Edit, &keys.edit_key, "Edit link", "Anyone with it can write, and read the history.")}
-                {link(Level::Comment, &keys.comment_key, "Comment link", "Anyone with it can comment and suggest, but not change the text.")}
-                {link(Level::View, &keys.view_key, "View link", "Anyone with it can follow the text live, but not change it or see comments.")}
+                {link(Role::Edit, &keys.edit_key, "Edit link", "Anyone with it can write, and read the history.")}
+                {link(Role::Comment, &keys.comment_key, "Comment link", "Anyone with it can comment and suggest, but not change the text.")}
+                {link(Role::View, &keys.view_key, "View link", "Anyone with it can follow the text live, but not change it or see comments.")}
                 <Slot name="sharing" value={sharing} />
                 if owns {
                     <details>
                         <summary>{"For the owner"}</summary>
-                        {link(Level::Owner, &keys.owner_key, "Owner link", "Keep it private. It replaces links, prunes history and deletes.")}
+                        {link(Role::Owner, &keys.owner_key, "Owner link", "Keep it private. It replaces links, prunes history and deletes.")}
                         {button("danger", "Delete document", ask("Delete for everyone", consequence, None))}
                     </details>
                 }

@@ -6,9 +6,8 @@ use axum::response::{IntoResponse, Response};
 use nebulapad_decode::DecodeError;
 use serde::Serialize;
 use treedoc::review::Declined;
-use treedoc::sync::{Refusal, RefusalCode};
+use treedoc::sync::{Refusal, RefusalCode, Role};
 
-use crate::keys::Role;
 use crate::store::StoreError;
 
 /// Taking a file out of the text frees nothing, as the history still mentions it.
@@ -154,7 +153,7 @@ impl Failure {
             "bad_key" => RefusalCode::BadKey,
             "forbidden" => RefusalCode::Forbidden,
             "too_large" => RefusalCode::TooLarge,
-            // At this, a page of any release keeps its edits and tries again.
+            // At this, a site keeps its edits and tries again.
             "limit" | "storage_full" => RefusalCode::Limit,
             "invalid" => RefusalCode::Invalid,
             "protocol" => RefusalCode::Protocol,
@@ -212,9 +211,9 @@ impl From<treedoc::Error> for Failure {
                 Failure::limit(limit, "bytes of operations that wait for others", "--max-backlog-size", 30)
             }
             treedoc::Error::Overloaded => Failure::unavailable("Too many edits are waiting to be stored."),
-            // Not `invalid`, at which a site gives up its history. It may only have met an older server.
+            // Not `invalid`, at which a site gives up its history.
             treedoc::Error::Unsupported(_) => {
-                let message = format!("The server cannot read a message: {error}. Reload the page.");
+                let message = format!("The server cannot read a message: {error}.");
                 Failure::new(StatusCode::BAD_REQUEST, "protocol", message)
             }
             other => Failure::invalid(format!("The server refused a message: {other}.")),
@@ -229,7 +228,7 @@ impl From<Declined> for Failure {
             Declined::Forbidden(_) => (StatusCode::FORBIDDEN, "forbidden"),
             Declined::Conflict(_) => (StatusCode::CONFLICT, "conflict"),
             Declined::TooLarge(_) => (StatusCode::PAYLOAD_TOO_LARGE, "too_large"),
-            _ => (StatusCode::BAD_REQUEST, "invalid"),
+            Declined::Invalid(_) => (StatusCode::BAD_REQUEST, "invalid"),
         };
         Failure::new(status, code, declined.message())
     }

@@ -7,50 +7,9 @@ use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
-use treedoc::review::Right;
-use treedoc::sync;
+use treedoc::sync::Role;
 
 const KEY_BYTES: usize = 16;
-
-/// What a key allows. Each role includes the ones before it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Role {
-    View,
-    Comment,
-    Edit,
-    Owner,
-}
-
-impl Role {
-    /// As the API and the store write it.
-    pub fn name(self) -> &'static str {
-        ["view", "comment", "edit", "owner"][self as usize]
-    }
-
-    pub fn named(name: &str) -> Option<Role> {
-        [Role::View, Role::Comment, Role::Edit, Role::Owner].into_iter().find(|role| role.name() == name)
-    }
-
-    /// What it allows with the text. The first release's pages know no other roles than these.
-    pub fn for_text(self) -> sync::Role {
-        match self {
-            Role::View | Role::Comment => sync::Role::View,
-            Role::Edit => sync::Role::Edit,
-            Role::Owner => sync::Role::Owner,
-        }
-    }
-
-    /// What it allows in threads, if anything.
-    pub fn right(self) -> Option<Right> {
-        match self {
-            Role::View => None,
-            Role::Comment => Some(Right::Comment),
-            Role::Edit => Some(Right::Edit),
-            Role::Owner => Some(Right::Owner),
-        }
-    }
-}
 
 pub fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];

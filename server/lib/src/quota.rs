@@ -28,7 +28,6 @@ pub fn growth<'a>(ops: impl IntoIterator<Item = &'a Op>) -> u64 {
         Op::Delete(_) => 0,
         Op::Insert(insert) => OPERATION_BYTES + insert.text().len(),
         Op::Set(property) => OPERATION_BYTES + property.key.len() + property.value.len(),
-        _ => OPERATION_BYTES,
     };
     ops.into_iter().map(bytes).sum::<usize>() as u64
 }

@@ -187,6 +187,8 @@ fn everything_is_served_under_the_base_path() {
     assert_eq!(server.send("GET", "", &[], b"").expect(307).header("location"), "/team/pad/");
     server.url = server.url.replace("/team/pad", "");
     server.send("POST", "/api/docs", &[], b"").refused(404, "no_route");
+    assert_eq!(server.send("GET", "/", &[], b"").expect(307).header("location"), "/team/pad/");
+    server.send("GET", "/healthz", &[], b"").expect(200);
 }
 
 #[test]
@@ -196,11 +198,16 @@ fn the_pages_files_are_compressed_and_cached_for_good() {
     let assets: Vec<&str> = page.split('"').filter(|part| part.starts_with("assets/")).collect();
     assert!(assets.iter().any(|path| path.ends_with(".wasm")));
     for path in assets {
-        let reply =
-            server.send("GET", &format!("/{path}"), &[("accept-encoding", "br;q=0, gzip")], b"").expect(200);
-        assert_eq!(reply.header("content-encoding"), "gzip");
-        assert!(reply.header("cache-control").contains("immutable"));
+        for (accepted, coding) in
+            [("br;q=0, gzip", Some("gzip")), ("gzip, br", Some("br")), ("identity", None)]
+        {
+            let reply =
+                server.send("GET", &format!("/{path}"), &[("accept-encoding", accepted)], b"").expect(200);
+            assert_eq!(reply.headers.get("content-encoding").map(|name| name.to_str().unwrap()), coding);
+            assert!(reply.header("cache-control").contains("immutable"));
+        }
     }
+    server.send("GET", "/assets/none.js", &[], b"").refused(404, "no_route");
     let worker = server.send("GET", "/service-worker.js", &[], b"").expect(200);
     server.send("GET", "/service-worker.js", &[("if-none-match", worker.header("etag"))], b"").expect(304);
     server.send("GET", "/icon.svg", &[("if-none-match", worker.header("etag"))], b"").expect(200);

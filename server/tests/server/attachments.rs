@@ -138,7 +138,9 @@ fn ranges_and_conditions_are_honoured() {
     for ignored in ["bytes=9-1", "bytes=0-1,5-6", "lines=1-2"] {
         assert!(get(&[("range", ignored)]).expect(200).bytes == bytes);
     }
-    assert_eq!(get(&[("range", "bytes=600000-")]).expect(416).header("content-range"), "bytes */600000");
+    let past_the_end = get(&[("range", "bytes=600000-")]);
+    assert_eq!(past_the_end.header("content-range"), "bytes */600000");
+    past_the_end.refused(416, "bad_range");
 
     let head = server.owner("HEAD", &doc, &path, "").expect(200);
     assert_eq!(head.header("content-length"), "600000");

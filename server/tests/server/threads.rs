@@ -184,7 +184,7 @@ fn critic_markup_has_the_open_threads_and_no_stray_marks() {
 
 /// A tab that says that it knows of threads, and asks for them.
 fn follower(server: &Server, doc: &Doc, key: &str) -> Tab {
-    let mut tab = Tab::with_capabilities(server, doc, key, Capabilities::new(&[Capabilities::REVIEW]));
+    let mut tab = Tab::with_capabilities(server, doc, key, Capabilities { review: true, ignored: false });
     tab.save();
     tab
 }

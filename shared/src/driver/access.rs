@@ -2,10 +2,9 @@
 
 use super::config::Config;
 use super::io::{Event, Io, Ticket};
-use super::keys::{Keys, Level, Mode};
+use super::keys::Keys;
 use super::store::{self, KeyUpdate, StoreRequest};
-use crate::review::Right;
-use crate::sync::{Frame, Role, Welcome, comment_key_in};
+use crate::sync::{Role, Welcome};
 
 #[derive(Debug)]
 pub(super) struct Access {
@@ -15,10 +14,7 @@ pub(super) struct Access {
     tried: usize,
     /// The only candidate is a folder's key.
     is_through_folder: bool,
-    mode: Mode,
-    /// That of the welcome which is being handled.
-    comment_key: Option<String>,
-    /// As far as is known; the server has the last word.
+    /// What the key allows, as far as is known. The server has the last word.
     role: Option<Role>,
     storing: Vec<Storing>,
     /// A survey for keys that others have stored, and the timer that ends the wait for it.
@@ -32,39 +28,34 @@ struct Storing {
     replaced: Keys,
 }
 
-/// The keys to try for a link with the key `offered`, and what they are taken to allow.
-fn plan_for(keys: &Keys, offered: Option<&str>) -> (Vec<String>, Option<Role>, Mode) {
+/// The role that a link with the key `offered` is taken to have, until the server says.
+fn presumed_role(keys: &Keys, offered: Option<&str>) -> Option<Role> {
     let is_offered = |key: &Option<String>| key.is_some() && key.as_deref() == offered;
     // A lesser link shows what its holders see, even to the owner.
-    let mode = if is_offered(&keys.view_key) {
-        Mode::Viewing
-    } else if is_offered(&keys.comment_key) || (keys.comment_key.is_some() && !keys.can_edit()) {
-        Mode::Commenting
-    } else if keys.view_key.is_some() && !keys.can_edit() {
-        Mode::Viewing
-    } else {
-        Mode::Editing
-    };
-    let mut candidates: Vec<String> = keys.for_mode(mode).cloned().collect();
-    if let Some(unknown) = offered.filter(|key| !keys.contains(key)) {
-        candidates.insert(0, unknown.into());
-    }
-    let role = match mode {
-        Mode::Viewing | Mode::Commenting => Some(Role::View),
-        Mode::Editing if keys.owner_key.is_some() => Some(Role::Owner),
-        Mode::Editing => keys.edit_key.is_some().then_some(Role::Edit),
-    };
-    (candidates, role, mode)
+    let candidates = [
+        (is_offered(&keys.view_key), Role::View),
+        (is_offered(&keys.comment_key), Role::Comment),
+        (keys.owner_key.is_some(), Role::Owner),
+        (keys.edit_key.is_some(), Role::Edit),
+        (keys.comment_key.is_some(), Role::Comment),
+        (keys.view_key.is_some(), Role::View),
+    ];
+    candidates.into_iter().find_map(|(applies, role)| applies.then_some(role))
 }
 
 impl Access {
     pub fn new(mut keys: Keys, config: &Config) -> Access {
-        let (mut candidates, mut role, mut mode) = plan_for(&keys, config.offered_key(&keys));
+        let offered = config.offered_key(&keys);
+        let role = presumed_role(&keys, offered);
+        let mut candidates: Vec<String> = keys.for_role(role).cloned().collect();
+        if let Some(unknown) = offered.filter(|key| !keys.contains(key)) {
+            candidates.insert(0, unknown.into());
+        }
         let lent = match &config.folder_key {
             Some(folder_key) => {
                 candidates = vec![folder_key.key.clone()];
                 keys.folder = config.keys.folder.clone();
-                Some(folder_key.level)
+                Some(folder_key.role)
             }
             None if config.may_be_signed_in => {
                 candidates.push(String::new());
@@ -72,18 +63,12 @@ impl Access {
             }
             None => None,
         };
-        if let Some((lent_role, lent_mode)) = lent.map(Level::role_and_mode) {
-            role = Some(lent_role);
-            mode = lent_mode;
-        }
         Access {
             keys,
             candidates,
             tried: 0,
             is_through_folder: config.folder_key.is_some(),
-            mode,
-            comment_key: None,
-            role,
+            role: lent.or(role),
             storing: Vec::new(),
             lookup: None,
         }
@@ -113,21 +98,7 @@ impl Access {
     }
 
     pub fn is_viewing(&self) -> bool {
-        self.mode != Mode::Editing
-    }
-
-    /// What the key allows in threads, if anything.
-    pub fn right(&self) -> Option<Right> {
-        match self.role? {
-            Role::Owner => Some(Right::Owner),
-            Role::Edit => Some(Right::Edit),
-            Role::View => (self.mode == Mode::Commenting).then_some(Right::Comment),
-        }
-    }
-
-    /// A [`Welcome`] cannot gain a field, so its comment key is read from the frame.
-    pub fn hear(&mut self, frame: &Frame) {
-        self.comment_key = comment_key_in(frame);
+        self.role.is_some_and(|role| role < Role::Edit)
     }
 
     pub fn shelf(&self) -> String {
@@ -142,18 +113,16 @@ impl Access {
 
     /// Takes the server's word on the key, and on the lesser ones.
     pub fn accept(&mut self, welcome: Welcome, io: &mut Io) {
-        let (mut confirmed, comment_key) = (Keys::none(&self.keys.id), self.comment_key.take());
-        let level = Level::of(welcome.role, comment_key.is_some());
+        let mut confirmed = Keys::none(&self.keys.id);
         self.role = Some(welcome.role);
-        self.mode = level.role_and_mode().1;
         // A folder's key that came in a document's link is told no keys either.
         if self.is_lent() || welcome.view_key.is_empty() {
             confirmed.folder = self.keys.folder.clone();
-            confirmed.lent = Some(level);
+            confirmed.lent = Some(welcome.role);
         } else {
-            confirmed.owner_key = self.key().filter(|_| level == Level::Owner).map(String::from);
+            confirmed.owner_key = self.key().filter(|_| welcome.role == Role::Owner).map(String::from);
             confirmed.edit_key = welcome.edit_key;
-            confirmed.comment_key = comment_key;
+            confirmed.comment_key = welcome.comment_key;
             confirmed.view_key = Some(welcome.view_key);
         }
         self.confirm(confirmed, io);
@@ -169,9 +138,9 @@ impl Access {
 
     pub fn replace_owner_key(&mut self, key: String, io: &mut Io) {
         self.confirm(Keys { owner_key: Some(key), ..Keys::none(&self.keys.id) }, io);
-        self.candidates = self.keys.for_mode(self.mode).cloned().collect();
+        self.candidates = self.keys.for_role(self.role).cloned().collect();
         self.tried = 0;
-        if self.mode == Mode::Editing {
+        if !self.is_viewing() {
             self.role = Some(Role::Owner);
         }
     }
@@ -221,7 +190,7 @@ impl Access {
         let Some(stored) = stored.filter(|_| !self.is_through_folder) else { return };
         let unregistered = self.keys.unregistered;
         self.keys = Keys { unregistered, ..self.keys.clone().filled_from(&stored) };
-        let fresh = stored.for_mode(self.mode).filter(|key| !self.candidates.contains(key));
+        let fresh = stored.for_role(self.role).filter(|key| !self.candidates.contains(key));
         self.candidates = fresh.chain(&self.candidates).cloned().collect();
         self.tried = 0;
     }

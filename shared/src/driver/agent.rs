@@ -19,20 +19,13 @@ use super::tabs::Tabs;
 use crate::Error;
 use crate::diff::Replacement;
 use crate::sync::{
-    self, Capabilities, Frame, Nebula, News, Recovery, Refusal, RefusalCode, Role, ToNebula, Welcome,
+    self, Capabilities, Frame, Nebula, Recovery, Refusal, RefusalCode, Role, ToNebula, Welcome,
 };
 
 const NO_KEY: &str = "This link lacks its key, the part after #. Ask for the whole link.";
 const ONLY_VIEWS: &str =
     "This link only lets you read, so it cannot deliver your edits. Ask for an edit link.";
-const NEWER_SERVER: &str = "The server runs a newer version of Nebulapad. Reload the page to go on.";
-
-fn capabilities(config: &Config) -> Capabilities {
-    match config.review_secret {
-        Some(_) => Capabilities::new(&[Capabilities::IGNORED, Capabilities::REVIEW]),
-        None => Capabilities::new(&[Capabilities::IGNORED]),
-    }
-}
+const OTHER_VERSION: &str = "The server runs another version of Nebulapad.";
 
 #[derive(Debug)]
 pub(super) struct Agent {
@@ -94,7 +87,7 @@ impl Agent {
         let is_offline = self.connection.has_failed() || self.connection.is_halted();
         self.review.handle_tick(
             &mut self.nebula,
-            is_offline && self.connection.capabilities().is_none(),
+            is_offline && !self.connection.has_reached(Stage::Welcomed),
             &mut self.io,
         );
         if self.config.purpose.minds_others() {
@@ -175,17 +168,14 @@ impl Agent {
             }
             (_, None) => {}
             (NetworkReply::Opened, Some(socket)) => {
-                let hello = self.nebula.connect(self.access.key().unwrap_or_default());
-                socket.send(capabilities(&self.config).add_to(hello), &mut self.io);
+                let capabilities =
+                    Capabilities { review: self.config.review_secret.is_some(), ignored: false };
+                let hello = self.nebula.connect_with(self.access.key().unwrap_or_default(), capabilities);
+                socket.send(hello, &mut self.io);
                 socket.stage = Stage::Greeted;
             }
             (NetworkReply::Received(frame), Some(socket)) => {
                 socket.hear(&mut self.io);
-                // A server's first message is its welcome.
-                if socket.stage == Stage::Greeted {
-                    socket.capabilities = Capabilities::of(&frame);
-                }
-                self.access.hear(&frame);
                 self.handle_frame(frame);
             }
             (NetworkReply::Closed, Some(_)) => self.connection.handle_closed(&mut self.io),
@@ -203,8 +193,8 @@ impl Agent {
 
     /// Acts on all that the site has to report, and keeps its idea of the connection true.
     pub fn settle(&mut self) {
-        while let Some(news) = self.nebula.poll_news() {
-            self.handle_news(news);
+        while let Some(event) = self.nebula.poll_event() {
+            self.handle_event(event);
         }
         // A site that gives up its history starts afresh, which it can only do on a new socket.
         if self.connection.has_reached(Stage::CaughtUp) && !self.nebula.is_caught_up() {
@@ -213,23 +203,19 @@ impl Agent {
         if !self.connection.has_reached(Stage::Greeted) {
             self.nebula.disconnect();
         }
-        self.review.set_actor(self.config.person.as_ref(), self.access.right(), &mut self.io);
+        self.review.set_actor(self.config.person.as_ref(), self.access.role(), &mut self.io);
         self.review.speak(self.connection.socket(), &self.nebula, &mut self.io);
         if self.nebula.is_saved() && !self.review.is_waiting() {
             self.connection.forget_failures();
         }
     }
 
-    fn handle_news(&mut self, news: News) {
-        let event = match news {
-            News::Event(event) => event,
-            News::Changed(effects) => {
-                self.journal.modified = self.io.now;
-                return self.io.tell(Event::Changed(effects));
-            }
-            News::Other(frame) => return self.review.handle_frame(&frame, &mut self.nebula, &mut self.io),
-        };
+    fn handle_event(&mut self, event: sync::Event) {
         match event {
+            sync::Event::Changed(effects) => {
+                self.journal.modified = self.io.now;
+                self.io.tell(Event::Changed(effects));
+            }
             sync::Event::Loaded => self.io.tell(Event::Loaded),
             sync::Event::Store(record) => self.journal.append(record),
             sync::Event::StoreAll => self.journal.renew(),
@@ -237,7 +223,9 @@ impl Agent {
             // A viewer has typed nothing, but may still hold the only copy of what a server lost.
             sync::Event::Recovered { text, how } => self.set_aside(text, how == Recovery::Merged),
             sync::Event::Message(message) => self.handle_message(message),
-            sync::Event::Spliced(_) => unreachable!("it comes as News::Changed"),
+            sync::Event::OtherFrame(frame) => {
+                self.review.handle_frame(&frame, &mut self.nebula, &mut self.io)
+            }
         }
     }
 
@@ -353,7 +341,7 @@ impl Agent {
         let Err(error) = self.nebula.handle_frame(frame) else { return };
         match error {
             // Another connection would only bring the same frame.
-            Error::Unsupported(_) => self.halt(NEWER_SERVER, Remedy::Reload),
+            Error::Unsupported(_) => self.halt(OTHER_VERSION, Remedy::Upgrade),
             _ => self.connection.drop_socket(&mut self.io),
         }
         self.io.tell(Event::BadFrame(error));
@@ -373,9 +361,12 @@ impl Agent {
     }
 
     fn handle_welcome(&mut self, welcome: Welcome) {
+        if self.config.review_secret.is_some() && !welcome.capabilities.review {
+            return self.halt(OTHER_VERSION, Remedy::Upgrade);
+        }
         let was_viewing = self.access.is_viewing();
         // Offline, nobody could tell that the link only views. What was typed needs one of the stored keys.
-        if welcome.role == Role::View && !was_viewing && self.nebula.is_waiting() {
+        if welcome.role < Role::Edit && !was_viewing && self.nebula.is_waiting() {
             // The user goes on editing, and must find these edits again by the link that they see.
             if self.access.keys().can_edit() {
                 self.io.tell(Event::UnfitKeys(Vec::from_iter(self.access.key().map(String::from))));
@@ -420,7 +411,7 @@ impl Agent {
             RefusalCode::NotFound if self.is_awaited() => self.connection.back_off(None, None, &mut self.io),
             RefusalCode::NotFound => self.halt(&message, Remedy::Recreate),
             RefusalCode::TooLarge => self.halt(&message, Remedy::Shorten),
-            RefusalCode::Protocol => self.halt(&message, Remedy::Reload),
+            RefusalCode::Protocol => self.halt(OTHER_VERSION, Remedy::Upgrade),
             RefusalCode::Limit | RefusalCode::Invalid | RefusalCode::Unavailable => {
                 self.connection.back_off(
                     Some(Problem::new(message, Remedy::Wait)),

@@ -5,7 +5,6 @@ use serde::de::DeserializeOwned;
 
 /// One HTTP request. Follow no redirect, and use no cache.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Call {
     /// Such as `GET`.
     pub method: &'static str,
@@ -68,7 +67,6 @@ impl Answer {
 /// Why a [`Call`] failed.
 #[derive(Debug, Clone, PartialEq, Eq, Deserialize, thiserror::Error)]
 #[error("{message}")]
-#[non_exhaustive]
 pub struct ApiError {
     /// The API's code; or `offline`; or `sign_in`, if the server or a proxy wants a login.
     #[serde(rename = "error")]

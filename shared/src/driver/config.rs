@@ -1,7 +1,7 @@
 //! What a driver starts with.
 
-use super::keys::{Keys, Level};
-use crate::sync::{Author, Person};
+use super::keys::Keys;
+use crate::sync::{Author, Person, Role};
 
 /// What a driver is for.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -25,14 +25,13 @@ impl Purpose {
 #[derive(Debug, Clone)]
 pub(super) struct FolderKey {
     pub key: String,
-    pub level: Level,
+    pub role: Role,
     /// The host has yet to create the document in the folder.
     pub is_awaited: bool,
 }
 
 /// Which document a [`Driver`](super::Driver) opens, and for whom.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Config {
     pub(super) purpose: Purpose,
     /// Those that are known without the store.
@@ -76,13 +75,13 @@ impl Config {
         Config::new(id, Purpose::DeliverAll)
     }
 
-    /// Uses a folder's key in place of the document's own, or an empty one for being signed in. `level` is what
+    /// Uses a folder's key in place of the document's own, or an empty one for being signed in. `role` is what
     /// that allows, as far as is known. With `is_awaited`, the document starts empty and takes edits, which wait
     /// until the host has created it in the folder.
-    pub fn through_folder(mut self, folder: &str, key: &str, level: Level, is_awaited: bool) -> Config {
+    pub fn through_folder(mut self, folder: &str, key: &str, role: Role, is_awaited: bool) -> Config {
         self.keys.folder = Some(folder.into());
         self.keys.unregistered = is_awaited;
-        self.folder_key = Some(FolderKey { key: key.into(), level, is_awaited });
+        self.folder_key = Some(FolderKey { key: key.into(), role, is_awaited });
         self
     }
 

@@ -7,7 +7,6 @@ use super::api::{Answer, ApiError, Call, document_path};
 use super::io::{Event, Io, NetworkRequest, Ticket};
 use super::socket::{SILENT_SECONDS, Socket, Stage};
 use super::status::{Problem, Remedy};
-use crate::sync::Capabilities;
 
 const FIRST_PAUSE_MS: u32 = 250;
 const LONGEST_PAUSE_MS: u32 = 6000;
@@ -69,13 +68,6 @@ impl Connection {
     pub fn socket(&mut self) -> Option<&mut Socket> {
         match &mut self.phase {
             Phase::Open(socket) => Some(socket),
-            _ => None,
-        }
-    }
-
-    pub fn capabilities(&self) -> Option<&Capabilities> {
-        match &self.phase {
-            Phase::Open(socket) if socket.stage >= Stage::Welcomed => Some(&socket.capabilities),
             _ => None,
         }
     }

@@ -4,11 +4,11 @@
 use super::agent::Agent;
 use super::config::{Config, Purpose};
 use super::io::{Event, Ticket};
-use super::keys::Level;
 use super::socket::Stage;
 use super::status::Remedy;
 use super::store::{StoreError, StoreReply};
 use super::sweep::Scope;
+use crate::sync::Role;
 
 /// An agent, and the couriers that it has sent. Those may send their own.
 #[derive(Debug)]
@@ -74,7 +74,7 @@ impl Team {
         let keys = agent.access.keys().clone();
         let mut config = Config { purpose, keys, review_secret: None, ..agent.config.clone() };
         // A folder's key that only views cannot deliver edits, but the document's own may.
-        config.folder_key.take_if(|key| key.level < Level::Edit);
+        config.folder_key.take_if(|key| key.role < Role::Edit);
         self.couriers.push(Team::new(config, agent.io.random(), agent.io.now));
     }
 

@@ -22,10 +22,8 @@ pub struct Ticket {
 
 /// Something to do on the network. Paths are relative to the server's base address.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum NetworkRequest {
     /// Open a WebSocket. Reply with all that happens to it.
-    #[non_exhaustive]
     Open {
         /// Where.
         path: String,
@@ -40,7 +38,6 @@ pub enum NetworkRequest {
 
 /// What came of a [`NetworkRequest`].
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum NetworkReply {
     /// The socket is ready.
     Opened,
@@ -54,7 +51,6 @@ pub enum NetworkReply {
 
 /// News for whatever shows the document.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Event {
     /// There is a text. Read it whole.
     Loaded,
@@ -66,7 +62,6 @@ pub enum Event {
     /// Show it to the user: it may hold edits that the server will never get.
     SetAside(Arc<RecoveredCopy>),
     /// The server has taken the key.
-    #[non_exhaustive]
     Welcomed {
         /// The connection's own id in rosters.
         participant: u32,

@@ -7,7 +7,6 @@ use crate::sync::Role;
 
 /// The id of a document, and whichever of its keys are known. They are secrets, and its debug form shows them.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Keys {
     /// The document's id.
     pub id: String,
@@ -28,52 +27,7 @@ pub struct Keys {
     pub folder: Option<String>,
     /// What was last allowed without one of these keys: through a folder, or by being signed in.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub lent: Option<Level>,
-}
-
-/// How much is allowed. Each level includes the ones before it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Level {
-    /// Reading the current text.
-    View,
-    /// Commenting and suggesting.
-    Comment,
-    /// Writing, and reading history.
-    Edit,
-    /// Pruning history, and deleting.
-    Owner,
-}
-
-impl Level {
-    /// The level of somebody who has `role` for the text.
-    pub fn of(role: Role, can_comment: bool) -> Level {
-        match role {
-            Role::Owner => Level::Owner,
-            Role::Edit => Level::Edit,
-            Role::View if can_comment => Level::Comment,
-            Role::View => Level::View,
-        }
-    }
-
-    pub(super) fn role_and_mode(self) -> (Role, Mode) {
-        match self {
-            Level::View => (Role::View, Mode::Viewing),
-            Level::Comment => (Role::View, Mode::Commenting),
-            Level::Edit => (Role::Edit, Mode::Editing),
-            Level::Owner => (Role::Owner, Mode::Editing),
-        }
-    }
-}
-
-/// What a driver uses its keys for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mode {
-    Viewing,
-    /// For the text, this is viewing.
-    Commenting,
-    Editing,
+    pub lent: Option<Role>,
 }
 
 fn id_of(owner_key: &str) -> String {
@@ -81,8 +35,9 @@ fn id_of(owner_key: &str) -> String {
 }
 
 impl Keys {
-    /// The comment key that goes with an edit key until it is replaced. So a document has one that was
-    /// made before there were any.
+    /// The comment key that goes with an edit key until it is replaced. Deriving it gives one also to a
+    /// document that was stored without a comment key.
+    #[doc(hidden)]
     pub fn first_comment_key(edit_key: &str) -> String {
         hex::encode(&Sha256::digest(format!("nebulapad comment {edit_key}"))[..16])
     }
@@ -137,12 +92,12 @@ impl Keys {
         }
     }
 
-    /// Those worth trying in a mode, the greatest first.
-    pub(super) fn for_mode(&self, mode: Mode) -> impl Iterator<Item = &String> {
-        let keys = match mode {
-            Mode::Viewing => [self.view_key.as_ref(), None],
-            Mode::Commenting => [self.comment_key.as_ref(), None],
-            Mode::Editing => [self.owner_key.as_ref(), self.edit_key.as_ref()],
+    /// The keys that are worth trying for a role, the greatest first. An unknown role is taken to edit.
+    pub(super) fn for_role(&self, role: Option<Role>) -> impl Iterator<Item = &String> {
+        let keys = match role {
+            Some(Role::View) => [self.view_key.as_ref(), None],
+            Some(Role::Comment) => [self.comment_key.as_ref(), None],
+            Some(Role::Edit | Role::Owner) | None => [self.owner_key.as_ref(), self.edit_key.as_ref()],
         };
         keys.into_iter().flatten()
     }

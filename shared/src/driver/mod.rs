@@ -12,8 +12,7 @@
 //! | If it has one, a channel to the other drivers on that store | [`Driver::poll_broadcast`] | [`Driver::handle_broadcast`] |
 //!
 //! After every call that changes the driver, the host polls all of those, and [`Driver::poll_event`],
-//! until they give `None`. `now` is always milliseconds since 1970. A later version makes new kinds of
-//! request only of a host that asks for them in its [`Config`]. `examples/append.rs` is a whole host.
+//! until they give `None`. `now` is always milliseconds since 1970. `examples/append.rs` is a whole host.
 //!
 //! ```
 //! use treedoc::diff::Replacement;
@@ -70,16 +69,17 @@ pub use api::{Answer, ApiError, Call};
 pub use config::Config;
 use couriers::Team;
 pub use io::{Event, NetworkReply, NetworkRequest, Ticket};
-pub use keys::{Keys, Level};
+pub use keys::Keys;
 pub use memory::MemoryStore;
 pub use review::Deed;
 use socket::Stage;
 pub use status::{Delivery, Keeping, Problem, Remedy, Status};
 pub use store::{Inventory, KeyUpdate, RecoveredCopy, StoreError, StoreReply, StoreRequest, Strand, Write};
+#[doc(hidden)]
 pub use title::title_of;
 
 use crate::diff::Replacement;
-use crate::sync::{Capabilities, Frame, Nebula, Person, Presence, ToCore};
+use crate::sync::{Frame, Nebula, Person, Presence, ToCore};
 use crate::{Error, Text};
 
 const TICK_MS: u32 = 1000;
@@ -295,11 +295,6 @@ impl Driver {
         self.team.agent.connection.is_halted()
     }
 
-    /// What the server has stated in its welcome on the current socket, if that has come.
-    pub fn server_capabilities(&self) -> Option<&Capabilities> {
-        self.team.agent.connection.capabilities()
-    }
-
     /// A call of the HTTP API with the driver's key, for the host to make. `route` follows `api/docs/ID`.
     pub fn call(&self, method: &'static str, route: &str, body: Option<String>) -> Call {
         let access = &self.team.agent.access;
@@ -324,6 +319,7 @@ impl Driver {
 
     /// Adds whatever only `shown` has, for an editor that was found to differ from the replica.
     /// Only a fault does that, and what either lacks may be somebody's words, so nothing is deleted.
+    #[doc(hidden)]
     pub fn adopt_surplus(&mut self, now: u64, shown: &Text) -> Result<(), Error> {
         self.act(now, |agent| agent.change(|agent| editing::adopt_surplus(&mut agent.nebula, shown)))
     }

@@ -1,7 +1,7 @@
 //! One socket's life: how far its conversation has come, its heartbeats, and its silence.
 
 use super::io::{Io, NetworkRequest, Ticket};
-use crate::sync::{Capabilities, Frame, ToCore};
+use crate::sync::{Frame, ToCore};
 
 /// Counted in ticks, so that a program that was busy or asleep does not blame the network.
 pub(super) const SILENT_SECONDS: u32 = 10;
@@ -19,8 +19,6 @@ pub(super) enum Stage {
 pub(super) struct Socket {
     pub ticket: Ticket,
     pub stage: Stage,
-    /// The server's, from its welcome.
-    pub capabilities: Capabilities,
     seconds_unheard: u32,
     last_spoke: u64,
 }
@@ -30,7 +28,6 @@ impl Socket {
         Socket {
             ticket: io.ask_network(NetworkRequest::Open { path }),
             stage: Stage::Opening,
-            capabilities: Capabilities::default(),
             seconds_unheard: 0,
             last_spoke: io.now,
         }

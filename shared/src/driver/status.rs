@@ -4,7 +4,6 @@ use crate::sync::Role;
 
 /// What to show of a [`Driver`](super::Driver).
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Status {
     /// How it stands with the server.
     pub delivery: Delivery,
@@ -18,13 +17,12 @@ pub struct Status {
     pub is_editable: bool,
     /// Whether it shows threads and takes actions.
     pub can_comment: bool,
-    /// What the key allows with the text, as far as is known. The comment key only views it.
+    /// What the key allows, as far as is known.
     pub role: Option<Role>,
 }
 
 /// Whether edits are reaching the server.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Delivery {
     /// Connected, with every edit durable on the server.
     Saved,
@@ -40,7 +38,6 @@ pub enum Delivery {
 
 /// Whether the store holds what the driver does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Keeping {
     /// It does.
     Kept,
@@ -54,7 +51,6 @@ pub enum Keeping {
 
 /// Why edits are not reaching the server, when it is not simply out of reach.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Problem {
     /// For people.
     pub message: String,
@@ -70,7 +66,6 @@ impl Problem {
 
 /// What would end a [`Problem`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Remedy {
     /// Time. The driver keeps trying.
     Wait,
@@ -84,6 +79,6 @@ pub enum Remedy {
     Shorten,
     /// The server's token for new documents: [`Driver::use_token`](super::Driver::use_token).
     Token,
-    /// The version of this program that fits the server's.
-    Reload,
+    /// The version of this program that fits the server's. A page gets it by reloading.
+    Upgrade,
 }

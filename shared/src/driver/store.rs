@@ -19,7 +19,6 @@ pub(super) const PATIENCE_MS: u32 = 2000;
 
 /// Describes one stored replica: a snapshot, and the records that followed it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Strand {
     /// `ID/edit/NAME` or `ID/view/NAME`, with the document's id and a random name.
     pub key: String,
@@ -51,7 +50,6 @@ pub(super) fn shelf(id: &str, viewing: bool) -> String {
 
 /// A text that was set aside when the log could not bring its site up to date.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct RecoveredCopy {
     /// `ID/HASH`. It follows from the text, so that drivers which set the same text aside keep one copy.
     pub key: String,
@@ -73,7 +71,6 @@ impl RecoveredCopy {
 /// Something to do in the store. Start them in order, and reply to each once it is durable.
 /// [`MemoryStore`](super::MemoryStore) shows exactly what each means.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum StoreRequest {
     /// Reply with the document's [`Inventory`].
     Survey,
@@ -93,7 +90,6 @@ pub enum StoreRequest {
 
 /// What came of a [`StoreRequest`] that succeeded.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum StoreReply {
     /// For a survey.
     Inventory(Inventory),
@@ -107,7 +103,6 @@ pub enum StoreReply {
 
 /// Why a [`StoreRequest`] failed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum StoreError {
     /// Another driver has added a record under the same number. Nothing was written.
     #[error("another writer has continued the strand")]
@@ -122,7 +117,6 @@ pub enum StoreError {
 
 /// All that the store holds of one document, but for the records.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Inventory {
     /// Its keys.
     pub keys: Option<Keys>,
@@ -134,7 +128,6 @@ pub struct Inventory {
 
 /// Records for a strand, and what follows once they are durable.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Write {
     /// The strand as it is after them.
     pub strand: Strand,

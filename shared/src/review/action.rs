@@ -27,7 +27,6 @@ impl Selected {
 
 /// What an [`Action`] does.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Change {
     /// Starts a thread with this message, which gets the thread's id.
     Comment(Selected, String),
@@ -55,7 +54,6 @@ pub enum Change {
 
 /// One step in a thread.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Action {
     /// Which.
     pub thread: Id,

@@ -41,7 +41,6 @@ pub struct Board {
 
 /// What actions would make of a [`Board`].
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct Plan {
     /// The log entry of accepted suggestions, to append in the same transaction as the write.
     pub entry: Option<Vec<u8>>,
@@ -189,7 +188,6 @@ impl Board {
 
 /// What [`Board::plan`] needs to know beside the actions.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Occasion<'a> {
     /// All that is durable.
     pub ledger: &'a Ledger,

@@ -3,9 +3,9 @@
 //! A comment key may not read the log, so its site cannot do that itself. The core replays the log for it,
 //! and the marks end up where they would be had they arrived at once.
 
-use super::{Action, Actor, Budget, Id, Lookout, Mark, Reach, Right, Selected, Watched};
+use super::{Action, Actor, Budget, Id, Lookout, Mark, Reach, Selected, Watched};
 use crate::Epoch;
-use crate::sync::{Ledger, Position};
+use crate::sync::{Ledger, Position, Role};
 
 /// Late marks, on their way through the log.
 #[derive(Debug, Clone, Default)]
@@ -26,7 +26,7 @@ impl Carrier {
     /// For the marks in the `actor`'s numbered actions.
     pub fn of(actor: &Actor, actions: &[(u64, Action)]) -> Carrier {
         let passages = actions.iter().filter_map(|(_, action)| action.selected()).cloned();
-        Carrier { is_blind: actor.right < Right::Edit, ..Carrier::new(passages) }
+        Carrier { is_blind: actor.role < Role::Edit, ..Carrier::new(passages) }
     }
 
     pub(super) fn new(passages: impl Iterator<Item = Selected>) -> Carrier {

@@ -37,7 +37,6 @@ pub struct Mark {
 
 /// Where a [`Mark`] is in one text.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Location {
     /// Empty for a point, and for a mark that is detached.
     pub range: Range<usize>,

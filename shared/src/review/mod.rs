@@ -21,13 +21,15 @@ mod wire;
 pub use action::{Action, Change, Selected};
 pub use board::{Board, Occasion, Plan, Row, Stored, Write};
 pub use carrier::Carrier;
+#[doc(hidden)]
 pub use critic::critic_markup;
 pub(crate) use lookout::{Lookout, Reach, Watched};
 pub(crate) use mark::Marks;
 pub use mark::{Location, Mark};
 pub(crate) use quote::Budget;
 pub use quote::Quote;
-pub use rules::{Actor, Declined, MAX_BODY_BYTES, MAX_PASSAGE_BYTES, Right};
+pub(crate) use rules::NOT_ALLOWED;
+pub use rules::{Actor, Declined, MAX_PASSAGE_BYTES};
 pub use thread::{Id, Message, Signature, Signer, State, Thread, Threads};
 pub(crate) use wire::kind;
 pub use wire::{Receipt, Request, Submission, Update};

@@ -4,47 +4,34 @@
 use std::sync::Arc;
 
 use super::{Action, Change, Id, Message, Selected, Signature, Signer, State, Thread, Threads};
-use crate::sync::Person;
+use crate::sync::{Person, Role};
 
 /// The most UTF-8 bytes in a message.
-pub const MAX_BODY_BYTES: usize = 32 << 10;
+const MAX_BODY_BYTES: usize = 32 << 10;
 /// The most in a quotation, and in a replacement.
 pub const MAX_PASSAGE_BYTES: usize = 64 << 10;
 const MAX_MESSAGES: usize = 1000;
 const MAX_THREADS: usize = 10_000;
 const NAME_CHARS: usize = 40;
 
-/// What a key allows in threads. Each includes the ones before it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Right {
-    /// Comments, suggests and replies, and changes what is one's own.
-    Comment,
-    /// Also closes and opens others' threads.
-    Edit,
-    /// Also deletes others' words.
-    Owner,
-}
-
 /// Who makes an action.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Actor {
     pub(super) signer: Signer,
     pub(super) person: Person,
-    pub(super) right: Right,
+    pub(super) role: Role,
 }
 
 impl Actor {
     /// Whoever has `secret` can change this actor's words.
-    pub fn new(secret: &str, Person { name, hue }: &Person, right: Right) -> Actor {
+    pub fn new(secret: &str, Person { name, hue }: &Person, role: Role) -> Actor {
         let name = name.chars().filter(|c| !c.is_control()).take(NAME_CHARS).collect();
-        Actor { signer: Signer::of(secret), person: Person { name, hue: *hue }, right }
+        Actor { signer: Signer::of(secret), person: Person { name, hue: *hue }, role }
     }
 }
 
 /// Why an action was not applied.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Declined {
     /// Its thread or message is not there.
     Missing(&'static str),
@@ -70,6 +57,7 @@ impl Declined {
     }
 }
 
+pub(crate) const NOT_ALLOWED: Declined = Declined::Forbidden("This link does not let you comment.");
 const NO_THREAD: Declined = Declined::Missing("There is no such thread. It may have been deleted.");
 const NO_MESSAGE: Declined = Declined::Missing("There is no such message. It may have been deleted.");
 const NOT_YOURS: Declined =
@@ -112,6 +100,7 @@ fn check_words(action: &Action) -> Result<(), Declined> {
 impl Threads {
     /// Makes the action at `time`, or changes nothing. Making it again changes nothing more.
     pub(crate) fn apply(&mut self, action: &Action, actor: &Actor, time: u64) -> Result<(), Declined> {
+        require(actor.role >= Role::Comment, NOT_ALLOWED)?;
         check_words(action)?;
         let by = Signature { signer: actor.signer, person: actor.person.clone(), time };
         let mut thread = match (self.get(action.thread), &action.change) {
@@ -123,7 +112,7 @@ impl Threads {
             (None, Change::Delete | Change::DeleteMessage(_) | Change::Move(_)) => return Ok(()),
             (None, _) => return Err(NO_THREAD),
         };
-        thread.apply(&action.change, by, actor.right)?;
+        thread.apply(&action.change, by, actor.role)?;
         thread.revision = time;
         let has_words = thread.replacement.is_some() || !thread.messages.is_empty();
         self.set(action.thread, has_words.then(|| Arc::new(thread)));
@@ -145,9 +134,9 @@ impl Thread {
         }
     }
 
-    fn apply(&mut self, change: &Change, by: Signature, right: Right) -> Result<(), Declined> {
+    fn apply(&mut self, change: &Change, by: Signature, role: Role) -> Result<(), Declined> {
         let (is_starter, is_suggestion) = (self.by.signer == by.signer, self.replacement.is_some());
-        let may_erase = |writer: &Signature| writer.signer == by.signer || right == Right::Owner;
+        let may_erase = |writer: &Signature| writer.signer == by.signer || role == Role::Owner;
         match change {
             Change::Comment(_, body) => {
                 require(is_starter && !is_suggestion, TAKEN)?;
@@ -183,21 +172,21 @@ impl Thread {
             }
             Change::Resolve => {
                 require(!is_suggestion, WRONG_KIND)?;
-                require(is_starter || right >= Right::Edit, NEEDS_EDIT)?;
+                require(is_starter || role >= Role::Edit, NEEDS_EDIT)?;
                 self.close(State::Resolved, by);
             }
             Change::Reopen => {
-                require((is_starter && !is_suggestion) || right >= Right::Edit, NEEDS_EDIT)?;
+                require((is_starter && !is_suggestion) || role >= Role::Edit, NEEDS_EDIT)?;
                 let is_closer = self.closed_by.as_ref().is_some_and(|closer| closer.signer == by.signer);
                 require(self.state != State::Accepted || is_closer, ACCEPTED)?;
                 self.open();
             }
             Change::Accept(_) | Change::Reject => {
-                require(right >= Right::Edit, NEEDS_EDIT)?;
+                require(role >= Role::Edit, NEEDS_EDIT)?;
                 require(is_suggestion, WRONG_KIND)?;
                 self.decide(change, by)?;
             }
-            Change::Move(_) => require(right >= Right::Edit, NEEDS_EDIT)?,
+            Change::Move(_) => require(role >= Role::Edit, NEEDS_EDIT)?,
         }
         Ok(())
     }

@@ -43,7 +43,6 @@ impl Signer {
 
 /// Who did something, and when.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Signature {
     /// Whose it is to change.
     pub signer: Signer,
@@ -55,7 +54,6 @@ pub struct Signature {
 
 /// One person's words in a thread.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Message {
     /// Its name within the thread.
     pub id: Id,
@@ -69,7 +67,6 @@ pub struct Message {
 
 /// How a thread stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum State {
     /// It waits for someone.
     Open,
@@ -92,7 +89,6 @@ impl State {
 
 /// A comment or a suggestion, with its replies.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Thread {
     /// Its name.
     pub id: Id,

@@ -25,7 +25,6 @@ pub(crate) mod kind {
 
 /// Actions of one sender, to be applied in order.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Submission {
     /// The driver that made them. The core remembers how far it has come with each, and tells no site.
     pub sender: u64,
@@ -38,11 +37,6 @@ pub struct Submission {
 }
 
 impl Submission {
-    /// Of these fields.
-    pub fn new(sender: u64, secret: &str, person: Person, actions: Vec<(u64, Action)>) -> Submission {
-        Submission { sender, secret: secret.into(), person, actions }
-    }
-
     fn within_limits(self) -> Result<Submission, Error> {
         let marks = self.actions.iter().filter_map(|(_, action)| action.selected()).count();
         if marks > MOST_MARKS || self.actions.len() > MOST_ACTIONS {
@@ -54,7 +48,6 @@ impl Submission {
 
 /// A frame from a site.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Request {
     /// Asks for a complete [`Update`], and then for one at each change. The site has this revision.
     Follow(u64),
@@ -107,7 +100,6 @@ impl Request {
 
 /// What came of a [`Submission`], once that is durable.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Receipt {
     /// Whose it was.
     pub sender: u64,

@@ -49,7 +49,7 @@ impl Person {
     }
 
     /// The value to store under [`Author::property_key`].
-    pub fn property_value(&self) -> String {
+    pub(crate) fn property_value(&self) -> String {
         format!("{} {}", self.hue, self.name)
     }
 }

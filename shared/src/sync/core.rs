@@ -18,7 +18,6 @@ const UNWRITTEN_WEIGHT: usize = 64 << 20;
 
 /// The limits and the pace of a [`Core`].
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct CoreConfig {
     /// The most UTF-8 bytes of text and properties.
     pub max_document_bytes: usize,
@@ -126,6 +125,7 @@ impl Core {
     }
 
     /// Whether the open epoch has any entry.
+    #[doc(hidden)]
     pub fn has_changed(&self) -> bool {
         !self.entries.is_empty()
     }

@@ -230,6 +230,7 @@ impl Archive {
     }
 
     /// Drops the epochs before `epoch`.
+    #[doc(hidden)]
     pub fn skip_to(&mut self, epoch: Epoch) {
         let count = (epoch.0.saturating_sub(self.start.epoch.0) as usize).min(self.epochs.len());
         self.start = self.epochs.drain(..count).fold(self.start, |start, epoch| epoch.end(start));

@@ -39,16 +39,17 @@
 
 mod archive_reader;
 mod authorship;
+mod capabilities;
 pub(crate) mod codec;
 mod core;
 mod events;
-mod growth;
 mod history;
 mod layers;
 mod ledger;
 mod log;
 mod nebula;
 mod outbox;
+mod role;
 mod saving;
 mod schedule;
 mod vote;
@@ -56,18 +57,22 @@ mod wire;
 
 pub use core::{Core, CoreConfig, Resume, Submission};
 
+#[doc(hidden)]
 pub use archive_reader::ArchiveReader;
 pub use authorship::{Author, Person};
-pub(crate) use events::News;
+pub use capabilities::{Capabilities, Ignored};
 pub use events::{Event, Recovery};
-pub(crate) use growth::comment_key_in;
-pub use growth::{Capabilities, Ignored, with_comment_key};
-pub use history::{Change, Passage, VERSION_PREFIX, merge_revisions};
+pub use history::{Change, Passage};
+#[doc(hidden)]
+pub use history::{VERSION_PREFIX, merge_revisions};
 pub use ledger::Ledger;
 pub use log::{Archive, ClosedEpoch, Edit, Entry, Flatten, Position, Revision, Version};
 pub use nebula::Nebula;
+pub use role::Role;
 pub use vote::VoteMessage;
 pub use wire::{
-    Anchor, Batch, Frame, Hello, PROTOCOL, Participant, Presence, Refusal, RefusalCode, Role, Roster,
-    Selection, ToCore, ToNebula, Welcome, join_frames, split_frame,
+    Anchor, Batch, Frame, Hello, PROTOCOL, Participant, Presence, Refusal, RefusalCode, Roster, Selection,
+    ToCore, ToNebula, Welcome,
 };
+#[doc(hidden)]
+pub use wire::{join_frames, split_frame};

@@ -1,17 +1,18 @@
 //! A nebula site: it edits at any time, replays the core's log, and sends what is still black.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::codec::{Reader, Writer, kind};
-use super::events::{Event, Events, News, Recovery};
+use super::events::{Event, Recovery};
 use super::layers::Layers;
 use super::outbox::{self, Outbox};
 use super::wire::LogFrame;
 use super::{
-    Archive, Author, Batch, Entry, Frame, Hello, Ledger, PROTOCOL, Position, RefusalCode, Role, ToCore,
-    ToNebula,
+    Archive, Author, Batch, Capabilities, Entry, Frame, Hello, Ledger, PROTOCOL, Position, RefusalCode, Role,
+    ToCore, ToNebula,
 };
 use crate::diff::Replacement;
 use crate::error::CARRIAGE_RETURN;
@@ -48,7 +49,7 @@ pub struct Nebula {
     loaded: bool,
     connection: Connection,
     refused_for_size: bool,
-    events: Events,
+    events: VecDeque<Event>,
 }
 
 impl Nebula {
@@ -65,7 +66,7 @@ impl Nebula {
             loaded: true,
             connection: Connection::default(),
             refused_for_size: false,
-            events: Events::default(),
+            events: VecDeque::new(),
         }
     }
 
@@ -188,8 +189,8 @@ impl Nebula {
             return;
         }
         let record = self.record_of(&ops);
-        self.events.push(Event::Store(record.clone()));
-        self.events.push(Event::Share(record));
+        self.events.push_back(Event::Store(record.clone()));
+        self.events.push_back(Event::Share(record));
         ops.into_iter().for_each(|op| self.connection.outbox.push(&mut self.layers.black, self.author, op));
     }
 
@@ -204,13 +205,23 @@ impl Nebula {
 
     /// Starts a connection, and returns its first frame.
     pub fn connect(&mut self, key: &str) -> Frame {
+        self.connect_with(key, Capabilities::default())
+    }
+
+    /// Like [`Nebula::connect`], and asks for optional messages.
+    pub fn connect_with(&mut self, key: &str, capabilities: Capabilities) -> Frame {
         self.disconnect();
         if std::mem::take(&mut self.refused_for_size) {
             outbox::delete_early(&mut self.layers);
             self.connection.outbox.drop_acknowledged(&mut self.layers);
         }
-        let hello =
-            Hello { protocol: PROTOCOL, key: key.into(), author: self.author, position: self.position() };
+        let hello = Hello {
+            protocol: PROTOCOL,
+            key: key.into(),
+            author: self.author,
+            position: self.position(),
+            capabilities,
+        };
         ToCore::Hello(hello).encode()
     }
 
@@ -229,11 +240,7 @@ impl Nebula {
 
     /// The next thing to act on.
     pub fn poll_event(&mut self) -> Option<Event> {
-        std::iter::from_fn(|| self.poll_news()).find_map(News::into_event)
-    }
-
-    pub(crate) fn poll_news(&mut self) -> Option<News> {
-        self.events.pop()
+        self.events.pop_front()
     }
 
     /// Takes a frame from the core, and passes over one of an unknown kind. After an error, connect
@@ -253,7 +260,7 @@ impl Nebula {
         match bytes.first() {
             Some(&kind::SNAPSHOT) => Ledger::from_snapshot(&bytes).map(|ledger| self.adopt_snapshot(ledger)),
             Some(&first) if kind::is_unassigned(first) => {
-                self.events.push_other(bytes);
+                self.events.push_back(Event::OtherFrame(bytes));
                 Ok(())
             }
             _ => match self.replay(bytes, true)? {
@@ -286,28 +293,34 @@ impl Nebula {
 
     fn handle_message(&mut self, message: ToNebula) {
         match &message {
-            ToNebula::Welcome(welcome) => self.connection.read_only = welcome.role == Role::View,
+            ToNebula::Welcome(welcome) => self.connection.read_only = welcome.role < Role::Edit,
             ToNebula::Diverged => self.connection.diverged = true,
             ToNebula::CaughtUp => self.connection.caught_up = self.loaded,
             ToNebula::Refused(refusal) => {
                 self.disconnect();
                 self.refused_for_size = refusal.code == RefusalCode::TooLarge;
-                if refusal.rejects_operations() && !self.layers.black.is_empty() {
+                if refusal.code == RefusalCode::Invalid && !self.layers.black.is_empty() {
                     self.abandon_history();
                 }
             }
             _ => {}
         }
-        self.events.push(Event::Message(message));
+        self.events.push_back(Event::Message(message));
+    }
+
+    fn tell_changes(&mut self, effects: Vec<Effect>) {
+        if !effects.is_empty() {
+            self.events.push_back(Event::Changed(effects));
+        }
     }
 
     fn report(&mut self, effects: Vec<Effect>, record: Option<Vec<u8>>) {
-        self.events.push_changes(effects);
+        self.tell_changes(effects);
         // No record holds an operation that waited in the backlog at the point where it took effect.
         if std::mem::take(&mut self.layers.released) {
-            self.events.push(Event::StoreAll);
+            self.events.push_back(Event::StoreAll);
         } else if let Some(record) = record {
-            self.events.push(Event::Store(record));
+            self.events.push_back(Event::Store(record));
         }
     }
 
@@ -329,18 +342,18 @@ impl Nebula {
         match replayed {
             // The history is sound up to that entry, but no record can end there.
             Err(Error::Unsupported(_)) if self.layers.cyan.position != start => {
-                self.events.push(Event::StoreAll)
+                self.events.push_back(Event::StoreAll)
             }
             Ok(_) | Err(Error::Unsupported(_)) => {}
             Err(_) => self.abandon_history(),
         }
         self.connection.outbox.drop_acknowledged(&mut self.layers);
         if advanced && from_core {
-            self.events.push(Event::Share(frame));
+            self.events.push_back(Event::Share(frame));
         }
         // Others may have crossed first, and ignored these under their old names.
         if crossed && let Some(black) = self.black_record() {
-            self.events.push(Event::Share(black));
+            self.events.push_back(Event::Share(black));
         }
         replayed
     }
@@ -403,7 +416,7 @@ impl Nebula {
         let replica = Replica::from_parts(Site(0), tree, text, properties);
         self.reset(Ledger { replica, position, ..Ledger::default() });
         self.disconnect();
-        self.events.push(Event::StoreAll);
+        self.events.push_back(Event::StoreAll);
     }
 
     fn reset(&mut self, cyan: Ledger) -> Layers {
@@ -419,8 +432,8 @@ impl Nebula {
         let mut old = self.reset(snapshot);
         let diverged = std::mem::take(&mut self.connection.diverged);
         if !std::mem::replace(&mut self.loaded, true) {
-            self.events.push(Event::Loaded);
-            self.events.push(Event::StoreAll);
+            self.events.push_back(Event::Loaded);
+            self.events.push_back(Event::StoreAll);
             return;
         }
         let mine = old.view.text.to_string();
@@ -435,9 +448,9 @@ impl Nebula {
         self.report(effects, None);
         if (diverged || merges) && mine != now {
             let how = if merges { Recovery::Merged } else { Recovery::Replaced };
-            self.events.push(Event::Recovered { text: mine, how });
+            self.events.push_back(Event::Recovered { text: mine, how });
         }
-        self.events.push(Event::StoreAll);
+        self.events.push_back(Event::StoreAll);
     }
 
     /// Makes the black changes of `old` again on the current text.

@@ -1,11 +1,11 @@
 //! The messages between a nebula site and the core: JSON to steer, binary to carry text.
 
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 use smallvec::SmallVec;
 
 use super::codec::{Reader, Writer, each_varint_byte, kind, take, take_varint};
-use super::{Author, Ignored, Person, Position};
+use super::{Author, Capabilities, Ignored, Person, Position, Role};
 use crate::{Epoch, Error, Name, Op, Tree};
 
 /// The version of the messages. A core serves every version up to its own.
@@ -23,18 +23,6 @@ pub enum Frame {
     Binary(Vec<u8>),
 }
 
-/// What a key allows. Each role includes the ones before it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Role {
-    /// Reads the current text.
-    View,
-    /// Also writes, flattens and reads history.
-    Edit,
-    /// Also replaces the keys, prunes history and deletes.
-    Owner,
-}
-
 /// The first message of a connection.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Hello {
@@ -48,27 +36,55 @@ pub struct Hello {
     /// How far the site has replayed the log. Without it, the core sends a snapshot.
     #[serde(default)]
     pub position: Option<Position>,
+    /// The optional messages that the site wants.
+    #[serde(default)]
+    pub capabilities: Capabilities,
 }
 
 /// The core's answer to a [`Hello`] that it accepts.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Welcome {
-    /// What the key allows.
+    /// What the key allows. The JSON has `view` for [`Role::Comment`], which its `comment_key` tells apart.
+    #[serde(serialize_with = "write_role_for_text")]
     pub role: Role,
     /// The edit key, for those who hold it or the owner key.
     pub edit_key: Option<String>,
+    /// The comment key, for those who may comment and have asked for [`Capabilities::review`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub comment_key: Option<String>,
     /// The view key.
     pub view_key: String,
     /// This connection's [`Participant::id`].
     pub participant: u32,
     /// The size limit of the document.
     pub max_document_bytes: u64,
+    /// The optional messages that the core serves.
+    #[serde(default)]
+    pub capabilities: Capabilities,
+}
+
+fn write_role_for_text<S: Serializer>(role: &Role, serializer: S) -> Result<S::Ok, S::Error> {
+    match role {
+        Role::Comment => Role::View.serialize(serializer),
+        other => other.serialize(serializer),
+    }
+}
+
+impl Welcome {
+    fn decode(text: &str) -> Result<Welcome, Error> {
+        // Well-formed JSON that is no welcome to us has a role that we do not know.
+        let mut welcome: Welcome =
+            serde_json::from_str(text).map_err(|_| Error::Unsupported("the welcome"))?;
+        if welcome.comment_key.is_some() {
+            welcome.role = welcome.role.max(Role::Comment);
+        }
+        Ok(welcome)
+    }
 }
 
 /// Why the core ends a connection.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum RefusalCode {
     /// There is no such document.
     NotFound,
@@ -99,15 +115,6 @@ pub struct Refusal {
     /// The seconds after which trying again makes sense.
     #[serde(default)]
     pub retry_after: Option<u32>,
-}
-
-impl Refusal {
-    /// Whether the core has rejected operations, and not a message that it could not read.
-    /// A core without capabilities says `invalid` for both, and only its words tell them apart.
-    pub(super) fn rejects_operations(&self) -> bool {
-        let unread = ["not a message of this protocol.", "unknown kind of message."];
-        self.code == RefusalCode::Invalid && !unread.iter().any(|words| self.message.ends_with(words))
-    }
 }
 
 /// The spot just after an atom, or with `None` the start of the text. It moves with edits around it.
@@ -219,7 +226,6 @@ impl Batch {
 /// A message from a nebula site.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum ToCore {
     /// Opens the conversation.
     Hello(Hello),
@@ -256,7 +262,6 @@ impl ToCore {
 /// A JSON message from the core. Its binary frames carry snapshots and the log.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum ToNebula {
     /// The key is good.
     Welcome(Welcome),
@@ -273,9 +278,7 @@ pub enum ToNebula {
     },
     /// The connection ends.
     Refused(Refusal),
-    /// The core has passed over a message. Only for a site that has stated [`Capabilities::IGNORED`].
-    ///
-    /// [`Capabilities::IGNORED`]: super::Capabilities::IGNORED
+    /// The core has passed over a message. Only for a site that has asked for [`Capabilities::ignored`].
     Ignored(Ignored),
     /// Shows that the core is still there. A message of an unknown type counts as one.
     #[serde(other)]
@@ -307,8 +310,7 @@ impl ToNebula {
         }
         // The derived reader would add a second one of every type to the browser's download.
         match fields::<Envelope>(text)?.r#type.as_str() {
-            // Well-formed JSON that is no welcome to us has a role that we do not know.
-            "welcome" => fields(text).map(ToNebula::Welcome).map_err(|_| Error::Unsupported("the welcome")),
+            "welcome" => Welcome::decode(text).map(ToNebula::Welcome),
             "diverged" => Ok(ToNebula::Diverged),
             "caught_up" => Ok(ToNebula::CaughtUp),
             "roster" => fields(text).map(ToNebula::Roster),
@@ -398,6 +400,7 @@ impl<'a> LogFrame<'a> {
 impl Position {
     /// Where a binary frame of the log, or a snapshot, leaves a site that replays it. It does not
     /// check the operations, so it suits a reader that keeps no replica.
+    #[doc(hidden)]
     pub fn after_frame(frame: &[u8]) -> Result<Position, Error> {
         match frame.first() {
             Some(&kind::LOG) => {

@@ -9,7 +9,6 @@ use crate::{Delete, Disambiguator, Epoch, Name, Op, Place, Rank};
 
 /// Neighbouring atoms with consecutive names, all visible or all tombstones.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Run {
     /// The first atom's name.
     pub first: Name,

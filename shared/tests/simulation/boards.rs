@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use treedoc::Site;
 use treedoc::review::*;
-use treedoc::sync::{Entry, Frame, Ledger};
+use treedoc::sync::{Entry, Frame, Ledger, Role};
 
 use crate::network::Route;
 
@@ -18,14 +18,13 @@ pub struct ThreadStore {
 
 impl ThreadStore {
     pub fn read(&self, known: u64) -> Stored {
-        let mut stored = Stored::default();
-        stored.revision = self.revision;
-        let row =
-            |row: &Row| Row::new(row.id, row.revision, row.body.clone().filter(|_| row.revision > known));
-        stored.rows = self.rows.values().map(row).collect();
-        stored.marks = self.marks.clone();
-        stored.senders = self.senders.iter().map(|(sender, done)| (*sender, *done)).collect();
-        stored
+        let news_in = |row: &Row| Row { body: row.body.clone().filter(|_| row.revision > known), ..*row };
+        Stored {
+            revision: self.revision,
+            rows: self.rows.values().map(news_in).collect(),
+            marks: self.marks.clone(),
+            senders: self.senders.clone().into_iter().collect(),
+        }
     }
 
     /// Says whether it was where the write expects it.
@@ -93,12 +92,12 @@ impl Desk {
         ledger: &Ledger,
         log: &[Vec<u8>],
         submission: &Submission,
-        right: Right,
+        role: Role,
         time: u64,
     ) -> Plan {
         let mut occasion = Occasion::new(ledger, Site(u64::MAX - log.len() as u64), time);
         occasion.sender = Some(submission.sender);
-        let actor = Actor::new(&submission.secret, &submission.person, right);
+        let actor = Actor::new(&submission.secret, &submission.person, role);
         let carrier = carry(Carrier::of(&actor, &submission.actions), log);
         self.board.plan(&occasion, &actor, &submission.actions, carrier)
     }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use treedoc::driver::{Answer, Call, Keys, NetworkReply};
-use treedoc::review::{Actor, Board, Carrier, Request, Right};
+use treedoc::review::{Actor, Board, Carrier, Request};
 use treedoc::sync::*;
 use treedoc::{Epoch, Site};
 
@@ -17,7 +17,7 @@ pub const NEW_VIEW_KEY: &str = "new view key";
 
 struct Server {
     core: Core,
-    subscribers: Vec<(Route, Role)>,
+    subscribers: Vec<Route>,
     desk: Desk,
     /// An append on its way to the log, with the length that it expects.
     appending: Option<(usize, Vec<u8>)>,
@@ -29,8 +29,8 @@ pub struct Cluster {
     pub refused_keys: u64,
     pub log: Vec<Vec<u8>>,
     threads: ThreadStore,
-    /// What each socket's key allows in threads.
-    rights: Vec<(Route, Right)>,
+    /// What each socket's key allows.
+    roles: Vec<(Route, Role)>,
     pub late_marks: u64,
     pub stragglers: u64,
     pub now: Duration,
@@ -59,7 +59,7 @@ impl Cluster {
             refused_keys: 0,
             log: Vec::new(),
             threads: ThreadStore::default(),
-            rights: Vec::new(),
+            roles: Vec::new(),
             late_marks: 0,
             stragglers: 0,
             now: Duration::ZERO,
@@ -96,8 +96,11 @@ impl Cluster {
         match ToCore::decode(frame).unwrap() {
             ToCore::Hello(hello) => self.greet(route, hello),
             ToCore::Ops(batch) => {
-                let Server { core, subscribers, .. } = &mut self.servers[route.server];
-                assert!(!subscribers.contains(&(route, Role::View)), "a viewer sent operations");
+                assert!(
+                    self.role_of(route).is_none_or(|role| role >= Role::Edit),
+                    "a viewer sent operations"
+                );
+                let core = &mut self.servers[route.server].core;
                 if core.handle_ops(self.now, Author(1), &batch).unwrap() == Submission::Unknown {
                     self.hang_up(route);
                 }
@@ -108,9 +111,13 @@ impl Cluster {
         }
     }
 
+    fn role_of(&self, route: Route) -> Option<Role> {
+        self.roles.iter().find(|(other, _)| *other == route).map(|(_, role)| *role)
+    }
+
     fn serve_threads(&mut self, route: Route, request: Request) {
-        let (_, right) =
-            *self.rights.iter().find(|(other, _)| *other == route).expect("a viewer asked for threads");
+        let role =
+            self.role_of(route).filter(|role| *role >= Role::Comment).expect("a viewer asked for threads");
         if !self.routes().contains(&route) {
             return;
         }
@@ -119,13 +126,13 @@ impl Cluster {
         let frame = match request {
             Request::Follow(known) => desk.follow(route, known),
             Request::Submit(submission) => {
-                let carrier = Carrier::of(&Actor::new("", &submission.person, right), &submission.actions);
+                let carrier = Carrier::of(&Actor::new("", &submission.person, role), &submission.actions);
                 self.late_marks += u64::from(
                     carrier.first_epoch().is_some_and(|first| first < core.ledger().position().epoch),
                 );
                 desk.board.look(core.ledger());
                 let plan =
-                    desk.plan(core.ledger(), &self.log, &submission, right, self.now.as_millis() as u64);
+                    desk.plan(core.ledger(), &self.log, &submission, role, self.now.as_millis() as u64);
                 assert!(plan.write.iter().all(|write| self.threads.write(write)));
                 if let Some(entry) = &plan.entry {
                     core.handle_entry(self.now, entry).unwrap();
@@ -136,7 +143,6 @@ impl Cluster {
                 self.settle(route.server);
                 receipt.encode()
             }
-            other => panic!("{other:?}"),
         };
         self.send(route, frame);
     }
@@ -147,32 +153,30 @@ impl Cluster {
             _ if !self.has_document => return self.refuse(route, RefusalCode::NotFound),
             key if key == owner_key => Role::Owner,
             key if key == edit_key => Role::Edit,
-            key if key == view_key || key == comment_key || hello.key == NEW_VIEW_KEY => Role::View,
+            key if key == comment_key => Role::Comment,
+            key if key == view_key || hello.key == NEW_VIEW_KEY => Role::View,
             _ => {
                 self.refused_keys += 1;
                 return self.refuse(route, RefusalCode::BadKey);
             }
         };
-        let right = match role {
-            Role::Owner => Some(Right::Owner),
-            Role::Edit => Some(Right::Edit),
-            Role::View => (Some(&hello.key) == comment_key.as_ref()).then_some(Right::Comment),
+        self.roles.push((route, role));
+        let welcome = Welcome {
+            role,
+            edit_key: edit_key.filter(|_| role >= Role::Edit),
+            comment_key: comment_key.filter(|_| role >= Role::Comment && hello.capabilities.review),
+            view_key: if role >= Role::Comment { view_key.unwrap() } else { hello.key },
+            participant: 1,
+            max_document_bytes: 1 << 20,
+            capabilities: Capabilities { ignored: true, review: true },
         };
-        self.rights.extend(right.map(|right| (route, right)));
-        let edit_key = edit_key.filter(|_| role > Role::View);
-        let view_key = if right.is_some() { view_key.unwrap() } else { hello.key };
-        let welcome = Welcome { role, edit_key, view_key, participant: 1, max_document_bytes: 1 << 20 };
-        let welcome = Capabilities::new(&[Capabilities::REVIEW]).add_to(ToNebula::Welcome(welcome).encode());
-        self.send(
-            route,
-            if right.is_some() { with_comment_key(welcome, &comment_key.unwrap()) } else { welcome },
-        );
+        self.send(route, ToNebula::Welcome(welcome).encode());
         self.read_log(route.server);
         // A hello can be repeated here, and its socket then still follows the threads.
-        self.servers[route.server].subscribers.retain(|(other, _)| *other != route);
-        self.servers[route.server].subscribers.push((route, role));
+        self.servers[route.server].subscribers.retain(|other| *other != route);
+        self.servers[route.server].subscribers.push(route);
         // The comment key reads no history, so its site cannot carry marks over what it has missed.
-        let position = hello.position.filter(|_| right != Some(Right::Comment));
+        let position = hello.position.filter(|_| role != Role::Comment);
         for frame in catch_up(&self.servers[route.server].core, &self.log, position, Epoch(0)) {
             self.send(route, frame);
         }
@@ -192,7 +196,7 @@ impl Cluster {
 
     /// The socket falls silent. What it had sent may still arrive.
     pub fn unsubscribe(&mut self, route: Route) {
-        self.servers[route.server].subscribers.retain(|(other, _)| other.ticket != route.ticket);
+        self.servers[route.server].subscribers.retain(|other| other.ticket != route.ticket);
         self.servers[route.server].desk.followers.retain(|(other, _)| other.ticket != route.ticket);
     }
 
@@ -202,7 +206,7 @@ impl Cluster {
     }
 
     pub fn routes(&self) -> Vec<Route> {
-        self.servers.iter().flat_map(|server| &server.subscribers).map(|(route, _)| *route).collect()
+        self.servers.iter().flat_map(|server| &server.subscribers).copied().collect()
     }
 
     pub fn beat(&mut self) {
@@ -219,8 +223,7 @@ impl Cluster {
         let Server { core, subscribers, desk, .. } = &mut self.servers[index];
         let frames = Vec::from_iter(std::iter::from_fn(|| core.poll_broadcast()));
         for frame in join_frames(&frames) {
-            let packet =
-                |(route, _): &(Route, Role)| Packet::ToTab(*route, NetworkReply::Received(frame.clone()));
+            let packet = |route: &Route| Packet::ToTab(*route, NetworkReply::Received(frame.clone()));
             self.outbox.extend(subscribers.iter().map(packet));
         }
         let news = desk.take_news().into_iter();

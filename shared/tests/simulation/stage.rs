@@ -122,7 +122,6 @@ impl Stage {
                     self.cluster.unsubscribe(route);
                 }
                 NetworkRequest::Call(call) => self.network.send(self.now, Packet::Call(route, call)),
-                other => panic!("{other:?}"),
             }
         }
     }

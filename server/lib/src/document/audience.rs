@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 
 use tokio::sync::oneshot;
-use treedoc::sync::{Author, Position};
+use treedoc::sync::{Author, Position, Role};
 
 use super::feed::Feed;
 use super::presence::Presences;
 use super::{Attach, Subscription};
 use crate::failure::Failure;
-use crate::keys::{Claim, Keyring, Role};
+use crate::keys::{Claim, Keyring};
 
 pub(super) struct Member {
     pub author: Author,

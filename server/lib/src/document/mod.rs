@@ -170,12 +170,14 @@ pub struct Documents {
 
 impl Documents {
     pub fn new(site: Site, store: Store, cluster: Option<Cluster>, limits: &Limits, pace: Pace) -> Documents {
-        let mut config = CoreConfig::default();
-        config.max_document_bytes = limits.max_document_size;
-        config.max_backlog_bytes = limits.max_backlog_size;
-        config.flatten_interval = pace.flatten_interval;
-        config.flatten_runs = pace.flatten_runs;
-        config.flatten_quiet = pace.flatten_quiet;
+        let config = CoreConfig {
+            max_document_bytes: limits.max_document_size,
+            max_backlog_bytes: limits.max_backlog_size,
+            flatten_interval: pace.flatten_interval,
+            flatten_runs: pace.flatten_runs,
+            flatten_quiet: pace.flatten_quiet,
+            ..CoreConfig::default()
+        };
         let (stopping, tasks) = (CancellationToken::new(), TaskTracker::new());
         Documents {
             site,

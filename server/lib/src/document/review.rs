@@ -2,8 +2,8 @@
 
 use tokio::sync::Semaphore;
 use treedoc::Epoch;
-use treedoc::review::{self, Action, Actor, Board, Carrier, Right};
-use treedoc::sync::{Author, Ledger, Person};
+use treedoc::review::{self, Action, Actor, Board, Carrier};
+use treedoc::sync::{Author, Ledger, Person, Role};
 
 use super::{Command, Conditions, Document, Documents};
 use crate::failure::Failure;
@@ -57,7 +57,7 @@ impl Acts {
 
     /// For a plan with no actions.
     pub(super) fn nobody() -> Actor {
-        Actor::new("", &Person::default(), Right::Comment)
+        Actor::new("", &Person::default(), Role::Comment)
     }
 
     /// Another tab, on another server, may have taken their site further than this server has read.

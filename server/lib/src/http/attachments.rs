@@ -10,6 +10,7 @@ use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::TryStreamExt;
 use serde::{Deserialize, Serialize};
+use treedoc::sync::Role;
 
 use super::access::Access;
 use super::file_body::{Arrival, FileBody, refuse_wrapped};
@@ -18,7 +19,6 @@ use super::{App, Shared, input};
 use crate::attachment::is_harmless;
 use crate::attachment_name::AttachmentName;
 use crate::failure::Failure;
-use crate::keys::Role;
 use crate::limits::Origin;
 use crate::store::{Attachment, StoreError};
 

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode, header};
+use treedoc::sync::Role;
 
 use super::App;
 use super::cookies::Cookie;
 use crate::clock::unix_time;
 use crate::document::shown_name;
 use crate::failure::Failure;
-use crate::keys::{Fingerprint, Role};
+use crate::keys::Fingerprint;
 use crate::limits::Origin;
 use crate::sign_in::Requirement;
 use crate::store::Person;

@@ -7,7 +7,7 @@ use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::IntoResponse;
 use serde::Serialize;
 use treedoc::Epoch;
-use treedoc::sync::{Ledger, Version};
+use treedoc::sync::{Ledger, Role, Version};
 
 use super::access::{Access, PathId};
 use super::caller::Creator;
@@ -15,7 +15,7 @@ use super::{App, Shared, input};
 use crate::clock::unix_time;
 use crate::document::{Conditions, first_entries};
 use crate::failure::Failure;
-use crate::keys::{Keyring, Keys, Role, random_key};
+use crate::keys::{Keyring, Keys, random_key};
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::{Receipt, StoreError, blocking};
 

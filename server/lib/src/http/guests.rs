@@ -9,6 +9,7 @@ use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use tokio::sync::watch;
+use treedoc::sync::Role;
 
 use super::App;
 use super::access::Access;
@@ -16,7 +17,6 @@ use super::caller::{Caller, Credentials};
 use super::folders::FolderAccess;
 use crate::clock::unix_time;
 use crate::failure::Failure;
-use crate::keys::Role;
 use crate::store::StoreError;
 
 #[derive(Clone, PartialEq, Eq, Hash)]

@@ -8,13 +8,12 @@ use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
-use treedoc::sync::{Author, Change, Passage, Person, Revision, VERSION_PREFIX};
+use treedoc::sync::{Author, Change, Passage, Person, Revision, Role, VERSION_PREFIX};
 use treedoc::{Epoch, Op, Replica};
 
 use super::access::Access;
 use super::{Shared, input};
 use crate::failure::Failure;
-use crate::keys::Role;
 use crate::store::{Log, Reading};
 
 /// Replaying history takes a core for a while, and editing comes first. A turn lasts until the work has

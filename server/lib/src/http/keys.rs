@@ -6,13 +6,14 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
+use treedoc::sync::Role;
 
 use super::access::{Access, PathId, Way};
 use super::caller::Caller;
 use super::documents::Links;
 use super::{App, Shared, input};
 use crate::failure::Failure;
-use crate::keys::{Grant, Keyring, Keys, Role, random_key};
+use crate::keys::{Grant, Keyring, Keys, random_key};
 use crate::limits::Origin;
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::Receipt;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
-use treedoc::review::{Actor, Board, Receipt, Right, Submission, Threads};
-use treedoc::sync::{Author, Frame};
+use treedoc::review::{Actor, Board, Receipt, Submission, Threads};
+use treedoc::sync::{Author, Frame, Role};
 
 use crate::document::{Acts, Document, Documents};
 use crate::failure::Failure;
@@ -14,7 +14,7 @@ use crate::keys::Claim;
 use crate::websocket::Encoded;
 
 pub struct Reviewing {
-    right: Right,
+    role: Role,
     board: watch::Receiver<Arc<Board>>,
     asked: Option<u64>,
     /// What the site was last told, once it has asked.
@@ -26,8 +26,8 @@ pub struct Reviewing {
 }
 
 impl Reviewing {
-    pub fn new(right: Right, board: watch::Receiver<Arc<Board>>) -> Reviewing {
-        Reviewing { right, board, asked: None, told: None, under_way: None, receipt: None, is_due: false }
+    pub fn new(role: Role, board: watch::Receiver<Arc<Board>>) -> Reviewing {
+        Reviewing { role, board, asked: None, told: None, under_way: None, receipt: None, is_due: false }
     }
 
     /// The site has the threads as of the revision `known`.
@@ -66,7 +66,7 @@ impl Reviewing {
         if self.under_way.is_some() {
             return Err(Failure::unavailable("Wait for the receipt of one submission before the next."));
         }
-        let actor = Actor::new(&submission.secret, &submission.person, self.right);
+        let actor = Actor::new(&submission.secret, &submission.person, self.role);
         let mut acts = Acts::new(claim, actor, submission.actions);
         acts.author = author;
         acts.sender = Some(submission.sender);

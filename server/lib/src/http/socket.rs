@@ -8,8 +8,7 @@ use axum::response::Response;
 use tokio::sync::oneshot::error::TryRecvError;
 use treedoc::review;
 use treedoc::sync::{
-    Author, Capabilities, Frame, Hello, Ignored, PROTOCOL, Position, ToCore, ToNebula, Welcome,
-    with_comment_key,
+    Author, Capabilities, Frame, Hello, Ignored, PROTOCOL, Position, Role, ToCore, ToNebula, Welcome,
 };
 
 use super::access::{Access, PathId};
@@ -20,11 +19,11 @@ use super::reviewing::Reviewing;
 use super::{App, Shared};
 use crate::document::{Attach, Attached, Bulletin, Document, News, Subscription};
 use crate::failure::Failure;
-use crate::keys::{Claim, Grant, Role, new_participant, random};
+use crate::keys::{Claim, Grant, new_participant, random};
 use crate::limits::{Origin, Seat};
 use crate::websocket::Encoded;
 
-const CAPABILITIES: [&str; 2] = [Capabilities::IGNORED, Capabilities::REVIEW];
+const CAPABILITIES: Capabilities = Capabilities { ignored: true, review: true };
 
 pub async fn upgrade(
     State(app): Shared,
@@ -41,7 +40,6 @@ struct Conversation<'a> {
     peer: &'a mut Peer,
     id: &'a str,
     hello: Hello,
-    capabilities: Capabilities,
     caller: Caller,
     role: Role,
     claim: Claim,
@@ -61,15 +59,11 @@ pub async fn converse(
     peer: &mut Peer,
     seat: &Seat,
 ) -> Result<Infallible, End> {
-    let greeting = peer.greeting(app).await?;
-    let ToCore::Hello(mut hello) = ToCore::decode(&greeting)? else {
+    let ToCore::Hello(mut hello) = ToCore::decode(&peer.greeting(app).await?)? else {
         return Err(Failure::invalid("The first message must be a hello.").into());
     };
-    let capabilities = Capabilities::of(&greeting);
-    // It would otherwise live as long as the connection.
-    drop(greeting);
     if !(1..=PROTOCOL).contains(&hello.protocol) {
-        let message = format!("This server speaks the protocol up to version {PROTOCOL}. Reload the page.");
+        let message = format!("This server speaks the protocol up to version {PROTOCOL}.");
         return Err(Failure::new(StatusCode::BAD_REQUEST, "protocol", message).into());
     }
     let arrival = app.guests.arrive();
@@ -77,9 +71,9 @@ pub async fn converse(
         Box::pin(async { Access::check(app, id, caller.with_key(&hello.key).again(app).await?).await })
             .await?;
     hello.author = Box::pin(author_of(app, &access.caller, hello.author)).await?;
-    if capabilities.has(Capabilities::REVIEW) {
-        // A store that takes no writes must still show the text. The next connection tries again.
-        drop(Box::pin(access.complete_keys(app)).await);
+    // A store that takes no writes must still show the text. The next connection tries again.
+    if let Err(failure) = Box::pin(access.complete_keys(app)).await {
+        tracing::warn!(id, cause = failure.code, "cannot store the document's first comment key");
     }
     let (claim, grant) = (access.claim(), access.grant().cloned());
     let Access { record, caller, role, .. } = access;
@@ -93,7 +87,6 @@ pub async fn converse(
         peer,
         id,
         hello,
-        capabilities,
         caller,
         role,
         claim,
@@ -147,21 +140,27 @@ impl Conversation<'_> {
         let comment_key = (self.role >= Role::Comment).then(String::new);
         let none = || Grant { role: self.role, edit_key: None, comment_key, view_key: String::new() };
         let Grant { role, edit_key, comment_key, view_key } = self.grant.clone().unwrap_or_else(none);
-        let max_document_bytes = self.app.limiter.limits.max_document_size as u64;
-        let (role, participant) = (role.for_text(), self.participant);
-        let welcome = Welcome { role, edit_key, view_key, participant, max_document_bytes };
-        let mut frame = Capabilities::new(&CAPABILITIES).add_to(ToNebula::Welcome(welcome).encode());
-        if let Some(key) = comment_key.filter(|_| self.capabilities.has(Capabilities::REVIEW)) {
-            frame = with_comment_key(frame, &key);
-        }
-        self.peer.send(frame).await
+        let welcome = Welcome {
+            role,
+            edit_key,
+            comment_key: comment_key.filter(|_| self.hello.capabilities.review),
+            view_key,
+            participant: self.participant,
+            max_document_bytes: self.app.limiter.limits.max_document_size as u64,
+            capabilities: CAPABILITIES,
+        };
+        self.peer.send(ToNebula::Welcome(welcome).encode()).await
     }
 
     async fn handle_frame(&mut self, frame: Frame) -> Result<(), End> {
         if let Some(request) = review::Request::decode(&frame) {
             // Not `invalid`, at which a site gives up its history.
             let unread = |error| {
-                Failure::new(StatusCode::BAD_REQUEST, "protocol", format!("Reload the page: {error}."))
+                Failure::new(
+                    StatusCode::BAD_REQUEST,
+                    "protocol",
+                    format!("The server cannot read a message: {error}."),
+                )
             };
             return Ok(self.handle_review(request.map_err(unread)?)?);
         }
@@ -176,7 +175,7 @@ impl Conversation<'_> {
                 self.document.present(self.participant, presence).await
             }
             ToCore::Heartbeat => self.peer.answer_ping().await?,
-            _ => return Err(Failure::invalid("A connection says hello only once.").into()),
+            ToCore::Hello(_) => return Err(Failure::invalid("A connection says hello only once.").into()),
         }
         Ok(())
     }
@@ -190,14 +189,13 @@ impl Conversation<'_> {
                 let target = (self.app.documents.clone(), self.document.clone(), self.id.to_owned());
                 reviewing.submit(submission, self.claim.clone(), self.hello.author, target)?;
             }
-            _ => {}
         }
         Ok(())
     }
 
-    /// A later version's message must not cost its sender the connection.
+    /// An unknown message does not cost its sender the connection.
     async fn pass_over(&mut self, ignored: Ignored) -> Result<(), End> {
-        if self.capabilities.has(Capabilities::IGNORED) {
+        if self.hello.capabilities.ignored {
             self.peer.send(ToNebula::Ignored(ignored).encode()).await?;
         }
         Ok(())
@@ -240,9 +238,8 @@ impl Conversation<'_> {
     /// Returns when this reader has fallen out of the feed, and must catch up from the log.
     async fn follow(&mut self, subscription: Subscription, seat: &Seat) -> Result<(), End> {
         let Subscription { catch_up, mut feed, mut dismissal, board } = subscription;
-        if self.reviewing.is_none() && self.capabilities.has(Capabilities::REVIEW) {
-            self.reviewing =
-                self.role.right().zip(board).map(|(right, board)| Box::new(Reviewing::new(right, board)));
+        if self.reviewing.is_none() && self.hello.capabilities.review {
+            self.reviewing = board.map(|board| Box::new(Reviewing::new(self.role, board)));
         }
         for bulletin in catch_up {
             self.forward(&bulletin).await?;

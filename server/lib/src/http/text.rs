@@ -7,13 +7,13 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
+use treedoc::sync::Role;
 
 use super::access::Access;
 use super::documents::Status;
 use super::{App, Shared, input};
 use crate::document::{Changed, TextChange, etag};
 use crate::failure::Failure;
-use crate::keys::Role;
 use crate::receipt::{IdempotencyKey, repeat_header};
 use crate::store::blocking;
 

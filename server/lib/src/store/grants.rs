@@ -3,10 +3,12 @@
 //! A grant gives a role. Or it remembers the hash of a link that somebody has opened, and then gives what
 //! that link gives, for as long as it works.
 
+use treedoc::sync::Role;
+
 use super::access::{note_withdrawal, void_links_of};
 use super::sql::{Result, Row, Statement, StoreError};
 use super::{Record, Store};
-use crate::keys::{Fingerprint, Keyring, Role};
+use crate::keys::{Fingerprint, Keyring};
 use crate::sign_in::grantee;
 
 pub(super) const PUT_GRANT: &str = "

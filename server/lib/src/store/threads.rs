@@ -98,10 +98,14 @@ impl Store {
             stored.marks = row.into_blob()?;
         }
         for row in unchanged {
-            stored.rows.push(ThreadRow::new(Id(row.number(0)?), row.number(1)?, None));
+            stored.rows.push(ThreadRow { id: Id(row.number(0)?), revision: row.number(1)?, body: None });
         }
         for row in changed {
-            stored.rows.push(ThreadRow::new(Id(row.number(0)?), row.number(1)?, Some(row.into_blob()?)));
+            stored.rows.push(ThreadRow {
+                id: Id(row.number(0)?),
+                revision: row.number(1)?,
+                body: Some(row.into_blob()?),
+            });
         }
         stored.senders =
             senders.iter().map(|row| Ok((row.number(0)?, row.number(1)?))).collect::<Result<_>>()?;

@@ -40,8 +40,7 @@ use place::{Lock, Place};
 use report::printable;
 use state::{Settings, State};
 use tokio::signal::unix::{SignalKind, signal};
-use treedoc::driver::Level;
-use treedoc::sync::Author;
+use treedoc::sync::{Author, Role};
 
 use crate::keys::random;
 use crate::store::blocking;
@@ -75,8 +74,8 @@ fn start(
 ) -> Result<ExitCode> {
     let token = options.token.as_ref().map(|token| token.trim().to_owned()).filter(|token| !token.is_empty());
     // A link that does not work leaves nothing behind.
-    let first_level = match link.as_ref().filter(|_| !place.is_set_up()) {
-        Some(link) => Some(ask_level(link, &token).map_err(|fault| anyhow!(refusal(&fault, link)))?),
+    let first_role = match link.as_ref().filter(|_| !place.is_set_up()) {
+        Some(link) => Some(ask_role(link, &token).map_err(|fault| anyhow!(refusal(&fault, link)))?),
         None => None,
     };
     place.prepare()?;
@@ -98,8 +97,8 @@ fn start(
         place.home().display()
     );
     if is_first_run || (&link, &token) != (&settings.link, &settings.token) {
-        match first_level.map_or_else(|| ask_level(&link, &token), Ok) {
-            Ok(level) => settings.can_edit = level >= Level::Edit,
+        match first_role.map_or_else(|| ask_role(&link, &token), Ok) {
+            Ok(role) => settings.can_edit = role >= Role::Edit,
             Err(fault) if fault.may_pass() && !is_first_run => {}
             Err(fault) => bail!(refusal(&fault, &link)),
         }
@@ -125,10 +124,10 @@ fn first_settings(link: &Link) -> Settings {
     }
 }
 
-fn ask_level(link: &Link, token: &Option<String>) -> Result<Level, Fault> {
+fn ask_role(link: &Link, token: &Option<String>) -> Result<Role, Fault> {
     #[derive(serde::Deserialize)]
     struct Description {
-        role: Level,
+        role: Role,
     }
     Server::new(link.clone(), token.clone()).get(&link.route("")).map(|Description { role }| role)
 }
@@ -161,6 +160,9 @@ fn refusal(fault: &Fault, link: &Link) -> String {
             .into(),
         "bad_key" if !link.key.is_empty() => "the link's key does not work, and may have been replaced; \
                       run this again with a new link, and whatever waits here is sent"
+            .into(),
+        "protocol" => "the server runs another version of Nebulapad; upgrade this nebulapad to that version \
+                      and run it again, and whatever waits here is sent"
             .into(),
         "not_found" => {
             format!("the server has no such {kind}; it may have been deleted, and what is here stays")

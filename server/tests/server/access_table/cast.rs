@@ -8,7 +8,7 @@ use treedoc::sync::{Author, Frame, Nebula, Person as Signature};
 use super::rules::{FAILING, Needs, OWNER, ROLES, Way, Who};
 use crate::support::folders::{Links, Socket};
 use crate::support::people::{Person, SIGN_IN};
-use crate::support::{Server, contains};
+use crate::support::{Reply, Server, contains};
 
 const SECRET: &str = "the same author for all";
 
@@ -137,7 +137,12 @@ impl Cast {
         }
     }
 
-    pub fn try_route(&self, who: Who, scene: &Scene, (route, query, body, needs): (&str, &str, &str, Needs)) {
+    pub fn try_route(
+        &self,
+        who: Who,
+        scene: &Scene,
+        (route, query, body, needs): (&str, &str, &str, Needs),
+    ) -> Reply {
         let fill = |text: &str| {
             scene.parts.iter().fold(text.to_owned(), |text, (name, value)| text.replace(name, value))
         };
@@ -160,6 +165,7 @@ impl Cast {
             None => assert!(reply.status < 300, "{case}"),
         }
         self.assert_reveals_nothing(who, scene, &reply.bytes, &case);
+        reply
     }
 
     /// Only a key shows keys: its own kind, and no greater one.
@@ -199,7 +205,12 @@ impl Cast {
             }
             "follow" | "submission" => {
                 let actions = vec![(1, Action::new(Id(1), Change::Resolve))];
-                let submission = Submission::new(fastrand::u64(..), SECRET, Signature::default(), actions);
+                let submission = Submission {
+                    sender: fastrand::u64(..),
+                    secret: SECRET.into(),
+                    person: Signature::default(),
+                    actions,
+                };
                 let request = if message == "follow" {
                     review::Request::Follow(0)
                 } else {

@@ -1,5 +1,6 @@
 //! Every route and every socket message, with every kind of key, grant and stranger.
 
+mod answers;
 mod cast;
 mod rules;
 
@@ -54,7 +55,9 @@ fn each_route_lets_in_exactly_those_whom_it_should() {
     for row @ (route, .., needs) in ROUTES.iter().copied() {
         let (allowed, denied): (Vec<_>, Vec<_>) = Who::all().into_iter().partition(|who| who.meets(needs));
         let mut scene = cast.scene(route);
-        denied.into_iter().for_each(|who| cast.try_route(who, &scene, row));
+        for who in denied {
+            cast.try_route(who, &scene, row);
+        }
         assert_eq!(cast.server.text(&scene.doc), "some words", "{route}");
         assert_eq!(cast.server.paths(&scene.folder), ["sub/a.md"], "{route}");
         let uses_scene_up =

@@ -3,7 +3,7 @@
 pub const ROLES: [&str; 4] = ["view", "comment", "edit", "owner"];
 const VIEW: usize = 0;
 const COMMENT: usize = 1;
-const EDIT: usize = 2;
+pub const EDIT: usize = 2;
 pub const OWNER: usize = 3;
 
 /// How somebody comes by a role.

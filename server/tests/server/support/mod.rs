@@ -112,6 +112,7 @@ pub struct Server {
     /// Without a final slash.
     pub url: String,
     pub flags: Vec<String>,
+    pub variables: Vec<(String, String)>,
     child: Option<Child>,
 }
 
@@ -120,7 +121,7 @@ impl Server {
         let scratch = tempfile::tempdir().unwrap();
         let (data, flags) =
             (scratch.path().join("data"), flags.iter().map(|flag| flag.to_string()).collect());
-        Server { scratch, data, url: String::new(), flags, child: None }
+        Server { scratch, data, url: String::new(), flags, variables: Vec::new(), child: None }
     }
 
     pub fn start(flags: &[&str]) -> Server {
@@ -144,6 +145,7 @@ impl Server {
         let log = File::options().create(true).append(true).open(self.scratch.path().join("log")).unwrap();
         let mut command = nebulapad();
         command.args(["serve", "--listen", address]).env("NEBULAPAD_DATA", &self.data).args(&self.flags);
+        command.envs(self.variables.clone());
         let child = self.child.insert(command.stdout(Stdio::piped()).stderr(log).spawn().unwrap());
         let mut line = String::new();
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();

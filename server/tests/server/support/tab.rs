@@ -14,9 +14,9 @@ pub struct Tab {
     pub nebula: Nebula,
     pub heard: Vec<ToNebula>,
     pub recoveries: usize,
-    /// The bytes of all frames, if it has stated capabilities.
+    /// The bytes of all frames, if it has asked for threads.
     pub received: Vec<u8>,
-    capabilities: Option<Capabilities>,
+    capabilities: Capabilities,
     socket: Option<WebSocket<TcpStream>>,
     id: String,
     key: String,
@@ -27,14 +27,10 @@ pub struct Tab {
 impl Tab {
     /// It has said hello, and has not read the answer.
     pub fn open(server: &Server, doc: &Doc, key: &str) -> Tab {
-        Tab::stating(server, doc, key, None)
+        Tab::with_capabilities(server, doc, key, Capabilities::default())
     }
 
     pub fn with_capabilities(server: &Server, doc: &Doc, key: &str, capabilities: Capabilities) -> Tab {
-        Tab::stating(server, doc, key, Some(capabilities))
-    }
-
-    fn stating(server: &Server, doc: &Doc, key: &str, capabilities: Option<Capabilities>) -> Tab {
         let nebula = Nebula::new(Site(fastrand::u64(..)), Author(fastrand::u32(1..)));
         let (id, key) = (doc.id.clone(), key.into());
         let mut tab = Tab {
@@ -71,8 +67,8 @@ impl Tab {
         let stream = TcpStream::connect(host).ok().inspect(|stream| stream.set_nodelay(true).unwrap());
         self.socket =
             stream.and_then(|stream| tungstenite::client(address, stream).ok()).map(|(socket, _)| socket);
-        let hello = self.nebula.connect(&self.key);
-        self.send(self.capabilities.iter().fold(hello, |hello, capabilities| capabilities.add_to(hello)));
+        let hello = self.nebula.connect_with(&self.key, self.capabilities);
+        self.send(hello);
     }
 
     pub fn disconnect(&mut self) {
@@ -105,7 +101,7 @@ impl Tab {
             socket.get_ref().set_nonblocking(true).unwrap();
             let read = socket.read();
             socket.get_ref().set_nonblocking(false).unwrap();
-            if let (Ok(message), Some(_)) = (&read, &self.capabilities) {
+            if let (Ok(message), true) = (&read, self.capabilities.review) {
                 self.received.extend_from_slice(&message.clone().into_data());
             }
             match read {

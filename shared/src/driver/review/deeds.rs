@@ -19,7 +19,6 @@ const ACTION_BYTES: usize = 1 << 10;
 
 /// An [`Action`] on its way to the server, or back from it.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Deed {
     /// About when it was made, in milliseconds since 1970. It is greater than that of all that it followed.
     pub number: u64,

@@ -11,17 +11,16 @@ use super::socket::{Socket, Stage};
 use super::store::{StoreError, StoreReply};
 use super::{Driver, Keeping};
 use crate::review::{
-    Action, Actor, Budget, Change, Declined, Id, Location, Lookout, Mark, Reach, Receipt, Request, Right,
-    Selected, Signature, Signer, State, Submission, Threads, Update, Watched, kind,
+    Action, Actor, Budget, Change, Declined, Id, Location, Lookout, Mark, NOT_ALLOWED, Reach, Receipt,
+    Request, Selected, Signature, Signer, State, Submission, Threads, Update, Watched, kind,
 };
-use crate::sync::{Capabilities, Nebula, Person};
+use crate::sync::{Nebula, Person, Role};
 pub use deeds::Deed;
 use deeds::Deeds;
 use keeper::Keeper;
 
-/// Tells the other drivers on the store that its waiting actions have changed. Older ones pass over it.
+/// Tells the other drivers on the store that its waiting actions have changed.
 pub(super) const HINT: &str = "review";
-const NOT_ALLOWED: Declined = Declined::Forbidden("This link does not let you comment.");
 const LOST: &str = "The server no longer has this. It may have been restored from a backup.";
 const OUTDATED: Declined = Declined::Conflict("The passage has changed since that was suggested.");
 
@@ -39,8 +38,8 @@ pub(super) struct Review {
     /// Without one, the host keeps no threads, and nothing here does anything.
     secret: Option<String>,
     person: Person,
-    /// What the key allows, if it allows anything.
-    right: Option<Right>,
+    /// What the key allows, if that includes threads.
+    role: Option<Role>,
     told: Threads,
     shown: Threads,
     deeds: Deeds,
@@ -61,7 +60,7 @@ impl Review {
     }
 
     pub fn is_allowed(&self) -> bool {
-        self.right.is_some()
+        self.role.is_some()
     }
 
     /// Whether it holds actions that the core may lack, and that its key can deliver.
@@ -86,18 +85,18 @@ impl Review {
         if self.would_lose_words() { self.keeper.keeping() } else { Keeping::Kept }
     }
 
-    pub fn set_actor(&mut self, person: Option<&Person>, right: Option<Right>, io: &mut Io) {
-        let right = right.filter(|_| self.secret.is_some());
+    pub fn set_actor(&mut self, person: Option<&Person>, role: Option<Role>, io: &mut Io) {
+        let role = role.filter(|role| self.secret.is_some() && *role >= Role::Comment);
         let is_renamed = person.is_some_and(|person| *person != self.person);
-        if is_renamed || right != self.right {
+        if is_renamed || role != self.role {
             self.person = person.cloned().unwrap_or_default();
-            self.right = right;
+            self.role = role;
             self.show(io);
         }
     }
 
     fn actor(&self) -> Option<Actor> {
-        Some(Actor::new(self.secret.as_ref()?, &self.person, self.right?))
+        Some(Actor::new(self.secret.as_ref()?, &self.person, self.role?))
     }
 
     fn show(&mut self, io: &mut Io) {
@@ -188,7 +187,7 @@ impl Review {
             self.exchange = Exchange { socket: ticket, ..Exchange::default() };
         }
         let (Some(socket), Some(secret)) = (socket, &self.secret) else { return };
-        if !self.is_allowed() || !self.keeper.has_opened() || !socket.capabilities.has(Capabilities::REVIEW) {
+        if !self.is_allowed() || !self.keeper.has_opened() {
             return;
         }
         if !std::mem::replace(&mut self.exchange.has_asked, true) {

@@ -15,7 +15,6 @@ use crate::sync::{Ledger, Position};
 
 /// One thread in the store.
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Row {
     /// The thread's.
     pub id: Id,
@@ -26,11 +25,6 @@ pub struct Row {
 }
 
 impl Row {
-    /// As it was read.
-    pub fn new(id: Id, revision: u64, body: Option<Vec<u8>>) -> Row {
-        Row { id, revision, body }
-    }
-
     /// The thread, its mark, and its last words if it is detached.
     fn read(&self) -> Result<(Thread, Mark, Option<Quote>), Error> {
         Reader::read(unsealed(self.body.as_deref().unwrap_or_default())?, kind::ROW, |reader| {
@@ -45,7 +39,6 @@ impl Row {
 
 /// What a store holds, as of one moment.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Stored {
     /// That of the last [`Write`], or 0.
     pub revision: u64,
@@ -59,7 +52,6 @@ pub struct Stored {
 
 /// One change to the store.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Write {
     /// The revision that the store must be at.
     pub after: u64,

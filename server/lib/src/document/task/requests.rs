@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use tokio::time::Instant;
-use treedoc::sync::{Batch, Frame, Ledger, Participant, Resume, Submission, ToNebula};
+use treedoc::sync::{Batch, Frame, Ledger, Participant, Resume, Role, Submission, ToNebula};
 
 use super::isolation::apart_if;
 use super::{ATTEMPTS, CANNOT_WRITE, FlattenRequest, Setback, Stop, Task};
@@ -12,7 +12,6 @@ use crate::cluster::Note;
 use crate::document::text_change::Plan;
 use crate::document::{Attach, Attached, Bulletin, Changed, Command, Reply, TextChange};
 use crate::failure::Failure;
-use crate::keys::Role;
 use crate::quota::growth;
 use crate::receipt::earlier_answer;
 use crate::store::{ROW_BYTES, Receipt, Record, StoreError, blocking};

@@ -7,13 +7,14 @@ use axum::extract::FromRequestParts;
 use axum::http::HeaderMap;
 use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
+use treedoc::sync::Role;
 
 use crate::failure::Failure;
 use crate::folder::Folder;
 use crate::http::access::PathId;
 use crate::http::caller::{Caller, admit_write};
 use crate::http::{App, input};
-use crate::keys::{Grant, Role, is_well_formed};
+use crate::keys::{Grant, is_well_formed};
 use crate::store::{FolderRecord, StoreError};
 
 pub struct FolderAccess {

@@ -8,6 +8,7 @@ use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
+use treedoc::sync::Role;
 
 use super::{FolderAccess, Revision, revision_header};
 use crate::clock::unix_time;
@@ -15,7 +16,7 @@ use crate::document::first_entries;
 use crate::failure::Failure;
 use crate::folder::{Folder, document_id, path};
 use crate::http::{App, Shared, input};
-use crate::keys::{Keyring, Role, is_well_formed, random_key};
+use crate::keys::{Keyring, is_well_formed, random_key};
 use crate::limits::Origin;
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::search::{Hit, Query};

@@ -11,6 +11,7 @@ use axum::extract::State;
 use axum::http::{HeaderMap, HeaderName, StatusCode, header};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
+use treedoc::sync::Role;
 
 use super::access::PathId;
 use super::caller::{Caller, Creator};
@@ -19,7 +20,7 @@ use super::keys::{HeldKeys, KeyReplacement, holds_keys, links_from, replaced};
 use super::{App, Shared, input};
 use crate::clock::unix_time;
 use crate::failure::Failure;
-use crate::keys::{Keyring, Keys, Role};
+use crate::keys::{Keyring, Keys};
 use crate::store::{Step, StoreError};
 pub use access::FolderAccess;
 

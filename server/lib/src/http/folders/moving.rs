@@ -5,6 +5,7 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use serde::{Deserialize, Serialize};
+use treedoc::sync::Role;
 
 use super::FolderAccess;
 use super::contents::Placed;
@@ -12,7 +13,6 @@ use crate::failure::Failure;
 use crate::folder::path;
 use crate::http::access::Access;
 use crate::http::{App, Shared, input};
-use crate::keys::Role;
 use crate::store::Step;
 
 #[derive(Serialize)]

@@ -8,7 +8,7 @@ use axum::extract::{Request, State};
 use axum::response::Response;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
-use treedoc::sync::Frame;
+use treedoc::sync::{Frame, Role};
 
 use super::FolderAccess;
 use super::contents::Listed;
@@ -19,7 +19,7 @@ use crate::http::caller::Caller;
 use crate::http::guests::{Admission, Target};
 use crate::http::peer::{self, End, Peer};
 use crate::http::{App, Shared};
-use crate::keys::{Role, is_well_formed, new_participant};
+use crate::keys::{is_well_formed, new_participant};
 use crate::limits::{Origin, Seat};
 
 /// News gathers for this long, so that an import is not told document by document.
@@ -33,7 +33,7 @@ enum Incoming {
         key: String,
     },
     Presence(Visitor),
-    /// A heartbeat, or a later version's message.
+    /// A heartbeat, or a message of an unknown type.
     #[serde(other)]
     Other,
 }

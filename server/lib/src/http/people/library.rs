@@ -9,14 +9,14 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use serde::{Deserialize, Serialize};
 use treedoc::driver::title_of;
-use treedoc::sync::Version;
+use treedoc::sync::{Role, Version};
 
 use super::Me;
 use crate::failure::Failure;
 use crate::http::access::{Access, PathId};
 use crate::http::folders::FolderAccess;
 use crate::http::{Shared, input};
-use crate::keys::{Fingerprint, Role, is_well_formed};
+use crate::keys::{Fingerprint, is_well_formed};
 use crate::store::{Held, Holding, Record, Store, StoreError, blocking};
 
 const REMEMBERED_TITLES: usize = 50_000;

@@ -11,12 +11,11 @@ use axum::Json;
 use axum::extract::{FromRequestParts, State};
 use axum::http::request::Parts;
 use serde::Serialize;
-use treedoc::sync::Author;
+use treedoc::sync::{Author, Role};
 
 use super::caller::{Caller, admit_write};
 use super::{App, Shared};
 use crate::failure::Failure;
-use crate::keys::Role;
 use crate::store::Person;
 
 /// A request from somebody who is signed in.

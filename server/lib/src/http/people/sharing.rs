@@ -8,13 +8,13 @@ use axum::extract::{FromRequestParts, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, Uri};
 use serde::{Deserialize, Serialize};
+use treedoc::sync::Role;
 
 use crate::failure::Failure;
 use crate::http::access::{Access, PathId};
 use crate::http::caller::{Caller, admit_write};
 use crate::http::folders::FolderAccess;
 use crate::http::{App, Shared, input};
-use crate::keys::Role;
 use crate::sign_in::grantee;
 use crate::store::Share;
 

@@ -8,14 +8,13 @@ use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use treedoc::review::{self, Board, Id, Location, Signature, Signer, Thread, critic_markup};
-use treedoc::sync::{Ledger, Person};
+use treedoc::sync::{Ledger, Person, Role};
 
 use super::{Ids, no_thread, secret};
 use crate::document::etag;
 use crate::failure::Failure;
 use crate::http::access::Access;
 use crate::http::{App, Shared, input};
-use crate::keys::Role;
 use crate::store::blocking;
 
 const STATES: [&str; 4] = ["open", "resolved", "accepted", "rejected"];

@@ -7,8 +7,8 @@ use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use treedoc::review::{self, Action, Actor, Board, Carrier, Change, Id, Occasion, Right, Selected, Signer};
-use treedoc::sync::{Ledger, Person};
+use treedoc::review::{self, Action, Actor, Board, Carrier, Change, Id, Occasion, Selected, Signer};
+use treedoc::sync::{Ledger, Person, Role};
 
 use super::read::{answer_with, located};
 use super::{Ids, no_thread, secret};
@@ -16,7 +16,7 @@ use crate::document::{Acts, Document};
 use crate::failure::Failure;
 use crate::http::access::Access;
 use crate::http::{App, Shared, input};
-use crate::keys::{Role, hmac, random_key, random_site};
+use crate::keys::{hmac, random_key, random_site};
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::{Receipt, blocking};
 
@@ -90,8 +90,7 @@ impl<'a> Acting<'a> {
         let name = self.name.clone().filter(|name| !name.trim().is_empty()).unwrap_or(DEFAULT_NAME.into());
         let name = self.access.caller.name(&name);
         let hue = u16::from(hmac(name.as_bytes(), &[])[0]) * 14 / 10;
-        let right = role.right().ok_or_else(|| Failure::forbidden(Role::Comment))?;
-        let actor = Actor::new(&self.secret, &Person { name, hue }, right);
+        let actor = Actor::new(&self.secret, &Person { name, hue }, *role);
         let mut acts = Acts::new(self.access.claim(), actor, (1..).zip(actions).collect());
         acts.conditions = input::conditions(self.headers);
         acts.receipt = self.receipt.clone();
@@ -295,7 +294,7 @@ fn decide_all(ledger: &Ledger, board: &Board, accepts: bool) -> Result<(Vec<Acti
 
     // One edit can outdate the next, and only a trial shows that.
     let (actor, occasion) =
-        (Actor::new("", &Person::default(), Right::Edit), Occasion::new(ledger, random_site(), 0));
+        (Actor::new("", &Person::default(), Role::Edit), Occasion::new(ledger, random_site(), 0));
     loop {
         let numbered = Vec::from_iter((1..).zip(actions.iter().cloned()));
         match board.plan(&occasion, &actor, &numbered, Carrier::default()).declined {

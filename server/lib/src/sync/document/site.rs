@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
-use treedoc::driver::{Config, Driver, Level, NetworkReply, NetworkRequest, Ticket};
-use treedoc::sync::{Frame, Person};
+use treedoc::driver::{Config, Driver, NetworkReply, NetworkRequest, Ticket};
+use treedoc::sync::{Frame, Person, Role};
 
 use crate::clock::unix_milliseconds;
 use crate::keys::random;
@@ -28,9 +28,9 @@ impl Site {
     /// With `is_awaited`, the document starts empty, and its edits wait until it has been created.
     pub fn new(id: &str, is_awaited: bool, settings: &Settings) -> Site {
         let link = &settings.link;
-        let level = if settings.can_edit { Level::Edit } else { Level::View };
+        let role = if settings.can_edit { Role::Edit } else { Role::View };
         let mut config = match link.is_folder {
-            true => Config::link(id, "").through_folder(&link.id, &link.key, level, is_awaited),
+            true => Config::link(id, "").through_folder(&link.id, &link.key, role, is_awaited),
             false => Config::link(id, &link.key),
         };
         config.author = settings.author;
@@ -72,7 +72,7 @@ impl Site {
         while let Some((ticket, request)) = self.driver.poll_network() {
             let doc = doc.to_owned();
             match request {
-                NetworkRequest::Open { path, .. } => {
+                NetworkRequest::Open { path } => {
                     drop(self.sockets.insert(ticket, open(doc, ticket, path, host)))
                 }
                 NetworkRequest::Send(frame) => {
@@ -84,7 +84,6 @@ impl Site {
                     ticket,
                     reply: NetworkReply::Answered(server.call(&call)),
                 }),
-                _ => {}
             }
         }
     }

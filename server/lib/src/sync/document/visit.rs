@@ -123,7 +123,7 @@ impl Visit {
                     self.note_change(host.clock.now);
                 }
                 Event::Welcomed { .. } if !host.settings.link.is_folder => {
-                    host.settings.can_edit = self.site.driver.status().role > Some(Role::View);
+                    host.settings.can_edit = self.site.driver.status().role >= Some(Role::Edit);
                     self.buffers.carets.hear(event);
                 }
                 other => self.buffers.carets.hear(other),

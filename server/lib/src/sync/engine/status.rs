@@ -23,11 +23,7 @@ impl Engine {
                 continue;
             };
             let code = match problem.remedy {
-                Remedy::Reload => {
-                    return self
-                        .host
-                        .fail(anyhow!("the server needs another version of Nebulapad: {}", problem.message));
-                }
+                Remedy::Upgrade => "protocol",
                 Remedy::Shorten => {
                     self.host
                         .report

@@ -10,8 +10,8 @@ use serde::de::IgnoredAny;
 use serde_json::json;
 use tokio::sync::mpsc::unbounded_channel;
 use tokio::time::{Instant, interval};
-use treedoc::driver::{Level, NetworkReply};
-use treedoc::sync::Frame;
+use treedoc::driver::NetworkReply;
+use treedoc::sync::{Frame, Role};
 
 use crate::keys::{is_well_formed, random};
 use crate::sync::host::Input;
@@ -56,7 +56,7 @@ pub struct Update {
 #[serde(tag = "type", rename_all = "snake_case")]
 enum Incoming {
     Welcome {
-        role: Level,
+        role: Role,
     },
     Listing(Update),
     Refused {
@@ -70,7 +70,7 @@ enum Incoming {
 
 pub enum News {
     Connecting,
-    Welcome(Level),
+    Welcome(Role),
     Listing(Update),
     Down(Fault),
 }
@@ -157,7 +157,9 @@ async fn converse(server: &Arc<Server>, tell: &impl Fn(News), failures: &mut u32
                 break Fault { code, message, retry_after };
             }
             Ok(Incoming::Other) => {}
-            Err(_) => break Fault::unanswered("its messages cannot be read; it may be a newer version"),
+            Err(error) => {
+                break Fault { code: "protocol".into(), message: error.to_string(), retry_after: None };
+            }
         }
     };
     carrier.abort();

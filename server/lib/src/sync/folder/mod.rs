@@ -19,7 +19,7 @@ use errands::{Errand, Errands};
 use listing::{Listing, Update};
 pub use listing::{News, follow};
 use newcomers::Newcomers;
-use treedoc::driver::Level;
+use treedoc::sync::Role;
 
 use super::documents::Documents;
 use super::host::Host;
@@ -95,7 +95,7 @@ impl Folder {
     pub fn hear(&mut self, news: News, documents: &mut Documents, host: &mut Host) {
         match news {
             News::Connecting => self.errands.connection += 1,
-            News::Welcome(level) => host.settings.can_edit = level >= Level::Edit,
+            News::Welcome(role) => host.settings.can_edit = role >= Role::Edit,
             News::Listing(update) => self.take_listing(update, documents, host),
             News::Down(fault) if fault.may_pass() || fault.code == "invalid" => {
                 self.contact = Contact::Down(fault)

@@ -50,11 +50,11 @@ impl Shelf<'_> {
     }
 
     fn inventory(&self) -> Result<Inventory> {
-        let mut inventory = Inventory::default();
-        inventory.keys = get(self.connection, self.doc, "keys", "")?;
-        inventory.strands = self.all("strand")?;
-        inventory.copies = self.all("copy")?.into_iter().map(Arc::new).collect();
-        Ok(inventory)
+        Ok(Inventory {
+            keys: get(self.connection, self.doc, "keys", "")?,
+            strands: self.all("strand")?,
+            copies: self.all("copy")?.into_iter().map(Arc::new).collect(),
+        })
     }
 
     fn read(&self, key: &str) -> Result<Option<(Strand, Vec<Vec<u8>>)>> {

@@ -1,7 +1,8 @@
-//! The server, and clients that are newer than it.
+//! What the server does with messages that it does not know.
 
 use serde_json::{Value, json};
-use treedoc::sync::{Frame, RefusalCode, ToNebula};
+use treedoc::sync::{Batch, Frame, Position, RefusalCode, ToCore, ToNebula};
+use treedoc::{Delete, Name, Op};
 use tungstenite::Message;
 
 use crate::support::{Server, Tab};
@@ -81,4 +82,19 @@ fn an_operation_with_a_reserved_bit_is_refused_and_its_sender_keeps_its_history(
         tab.save();
         assert_eq!((server.text(&doc), tab.recoveries), (format!("x{before}"), 0));
     }
+}
+
+#[test]
+fn a_site_whose_operations_are_invalid_sets_its_text_aside() {
+    let server = Server::start(&[]);
+    let doc = server.create("text");
+    let mut tab = Tab::join(&server, &doc);
+    tab.nebula.edit(0..0, "my ").unwrap();
+    let Position { epoch, origin, .. } = tab.nebula.position().unwrap();
+    let past_the_end = Op::Delete(Delete { first: Name::Flat(100), len: 1 });
+    tab.send(ToCore::Ops(Batch { epoch, origin, ops: vec![past_the_end] }).encode());
+    drop(tab.nebula.poll_transmit());
+    assert_eq!(tab.refusal().code, RefusalCode::Invalid);
+    tab.save();
+    assert_eq!((tab.text(), tab.recoveries), ("text".into(), 1));
 }

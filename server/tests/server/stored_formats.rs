@@ -65,7 +65,7 @@ fn receipts_renewal(expected: &[Value]) -> String {
 }
 
 #[test]
-fn every_released_format_opens_in_sqlite_and_postgresql() {
+fn every_stored_format_opens_in_sqlite_and_postgresql() {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures");
     let formats: Vec<_> = fs::read_dir(fixtures)
         .unwrap()

@@ -1,4 +1,4 @@
-//! What a site does with what only a later version knows, and with a core that knows less than it does.
+//! What a site does with what only a later version knows.
 
 mod support;
 
@@ -65,11 +65,13 @@ fn an_unknown_json_type_is_a_heartbeat_and_unknown_fields_are_skipped() {
 #[test]
 fn every_message_from_the_core_reads_back() {
     let welcome = Welcome {
-        role: Role::Edit,
+        role: Role::Comment,
         edit_key: None,
+        comment_key: Some("c".into()),
         view_key: "}\"".into(),
         participant: 7,
         max_document_bytes: 9,
+        capabilities: Capabilities { ignored: true, review: false },
     };
     let refusal = Refusal { code: RefusalCode::Limit, message: "wait".into(), retry_after: Some(3) };
     for message in [
@@ -83,9 +85,7 @@ fn every_message_from_the_core_reads_back() {
         ToNebula::Ignored(Ignored::of(&Frame::Binary(vec![99])).unwrap()),
         ToNebula::Heartbeat,
     ] {
-        let frame = Capabilities::new(&[Capabilities::IGNORED]).add_to(message.encode());
-        assert_eq!(Capabilities::of(&frame), Capabilities::new(&[Capabilities::IGNORED]));
-        let Frame::Text(json) = frame else { panic!("JSON") };
+        let Frame::Text(json) = message.encode() else { panic!("JSON") };
         assert_eq!(ToNebula::decode(&json), Ok(message));
     }
 }
@@ -113,7 +113,8 @@ fn a_frame_of_an_unknown_kind_is_passed_over_also_in_parts() {
         }
         assert!(matches!(nebula.handle_record(&long), Err(Error::Unsupported(_))));
     }
-    assert!(events(&mut nebula).is_empty() && nebula.poll_transmit().is_some());
+    assert!(events(&mut nebula).iter().all(|event| matches!(event, Event::OtherFrame(_))));
+    assert!(nebula.poll_transmit().is_some());
     assert_history_kept(server, nebula);
 }
 
@@ -121,7 +122,7 @@ fn a_frame_of_an_unknown_kind_is_passed_over_also_in_parts() {
 fn an_unknown_role_is_told_from_damage() {
     let (server, mut nebula) = waiting();
     let welcome =
-        r#"{"type":"welcome","role":"comment","view_key":"v","participant":1,"max_document_bytes":9}"#;
+        r#"{"type":"welcome","role":"auditor","view_key":"v","participant":1,"max_document_bytes":9}"#;
     assert!(matches!(nebula.handle_frame(Frame::Text(welcome.into())), Err(Error::Unsupported(_))));
     assert_history_kept(server, nebula);
 }
@@ -181,16 +182,4 @@ fn entries_before_an_unknown_one_are_stored() {
     assert!(nebula.handle_frame(log_frame(&server, &[&entry(insert("x")), &[99, 0, 0, 0]])).is_err());
     assert!(text(&nebula).contains('x') && nebula.black().len() == 1);
     assert!(events(&mut nebula).contains(&Event::StoreAll));
-}
-
-#[test]
-fn an_older_core_that_cannot_read_a_message_costs_no_history() {
-    // These are a core's words when it has no capabilities.
-    for cause in ["not a message of this protocol", "unknown kind of message"] {
-        let (server, mut nebula) = waiting();
-        let message = format!("The server refused a message: malformed: {cause}.");
-        let refusal = Refusal { code: RefusalCode::Invalid, message, retry_after: None };
-        nebula.handle_frame(ToNebula::Refused(refusal).encode()).unwrap();
-        assert_history_kept(server, nebula);
-    }
 }
