@@ -117,8 +117,8 @@ async function importing(stage: Stage): Promise<void> {
 
   await a.press("Menu");
   await a.driver.chooseFile("input[type=file]", file);
-  await a.reads("dialog strong", "windows-1252");
-  await a.reads("dialog .excerpt", text);
+  await a.reads("dialog option:checked", "Western European (windows-1252)");
+  await a.reads("dialog .excerpt", text.trimEnd());
   await a.press("Import");
   await stage.agreeOn(doc, text);
   assert.equal((await server.status(doc)).title, "menu");

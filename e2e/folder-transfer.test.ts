@@ -76,11 +76,14 @@ scenario(
     const tab = await (await world.user()).visit("/");
     await tab.says("No documents yet");
     await dropFromDisk(tab, vault);
+    await tab.says("Un café à Orléans, très réputé.");
+    await audit(tab, "encoding-question", ["minor", "moderate"]);
+    await tab.press("Import");
     assert.deepEqual(await report(tab, "Imported 4 documents and 2 attached files."), {
       ".obsidian/app.json": "It is hidden, or another program's own.",
       "img/unused.png": "No document refers to it.",
-      "tool.bin": "This is binary data, not a text file. Save or export it as plain text, and import that.",
-      "places/Café.md": "windows-1252",
+      "tool.bin":
+        "It holds binary data, or is UTF-32, or UTF-16 without a byte-order mark. If it is text, save it as UTF-8, or import it with its own encoding.",
     });
     await audit(tab, "folder-import", ["minor", "moderate"]);
     await tab.press("Done");
@@ -148,29 +151,30 @@ scenario(
     const folder = await Folder.create(world.server, { "Taken.md": "was here" });
     const tab = await folder.open(await world.user());
     const named = (digits: string) => Buffer.concat([hex(digits), Buffer.from(".md")]);
-    for (const [bytes, names] of [
-      [
-        ["4d81 6c6c 6572", "4361 6682"],
-        ["Müller", "Café"],
-      ],
+    for (const [bytes, names, encoding] of [
+      [["4d81 6c6c 6572", "4361 6682"], ["Müller", "Café"], "IBM437"],
       [
         ["89ef 8b63 82cc 8b63 8e96 985e", "8365 8358 8367 8381 8382"],
         ["会議の議事録", "テストメモ"],
+        "Shift_JIS",
       ],
       [
         ["8faba0ad 20 e0a0a1aee2eb", "87a0aca5e2aaa8 20 ae 20 a2e1e2e0a5e7a5"],
         ["План работы", "Заметки о встрече"],
+        "IBM866",
       ],
-      [
-        ["bbe1d2e9bcc7c2bc", "cfeec4bfbcc6bbaecae9"],
-        ["会议记录", "项目计划书"],
-      ],
+      [["bbe1d2e9bcc7c2bc", "cfeec4bfbcc6bbaecae9"], ["会议记录", "项目计划书"], "GBK"],
       [["e697a5e8a898"], ["日記"]],
-    ]) {
+    ] as [string[], string[], string?][]) {
       await pickZip(
         tab,
         zipOf(bytes.map((digits) => ({ name: named(digits.replaceAll(" ", "")), content: "x" }))),
       );
+      if (encoding) {
+        await tab.page.getByRole("combobox", { name: "Encoding" }).selectOption(encoding);
+        await tab.says(names[0]);
+        await tab.press("Import");
+      }
       await report(tab, /^Imported/);
       await tab.press("Done");
       const paths = Object.keys(await folder.texts());
@@ -199,6 +203,9 @@ scenario(
         { name: "huge.md", content: "a".repeat(5000) },
       ]),
     );
+    await tab.page.getByRole("combobox", { name: "Encoding" }).selectOption("windows-1251");
+    await tab.says("План");
+    await tab.press("Import");
     assert.deepEqual(await report(tab, "Imported 5 documents and 1 attached file."), {
       "__MACOSX/._Taken.md": "It is hidden, or another program's own.",
       "link.md": "It is a symbolic link.",
@@ -222,6 +229,37 @@ scenario(
     assert.ok(texts["pad/index.md"].endsWith(`![a](${IMAGE})![b](${IMAGE})\n`), texts["pad/index.md"]);
   },
   ["--max-document-size", "4KiB"],
+);
+
+scenario(
+  "one answer serves a zip's refused files and names, and leaves the others as they are",
+  async (world) => {
+    const folder = await Folder.create(world.server);
+    const tab = await folder.open(await world.user());
+    const zip = zipOf([
+      { name: hex("4d816c6c65722e6d64"), content: "Zoë in UTF-8" },
+      { name: "Prämie.md", content: Buffer.from("£5", "latin1") },
+      { name: "Über.md", content: "£6" },
+    ]);
+    await pickZip(tab, zip);
+    await tab.says("1 file and 1 file name could not be read as UTF-8.");
+    await tab.press("Cancel");
+    assert.deepEqual(await folder.texts(), {});
+
+    await pickZip(tab, zip);
+    await tab.press("Import");
+    assert.deepEqual(await report(tab, "Imported 3 documents."), {});
+    await tab.press("Done");
+    assert.deepEqual(await folder.texts(), {
+      "Müller.md": "Zoë in UTF-8",
+      "Prämie.md": "£5",
+      "Über.md": "£6",
+    });
+
+    await pickZip(tab, zipOf({ "old.md": Buffer.from("£7", "latin1"), "new.md": "£8" }));
+    await tab.press("Skip these files");
+    assert.match((await report(tab, "Imported 1 document."))["old.md"], /not valid UTF-8/);
+  },
 );
 
 scenario(

@@ -1,52 +1,63 @@
 // Input as people really bring it.
 
 import assert from "node:assert/strict";
+import { Folder } from "./support/folder.ts";
 import { InputMethod } from "./support/input-method.ts";
 import { becomes } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
+import { zipOf } from "./support/zip.ts";
 
 const FRENCH = "Café crème, s'il vous plaît.\nÀ bientôt, chère élève.\nVoilà.\n";
 const JAPANESE = "これは日本語の文章です。\n";
 const SHIFT_JIS = Buffer.from("82b182ea82cd93fa967b8cea82cc95b68fcd82c582b781420d0a", "hex");
 const utf16 = (text: string) => Buffer.from(text, "utf16le");
 
-scenario(
-  "a file gives the same text in the browser and the API, whatever its encoding and line ends",
-  async (world) => {
-    const files: [bytes: Buffer, text: string, guess?: string][] = [
-      [Buffer.from(FRENCH), FRENCH],
-      [Buffer.from(`\ufeff${FRENCH}`), FRENCH],
-      [utf16(`\ufeff${FRENCH}`), FRENCH],
-      [utf16(`\ufeff${FRENCH}`).swap16(), FRENCH],
-      [Buffer.from(FRENCH.replaceAll("\n", "\r\n")), FRENCH],
-      [Buffer.from(FRENCH.replaceAll("\n", "\r")), FRENCH],
-      [Buffer.from(FRENCH.replace("\n", "\r").replace("\n", "\r\n")), FRENCH],
-      [Buffer.from(FRENCH, "latin1"), FRENCH, "windows-1252"],
-      [SHIFT_JIS, JAPANESE, "Shift_JIS"],
-    ];
-    const [user, other] = [await world.user(), await world.user()];
-    for (const [bytes, text, guess] of files) {
-      assert.equal(await world.server.text(await world.server.create(bytes)), text);
-      const tab = await user.visit("/");
-      await tab.pick("notes.txt", bytes, "Import a file");
-      if (guess) {
-        await tab.says(`It looks like ${guess}`);
-        await tab.press("Import");
-      }
-      await tab.shows(text);
-      await tab.is("saved");
-      const { pathname, hash } = new URL(tab.page.url());
-      await (await other.visit(pathname + hash)).shows(text);
-    }
-  },
-);
+scenario("the page reads a file by its mark or as UTF-8, whatever its line ends", async (world) => {
+  const files = [
+    Buffer.from(FRENCH),
+    Buffer.from(`\ufeff${FRENCH}`),
+    utf16(`\ufeff${FRENCH}`),
+    utf16(`\ufeff${FRENCH}`).swap16(),
+    Buffer.from(FRENCH.replaceAll("\n", "\r\n")),
+    Buffer.from(FRENCH.replaceAll("\n", "\r")),
+    Buffer.from(FRENCH.replace("\n", "\r").replace("\n", "\r\n")),
+  ];
+  const user = await world.user();
+  const tab = await user.visit("/");
+  await tab.pick(
+    "notes.zip",
+    zipOf(files.map((content, index) => ({ name: `${index}.txt`, content }))),
+    "Import a file",
+  );
+  await tab.says("Imported 7 documents.");
+  const texts = await Folder.shownIn(world.server, tab).texts();
+  assert.deepEqual(Object.values(texts), Array(files.length).fill(FRENCH));
+  for (const bytes of files) assert.equal(await world.server.text(await world.server.create(bytes)), FRENCH);
 
-scenario("a wrong guess can be corrected, and what is not text is refused by name", async (world) => {
+  const single = await user.visit("/");
+  await single.pick("notes.txt", files[3], "Import a file");
+  await single.shows(FRENCH);
+});
+
+scenario("a file that is not UTF-8 is imported in the encoding that the user picks", async (world) => {
+  const tab = await (await world.user()).visit("/");
+  await tab.pick("notes.txt", SHIFT_JIS, "Import a file");
+  await tab.says("could not be read as UTF-8");
+  await tab.page.getByLabel("Encoding").selectOption("Shift_JIS");
+  await tab.says(JAPANESE.trim());
+  await tab.press("Import");
+  await tab.shows(JAPANESE);
+  await tab.is("saved");
+  const { pathname, hash } = new URL(tab.page.url());
+  await (await (await world.user()).visit(pathname + hash)).shows(JAPANESE);
+});
+
+scenario("the preview follows the encoding, and what is not text is refused by name", async (world) => {
   const { doc, a, b } = await world.pair("Here: ");
   const refusals: [Buffer, RegExp][] = [
-    [Buffer.from("%PDF-1.7\n%âãÏÓ\n1 0 obj", "latin1"), /This is a PDF/],
-    [Buffer.from("89504e470d0a1a0a0000000d49484452", "hex"), /This is a.* image/],
-    [Buffer.from("PK\x03\x04\x14\0\x06\0[Content_Types].xml word/document.xml", "latin1"), /Word/],
+    [Buffer.from("%PDF-1.7\n%âãÏÓ\n1 0 obj", "latin1"), /binary file \(PDF\)/],
+    [Buffer.from("89504e470d0a1a0a0000000d49484452", "hex"), /binary file \(PNG\)/],
+    [zipOf({ "word/document.xml": "<w/>" }), /binary file \(DOCX\)/],
   ];
   for (const [bytes, message] of refusals) {
     await a.pick("notes.txt", bytes, "Menu", "Import a file");

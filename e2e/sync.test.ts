@@ -3,7 +3,6 @@
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, readFileSync, statSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { Folder } from "./support/folder.ts";
@@ -148,71 +147,6 @@ scenario("a change is found whatever the file's times say, and without any event
   await laptop.shell("touch -t 209901010000 notes.md");
   await laptop.once(["notes.md"]);
   await agreeOn(`${NOTES} newer`);
-});
-
-const utf16 = (text: string) => Buffer.from(text, "utf16le");
-const utf32 = (text: string) =>
-  Buffer.from(Uint32Array.from(text, (atom) => atom.codePointAt(0) ?? 0).buffer);
-const iconv = (charset: string) => (text: string) =>
-  spawnSync("iconv", ["-f", "UTF-8", "-t", charset], { input: text }).stdout;
-const FRENCH = "Le café était fermé, déjà à côté de l’hôtel.\nÇa coûte 5 € — très cher.\nÀ bientôt.\n";
-const ENCODINGS: [string, (text: string) => Buffer, string][] = [
-  ["utf-8", (text) => Buffer.from(text), FRENCH],
-  ["utf-8 marked", (text) => Buffer.from(`\ufeff${text}`), `😀 ${FRENCH}`],
-  ["utf-16le marked", (text) => utf16(`\ufeff${text}`), `😀 ${FRENCH}`],
-  ["utf-16be marked", (text) => utf16(`\ufeff${text}`).swap16(), `😀 ${FRENCH}`],
-  ["utf-16le", utf16, FRENCH],
-  ["utf-16be", (text) => utf16(text).swap16(), FRENCH],
-  ["utf-32le", (text) => utf32(`\ufeff${text}`), `😀 ${FRENCH}`],
-  ["utf-32be", (text) => utf32(`\ufeff${text}`).swap32(), `😀 ${FRENCH}`],
-  ["windows-1252", iconv("CP1252"), FRENCH],
-  ["windows-1251", iconv("CP1251"), "Заметки о встрече.\nПроверьте планы на завтра.\nДо свидания.\n"],
-  ["shift_jis", iconv("CP932"), "会議のメモです。\n明日の予定を確認してください。\nよろしく。\n"],
-  ["gbk", iconv("GBK"), "这是会议的记录。\n请确认明天的安排和时间。\n谢谢大家。\n"],
-];
-const LINE_ENDS: Record<string, (text: string) => string> = {
-  lf: (text) => text,
-  crlf: (text) => text.replaceAll("\n", "\r\n"),
-  cr: (text) => text.replaceAll("\n", "\r"),
-  mixed: (text) => text.replace("\n", "\r\n"),
-};
-
-scenario("a file keeps its encoding, its mark, its line ends and its permissions", async (world) => {
-  const [folder, laptop] = [await Folder.create(world.server), await world.laptop()];
-  const files = ENCODINGS.flatMap(([charset, encode, text]) =>
-    Object.entries(LINE_ENDS).map(([style, ends]) => ({
-      name: `${charset} ${style}.txt`,
-      text,
-      bytes: (ending: string) => encode(ends(text + ending)),
-    })),
-  );
-  for (const { name, bytes } of files) {
-    laptop.write(`team/${name}`, bytes(""));
-    chmodSync(laptop.path(`team/${name}`), 0o750);
-  }
-  const allWith = (ending: string) =>
-    Object.fromEntries(files.map(({ name, text }) => [name, text + ending]));
-  const sync = await laptop.sync(laptop.link(folder.keys, "f"), "team");
-  assert.deepEqual(await folder.texts(), allWith(""));
-  assert.match(sync.output, /shift_jis cr.txt: read as Shift_JIS/);
-
-  const tab = await folder.open(await world.user(), "windows-1252 crlf.txt");
-  await tab.type("Theirs.\n", -1);
-  await tab.is("saved");
-  for (const { name, text } of files) await world.server.put(await folder.doc(name), `${text}Theirs.\n`);
-  for (const { name, bytes } of files) {
-    await becomes(() => readFileSync(laptop.path(`team/${name}`)), bytes("Theirs.\n"));
-    assert.equal(statSync(laptop.path(`team/${name}`)).mode & 0o777, 0o750);
-    laptop.write(`team/${name}`, bytes("Theirs.\nMine."));
-  }
-  await becomes(() => folder.texts(), allWith("Theirs.\nMine."));
-
-  // What a code page cannot hold is not dropped. An editor may still save in the old one.
-  await tab.type("😀 ", 0);
-  await laptop.holds("team/windows-1252 crlf.txt", LINE_ENDS.crlf(`😀 ${FRENCH}Theirs.\nMine.`));
-  await sync.says(/now in UTF-8/);
-  laptop.write("team/windows-1252 crlf.txt", iconv("CP1252")(`${FRENCH}Theirs.\nMine. Voilà.`));
-  await tab.shows(`😀 ${FRENCH}Theirs.\nMine. Voilà.`);
 });
 
 const MOUNTING = ["-rm", "sh", "-ec"];

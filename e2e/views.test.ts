@@ -93,7 +93,7 @@ scenario(
       "Menu",
       "Import a file",
     );
-    await a.says("windows-1252");
+    await a.says("could not be read as UTF-8");
     await audit(a, "import");
     await dismiss();
 

@@ -47,11 +47,12 @@ need_build_tools() {
   have npm || fail "Node.js is missing. Install version 20 or later, and run this again."
   have cc || install_packages build-essential --
 
-  local target=wasm32-unknown-unknown debian_sysroot
+  local target=wasm32-unknown-unknown debian_sysroot needed
+  needed=$(sed -n 's/^rust-version = "1\.\(.*\)"/\1/p' Cargo.toml)
   [ -d "$(rustc --print target-libdir --target $target)" ] && return
   debian_sysroot=$(/usr/bin/rustc --print sysroot 2>/dev/null) &&
     [ -d "$debian_sysroot/lib/rustlib/src/rust/library/std" ] &&
-    [ "$(/usr/bin/rustc --version | cut -d. -f2)" -ge 89 ] && return
+    [ "$(/usr/bin/rustc --version | cut -d. -f2)" -ge "$needed" ] && return
   say "Adding Rust's $target target with rustup."
   have rustup && rustup target add $target >&2 && return
   say "rustup cannot add it, so Debian's Rust will build the standard library for it."

@@ -3,16 +3,15 @@
 
 mod bound;
 
-use nebulapad_decode::{decode, decode_labelled};
+use nebulapad_workspace::text_file::{decode, decode_labelled, encoding_named};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| bound::in_time(|| check(bytes)));
 
 fn check(bytes: &[u8]) {
-    for label in ["utf-8", "latin1", "utf-16le"] {
-        assert!(!decode_labelled(bytes, label).is_ok_and(|decoded| decoded.text.contains('\r')));
-    }
-    for charset in [None, Some("shift_jis"), Some("utf-16be")] {
-        let Ok(decoded) = decode(bytes, charset) else { continue };
+    for name in ["utf-8", "latin1", "shift_jis", "utf-16be"] {
+        let encoding = encoding_named(name).unwrap();
+        assert!(!decode_labelled(bytes, encoding).is_ok_and(|decoded| decoded.text.contains('\r')));
+        let Ok(decoded) = decode(bytes, Some(encoding)) else { continue };
         assert!(!decoded.text.contains('\r'));
         if let Ok(again) = decode(format!("\u{feff}{}", decoded.text).as_bytes(), None) {
             assert_eq!(again.text, decoded.text);

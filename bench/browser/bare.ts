@@ -1,10 +1,10 @@
 // CodeMirror with the editor's extensions and styles, and nothing behind it.
 
 import { EditorView } from "@codemirror/view";
-import { markdownSupport } from "../../client/editor/languages.ts";
-import { showPeers } from "../../client/editor/peers.ts";
-import { surface } from "../../client/editor/surface.ts";
-import { wordCount } from "../../client/editor/word-count.ts";
+import { showPeers } from "../../client/editor/people/peers.ts";
+import { surface } from "../../client/editor/surface/index.ts";
+import { wordCount } from "../../client/editor/surface/word-count.ts";
+import { markdownSupport } from "../../client/editor/syntax/languages.ts";
 
 new EditorView({
   parent: document.querySelector(".surface") ?? document.body,

@@ -12,48 +12,40 @@ import {
   Transaction,
 } from "@codemirror/state";
 import { EditorView, placeholder } from "@codemirror/view";
-import { type AuthorSpan, authorColours } from "./authors.ts";
-import { fromSplices, leavesLoneSurrogate, loneSurrogateFixes } from "./changes.ts";
+import type {
+  AuthorSpan,
+  CaretMoves,
+  EditorHost,
+  ReviewSettings,
+  ThreadHost,
+} from "generated/nebulapad_client.js";
+import { messageOf } from "./browser/errors.ts";
+import { OnDemand } from "./browser/on-demand.ts";
 import { markdownEditing } from "./commands/markdown.ts";
-import { Composition } from "./composition.ts";
-import { documentContext, keepsBreaks, pageSetting } from "./context.ts";
-import { downloadHtml, downloadZip } from "./downloads.ts";
-import { ContextKeeper } from "./edit-context.ts";
-import type { Files } from "./files/index.ts";
+import { downloadHtml, downloadZip } from "./files/exports.ts";
 import { fileInput } from "./files/input.ts";
-import { lineFeedsOnly, pasteOnlyText } from "./input.ts";
-import { MARKDOWN, withLanguage } from "./languages.ts";
+import { Composition } from "./input/composition.ts";
+import { ContextKeeper } from "./input/edit-context.ts";
+import { lineFeedsOnly, pasteOnlyText } from "./input/plain-text.ts";
 import { liveView } from "./live/index.ts";
-import { Mirror, type Replica } from "./mirror.ts";
-import { neighbours } from "./neighbours.ts";
-import { messageOf, OnDemand } from "./on-demand.ts";
-import { movePeers, type Peer, peers, showPeers } from "./peers.ts";
+import { authorColours } from "./people/authors.ts";
+import { movePeers, peers, showPeers } from "./people/peers.ts";
 import { pagesOf, pagesPlugin } from "./render/pages.ts";
 import { Paper } from "./render/paper.ts";
 import { renditionPlugin } from "./render/rendition.ts";
+import { fromSplices, leavesLoneSurrogate, loneSurrogateFixes } from "./replica/changes.ts";
+import { Mirror } from "./replica/mirror.ts";
 import { direct, drafted, draftField, textOf, withDraft, withoutDraft } from "./review/draft.ts";
 import { Gate } from "./review/gate.ts";
-import type { ThreadHost, Wishes } from "./review/model.ts";
-import { surface } from "./surface.ts";
-import { wordCount } from "./word-count.ts";
+import { documentContext, keepsBreaks, pageSetting } from "./surface/context.ts";
+import { surface } from "./surface/index.ts";
+import { wordCount } from "./surface/word-count.ts";
+import { MARKDOWN, withLanguage } from "./syntax/languages.ts";
+import { neighbours } from "./team/neighbours.ts";
 
-export { mendAddress } from "./address.ts";
-export { decodeFile } from "./decoder.ts";
-export { fileExtension, languageNames, languageOfFile } from "./languages.ts";
-export { checkForUpgrade, workOffline } from "./offline.ts";
-
-/** The Rust side. */
-interface Host extends Replica {
-  /** The user has typed, or moved the caret. */
-  moved(): void;
-  files(): Files;
-  threads(): ThreadHost;
-  /** Asks for {@link Editor.movePeers} with everybody. */
-  placePeersAgain(): void;
-  /** An {@link AuthorSpan} list, as JSON. */
-  authors(from: number, to: number): string;
-  free(): void;
-}
+export { mendAddress } from "./browser/address.ts";
+export { checkForUpgrade, workOffline } from "./browser/offline.ts";
+export { fileExtension, languageNames, languageOfFile } from "./syntax/languages.ts";
 
 /** Marks a change that the replica already holds. */
 const replicated = Annotation.define<true>();
@@ -100,7 +92,7 @@ export class Editor {
   constructor(
     parent: Element,
     text: string,
-    private readonly host: Host,
+    private readonly host: EditorHost,
   ) {
     const files = host.files();
     // Unlike the host, the files outlive the editor, as a download or a paste may.
@@ -145,7 +137,8 @@ export class Editor {
   }
 
   private toEditor(offset: number): number {
-    const [draft, inText] = [this.view.state.field(draftField), this.mirror.toEditor(offset)];
+    const draft = this.view.state.field(draftField);
+    const inText = this.mirror.toEditor(offset);
     return draft && inText > draft.from ? inText + draft.to - draft.from : inText;
   }
 
@@ -173,7 +166,8 @@ export class Editor {
       this.after("halves", SECOND_HALF_MS, () => this.show(loneSurrogateFixes(textOf(this.view.state))));
     }
     if (!startState.field(draftField)) return this.mirror.offer(changes, startState.doc, newDoc);
-    const [inText, before] = [changes.map(withoutDraft(startState)), textOf(startState)];
+    const inText = changes.map(withoutDraft(startState));
+    const before = textOf(startState);
     return this.mirror.offer(inText, before, inText.apply(before));
   }
 
@@ -244,8 +238,7 @@ export class Editor {
     return this.view.state.field(wordCount);
   }
 
-  movePeers(json: string): void {
-    const moves: { placed: Peer[]; removed: number[] } = JSON.parse(json);
+  movePeers(moves: CaretMoves): void {
     this.peersCameEarly ||= this.mirror.unseen !== undefined;
     for (const peer of moves.placed) {
       peer.anchor = this.toEditor(peer.anchor);
@@ -275,9 +268,9 @@ export class Editor {
     this.configure("access", isWritable ? placeholder("Start writing…") : readOnly);
   }
 
-  /** `json` has the {@link Wishes} but for the element. With none, the key may not see threads. */
-  setReview(json: string | undefined, aside: HTMLElement | undefined): void {
-    this.gate.wish(json && aside ? ({ ...JSON.parse(json), aside } as Wishes) : undefined);
+  /** Without settings, the key may not see threads. */
+  setReview(settings: ReviewSettings | undefined, aside: HTMLElement | undefined): void {
+    this.gate.configure(settings && aside && { ...settings, aside });
   }
 
   refreshThreads(): void {
@@ -311,12 +304,11 @@ export class Editor {
   }
 
   setAuthorColours(shown: boolean): void {
-    const spans = (from: number, to: number): AuthorSpan[] => {
-      const found: AuthorSpan[] = JSON.parse(this.host.authors(this.toReplica(from), this.toReplica(to)));
-      return found
-        .map(([start, end, ...who]): AuthorSpan => [this.toEditor(start), this.toEditor(end), ...who])
-        .filter(([start, end]) => start < end);
-    };
+    const spans = (from: number, to: number): AuthorSpan[] =>
+      this.host
+        .authors(this.toReplica(from), this.toReplica(to))
+        .map((span) => ({ ...span, from: this.toEditor(span.from), to: this.toEditor(span.to) }))
+        .filter((span) => span.from < span.to);
     this.configure("authors", shown ? authorColours(spans) : []);
   }
 

@@ -2,7 +2,7 @@
 
 import init, { start } from "generated/nebulapad_client.js";
 import wasm from "generated/nebulapad_client_bg.wasm";
-import { followAccount, preload } from "./slots.ts";
+import { followAccount, preload } from "./team/slots.ts";
 
 try {
   preload();

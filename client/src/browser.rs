@@ -7,6 +7,7 @@ use gloo_timers::future::TimeoutFuture;
 use js_sys::{Date, JsString, Object, Reflect};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tsify::{Ts, Tsify};
 use wasm_bindgen::JsValue;
 use wasm_bindgen::prelude::wasm_bindgen;
 use web_sys::{Document, History, Window};
@@ -87,6 +88,11 @@ pub fn to_json(value: &impl Serialize) -> String {
     serde_json::to_string(value).expect("our types have only string keys")
 }
 
+/// A value for TypeScript, which gets its type from the same declaration.
+pub fn to_js<T: Tsify + Serialize>(value: &T) -> Ts<T> {
+    value.into_ts().expect("our types have only string keys")
+}
+
 pub fn load_setting<T: DeserializeOwned>(name: &str) -> Option<T> {
     let text = window().local_storage().ok()??.get_item(&setting_key(name)).ok()??;
     serde_json::from_str(&text).ok()
@@ -140,7 +146,7 @@ pub fn format_count(count: usize, noun: &str) -> String {
     format!("{} {noun}{}", String::from(digits), if count == 1 { "" } else { "s" })
 }
 
-#[wasm_bindgen(raw_module = "../editor/sizes.ts")]
+#[wasm_bindgen(raw_module = "../editor/widgets/sizes.ts")]
 extern "C" {
     #[wasm_bindgen(js_name = formatSize)]
     pub fn format_size(bytes: usize) -> String;

@@ -1,17 +1,20 @@
 //! The TypeScript adapter around CodeMirror, as Rust sees it.
 
 use treedoc::Splice;
+use tsify::Ts;
 use wasm_bindgen::prelude::*;
-use web_sys::{Blob, Element};
+use web_sys::Element;
+
+use crate::session::{CaretMoves, EditorHost};
+use crate::ui::ReviewSettings;
 
 #[wasm_bindgen(raw_module = "../editor/adapter.ts")]
 extern "C" {
     #[derive(Clone)]
     pub type Editor;
 
-    /// `host` has the methods of the adapter's `Host`.
     #[wasm_bindgen(constructor)]
-    pub fn new(parent: &Element, text: &str, host: JsValue) -> Editor;
+    pub fn new(parent: &Element, text: &str, host: EditorHost) -> Editor;
     #[wasm_bindgen(method)]
     pub fn splice(this: &Editor, offsets: Vec<u32>, texts: Vec<String>);
     #[wasm_bindgen(method)]
@@ -21,7 +24,7 @@ extern "C" {
     #[wasm_bindgen(method)]
     pub fn words(this: &Editor) -> usize;
     #[wasm_bindgen(method, js_name = movePeers)]
-    pub fn move_peers(this: &Editor, json: &str);
+    pub fn move_peers(this: &Editor, moves: Ts<CaretMoves>);
     #[wasm_bindgen(method, js_name = revealPeer)]
     pub fn reveal_peer(this: &Editor, id: u32);
     #[wasm_bindgen(method, js_name = setLanguage)]
@@ -33,7 +36,7 @@ extern "C" {
     #[wasm_bindgen(method, js_name = setWritable)]
     pub fn set_writable(this: &Editor, is_writable: bool);
     #[wasm_bindgen(method, js_name = setReview)]
-    pub fn set_review(this: &Editor, wishes: Option<String>, aside: Option<Element>);
+    pub fn set_review(this: &Editor, settings: Option<Ts<ReviewSettings>>, aside: Option<Element>);
     #[wasm_bindgen(method, js_name = refreshThreads)]
     pub fn refresh_threads(this: &Editor);
     #[wasm_bindgen(method, js_name = downloadReview)]
@@ -69,8 +72,6 @@ extern "C" {
     pub fn language_of_file(file_name: &str) -> String;
     #[wasm_bindgen(js_name = fileExtension)]
     pub fn file_extension(language: &str) -> String;
-    #[wasm_bindgen(catch, js_name = decodeFile)]
-    pub async fn decode_file(file: &Blob, charset: Option<String>) -> Result<JsValue, JsValue>;
     #[wasm_bindgen(js_name = mendAddress)]
     pub fn mend_address();
     #[wasm_bindgen(js_name = workOffline)]

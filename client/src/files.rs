@@ -2,15 +2,17 @@
 
 use wasm_bindgen::prelude::*;
 
+use crate::session::FilesHost;
+
 #[wasm_bindgen(raw_module = "../editor/files/index.ts")]
 extern "C" {
     /// One open document's files. `index.ts` describes each method.
+    #[wasm_bindgen(typescript_type = "import('editor/files/index.ts').Files")]
     #[derive(Clone)]
     pub type Files;
 
-    /// `host` has the methods of `outbox.ts`'s `Host`.
     #[wasm_bindgen(constructor)]
-    pub fn new(doc: &str, host: JsValue) -> Files;
+    pub fn new(doc: &str, host: FilesHost) -> Files;
     #[wasm_bindgen(method)]
     pub fn follow(this: &Files, reach: &str, read_key: &str, edit_key: &str);
     #[wasm_bindgen(method)]

@@ -3,35 +3,35 @@
 //! `client/editor/folder/copies.ts` is the other side.
 
 use js_sys::Array;
+use serde::Deserialize;
 use treedoc::driver::Config;
 use treedoc::sync::Role;
+use tsify::{Ts, Tsify};
 use wasm_bindgen::prelude::*;
 
-use crate::browser::property;
 use crate::storage::{self, library};
 
-/// A document to open through its folder. `Opening` in `copies.ts` describes each field.
-#[derive(Clone, PartialEq)]
+/// A document to open through its folder.
+#[derive(Clone, PartialEq, Deserialize, Tsify)]
+#[serde(rename_all = "camelCase")]
 pub struct Opening {
     pub id: String,
     folder: String,
     pub key: String,
+    #[serde(rename = "level")]
     pub role: Role,
+    /// The document was created here, and may not have reached the server.
     is_awaited: bool,
+    /// The language of a document that names none.
     pub language: String,
 }
 
 impl Opening {
+    /// With `undefined`, no document is open.
     pub fn read(value: &JsValue) -> Option<Opening> {
-        let text = |name| property(value, name).as_string();
-        Some(Opening {
-            id: text("id")?,
-            folder: text("folder")?,
-            key: text("key")?,
-            role: Role::named(&text("level")?)?,
-            is_awaited: property(value, "isAwaited").is_truthy(),
-            language: text("language")?,
-        })
+        let opening = (!value.is_undefined() && !value.is_null())
+            .then(|| Ts::<Opening>::new_unchecked(value.clone()))?;
+        Some(opening.to_rust().expect("TypeScript has checked the type"))
     }
 
     pub fn apply(&self, config: Config) -> Config {
@@ -40,7 +40,7 @@ impl Opening {
 }
 
 /// The JSON of all that one of the main database's stores holds.
-#[wasm_bindgen(js_name = storedRecords)]
+#[wasm_bindgen(js_name = storedRecords, unchecked_return_type = "string[]")]
 pub async fn stored_records(store: String) -> Array {
     storage::values(&store).await.into_iter().collect()
 }

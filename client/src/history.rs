@@ -1,4 +1,4 @@
-//! What the history's dialog, which loads on demand, asks of a session. `history/dialog.ts` describes each method.
+//! What the history's dialog, which loads on demand, asks of a session.
 
 use treedoc::diff;
 use treedoc::driver::Delivery;
@@ -38,6 +38,7 @@ pub struct HistoryHost(Session);
 
 #[wasm_bindgen]
 impl HistoryHost {
+    /// The address of the history in the API.
     pub fn route(&self) -> String {
         self.0.read(|driver| driver.call("GET", "/history", None).path)
     }
@@ -66,15 +67,18 @@ impl HistoryHost {
         self.0.set_property(&format!("{VERSION_PREFIX}{revision}"), name);
     }
 
+    /// In the form that `passagesOf` takes.
     #[wasm_bindgen(js_name = compareWithNow)]
     pub fn compare_with_now(&self, old: &str) -> Vec<String> {
         compare(old, &self.0.text())
     }
 
+    /// Makes it the text, as an edit that can be undone.
     pub fn restore(&self, text: &str) {
         self.0.set_text(text);
     }
 
+    /// Tells the user why nothing happened.
     pub fn refuse(&self, reason: &str) {
         self.0.files().refuse(reason);
     }

@@ -11,6 +11,7 @@ mod review;
 mod runner;
 mod session;
 mod storage;
+mod text_file;
 mod ui;
 
 use wasm_bindgen::prelude::wasm_bindgen;

@@ -13,8 +13,8 @@ import {
   type Transaction,
 } from "@codemirror/state";
 import { leastChange } from "../../client/editor/commands/least-change.ts";
-import { markdown } from "../../client/editor/markdown.ts";
-import { movePeers, peers } from "../../client/editor/peers.ts";
+import { movePeers, peers } from "../../client/editor/people/peers.ts";
+import { markdown } from "../../client/editor/syntax/markdown.ts";
 
 /** `¦` is somebody else's caret. */
 export function stateOf(marked: string, language: Extension = markdown): EditorState {

@@ -20,7 +20,7 @@ const ON_DEMAND: [&str; 11] = [
     "render/maths.ts",
     "render/module.ts",
     "review/index.ts",
-    "team.ts",
+    "team/index.ts",
     "transfer/export.ts",
     "transfer/import.ts",
 ];
@@ -63,9 +63,9 @@ pub fn assemble(build: &Build, site: &Path) -> Result<String> {
     let shared = ["@codemirror/language", "@codemirror/state", "@codemirror/view", "@lezer/*"];
     run(esbuild()
         .args([
-            "editor/markdown-parts.ts",
+            "editor/syntax/markdown-parts.ts",
             "--format=esm",
-            "--outfile=editor/markdown-parts.ts",
+            "--outfile=editor/syntax/markdown-parts.ts",
             "--allow-overwrite",
         ])
         .args(shared.map(|package| format!("--external:{package}"))))?;

@@ -15,11 +15,12 @@ use sha2::{Digest, Sha256};
 
 const INPUTS: &[&str] = &[
     "client",
-    "decode",
-    "markdown/src",
-    "markdown/Cargo.toml",
     "shared/src",
     "shared/Cargo.toml",
+    "shared/markdown/src",
+    "shared/markdown/Cargo.toml",
+    "shared/workspace/src",
+    "shared/workspace/Cargo.toml",
     "server/build/compress.ts",
     "static",
     "Cargo.toml",

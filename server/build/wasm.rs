@@ -1,7 +1,8 @@
-//! Compiles the client, the file decoder and the Markdown renderer to WebAssembly.
+//! Compiles the client and the Markdown renderer to WebAssembly.
 
 use std::env;
 use std::ffi::OsString;
+use std::fs;
 use std::path::Path;
 use std::process::Command;
 
@@ -10,31 +11,44 @@ use anyhow::{Result, bail};
 use crate::{Build, empty_folder, names, run};
 
 const TARGET: &str = "wasm32-unknown-unknown";
+/// With this variable, a debug server takes the release's modules, so that one run of all tests compiles them once.
+const RELEASE_CLIENT: &str = "NEBULAPAD_RELEASE_CLIENT";
 const CLIENT: &str = "nebulapad_client";
-const MODULES: [&str; 3] = [CLIENT, "nebulapad_decode", "nebulapad_markdown"];
+const MODULES: [&str; 2] = [CLIENT, "nebulapad_markdown"];
 
 pub fn compile(build: &Build) -> Result<()> {
-    let (profile, target) = (if build.release { "wasm" } else { "wasm-dev" }, build.work.join("target"));
+    if !build.release {
+        println!("cargo::rerun-if-env-changed={RELEASE_CLIENT}");
+    }
+    let is_small = build.release || env::var_os(RELEASE_CLIENT).is_some();
+    let profile = if is_small { "wasm" } else { "wasm-dev" };
+    let target = build.work.join("target");
     let mut cargo = wasm_cargo()?;
     cargo.current_dir(&build.root).args(["--locked", "--target", TARGET, "--profile", profile]);
     cargo.args(MODULES.map(|module| format!("--package={}", module.replace('_', "-"))));
-    if build.release {
+    if is_small {
         // The page hashes little, and the unrolled SHA-256 would add to every first load.
         cargo.env("RUSTFLAGS", r#"--cfg=sha2_backend_soft="compact""#);
     }
     run(cargo.arg("--target-dir").arg(&target))?;
 
     let generated = build.work.join("generated");
+    let types = build.work.join("types");
     empty_folder(&generated)?;
+    fs::create_dir_all(&types)?;
     for module in MODULES {
         wasm_bindgen_cli_support::Bindgen::new()
             .input_path(target.join(TARGET).join(profile).join(format!("{module}.wasm")))
             .web(true)?
+            .typescript(true)
             .omit_default_module_path(true)
             .remove_producers_section(true)
             // The client's names stay until `shrink` has sorted its functions by them.
             .remove_name_section(build.release && module != CLIENT)
             .generate(&generated)?;
+        // The type checker reads the types in a folder that is never empty, as it may run during a build.
+        let declarations = format!("{module}.d.ts");
+        fs::rename(generated.join(&declarations), types.join(&declarations))?;
     }
     // Only the client is in the first load, and worth these steps.
     let client = generated.join(format!("{CLIENT}_bg.wasm"));

@@ -1,11 +1,11 @@
 // Adds this browser's documents and folders to a person's list, so that they follow to other devices.
 
-import { call, codeOf } from "../api.ts";
-import { button } from "../controls.ts";
-import { actions, closing, countOf, hint, openDialog } from "../dialogs.ts";
-import { element } from "../dom.ts";
+import { call, codeOf } from "../browser/api.ts";
 import { bookmarks, type Keys } from "../folder/bookmarks.ts";
 import { copies } from "../folder/copies.ts";
+import { button } from "../widgets/controls.ts";
+import { actions, closing, countOf, hint, openDialog } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 import { account, saveSetting } from "./session.ts";
 
 interface Held {

@@ -1,13 +1,13 @@
 // Keeps every page in step with the session: coming back from the provider, adopting, and signing out.
 
 import { forgetDocument } from "generated/nebulapad_client.js";
-import { call, codeOf } from "../api.ts";
-import { confirm, countOf, tell } from "../dialogs.ts";
+import { call, codeOf } from "../browser/api.ts";
+import { messageOf } from "../browser/errors.ts";
 import { bookmarks } from "../folder/bookmarks.ts";
 import { copies } from "../folder/copies.ts";
 import type { Change } from "../folder/outbox.ts";
 import * as store from "../folder/store.ts";
-import { messageOf } from "../on-demand.ts";
+import { confirm, countOf, tell } from "../widgets/dialogs.ts";
 import { adoptNew, offerAdoption } from "./adoption.ts";
 import { account, type Me, noteSignedIn, SETTINGS, saveSetting, signIn, takeWayBack } from "./session.ts";
 

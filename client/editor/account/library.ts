@@ -1,6 +1,6 @@
 // A person's documents and folders, as the server last listed them.
 
-import { call } from "../api.ts";
+import { call } from "../browser/api.ts";
 import type { Level } from "../folder/bookmarks.ts";
 import { account, loadSetting, saveSetting } from "./session.ts";
 

@@ -1,7 +1,7 @@
 // Who is signed in at this browser. The session itself is a cookie, which no script can read.
 
-import { pageSetting } from "../context.ts";
-import { element, VOUCHED } from "../dom.ts";
+import { pageSetting } from "../surface/context.ts";
+import { element, VOUCHED } from "../widgets/dom.ts";
 
 export interface Me {
   id: string;

@@ -1,12 +1,12 @@
 // The part of a Share dialog that is about people and groups, and for a document also about its folder.
 
-import { call } from "../api.ts";
-import { button, iconButton } from "../controls.ts";
-import { attempt, CLOSE_ICON, choice, confirm, copyField, hint } from "../dialogs.ts";
-import { element, VOUCHED, withName } from "../dom.ts";
+import { call } from "../browser/api.ts";
 import type { Keys, Level } from "../folder/bookmarks.ts";
 import { folderSection } from "../folder/moving.ts";
-import { fileNameFor, syncSection } from "../sync-command.ts";
+import { fileNameFor, syncSection } from "../team/sync-command.ts";
+import { button, iconButton } from "../widgets/controls.ts";
+import { attempt, CLOSE_ICON, choice, confirm, copyField, hint } from "../widgets/dialogs.ts";
+import { element, VOUCHED, withName } from "../widgets/dom.ts";
 import { account, SIGN_IN } from "./session.ts";
 
 interface Share {

@@ -1,9 +1,9 @@
 // The dialog in which a person makes and revokes tokens for scripts.
 
-import { call } from "../api.ts";
-import { button } from "../controls.ts";
-import { attempt, confirm, copyField, hint, openDialog } from "../dialogs.ts";
-import { element } from "../dom.ts";
+import { call } from "../browser/api.ts";
+import { button } from "../widgets/controls.ts";
+import { attempt, confirm, copyField, hint, openDialog } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 
 interface Token {
   id: string;

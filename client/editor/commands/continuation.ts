@@ -8,7 +8,7 @@ import {
   type SelectionRange,
   type StateCommand,
 } from "@codemirror/state";
-import { behindChange } from "../changes.ts";
+import { behindChange } from "../replica/changes.ts";
 import { keepFollowersListed, nextMarker, outdented, parentOf } from "./lists.ts";
 import {
   contentPrefix,

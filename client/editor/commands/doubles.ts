@@ -5,8 +5,8 @@
 
 import { type ChangeSpec, type EditorState, Transaction } from "@codemirror/state";
 import { type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
-import { isSuggesting } from "../context.ts";
-import { peers } from "../peers.ts";
+import { peers } from "../people/peers.ts";
+import { isSuggesting } from "../surface/context.ts";
 import { FORMAT_EVENT } from "./edit.ts";
 import { isLiteral, MARKER } from "./syntax.ts";
 import { type Box, boxOf } from "./tasks.ts";

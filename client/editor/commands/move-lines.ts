@@ -8,7 +8,7 @@ import {
   type SelectionRange,
   type StateCommand,
 } from "@codemirror/state";
-import { peers } from "../peers.ts";
+import { peers } from "../people/peers.ts";
 
 /** Whole lines, without the last one's line end. */
 interface Lines {

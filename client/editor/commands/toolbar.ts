@@ -2,7 +2,7 @@
 
 import { syntaxTree } from "@codemirror/language";
 import { type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
-import { icon, isApple } from "../dom.ts";
+import { icon, isApple } from "../widgets/dom.ts";
 import { ACTION_GROUPS, type Action } from "./actions.ts";
 import { isLiteral, marksOf } from "./syntax.ts";
 

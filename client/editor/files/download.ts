@@ -1,6 +1,6 @@
 // Hands a file to the browser's downloads.
 
-import { element } from "../dom.ts";
+import { element } from "../widgets/dom.ts";
 
 /** The browser must have begun to read the file by then. */
 const REVOKE_AFTER_MS = 60_000;

@@ -1,13 +1,14 @@
 // One open document's files: how they are added, shown and downloaded. The Rust session makes it.
 
-import { messageOf } from "../on-demand.ts";
+import type { FilesHost } from "generated/nebulapad_client.js";
+import { messageOf } from "../browser/errors.ts";
 import * as cache from "./cache.ts";
 import { hashOf, imageFormatOf } from "./content.ts";
 import { copyTo, forgetCopyFrom, noteCopy } from "./copies.ts";
 import { offer } from "./download.ts";
 import { Images } from "./images.ts";
 import { mentionedNames } from "./names.ts";
-import { type Host, Outbox } from "./outbox.ts";
+import { Outbox } from "./outbox.ts";
 import { objectionTo } from "./page.ts";
 import * as server from "./server.ts";
 import * as store from "./store.ts";
@@ -52,7 +53,7 @@ export class Files {
 
   constructor(
     private readonly doc: string,
-    private readonly host: Host,
+    private readonly host: FilesHost,
   ) {
     this.outbox = new Outbox(doc, host);
     store.watchers.add(this.storeChanged);

@@ -2,10 +2,10 @@
 
 import type { Extension } from "@codemirror/state";
 import { EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
-import { documentContext, isSuggesting } from "../context.ts";
-import { element } from "../dom.ts";
-import { latePastes } from "../late-pastes.ts";
-import { messageOf } from "../on-demand.ts";
+import { messageOf } from "../browser/errors.ts";
+import { latePastes } from "../paste/late-pastes.ts";
+import { documentContext, isSuggesting } from "../surface/context.ts";
+import { element } from "../widgets/dom.ts";
 import { isText } from "./content.ts";
 import { addFiles, NOT_SUGGESTED } from "./insertion.ts";
 import { pathOf } from "./names.ts";

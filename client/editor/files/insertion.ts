@@ -1,9 +1,9 @@
 // Adds files to the text, once they are stored.
 
 import type { EditorView } from "@codemirror/view";
-import { documentContext, isSuggesting } from "../context.ts";
-import { type Fit, latePastes, type Stretch } from "../late-pastes.ts";
-import { messageOf } from "../on-demand.ts";
+import { messageOf } from "../browser/errors.ts";
+import { type Fit, latePastes, type Stretch } from "../paste/late-pastes.ts";
+import { documentContext, isSuggesting } from "../surface/context.ts";
 import type { Attachment } from "./index.ts";
 import { linksAt } from "./links.ts";
 

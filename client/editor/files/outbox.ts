@@ -1,5 +1,6 @@
 // Which of one document's files the server still needs, and what the status says about them.
 
+import type { FilesHost, Trouble } from "generated/nebulapad_client.js";
 import { mentionedNames } from "./names.ts";
 import * as server from "./server.ts";
 import * as store from "./store.ts";
@@ -8,37 +9,6 @@ import { Uploader } from "./uploader.ts";
 /** While a file is in trouble, the text is searched for its name at most this often. */
 const SEARCH_EVERY_MS = 1000;
 const STALLED = "Waiting for this browser's storage";
-
-/** What the interface shows. `client/src/session/attachments.rs` reads it. */
-export interface Status {
-  /** The store has answered, or the server has every file. Until then nobody knows whether files wait. */
-  isKnown: boolean;
-  waits: boolean;
-  /** A file is on its way into the store and the text. */
-  isAdding: boolean;
-  /** A waiting file is only in memory. */
-  isUnstored: boolean;
-  activity?: string;
-  /** How far the activity is, from 0 to 1, if that is known. */
-  fraction?: number;
-  /** The waiting files that do not get through. */
-  troubles: Trouble[];
-}
-
-interface Trouble {
-  name: string;
-  label: string;
-  message: string;
-}
-
-/** The Rust side. */
-export interface Host {
-  text(): string;
-  show(status: Status): void;
-  /** Tells the user why nothing happened. */
-  refuse(reason: string): void;
-  free(): void;
-}
 
 export class Outbox {
   /** All of the document's files in this browser, by name. */
@@ -58,7 +28,7 @@ export class Outbox {
 
   constructor(
     private readonly doc: string,
-    private readonly host: Host,
+    private readonly host: FilesHost,
   ) {}
 
   async refresh(): Promise<void> {
@@ -227,7 +197,7 @@ export class Outbox {
       isAdding: this.additions.length > 0,
       isUnstored: waiting.some(store.isOnlyInMemory),
       activity: added ? `Adding ${added}` : (uploading ?? stalled),
-      fraction: added ? undefined : current?.fraction,
+      percent: added || !current ? undefined : Math.floor(100 * current.fraction),
       troubles: this.troubles(),
     });
   }

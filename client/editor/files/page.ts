@@ -1,7 +1,7 @@
 // What the server has written into the page about files.
 
-import { pageSetting } from "../context.ts";
-import { formatSize, MIB } from "../sizes.ts";
+import { pageSetting } from "../surface/context.ts";
+import { formatSize, MIB } from "../widgets/sizes.ts";
 
 /** Names this installation's database of files, and the channel on which its tabs speak of them. */
 export const STORAGE_NAME = `nebulapad${pageSetting("base-path")} files`;

@@ -1,6 +1,6 @@
 // The files that this browser holds: in its database, or in memory if that does not take them.
 
-import { Database } from "../database.ts";
+import { Database } from "../browser/database.ts";
 import { STORAGE_NAME } from "./page.ts";
 import type { Access } from "./server.ts";
 

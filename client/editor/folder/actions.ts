@@ -1,9 +1,9 @@
 // What people do with a folder's documents and subfolders, with the dialogs that it takes.
 
 import { importList } from "generated/nebulapad_client.js";
-import { call } from "../api.ts";
-import { ask, choice, confirm, countOf, type MenuItem, tell, textField } from "../dialogs.ts";
-import { messageOf } from "../on-demand.ts";
+import { call } from "../browser/api.ts";
+import { messageOf } from "../browser/errors.ts";
+import { ask, choice, confirm, countOf, type MenuItem, tell, textField } from "../widgets/dialogs.ts";
 import type { Keys } from "./bookmarks.ts";
 import { copies, languageOf, ownAddress } from "./copies.ts";
 import { checkedFolderName, creation } from "./creating.ts";

@@ -2,7 +2,7 @@
 
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex } from "@noble/hashes/utils.js";
-import { pageSetting } from "../context.ts";
+import { pageSetting } from "../surface/context.ts";
 import * as store from "./store.ts";
 
 export const LEVELS = ["view", "comment", "edit", "owner"] as const;

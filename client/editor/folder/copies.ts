@@ -2,24 +2,12 @@
 
 import { Courier, storedRecords, storedText } from "generated/nebulapad_client.js";
 import { waitingFiles } from "../files/index.ts";
-import { languageOfFile, MARKDOWN, PLAIN } from "../languages.ts";
 import { reviewKeys } from "../review/store.ts";
+import { languageOfFile, MARKDOWN, PLAIN } from "../syntax/languages.ts";
 import { allows, type Keys, type Level, linkKey } from "./bookmarks.ts";
 import { extensionOf, nameOf } from "./paths.ts";
 
 export { Courier };
-
-/** A document to open through its folder. */
-export interface Opening {
-  id: string;
-  folder: string;
-  key: string;
-  level: Level;
-  /** It was created here, and may not have reached the server. */
-  isAwaited: boolean;
-  /** For a document that names none. */
-  language: string;
-}
 
 interface Strand {
   key: string;

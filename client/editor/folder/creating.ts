@@ -1,7 +1,7 @@
 // New folders and new documents. Their ids follow from random numbers, so both work offline.
 
-import { ask, textField } from "../dialogs.ts";
 import { randomHex } from "../review/settings.ts";
+import { ask, textField } from "../widgets/dialogs.ts";
 import { addressOf, idFrom, LEVELS, linkKey, updateBookmark } from "./bookmarks.ts";
 import type { Deed, Properties } from "./listing.ts";
 import { goTo } from "./navigation.ts";

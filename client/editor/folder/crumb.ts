@@ -1,9 +1,9 @@
 // The start of an open document's header: the switch for the sidebar, and the document's name.
 
-import { button, iconButton } from "../controls.ts";
-import { tell } from "../dialogs.ts";
-import { element } from "../dom.ts";
-import { messageOf } from "../on-demand.ts";
+import { messageOf } from "../browser/errors.ts";
+import { button, iconButton } from "../widgets/controls.ts";
+import { tell } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 import type { Actions } from "./actions.ts";
 import type { Entry } from "./listing.ts";
 import type { Folder } from "./model.ts";

@@ -1,7 +1,7 @@
 // The request that each change to a folder becomes. Making one twice is harmless.
 
-import { type Answer, type Request, send } from "../api.ts";
-import { pageSetting } from "../context.ts";
+import { type Answer, type Request, send } from "../browser/api.ts";
+import { pageSetting } from "../surface/context.ts";
 import type { Deed } from "./listing.ts";
 
 const TOKEN_SETTING = `nebulapad${pageSetting("base-path")} token`;

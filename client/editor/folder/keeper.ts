@@ -3,10 +3,11 @@
 // A courier visits one document at a time, and leaves when it is done. It delivers what waits there, and with
 // "Keep offline" it also fetches what has changed.
 
+import type { Opening } from "generated/nebulapad_client.js";
 import { waitingFiles } from "../files/index.ts";
 import { mentionedNames } from "../files/names.ts";
 import { allows, type Pass } from "./bookmarks.ts";
-import { type Copy, Courier, copies, type Opening, versionAt } from "./copies.ts";
+import { type Copy, Courier, copies, versionAt } from "./copies.ts";
 import type { Listing } from "./listing.ts";
 
 const AT_ONCE = 4;

@@ -1,8 +1,8 @@
 // Links between a folder's documents: where they lead, and how the editor shows and completes them.
 
-import { confirm, tell } from "../dialogs.ts";
-import type { Neighbours } from "../neighbours.ts";
 import { revealing } from "../search/reveal.ts";
+import type { Neighbours } from "../team/neighbours.ts";
+import { confirm, tell } from "../widgets/dialogs.ts";
 import { type Actions, withExtension } from "./actions.ts";
 import { completeLinks } from "./completion.ts";
 import type { Folder } from "./model.ts";

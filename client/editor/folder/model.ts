@@ -1,6 +1,6 @@
 // One open folder: what it holds, who is there, and how things stand with the server.
 
-import { type ApiError, call } from "../api.ts";
+import { type ApiError, call } from "../browser/api.ts";
 import {
   allows,
   type Bookmark,

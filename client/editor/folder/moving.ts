@@ -1,10 +1,10 @@
 // The part of a document's Share dialog with which its owner moves it into a folder, or out.
 
 import { library } from "../account/library.ts";
-import { call } from "../api.ts";
-import { button } from "../controls.ts";
-import { attempt, choice, hint, row } from "../dialogs.ts";
-import { element } from "../dom.ts";
+import { call } from "../browser/api.ts";
+import { button } from "../widgets/controls.ts";
+import { attempt, choice, hint, row } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 import { withExtension } from "./actions.ts";
 import { addressOf, allows, bookmarks, linkKey, passesFor } from "./bookmarks.ts";
 import { objectionTo } from "./paths.ts";

@@ -1,7 +1,7 @@
 // One folder's changes on their way to the server. They are stored first, and go out in order.
 
-import { ApiError, call, codeOf } from "../api.ts";
-import { messageOf } from "../on-demand.ts";
+import { ApiError, call, codeOf } from "../browser/api.ts";
+import { messageOf } from "../browser/errors.ts";
 import { randomHex } from "../review/settings.ts";
 import { allows, bookmarkOf, passesFor } from "./bookmarks.ts";
 import { deliver } from "./delivery.ts";

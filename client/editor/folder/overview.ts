@@ -1,8 +1,8 @@
 // What stands beside the sidebar while no document is open: those that have changed last.
 
-import { button } from "../controls.ts";
-import { hint, row } from "../dialogs.ts";
-import { element } from "../dom.ts";
+import { button } from "../widgets/controls.ts";
+import { hint, row } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 import type { Actions } from "./actions.ts";
 import type { Entry } from "./listing.ts";
 import type { Folder } from "./model.ts";

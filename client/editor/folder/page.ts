@@ -1,13 +1,14 @@
 // A folder's page, at `f/ID#KEY` or `f/ID/DOCUMENT#KEY`. Rust shows the document that this tells it to.
 
+import type { Opening } from "generated/nebulapad_client.js";
 import { profile } from "../account/session.ts";
-import { element, isApple } from "../dom.ts";
-import { neighbours } from "../neighbours.ts";
-import { warmNow } from "../offline.ts";
+import { warmNow } from "../browser/offline.ts";
 import { showPalette } from "../search/palette.ts";
+import { neighbours } from "../team/neighbours.ts";
+import { element, isApple } from "../widgets/dom.ts";
 import { Actions } from "./actions.ts";
 import { addressOf, linkKey } from "./bookmarks.ts";
-import { languageOf, type Opening } from "./copies.ts";
+import { languageOf } from "./copies.ts";
 import { Crumb } from "./crumb.ts";
 import { neighboursIn } from "./links.ts";
 import { Folder } from "./model.ts";

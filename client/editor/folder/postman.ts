@@ -1,6 +1,6 @@
 // Delivers what waits for a folder that no page shows, as the home page does for single documents.
 
-import { call } from "../api.ts";
+import { call } from "../browser/api.ts";
 import { type Bookmark, type Level, type Pass, passesFor } from "./bookmarks.ts";
 import { Keeper } from "./keeper.ts";
 import { Outbox } from "./outbox.ts";

@@ -1,10 +1,10 @@
 // A folder's links, and what its owner can do with it.
 
 import { peopleSection } from "../account/sharing.ts";
-import { button } from "../controls.ts";
-import { attempt, confirm, copyField, hint, openDialog } from "../dialogs.ts";
-import { element } from "../dom.ts";
-import { pathNameFor, syncSection } from "../sync-command.ts";
+import { pathNameFor, syncSection } from "../team/sync-command.ts";
+import { button } from "../widgets/controls.ts";
+import { attempt, confirm, copyField, hint, openDialog } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 import { addressOf, type Keys, type Level } from "./bookmarks.ts";
 import { forgetFolder } from "./list.ts";
 import type { Folder } from "./model.ts";

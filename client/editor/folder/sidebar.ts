@@ -1,10 +1,10 @@
 // The sidebar around the tree: the folder's name, search, menu and status.
 
-import { button, iconButton } from "../controls.ts";
-import { countOf, type MenuItem, openMenu } from "../dialogs.ts";
-import { element, icon, isApple } from "../dom.ts";
-import { warmNow } from "../offline.ts";
+import { warmNow } from "../browser/offline.ts";
 import { downloadFolder, importInto } from "../transfer/parts.ts";
+import { button, iconButton } from "../widgets/controls.ts";
+import { countOf, type MenuItem, openMenu } from "../widgets/dialogs.ts";
+import { element, icon, isApple } from "../widgets/dom.ts";
 import type { Actions } from "./actions.ts";
 import type { Folder } from "./model.ts";
 import { followLink } from "./navigation.ts";

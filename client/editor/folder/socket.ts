@@ -1,6 +1,6 @@
 // The one WebSocket on which a page follows a folder. `docs/protocol.md` has its messages.
 
-import { ApiError, call, codeOf } from "../api.ts";
+import { ApiError, call, codeOf } from "../browser/api.ts";
 import type { Level, Pass } from "./bookmarks.ts";
 import type { News } from "./listing.ts";
 

@@ -2,10 +2,10 @@
 
 import { forgetDocument } from "generated/nebulapad_client.js";
 import { signInLink } from "../account/session.ts";
-import { button, iconButton } from "../controls.ts";
-import { ask, CLOSE_ICON, confirm, countOf, hint, notice, openDialog } from "../dialogs.ts";
-import { element } from "../dom.ts";
 import { offer } from "../files/download.ts";
+import { button, iconButton } from "../widgets/controls.ts";
+import { ask, CLOSE_ICON, confirm, countOf, hint, notice, openDialog } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 import { linkKey } from "./bookmarks.ts";
 import { type Copy, textOf } from "./copies.ts";
 import { useToken } from "./delivery.ts";

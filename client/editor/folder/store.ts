@@ -2,8 +2,8 @@
 //
 // Whatever the database does not take, or not in time, stays in memory for as long as the page.
 
-import { Database, patiently, startingWith } from "../database.ts";
-import { FOLDERS_DATABASE } from "../slots.ts";
+import { Database, patiently, startingWith } from "../browser/database.ts";
+import { FOLDERS_DATABASE } from "../team/slots.ts";
 
 /** Any tab can hold the database for as long as it likes. After this long, the page goes on without it. */
 const PATIENCE_MS = 3000;

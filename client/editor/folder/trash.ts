@@ -1,8 +1,8 @@
 // The trash, from which documents can be put back for 30 days.
 
-import { button } from "../controls.ts";
-import { actions as actionRow, attempt, confirm, hint, openDialog } from "../dialogs.ts";
-import { element } from "../dom.ts";
+import { button } from "../widgets/controls.ts";
+import { actions as actionRow, attempt, confirm, hint, openDialog } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 import type { Actions } from "./actions.ts";
 import type { Entry } from "./listing.ts";
 import type { Folder } from "./model.ts";

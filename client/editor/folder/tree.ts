@@ -1,9 +1,9 @@
 // The tree in the sidebar. Only the rows in view are elements, so ten thousand documents cost no more than forty.
 
-import { avatar, colourOf } from "../controls.ts";
-import { openMenu, tell } from "../dialogs.ts";
-import { element, icon, VOUCHED } from "../dom.ts";
-import { messageOf } from "../on-demand.ts";
+import { messageOf } from "../browser/errors.ts";
+import { avatar, colourOf } from "../widgets/controls.ts";
+import { openMenu, tell } from "../widgets/dialogs.ts";
+import { element, icon, VOUCHED } from "../widgets/dom.ts";
 import type { Actions, Item } from "./actions.ts";
 import type { Folder } from "./model.ts";
 import { followLink } from "./navigation.ts";

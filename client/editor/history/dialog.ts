@@ -1,33 +1,17 @@
 // The history's dialog, which fetches the list of revisions.
 
-import { call } from "../api.ts";
-import { attempt, confirm, openDialog } from "../dialogs.ts";
-import { element } from "../dom.ts";
-import { type Listing, Timeline } from "./timeline.ts";
-
-/** The Rust side. */
-export interface Host {
-  /** The address of the history in the API, and the key for it. */
-  route(): string;
-  key(): string;
-  owns(): boolean;
-  isSaving(): boolean;
-  nameOf(revision: string): string | undefined;
-  setName(revision: string, name: string): void;
-  /** In the form that `passagesOf` takes. */
-  compareWithNow(old: string): string[];
-  /** Makes it the text, as an edit that can be undone. */
-  restore(text: string): void;
-  /** Tells the user why nothing happened. */
-  refuse(reason: string): void;
-}
+import type { History, HistoryHost } from "generated/nebulapad_client.js";
+import { call } from "../browser/api.ts";
+import { attempt, confirm, openDialog } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
+import { Timeline } from "./timeline.ts";
 
 const SAVING = { looks: 40, betweenMs: 50 };
 const PRUNING =
   "All earlier versions and all deleted text are erased from the server, for good, and so are files over a day " +
   "old that the text no longer mentions. The current text stays, and offline edits are still merged.";
 
-export function openHistory(host: Host): void {
+export function openHistory(host: HistoryHost): void {
   const placeholder = (words: string): HTMLElement => element("p", { className: "placeholder" }, words);
   const body = element("div", { className: "slot" }, placeholder("Loading…"));
   const dialog = openDialog("History", body);
@@ -37,7 +21,7 @@ export function openHistory(host: Host): void {
   const prune = async (): Promise<void> => {
     if (await confirm("Prune", PRUNING)) await load(true);
   };
-  const show = (listing: Listing): void => {
+  const show = (listing: History): void => {
     const none = listing.pruned
       ? "The history was pruned. New changes will show here."
       : "Changes will show here once there are any.";

@@ -1,12 +1,13 @@
 // The history needs the server, so its dialog loads on demand. A recovered copy's comparison must show offline too.
 
-import { messageOf, OnDemand } from "../on-demand.ts";
-import type { Host } from "./dialog.ts";
+import type { HistoryHost } from "generated/nebulapad_client.js";
+import { messageOf } from "../browser/errors.ts";
+import { OnDemand } from "../browser/on-demand.ts";
 import { marked, passagesOf } from "./passages.ts";
 
 const dialog = new OnDemand("The history", () => import("./dialog.ts"));
 
-export function showHistory(host: Host): void {
+export function showHistory(host: HistoryHost): void {
   dialog.use((part) => part.openHistory(host)).catch((error: unknown) => host.refuse(messageOf(error)));
 }
 

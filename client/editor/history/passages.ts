@@ -1,12 +1,7 @@
 // Shows two texts as one, with what was added and removed marked.
 
-import { element } from "../dom.ts";
-
-/** As the API gives it. The number is an author's. */
-export interface Passage {
-  change: "kept" | { added?: number; removed?: number };
-  text: string;
-}
+import type { Passage } from "generated/nebulapad_client.js";
+import { element } from "../widgets/dom.ts";
 
 /** Of a long unchanged passage, this much shows on either side of a change. */
 const CONTEXT = 600;
@@ -44,9 +39,11 @@ export function marked(passages: Passage[], nameOf?: (author: number) => string)
       const [head, tail] = [index > 0 ? CONTEXT : 0, index + 1 < passages.length ? CONTEXT : 0];
       shown.append(...(passages.length === 1 ? abridged(text) : abridged(text, head, tail)));
     } else {
-      const [tag, verb] =
-        change.added === undefined ? (["del", "Removed"] as const) : (["ins", "Added"] as const);
-      const credit = nameOf && { title: `${verb} by ${nameOf(change.added ?? change.removed ?? 0)}` };
+      const [tag, verb, author] =
+        "added" in change
+          ? (["ins", "Added", change.added] as const)
+          : (["del", "Removed", change.removed] as const);
+      const credit = nameOf && { title: `${verb} by ${nameOf(author)}` };
       shown.append(element(tag, credit, ...abridged(text)));
     }
   }

@@ -1,32 +1,12 @@
 // A slider across all revisions, with who changed what.
 
-import { call } from "../api.ts";
-import { avatar, button, colourOf } from "../controls.ts";
-import { actions, hint } from "../dialogs.ts";
-import { element, VOUCHED, withName } from "../dom.ts";
-import { messageOf } from "../on-demand.ts";
-import type { Host } from "./dialog.ts";
-import { abridged, marked, type Passage, passagesOf } from "./passages.ts";
-
-interface Summary {
-  id: string;
-  time: number;
-  authors: number[];
-  added: number;
-  removed: number;
-}
-
-export interface Listing {
-  pruned: boolean;
-  revisions: Summary[];
-  people: Record<number, { name: string; hue: number }>;
-  vouched?: number[];
-}
-
-interface Revision {
-  text: string;
-  passages: Passage[];
-}
+import type { History, HistoryHost, RevisionSummary, RevisionText } from "generated/nebulapad_client.js";
+import { call } from "../browser/api.ts";
+import { messageOf } from "../browser/errors.ts";
+import { avatar, button, colourOf } from "../widgets/controls.ts";
+import { actions, hint } from "../widgets/dialogs.ts";
+import { element, VOUCHED, withName } from "../widgets/dom.ts";
+import { abridged, marked, passagesOf } from "./passages.ts";
 
 const VIEWS = ["Changes", "Compare with now", "Text"] as const;
 /** The list shows this many revisions on either side of the chosen one, and all named ones. */
@@ -51,11 +31,11 @@ export class Timeline {
   private chosen = 0;
   private view: (typeof VIEWS)[number] = "Changes";
   /** The latest that has arrived. It shows until the chosen one has. */
-  private fetched: Revision | undefined;
+  private fetched: RevisionText | undefined;
 
   constructor(
-    private readonly host: Host,
-    private readonly listing: Listing,
+    private readonly host: HistoryHost,
+    private readonly listing: History,
     close: () => void,
     prune?: () => void,
   ) {
@@ -91,8 +71,8 @@ export class Timeline {
     void this.choose(listing.revisions.length - 1);
   }
 
-  private get summary(): Summary {
-    return this.listing.revisions[this.chosen] as Summary;
+  private get summary(): RevisionSummary {
+    return this.listing.revisions[this.chosen] as RevisionSummary;
   }
 
   private person(author: number): { name: string; hue: number } {
@@ -113,7 +93,7 @@ export class Timeline {
     await new Promise((resolve) => setTimeout(resolve, SETTLE_MS));
     if (index !== this.chosen) return;
     try {
-      const revision = await call<Revision>("GET", `${this.host.route()}/${id}`, {
+      const revision = await call<RevisionText>("GET", `${this.host.route()}/${id}`, {
         key: this.host.key(),
         isSlow: true,
       });
@@ -154,7 +134,7 @@ export class Timeline {
     if (hadFocus) this.list.querySelector<HTMLElement>("[aria-current=true]")?.focus();
   }
 
-  private row({ time, authors, added, removed }: Summary, index: number, name?: string): HTMLElement {
+  private row({ time, authors, added, removed }: RevisionSummary, index: number, name?: string): HTMLElement {
     const people = authors.map((author) => this.person(author));
     const names = people.flatMap((person, at) => [at > 0 ? ", " : "", withName(element("bdi"), person.name)]);
     const tally = (count: number, className: string, sign: string) =>

@@ -5,11 +5,11 @@ import { type EditorView, type Rect, WidgetType } from "@codemirror/view";
 import { nodeAround, nodesAt } from "../commands/syntax.ts";
 import { cellsOf, wordsOf } from "../commands/tables.ts";
 import { toggleTask } from "../commands/tasks.ts";
-import { documentContext } from "../context.ts";
-import { element } from "../dom.ts";
 import { drawOnScreen } from "../render/on-screen.ts";
 import { Outline } from "../render/outline.ts";
 import { renderer } from "../render/renderer.ts";
+import { documentContext } from "../surface/context.ts";
+import { element } from "../widgets/dom.ts";
 import type { Span } from "./canvas.ts";
 import { NESTABLE, type Nesting } from "./nesting.ts";
 

@@ -10,7 +10,7 @@ import {
   nodeAround,
   quotePrefix,
 } from "../commands/syntax.ts";
-import type { Fitted } from "../late-pastes.ts";
+import type { Fitted } from "./late-pastes.ts";
 
 const ITEM = new RegExp(`^${MARKER} (\\[[ x]\\] )?`);
 const BLOCK = new RegExp(`^\\s*(#+ |${MARKER} |>|\\||\`\`\`|\\$\\$|---$)`);

@@ -5,11 +5,11 @@ import { type EditorView, ViewPlugin } from "@codemirror/view";
 import { isInOpenFormula, pasteLines } from "../commands/continuation.ts";
 import { ADDRESS, linkSelection } from "../commands/inline.ts";
 import { isLiteral, LITERAL_SPAN, nodesAt } from "../commands/syntax.ts";
-import { documentContext } from "../context.ts";
 import { importEmbedded } from "../files/input.ts";
-import { OWN_COPY } from "../input.ts";
-import { type Fit, latePastes } from "../late-pastes.ts";
+import { OWN_COPY } from "../input/plain-text.ts";
+import { documentContext } from "../surface/context.ts";
 import { fitted, fittedPlain } from "./fit.ts";
+import { type Fit, latePastes } from "./late-pastes.ts";
 
 const PLAIN_SOURCES = [OWN_COPY, "vscode-editor-data"];
 /** A tab between two cells, in the first of several lines. */

@@ -2,9 +2,9 @@
 
 import type { LanguageSupport } from "@codemirror/language";
 import { highlightCode } from "@lezer/highlight";
-import { element } from "../dom.ts";
-import { highlighter } from "../languages.ts";
-import { fencedLanguage } from "../markdown.ts";
+import { highlighter } from "../syntax/languages.ts";
+import { fencedLanguage } from "../syntax/markdown.ts";
+import { element } from "../widgets/dom.ts";
 
 const LONGEST_HIGHLIGHTED = 100_000;
 

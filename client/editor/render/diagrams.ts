@@ -2,8 +2,9 @@
 // that can reach nothing, and the page shows only an image of the result.
 
 import frameAddress from "generated/diagram.html";
-import { element } from "../dom.ts";
-import { messageOf, OnDemand } from "../on-demand.ts";
+import { messageOf } from "../browser/errors.ts";
+import { OnDemand } from "../browser/on-demand.ts";
+import { element } from "../widgets/dom.ts";
 import type { Answer, Picture } from "./diagram-frame.ts";
 
 const KEPT_ANSWERS = 100;

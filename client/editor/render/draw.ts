@@ -1,13 +1,14 @@
 // Turns a rendered block into elements, and finishes what the renderer leaves to the page.
 
 import DOMPurify from "dompurify";
-import { element } from "../dom.ts";
+import type { Block } from "generated/nebulapad_markdown.js";
+import { messageOf } from "../browser/errors.ts";
+import { OnDemand } from "../browser/on-demand.ts";
 import { attachmentName } from "../files/names.ts";
-import { messageOf, OnDemand } from "../on-demand.ts";
+import { element } from "../widgets/dom.ts";
 import { highlight } from "./code.ts";
 import { drawDiagram } from "./diagrams.ts";
 import { splitLongText } from "./long-text.ts";
-import type { Block } from "./module.ts";
 
 export interface Medium {
   showImage(image: HTMLImageElement, name: string): void | Promise<void>;

@@ -1,10 +1,10 @@
 // The document as one HTML file that needs nothing else, and can run nothing.
 
 import type { EditorState } from "@codemirror/state";
-import { documentContext, pageSetting } from "../context.ts";
-import { element } from "../dom.ts";
 import { dataAddress } from "../files/content.ts";
 import { attachmentName } from "../files/names.ts";
+import { documentContext, pageSetting } from "../surface/context.ts";
+import { element } from "../widgets/dom.ts";
 import { maths } from "./draw.ts";
 import { linkNatively } from "./links.ts";
 import type { Renderer } from "./module.ts";

@@ -1,7 +1,7 @@
 // Links to a place within the document. In the page's address, the anchor follows the key: `d/ID#KEY/costs`.
 
-import { element } from "../dom.ts";
-import type { Rendered } from "./module.ts";
+import type { Rendered } from "generated/nebulapad_markdown.js";
+import { element } from "../widgets/dom.ts";
 
 /** The renderer starts every id with this. */
 export const ID_PREFIX = "doc-";

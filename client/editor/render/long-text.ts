@@ -1,6 +1,6 @@
 // Laying out a megabyte of text takes a browser seconds. In pieces, it lays out only those in view.
 
-import { element } from "../dom.ts";
+import { element } from "../widgets/dom.ts";
 
 const LONGEST_WHOLE = 20_000;
 const PIECE = 4000;

@@ -1,28 +1,10 @@
-// The renderer's own chunk, so that its WASM is no part of the first load. The types are `markdown/src/lib.rs`'s.
+// The renderer's own chunk, so that its WASM is no part of the first load.
 
-import init, { render } from "generated/nebulapad_markdown.js";
+import init, { type Rendered, render } from "generated/nebulapad_markdown.js";
 import wasm from "generated/nebulapad_markdown_bg.wasm";
-import { pageSetting } from "../context.ts";
-import { neighbours } from "../neighbours.ts";
+import { pageSetting } from "../surface/context.ts";
+import { neighbours } from "../team/neighbours.ts";
 import { draw } from "./draw.ts";
-
-export interface Block {
-  line: number;
-  html: string;
-  hasTags: boolean;
-}
-
-export interface Heading {
-  line: number;
-  level: number;
-  text: string;
-  anchor: string;
-}
-
-export interface Rendered {
-  blocks: Block[];
-  headings: Heading[];
-}
 
 export interface Renderer {
   render(source: string, keepsBreaks: boolean): Rendered;
@@ -34,7 +16,7 @@ export async function load(): Promise<Renderer> {
   const loadsRemoteImages = pageSetting("remote-images") === "true";
   return {
     render: (source, keepsBreaks) =>
-      JSON.parse(render(source, keepsBreaks, loadsRemoteImages, neighbours.current !== undefined)),
+      render(source, keepsBreaks, loadsRemoteImages, neighbours.current !== undefined),
     draw,
   };
 }

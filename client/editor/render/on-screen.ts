@@ -1,9 +1,10 @@
 // Draws a block for the preview or the live view.
 
 import type { EditorView } from "@codemirror/view";
-import { documentContext } from "../context.ts";
+import type { Block } from "generated/nebulapad_markdown.js";
+import { documentContext } from "../surface/context.ts";
 import { decodeAnchor, sectionLink } from "./links.ts";
-import type { Block, Renderer } from "./module.ts";
+import type { Renderer } from "./module.ts";
 
 export function drawOnScreen(view: EditorView, block: Block, renderer: Renderer): HTMLElement {
   const { files } = view.state.facet(documentContext);

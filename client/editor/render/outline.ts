@@ -1,10 +1,10 @@
 // A list of the document's headings, each a link to its section.
 
 import type { EditorView } from "@codemirror/view";
-import { element } from "../dom.ts";
+import type { Heading, Rendered } from "generated/nebulapad_markdown.js";
+import { element } from "../widgets/dom.ts";
 import { firstIndex } from "./block-list.ts";
 import { sectionLink } from "./links.ts";
-import type { Heading, Rendered } from "./module.ts";
 import { renditionOf, type Watcher } from "./rendition.ts";
 
 export class Outline implements Watcher {

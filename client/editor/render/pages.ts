@@ -1,10 +1,10 @@
 // All that shows an editor's text in rendered form, and the links between them.
 
 import { EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
-import { documentContext } from "../context.ts";
+import { messageOf } from "../browser/errors.ts";
 import { attachmentName } from "../files/names.ts";
-import { neighbours } from "../neighbours.ts";
-import { messageOf } from "../on-demand.ts";
+import { documentContext } from "../surface/context.ts";
+import { neighbours } from "../team/neighbours.ts";
 import {
   anchorInAddress,
   decodeAnchor,

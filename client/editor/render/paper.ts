@@ -2,10 +2,10 @@
 
 import type { Text } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
-import { documentContext } from "../context.ts";
-import { isApple } from "../dom.ts";
-import { warmed } from "../offline.ts";
-import { messageOf } from "../on-demand.ts";
+import { messageOf } from "../browser/errors.ts";
+import { warmed } from "../browser/offline.ts";
+import { documentContext } from "../surface/context.ts";
+import { isApple } from "../widgets/dom.ts";
 import { linkNatively } from "./links.ts";
 import { renderer } from "./renderer.ts";
 import { drawWhole } from "./whole.ts";

@@ -1,11 +1,12 @@
 // The rendered page, beside the editor or in its place. It follows the editor's scroll.
 
 import type { EditorView, ViewUpdate } from "@codemirror/view";
+import type { Block, Rendered } from "generated/nebulapad_markdown.js";
 import { boxOf, isTicked, toggleTask } from "../commands/tasks.ts";
-import { element } from "../dom.ts";
+import { element } from "../widgets/dom.ts";
 import { BlockList, firstIndex, type Shown } from "./block-list.ts";
 import { ID_PREFIX, sectionLink } from "./links.ts";
-import type { Block, Rendered, Renderer } from "./module.ts";
+import type { Renderer } from "./module.ts";
 import { drawOnScreen } from "./on-screen.ts";
 import { type Rendition, renditionOf, type Watcher } from "./rendition.ts";
 

@@ -1,6 +1,6 @@
 // The one renderer behind the preview, the live view's pictures, printing and the HTML download.
 
-import { OnDemand } from "../on-demand.ts";
+import { OnDemand } from "../browser/on-demand.ts";
 import type { Renderer } from "./module.ts";
 
 export const renderer = new OnDemand<Renderer>("Showing Markdown", async () =>

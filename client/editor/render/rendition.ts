@@ -2,11 +2,12 @@
 
 import { type ChangeDesc, MapMode, type Text, Transaction } from "@codemirror/state";
 import { type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
+import type { Rendered } from "generated/nebulapad_markdown.js";
+import { messageOf } from "../browser/errors.ts";
 import { boxOf } from "../commands/tasks.ts";
-import { keepsBreaks } from "../context.ts";
-import { messageOf } from "../on-demand.ts";
 import { textOf, withDraft } from "../review/draft.ts";
-import type { Rendered, Renderer } from "./module.ts";
+import { keepsBreaks } from "../surface/context.ts";
+import type { Renderer } from "./module.ts";
 import { renderer } from "./renderer.ts";
 
 export interface Watcher {

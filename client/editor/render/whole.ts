@@ -1,9 +1,9 @@
 // The whole document at once, for paper or a file.
 
 import type { EditorState } from "@codemirror/state";
-import { keepsBreaks } from "../context.ts";
-import { element } from "../dom.ts";
 import { textOf } from "../review/draft.ts";
+import { keepsBreaks } from "../surface/context.ts";
+import { element } from "../widgets/dom.ts";
 import type { Drawn, Medium } from "./draw.ts";
 import type { Renderer } from "./module.ts";
 

@@ -1,8 +1,8 @@
 // A thread's link: `d/ID#KEY/thread:THREAD`. It has the comment key, the least that shows a thread.
 
-import { copyText } from "../controls.ts";
-import { neighbours } from "../neighbours.ts";
 import { anchorInAddress, THREAD_ANCHOR } from "../render/links.ts";
+import { neighbours } from "../team/neighbours.ts";
+import { copyText } from "../widgets/controls.ts";
 
 export function threadInAddress(): string | undefined {
   const anchor = anchorInAddress();

@@ -1,12 +1,13 @@
 // The threads beside the text: in the margin, in a list, or on a phone in a sheet.
 
 import type { EditorView } from "@codemirror/view";
-import { button } from "../controls.ts";
-import { element } from "../dom.ts";
+import type { DeclinedAction } from "generated/nebulapad_client.js";
+import { button } from "../widgets/controls.ts";
+import { element } from "../widgets/dom.ts";
 import { Card, type Desk } from "./card.ts";
 import { type Controls, type Filter, ListBar } from "./list.ts";
 import { arrange, fill } from "./margin.ts";
-import { type Declined, isOpenSuggestion, type Spot, type Stretch } from "./model.ts";
+import { isOpenSuggestion, type Spot, type Stretch } from "./model.ts";
 import type { RenderedPage } from "./rendered.ts";
 import { active, chosen, spotOf, spots } from "./spots.ts";
 
@@ -16,7 +17,7 @@ export interface Scene {
   filter: Filter | undefined;
   unread: Set<string>;
   composer: HTMLElement | undefined;
-  declined: Declined[];
+  declined: DeclinedAction[];
 }
 
 /** The styles lay the page out for a phone where this holds. */
@@ -73,7 +74,7 @@ export class Aside {
     const current = spotOf(state, state.field(active) ?? "");
     const open = listed.filter((spot) => passes(spot, "open"));
     const suggestions =
-      this.desk.right() === "comment" ? 0 : open.filter(({ thread }) => isOpenSuggestion(thread)).length;
+      this.desk.role() === "comment" ? 0 : open.filter(({ thread }) => isOpenSuggestion(thread)).length;
     const counts = {
       open: open.length,
       resolved: listed.length - open.length,
@@ -200,7 +201,7 @@ export class Aside {
     this.lastActive = id;
   }
 
-  private showDeclined(declined: Declined[]): void {
+  private showDeclined(declined: DeclinedAction[]): void {
     const numbers = declined.map(({ number }) => number).join();
     if (numbers === this.declined) return;
     this.declined = numbers;

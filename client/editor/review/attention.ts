@@ -2,7 +2,7 @@
 
 import { redo, undo } from "@codemirror/commands";
 import { EditorView } from "@codemirror/view";
-import { documentContext } from "../context.ts";
+import { documentContext } from "../surface/context.ts";
 import { threadInAddress } from "./address.ts";
 import { type Aside, passes } from "./aside.ts";
 import { draftField } from "./draft.ts";

@@ -1,8 +1,8 @@
 // A message's light Markdown as elements: emphasis, code and links. All else shows as it was typed.
 
 import type { SyntaxNode } from "@lezer/common";
-import { element } from "../dom.ts";
-import { markdownLanguage } from "../markdown-parts.ts";
+import { markdownLanguage } from "../syntax/markdown-parts.ts";
+import { element } from "../widgets/dom.ts";
 
 const TAGS: Record<string, "em" | "strong" | "s" | "code"> = {
   Emphasis: "em",

@@ -1,10 +1,11 @@
 // One thread, as it stands in the margin or the list.
 
-import { button, iconButton } from "../controls.ts";
-import { element } from "../dom.ts";
+import type { ShownMessage, ShownThread } from "generated/nebulapad_client.js";
+import { button, iconButton } from "../widgets/controls.ts";
+import { element } from "../widgets/dom.ts";
 import { drawBody } from "./body.ts";
 import { Field, type Unsent } from "./field.ts";
-import type { Message, Model, Spot, Thread, Wishes } from "./model.ts";
+import type { Model, ReviewOptions, Spot } from "./model.ts";
 import { byline, clipped, ICONS } from "./parts.ts";
 import { randomHex } from "./settings.ts";
 import type { Decision } from "./steps.ts";
@@ -13,7 +14,7 @@ import type { Decision } from "./steps.ts";
 export interface Desk {
   model: Model;
   unsent: Unsent;
-  right(): Wishes["right"];
+  role(): ReviewOptions["role"];
   decide(kind: Decision["kind"], id: string, isByKeyboard: boolean): void;
   copyLink(id: string): Promise<boolean>;
 }
@@ -34,8 +35,9 @@ function quoted(tag: "del" | "ins", words: string, most: number): HTMLElement {
   return element(tag, { dir: "auto" }, clipped(visible, most).replaceAll("\n", "↵"));
 }
 
-function proposal({ quote, replacement, by }: Thread, most: number): HTMLElement {
-  const [old, fresh] = [quoted("del", quote, most), quoted("ins", replacement ?? "", most)];
+function proposal({ quote, replacement, by }: ShownThread, most: number): HTMLElement {
+  const old = quoted("del", quote, most);
+  const fresh = quoted("ins", replacement ?? "", most);
   const parts = !quote
     ? ["Add ", fresh]
     : !replacement
@@ -95,7 +97,8 @@ export class Card {
     this.root.ariaLabel = `${isUnread ? "Unread: " : ""}${isSuggestion ? "Suggestion" : "Comment"} by ${author.name}`;
     const head = byline(author, isOpening && first.isEdited ? "edited" : "");
     if (isUnread) head.append(element("span", { className: "badge new" }, "New"));
-    const [trouble, most] = [warning(spot), isActive ? Infinity : QUOTED];
+    const trouble = warning(spot);
+    const most = isActive ? Infinity : QUOTED;
     this.content.replaceChildren(element("div", { className: "head" }, head, ...this.decisions(spot)));
     if (trouble) this.content.append(element("p", { className: "trouble" }, trouble));
     if (isSuggestion) this.content.append(proposal(thread, most));
@@ -124,7 +127,7 @@ export class Card {
   }
 
   private decisions({ thread, isOutdated }: Spot): HTMLElement[] {
-    const canEdit = this.desk.right() !== "comment";
+    const canEdit = this.desk.role() !== "comment";
     const decide = (outline: string, label: string, kind: Decision["kind"]): HTMLButtonElement =>
       iconButton(outline, label, ({ detail }) => this.desk.decide(kind, this.id, detail === 0));
     if (thread.replacement === null && !canEdit && !thread.by.isMine) return [];
@@ -139,12 +142,12 @@ export class Card {
     ];
   }
 
-  private words(message: Message): HTMLElement[] {
+  private words(message: ShownMessage): HTMLElement[] {
     if (this.editing?.id === message.id) return [this.editing.field.root];
     if (!this.look?.isActive) return [drawBody(message.body)];
     const tools = element("div", { className: "tools" });
     if (message.by.isMine) tools.append(button("Edit", "link", () => this.edit(message)));
-    if (message.by.isMine || this.desk.right() === "owner") {
+    if (message.by.isMine || this.desk.role() === "owner") {
       tools.append(
         ...this.deletion("Delete", message.id, () =>
           this.desk.model.act("deleteMessage", this.id, { item: message.id }),
@@ -165,7 +168,7 @@ export class Card {
     return [button("Delete for good", "link danger", erase), button("Keep", "link", () => ask(undefined))];
   }
 
-  private edit({ id, body }: Message): void {
+  private edit({ id, body }: ShownMessage): void {
     const leave = (): void => {
       this.editing = undefined;
       this.draw();
@@ -188,7 +191,7 @@ export class Card {
     field.focus();
   }
 
-  private drawFoot(thread: Thread, isActive: boolean): void {
+  private drawFoot(thread: ShownThread, isActive: boolean): void {
     const name = `reply ${this.id}`;
     if (!this.reply && (isActive || this.desk.unsent.get(name))) {
       const send = (words: string): boolean =>
@@ -206,7 +209,7 @@ export class Card {
       link.textContent = (await this.desk.copyLink(this.id)) ? "Link copied" : "Copy link";
     });
     this.foot.append(link);
-    const isOwner = this.desk.right() === "owner";
+    const isOwner = this.desk.role() === "owner";
     const erase = (): unknown => this.desk.model.act("delete", this.id);
     if (thread.replacement !== null && (thread.by.isMine || isOwner))
       this.foot.append(...this.deletion("Delete suggestion", "thread", erase));

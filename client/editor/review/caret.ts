@@ -1,7 +1,7 @@
 // Follows the caret and the pointer in the text: into a thread's passage, or into one's own suggestion.
 
 import type { EditorView, ViewUpdate } from "@codemirror/view";
-import { isSuggesting } from "../context.ts";
+import { isSuggesting } from "../surface/context.ts";
 import { narrow } from "./aside.ts";
 import type { Attention } from "./attention.ts";
 import { drafted } from "./draft.ts";

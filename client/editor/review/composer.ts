@@ -1,8 +1,8 @@
 // Starting a comment: the button beside a selection, and the card to write in.
 
 import type { EditorView } from "@codemirror/view";
-import { iconButton } from "../controls.ts";
-import { element, isApple } from "../dom.ts";
+import { iconButton } from "../widgets/controls.ts";
+import { element, isApple } from "../widgets/dom.ts";
 import { narrow } from "./aside.ts";
 import { Field, type Unsent } from "./field.ts";
 import type { Model, Stretch } from "./model.ts";

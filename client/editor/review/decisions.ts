@@ -2,7 +2,7 @@
 
 import { isolateHistory } from "@codemirror/commands";
 import type { EditorView } from "@codemirror/view";
-import { documentContext } from "../context.ts";
+import { documentContext } from "../surface/context.ts";
 import { isOpenSuggestion, type Spot } from "./model.ts";
 import { spots } from "./spots.ts";
 import { type Decision, deciding } from "./steps.ts";

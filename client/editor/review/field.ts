@@ -1,7 +1,7 @@
 // A field for a comment or a reply. What is typed into it is kept until it is sent or cancelled.
 
-import { button } from "../controls.ts";
-import { element, isApple } from "../dom.ts";
+import { button } from "../widgets/controls.ts";
+import { element, isApple } from "../widgets/dom.ts";
 import { loadSetting, saveSetting } from "./settings.ts";
 
 /** A document's unsent words, by what they are for. */

@@ -1,11 +1,12 @@
 // Brings in the review once a document needs it. Until then a page with no threads pays nothing for them.
 
 import type { Transaction } from "@codemirror/state";
-import { documentContext } from "../context.ts";
-import { messageOf, OnDemand } from "../on-demand.ts";
+import { messageOf } from "../browser/errors.ts";
+import { OnDemand } from "../browser/on-demand.ts";
 import { anchorInAddress, THREAD_ANCHOR } from "../render/links.ts";
+import { documentContext } from "../surface/context.ts";
 import type { Review } from "./index.ts";
-import type { Bridge, Wishes } from "./model.ts";
+import type { Bridge, ReviewOptions } from "./model.ts";
 import { loadSetting } from "./settings.ts";
 
 const part = new OnDemand("Commenting", () => import("./index.ts"));
@@ -19,13 +20,13 @@ export function reviewKey(event: KeyboardEvent): string | undefined {
 
 export class Gate {
   private review: Review | undefined;
-  private wishes: Wishes | undefined;
+  private settings: ReviewOptions | undefined;
   private readonly closing = new AbortController();
 
   constructor(private readonly bridge: Bridge) {
     const options = { signal: this.closing.signal };
     const onKey = (event: KeyboardEvent): void => {
-      if (!this.wishes || reviewKey(event) !== "m") return;
+      if (!this.settings || reviewKey(event) !== "m") return;
       event.preventDefault();
       this.use((review) => review.comment());
     };
@@ -38,18 +39,18 @@ export class Gate {
   }
 
   /** With nothing, the key may not see threads. */
-  wish(wishes: Wishes | undefined): void {
-    this.wishes = wishes;
-    if (!wishes) {
+  configure(settings: ReviewOptions | undefined): void {
+    this.settings = settings;
+    if (!settings) {
       this.review?.destroy();
       this.review = undefined;
       return;
     }
     // Nothing may be typed into the text by someone who means to suggest.
-    this.bridge.lock(wishes.isSuggesting && !this.review);
-    const isNeeded = wishes.hasThreads || wishes.isListing || wishes.isSuggesting;
-    const isAwaited = loadSetting("unsent", wishes.doc) || anchorInAddress().startsWith(THREAD_ANCHOR);
-    if (isNeeded || isAwaited || this.review) this.use((review) => review.follow(this.wishes ?? wishes));
+    this.bridge.lock(settings.isSuggesting && !this.review);
+    const isNeeded = settings.hasThreads || settings.isListing || settings.isSuggesting;
+    const isAwaited = loadSetting("unsent", settings.doc) || anchorInAddress().startsWith(THREAD_ANCHOR);
+    if (isNeeded || isAwaited || this.review) this.use((review) => review.follow(this.settings ?? settings));
   }
 
   /** The threads, or their places, have changed. */
@@ -65,8 +66,8 @@ export class Gate {
   use(run: (review: Review) => void, isQuiet = false): void {
     const { view } = this.bridge;
     const start = ({ Review }: typeof import("./index.ts")): void => {
-      if (!this.wishes || this.closing.signal.aborted) return;
-      this.review ??= new Review(this.bridge, this.wishes);
+      if (!this.settings || this.closing.signal.aborted) return;
+      this.review ??= new Review(this.bridge, this.settings);
       this.bridge.lock(false);
       run(this.review);
     };
@@ -77,6 +78,6 @@ export class Gate {
 
   close(): void {
     this.closing.abort();
-    this.wish(undefined);
+    this.configure(undefined);
   }
 }

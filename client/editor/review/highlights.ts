@@ -9,8 +9,8 @@ import {
   type ViewUpdate,
   WidgetType,
 } from "@codemirror/view";
-import { keptAsSource } from "../context.ts";
-import { element } from "../dom.ts";
+import { keptAsSource } from "../surface/context.ts";
+import { element } from "../widgets/dom.ts";
 import { isComposingInPage } from "./composing.ts";
 import { draftField } from "./draft.ts";
 import { isOpenSuggestion, type Spot } from "./model.ts";

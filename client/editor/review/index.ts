@@ -2,10 +2,10 @@
 
 import { Compartment, type StateEffect, type Transaction } from "@codemirror/state";
 import { EditorView, type ViewUpdate } from "@codemirror/view";
-import { isSuggesting } from "../context.ts";
 import { offer } from "../files/download.ts";
 import { redrawBlocks } from "../live/blocks.ts";
 import { pagesOf } from "../render/pages.ts";
+import { isSuggesting } from "../surface/context.ts";
 import { copyLink } from "./address.ts";
 import { Aside, narrow } from "./aside.ts";
 import { Attention } from "./attention.ts";
@@ -17,7 +17,7 @@ import { draftField } from "./draft.ts";
 import { Unsent } from "./field.ts";
 import { highlights } from "./highlights.ts";
 import type { Controls, Filter } from "./list.ts";
-import { type Bridge, isOpenSuggestion, Model, type Spot, type Wishes } from "./model.ts";
+import { type Bridge, isOpenSuggestion, Model, type ReviewOptions, type Spot } from "./model.ts";
 import { Unread } from "./reading.ts";
 import { RenderedPage } from "./rendered.ts";
 import { active, chosen, setActive, setSpots, spots } from "./spots.ts";
@@ -56,13 +56,13 @@ export class Review {
 
   constructor(
     private readonly bridge: Bridge,
-    private wishes: Wishes,
+    private options: ReviewOptions,
   ) {
-    const [{ view, host }, { signal }, unsent] = [bridge, this.closing, new Unsent(wishes.doc)];
+    const [{ view, host }, { signal }, unsent] = [bridge, this.closing, new Unsent(options.doc)];
     this.view = view;
     this.model = new Model(bridge);
     this.page = new RenderedPage(view, () => this.drawSoon());
-    this.unread = new Unread(wishes.doc);
+    this.unread = new Unread(options.doc);
     this.suggester = new Suggester(view, this.model, () => this.refresh());
     this.composer = new Composer(view, this.page, this.model, unsent, {
       pressed: () => this.comment(),
@@ -72,13 +72,13 @@ export class Review {
     const desk = {
       model: this.model,
       unsent,
-      right: () => this.wishes.right,
+      role: () => this.options.role,
       decide: (kind: Decision["kind"], id: string, isByKeyboard: boolean) =>
         this.decide(kind, id, isByKeyboard),
-      copyLink: (id: string) => copyLink(this.wishes.commentKey, id),
+      copyLink: (id: string) => copyLink(this.options.commentKey, id),
       dismiss: (number: number) => host.dismiss(number),
     };
-    this.aside = new Aside(wishes.aside, view, this.page, desk, this.controls());
+    this.aside = new Aside(options.aside, view, this.page, desk, this.controls());
     const surroundings = {
       filter: () => this.filter,
       showList: (filter: Filter) => this.showList(filter),
@@ -90,10 +90,10 @@ export class Review {
     };
     this.attention = new Attention(view, this.page, this.aside, surroundings, signal);
     this.caret = new Caret(view, this.page, this.suggester, this.attention, signal);
-    wishes.aside.after(this.composer.button);
+    options.aside.after(this.composer.button);
     this.extendEditor();
     this.followLayout();
-    this.composer.sign(wishes.name);
+    this.composer.sign(options.name);
     this.composer.resume();
     this.refresh();
     this.attention.followAddress();
@@ -103,7 +103,7 @@ export class Review {
     this.bridge.configure([
       [spots, active, chosen],
       this.mode.of(isSuggesting.of(false)),
-      highlights(() => this.wishes.colour),
+      highlights(() => this.options.colour),
       steps({
         proposalOf: (state, earlier) => this.suggester.proposalOf(state, earlier),
         restore: (proposal) => this.suggester.restore(proposal),
@@ -157,14 +157,14 @@ export class Review {
     );
   }
 
-  follow(wishes: Wishes): void {
-    // Wishes may come that the page made before it heard of the list.
-    if (this.pageIsListing && !wishes.isListing) this.filter = "open";
-    this.pageIsListing = wishes.isListing;
-    this.wishes = wishes;
-    this.composer.sign(wishes.name);
-    if (wishes.isSuggesting !== this.view.state.facet(isSuggesting)) {
-      this.view.dispatch({ effects: this.mode.reconfigure(isSuggesting.of(wishes.isSuggesting)) });
+  follow(options: ReviewOptions): void {
+    // ReviewOptions may come that the page made before it heard of the list.
+    if (this.pageIsListing && !options.isListing) this.filter = "open";
+    this.pageIsListing = options.isListing;
+    this.options = options;
+    this.composer.sign(options.name);
+    if (options.isSuggesting !== this.view.state.facet(isSuggesting)) {
+      this.view.dispatch({ effects: this.mode.reconfigure(isSuggesting.of(options.isSuggesting)) });
       if (!this.aside.root.contains(document.activeElement)) this.attention.returnToText();
       this.caret.follow();
     }
@@ -172,7 +172,7 @@ export class Review {
   }
 
   intercept(transaction: Transaction): Transaction {
-    return this.wishes.isSuggesting ? this.suggester.intercept(transaction) : transaction;
+    return this.options.isSuggesting ? this.suggester.intercept(transaction) : transaction;
   }
 
   refreshSoon(delayMs = NEWS_MS): void {
@@ -194,7 +194,8 @@ export class Review {
       this.refreshSoon(PAUSE_MS);
       return;
     }
-    const [before, id] = [view.state.field(spots), view.state.field(active)];
+    const before = view.state.field(spots);
+    const id = view.state.field(active);
     const now = model.read((each) => before.get(each));
     const effects: StateEffect<unknown>[] = [setSpots.of(now)];
     if (suggestionsAmong(now) !== suggestionsAmong(before.listed))
@@ -252,7 +253,7 @@ export class Review {
 
   private showList(filter: Filter): void {
     this.filter = filter;
-    this.wishes = { ...this.wishes, isListing: true };
+    this.options = { ...this.options, isListing: true };
     this.bridge.host.showList(true);
     this.draw();
   }
@@ -271,7 +272,7 @@ export class Review {
     const passage = this.view.state.field(chosen);
     // A sheet has taken half of the text's room.
     if (passage && narrow.matches) this.view.dispatch({ effects: EditorView.scrollIntoView(passage.from) });
-    if (this.wishes.isListing) this.composer.root?.scrollIntoView({ block: "nearest" });
+    if (this.options.isListing) this.composer.root?.scrollIntoView({ block: "nearest" });
   }
 
   download(name: string): void {
@@ -286,7 +287,7 @@ export class Review {
     cancelAnimationFrame(this.frame);
     this.frame = 0;
     if (this.closing.signal.aborted) return;
-    const filter = this.wishes.isListing ? this.filter : undefined;
+    const filter = this.options.isListing ? this.filter : undefined;
     this.aside.show({
       filter,
       unread: this.unread.ids,

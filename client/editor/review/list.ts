@@ -1,7 +1,7 @@
 // The bar above the cards when they stand in a list, or in a phone's sheet.
 
-import { button, iconButton } from "../controls.ts";
-import { element } from "../dom.ts";
+import { button, iconButton } from "../widgets/controls.ts";
+import { element } from "../widgets/dom.ts";
 import { ICONS } from "./parts.ts";
 
 export type Filter = "open" | "resolved";

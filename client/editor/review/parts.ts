@@ -1,8 +1,8 @@
 // The small elements that cards and the list are made of.
 
-import { avatar } from "../controls.ts";
-import { element, withName } from "../dom.ts";
-import type { Byline } from "./model.ts";
+import type { Byline } from "generated/nebulapad_client.js";
+import { avatar } from "../widgets/controls.ts";
+import { element, withName } from "../widgets/dom.ts";
 
 /** Outlines on a grid of 20 by 20. */
 export const ICONS = {

@@ -1,11 +1,11 @@
 // Which of an open document's threads the user has yet to look at.
 
-import type { Thread } from "./model.ts";
+import type { ShownThread } from "generated/nebulapad_client.js";
 import { saveSetting } from "./settings.ts";
 import { loadReading, type Times, unreadOf } from "./unread.ts";
 
 /** As the server works it out for the home page. */
-function latestByOthers({ by, messages }: Thread): number {
+function latestByOthers({ by, messages }: ShownThread): number {
   const bylines = [by, ...messages.map((message) => message.by)];
   return Math.max(0, ...bylines.filter(({ isMine }) => !isMine).map(({ time }) => time));
 }
@@ -16,7 +16,7 @@ export class Unread {
 
   constructor(private readonly doc: string) {}
 
-  follow(threads: Iterable<Thread>): void {
+  follow(threads: Iterable<ShownThread>): void {
     const open = [...threads].filter(({ state }) => state === "open");
     this.latest = Object.fromEntries(open.map((thread) => [thread.id, latestByOthers(thread)]));
     this.markRead([]);

@@ -1,12 +1,13 @@
 // Threads in the rendered page: what a selection there stands for in the text, and the way back.
 
 import type { EditorView } from "@codemirror/view";
-import { element } from "../dom.ts";
+import type { ShownThread } from "generated/nebulapad_client.js";
 import { firstIndex, type Shown } from "../render/block-list.ts";
 import { pagesOf } from "../render/pages.ts";
 import { renditionOf } from "../render/rendition.ts";
+import { element } from "../widgets/dom.ts";
 import { align, type Pair, pointOf, rangeOf, sourceOf } from "./align.ts";
-import { isOpenSuggestion, type Spot, type Stretch, type Thread } from "./model.ts";
+import { isOpenSuggestion, type Spot, type Stretch } from "./model.ts";
 import { spotOf } from "./spots.ts";
 import { type Tint, Tints } from "./tints.ts";
 
@@ -17,7 +18,7 @@ interface Block extends Stretch {
 
 /** A suggestion's new words, where they stand in the page. */
 interface Addition {
-  thread: Thread;
+  thread: ShownThread;
   words: HTMLElement;
   root: HTMLElement;
 }

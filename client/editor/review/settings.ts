@@ -1,6 +1,6 @@
 // What `localStorage` holds for threads. Where it is refused, that lasts as long as the page.
 
-import { pageSetting } from "../context.ts";
+import { pageSetting } from "../surface/context.ts";
 
 type Kind = "secret" | "read" | "unsent";
 

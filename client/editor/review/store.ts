@@ -1,7 +1,7 @@
 // The driver's records about threads, under `ID/KEY`. It alone knows what is in them.
 
-import { pageSetting } from "../context.ts";
-import { Database, patiently, startingWith } from "../database.ts";
+import { Database, patiently, startingWith } from "../browser/database.ts";
+import { pageSetting } from "../surface/context.ts";
 import { forgetSettings } from "./settings.ts";
 
 export { authorSecret } from "./settings.ts";

@@ -3,7 +3,7 @@
 // The browser's Custom Highlight API would do the same. But Chromium lays those out again at every change
 // anywhere in the document, and a keystroke in the editor then costs as much as the rendered page is long.
 
-import { element } from "../dom.ts";
+import { element } from "../widgets/dom.ts";
 
 export interface Tint {
   kind: "commented" | "struck" | "active";

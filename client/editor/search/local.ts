@@ -1,7 +1,7 @@
 // Searches the copies in this browser, by the server's rules.
 
-import { element } from "../dom.ts";
 import { type Copy, textOf } from "../folder/copies.ts";
+import { element } from "../widgets/dom.ts";
 import { fold, termsOf, unfolded } from "./fold.ts";
 
 export interface Hit {

@@ -1,13 +1,13 @@
 // Ctrl+K: jumps to a folder's document by its name, and searches their texts.
 
-import { codeOf } from "../api.ts";
-import { countOf, hint, openDialog } from "../dialogs.ts";
-import { element } from "../dom.ts";
+import { codeOf } from "../browser/api.ts";
+import { messageOf } from "../browser/errors.ts";
 import { type Copy, copies } from "../folder/copies.ts";
 import type { Entry } from "../folder/listing.ts";
 import type { Folder } from "../folder/model.ts";
 import { parentOf, shownName } from "../folder/paths.ts";
-import { messageOf } from "../on-demand.ts";
+import { countOf, hint, openDialog } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 import { type Hit, marked, searchCopies } from "./local.ts";
 import { byNameMatch } from "./names.ts";
 import { revealSought } from "./reveal.ts";

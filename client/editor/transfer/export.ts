@@ -1,17 +1,17 @@
 // A whole folder as a zip, with each document's files beside it. It imports to the same thing.
 
-import { downloadZip } from "client-zip";
-import { call, codeOf } from "../api.ts";
-import { countOf } from "../dialogs.ts";
+import { call, codeOf } from "../browser/api.ts";
+import { messageOf } from "../browser/errors.ts";
 import { offer } from "../files/download.ts";
 import { mentionedNames, pathOf } from "../files/names.ts";
 import * as server from "../files/server.ts";
 import * as files from "../files/store.ts";
+import { writeZip } from "../files/zip.ts";
 import { type Copy, copies, textOf } from "../folder/copies.ts";
 import type { Entry, Properties } from "../folder/listing.ts";
 import type { Folder } from "../folder/model.ts";
 import { byName, join, parentOf } from "../folder/paths.ts";
-import { messageOf } from "../on-demand.ts";
+import { countOf } from "../widgets/dialogs.ts";
 import { MANIFEST, type Manifest } from "./manifest.ts";
 import { Progress, type Remark } from "./progress.ts";
 
@@ -111,12 +111,12 @@ export async function runExport(folder: Folder): Promise<void> {
     name,
     documents: Object.fromEntries([...made.settings].sort(([a], [b]) => byName(a, b))),
   };
-  const zip = downloadZip([
-    { name: MANIFEST, input: `${JSON.stringify(manifest, null, 2)}\n` },
+  const zip = await writeZip([
+    { name: MANIFEST, input: new Blob([`${JSON.stringify(manifest, null, 2)}\n`]) },
     ...[...listing.subfolders].sort(byName).map((path) => ({ name: `${path}/` })),
     ...[...made.entries].sort(([a], [b]) => byName(a, b)).map(([path, entry]) => ({ name: path, ...entry })),
   ]);
-  offer(await zip.blob(), `${name.replace(/[\\/:*?"<>|\s]+/g, " ").trim() || "Folder"}.zip`);
+  offer(zip, `${name.replace(/[\\/:*?"<>|\s]+/g, " ").trim() || "Folder"}.zip`);
   if (made.lacking.length + made.unsure.length === 0) return progress.close();
   progress.list("left out", made.lacking, true);
   progress.list("taken from this browser, and perhaps not the latest", made.unsure, false);

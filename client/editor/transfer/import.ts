@@ -1,13 +1,14 @@
 // Imports files into a folder. All is read before anything is added, so a refused archive leaves no trace.
 // What is added waits in the folder's outbox, and so survives going offline, or closing the tab.
 
-import { countOf } from "../dialogs.ts";
+import { EncodingQuestion } from "generated/nebulapad_client.js";
+import { messageOf } from "../browser/errors.ts";
 import { checkedFolderName, createFolder, creation } from "../folder/creating.ts";
 import { Folder } from "../folder/model.ts";
 import { goTo } from "../folder/navigation.ts";
 import { Outbox, type Parcel } from "../folder/outbox.ts";
 import { join } from "../folder/paths.ts";
-import { messageOf } from "../on-demand.ts";
+import { countOf } from "../widgets/dialogs.ts";
 import { Plan } from "./plan.ts";
 import { Progress } from "./progress.ts";
 import { type Dropped, sourcesOf } from "./sources.ts";
@@ -72,6 +73,26 @@ async function follow(folder: string, keys: string[], progress: Progress, summar
   }
 }
 
+/** Reads everything as UTF-8. If some of it is not, it asks once, and reads again. The user may cancel that. */
+async function planOf(dropped: Dropped[], unwraps: boolean, progress: Progress): Promise<Plan | undefined> {
+  const question = new EncodingQuestion();
+  const noteName = (bytes: Uint8Array, inDos: string): string => {
+    question.addName(bytes, inDos);
+    return inDos;
+  };
+  const firstPlan = new Plan(progress, (path, bytes) => void question.addFile(path, bytes));
+  await firstPlan.make(await sourcesOf(dropped, noteName), unwraps);
+  if (question.isEmpty()) return firstPlan;
+
+  const answer = await question.ask();
+  if (!answer) return undefined;
+  progress.focus();
+  const names = answer.names.values();
+  const plan = new Plan(progress, () => answer.encoding);
+  await plan.make(await sourcesOf(dropped, () => names.next().value ?? undefined), unwraps);
+  return plan;
+}
+
 /** With no folder, it makes a new one. */
 export async function runImport(
   folder: Folder | undefined,
@@ -79,13 +100,13 @@ export async function runImport(
   dropped: Dropped[],
 ): Promise<void> {
   const progress = new Progress("Import");
-  const plan = new Plan(progress);
   try {
     progress.show("Reading…");
-    await plan.make(await sourcesOf(dropped), !folder || folder.listing.documents().length === 0);
+    const plan = await planOf(dropped, !folder || folder.listing.documents().length === 0, progress);
+    if (!plan) return progress.close();
     progress.signal.throwIfAborted();
     progress.list("skipped", plan.skipped, plan.skipped.length <= 20);
-    progress.list("did not state an encoding, so it was guessed", plan.guessed, false);
+    progress.list("read in the chosen encoding", plan.recoded, false);
     if (plan.documents.length + plan.subfolders.length === 0)
       return progress.finish("There is no document in that.", true);
     progress.release();

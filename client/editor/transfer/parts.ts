@@ -1,8 +1,9 @@
 // Moving a folder's documents in and out. Both ways bring a zip library, so they load on demand.
 
-import { tell } from "../dialogs.ts";
+import { messageOf } from "../browser/errors.ts";
+import { OnDemand } from "../browser/on-demand.ts";
 import type { Folder } from "../folder/model.ts";
-import { messageOf, OnDemand } from "../on-demand.ts";
+import { tell } from "../widgets/dialogs.ts";
 import type { Dropped } from "./sources.ts";
 
 const importing = new OnDemand("Importing", () => import("./import.ts"));

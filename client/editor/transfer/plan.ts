@@ -1,5 +1,6 @@
 // Works out what an import becomes: which files are documents, which are attached to them, and which are skipped.
 
+import { messageOf } from "../browser/errors.ts";
 import { hashOf, imageFormatOf } from "../files/content.ts";
 import { attachmentName, mentionedNames, pathOf } from "../files/names.ts";
 import { objectionTo as objectionToFile } from "../files/page.ts";
@@ -17,13 +18,12 @@ import {
   parentOf,
   relative,
 } from "../folder/paths.ts";
-import { MARKDOWN } from "../languages.ts";
-import { messageOf } from "../on-demand.ts";
+import { MARKDOWN } from "../syntax/languages.ts";
 import { Refusal, type Source } from "./limits.ts";
 import { MANIFEST, readManifest } from "./manifest.ts";
 import type { Progress, Remark } from "./progress.ts";
 import { type Reference, withReferences } from "./references.ts";
-import { checkSize, isHtml, readText } from "./texts.ts";
+import { bytesOf, callsForEncoding, checkSize, isHtml, textOf } from "./texts.ts";
 
 export interface Attached {
   /** As the server will name it. */
@@ -52,8 +52,8 @@ export class Plan {
   documents: Planned[] = [];
   subfolders: string[] = [];
   readonly skipped: Remark[] = [];
-  /** The files whose encoding was a guess. */
-  readonly guessed: Remark[] = [];
+  /** The files that were read in the encoding which the user has chosen. */
+  readonly recoded: Remark[] = [];
   private settings: Map<string, Properties> | undefined;
   /** The files that are no documents, each with the reason to give if nothing refers to it. */
   private readonly others = new Map<string, { source: Source; reason: string }>();
@@ -62,7 +62,11 @@ export class Plan {
   private readonly paths = new Map<string, string>();
   private names = new Names([]);
 
-  constructor(private readonly progress: Progress) {}
+  /** `encodingOf` is asked about each file that is not UTF-8. Without an answer, that file is skipped. */
+  constructor(
+    private readonly progress: Progress,
+    private readonly encodingOf: (path: string, bytes: Uint8Array) => string | undefined,
+  ) {}
 
   /** With `unwraps`, a directory that holds everything is left out of the paths, and gives the name. */
   async make(all: Source[], unwraps: boolean): Promise<void> {
@@ -135,7 +139,7 @@ export class Plan {
         continue;
       }
       try {
-        const { text, charset, guessed } = await readText(source, properties !== undefined);
+        const text = await this.readText(source, properties !== undefined);
         checkSize(text.replace(/data:image\/[\w.+-]+;base64,[\w+/=]+/g, ""));
         const wanted = isHtml(path) && !properties ? `${path.slice(0, -extensionOf(path).length)}.md` : path;
         const free = freePath(wanted, (other) => taken.has(other) || (other !== path && present.has(other)));
@@ -148,11 +152,23 @@ export class Plan {
           properties: properties ?? { breaks: "true" },
           files: new Set(),
         });
-        if (guessed) this.guessed.push([path, charset]);
       } catch (error) {
         if (error instanceof Refusal) throw error;
         this.others.set(path, { source, reason: messageOf(error) });
       }
+    }
+  }
+
+  private async readText(source: Source, isOurs: boolean): Promise<string> {
+    const bytes = await bytesOf(source);
+    try {
+      return textOf(source.path, bytes, isOurs);
+    } catch (error) {
+      const encoding = callsForEncoding(error) && this.encodingOf(source.path, bytes);
+      if (!encoding) throw error;
+      const text = textOf(source.path, bytes, isOurs, encoding);
+      this.recoded.push([source.path, encoding]);
+      return text;
     }
   }
 

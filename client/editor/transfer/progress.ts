@@ -1,8 +1,8 @@
 // The dialog that shows how far an import or a download has come, and at its end what was left out.
 
-import { button } from "../controls.ts";
-import { actions, countOf, openDialog } from "../dialogs.ts";
-import { element } from "../dom.ts";
+import { button } from "../widgets/controls.ts";
+import { actions, countOf, openDialog } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
 
 /** A file, and what there is to say about it. */
 export type Remark = [path: string, reason: string];
@@ -27,6 +27,11 @@ export class Progress {
     if (this.words.textContent !== words) this.words.textContent = words;
     if (total > 0) this.bar.value = done / total;
     else this.bar.removeAttribute("value");
+  }
+
+  /** Takes the focus back from a dialog that has stood in front of this one. */
+  focus(): void {
+    this.button.focus();
   }
 
   /** From here on, closing the dialog stops nothing. */

@@ -1,7 +1,7 @@
 // Finds the addresses in a Markdown text, and replaces those that an import changes. Code stays as it is.
 
 import { NAMED_LINK } from "../folder/names.ts";
-import { markdownLanguage } from "../markdown-parts.ts";
+import { markdownLanguage } from "../syntax/markdown-parts.ts";
 
 export interface Reference {
   address: string;

@@ -1,7 +1,7 @@
 // Lists the files in whatever was dropped or picked: directories, zips and single files.
 
 import { join } from "../folder/paths.ts";
-import { readArchive } from "./archive.ts";
+import { type NameReader, readArchive } from "./archive.ts";
 import { checkTotals, MOST_FILES, type Source } from "./limits.ts";
 
 export type Dropped = FileSystemEntry | File | null;
@@ -43,7 +43,7 @@ async function walk(entry: FileSystemEntry, subfolder: string, found: Source[]):
   }
 }
 
-export async function sourcesOf(dropped: Dropped[]): Promise<Source[]> {
+export async function sourcesOf(dropped: Dropped[], readName: NameReader): Promise<Source[]> {
   let found: Source[] = [];
   for (const item of dropped) {
     if (!item) continue;
@@ -55,7 +55,7 @@ export async function sourcesOf(dropped: Dropped[]): Promise<Source[]> {
     // A zip within a directory is one of its files.
     const isArchive = /\.zip$/i.test(file.name) && !file.webkitRelativePath;
     found = found.concat(
-      isArchive ? await readArchive(file) : sourceOf(file.webkitRelativePath || file.name, file),
+      isArchive ? await readArchive(file, readName) : sourceOf(file.webkitRelativePath || file.name, file),
     );
   }
   checkTotals(found.map(({ size }) => size));

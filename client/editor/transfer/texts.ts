@@ -1,52 +1,47 @@
 // Reads one file of an import as a document's text.
 
-import { pageSetting } from "../context.ts";
-import { type Decoded, decodeFile } from "../decoder.ts";
+import { decodeFile } from "generated/nebulapad_client.js";
 import { convertFile } from "../paste/convert.ts";
-import { formatSize } from "../sizes.ts";
+import { pageSetting } from "../surface/context.ts";
+import { formatSize } from "../widgets/sizes.ts";
 import type { Source } from "./limits.ts";
 
 const LIMIT = Number(pageSetting("max-document-bytes"));
-const STATED_CHARSET = /<meta[^>]+charset=["']?([\w-]+)/i;
+const TOO_LARGE = `It is larger than the limit of ${formatSize(LIMIT)} for one document.`;
 
 export function isHtml(path: string): boolean {
   return /\.x?html?$/i.test(path);
 }
 
-/** A page may state its encoding. Editors leave that standing when they save it as UTF-8, so that comes first. */
-async function decodePage(file: Blob): Promise<Decoded> {
-  const stated = STATED_CHARSET.exec(await file.slice(0, 2048).text())?.[1];
-  const guess = await decodeFile(file).catch((error: unknown) =>
-    stated ? undefined : Promise.reject(error),
-  );
-  if (guess && !(guess.guessed && stated)) return guess;
-  return decodeFile(file, stated).catch((error: unknown) => guess ?? Promise.reject(error));
-}
-
 export function checkSize(text: string): void {
-  if (new Blob([text]).size > LIMIT)
-    throw new Error(`It is larger than the limit of ${formatSize(LIMIT)} for one document.`);
+  if (new Blob([text]).size > LIMIT) throw new Error(TOO_LARGE);
 }
 
-/** It fails with the reason for skipping the file. With `isOurs`, it is known to be UTF-8, and is not converted. */
-export async function readText({ path, size, read }: Source, isOurs: boolean): Promise<Decoded> {
+export async function bytesOf({ size, read }: Source): Promise<Uint8Array> {
   // UTF-16 with CRLF takes up to four bytes for each that is kept.
-  if (!read || size > 4 * LIMIT + 4)
-    throw new Error(`It is larger than the limit of ${formatSize(LIMIT)} for one document.`);
-  const file = await read();
-  if (isOurs) {
-    const bytes = await file.arrayBuffer();
-    try {
-      return {
-        text: new TextDecoder("utf-8", { fatal: true }).decode(bytes),
-        charset: "UTF-8",
-        guessed: false,
-      };
-    } catch {
-      // It has been edited since.
-    }
+  if (!read || size > 4 * LIMIT + 4) throw new Error(TOO_LARGE);
+  return new Uint8Array(await (await read()).arrayBuffer());
+}
+
+/** The text, unless the bytes are not UTF-8. */
+export function asUtf8(bytes: Uint8Array): string | undefined {
+  try {
+    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+  } catch {
+    return undefined;
   }
-  if (isOurs || !isHtml(path)) return decodeFile(file);
-  const page = await decodePage(file);
-  return { ...page, text: convertFile(page.text) };
+}
+
+/** Whether the error says that the file may be text in an encoding that the user can name. */
+export function callsForEncoding(error: unknown): boolean {
+  return error instanceof Error && error.name === "EncodingError";
+}
+
+/** It fails with the reason for skipping the file. One of our own export, `isOurs`, is not converted. */
+export function textOf(path: string, bytes: Uint8Array, isOurs: boolean, encoding?: string): string {
+  // A document may start like a PDF, or be full of control characters, and must come back all the same.
+  const exported = isOurs ? asUtf8(bytes) : undefined;
+  if (exported !== undefined) return exported;
+  const text = decodeFile(path, bytes, encoding);
+  return isHtml(path) && !isOurs ? convertFile(text) : text;
 }

@@ -3,52 +3,40 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use js_sys::Array;
+use serde::Deserialize;
 use treedoc::driver::{Delivery, Driver};
 use treedoc::sync::Role;
+use tsify::{Ts, Tsify};
 use wasm_bindgen::prelude::*;
 
-use crate::browser::property;
 use crate::files::Files;
 use crate::runner::Runner;
 
-/// `Status` in `files/outbox.ts` describes each field.
-#[derive(Clone, Default, PartialEq)]
+/// What the interface shows of a document's files.
+#[derive(Clone, Default, PartialEq, Deserialize, Tsify)]
+#[serde(rename_all = "camelCase")]
 pub struct FileStatus {
+    /// The store has answered, or the server has every file. Until then nobody knows whether files wait.
     pub is_known: bool,
     pub waits: bool,
+    /// A file is on its way into the store and the text.
     pub is_adding: bool,
+    /// A waiting file is only in memory.
     pub is_unstored: bool,
+    #[tsify(optional)]
     pub activity: Option<String>,
+    /// How far the activity is, if that is known.
+    #[tsify(optional)]
     pub percent: Option<u32>,
-    pub troubles: Rc<Vec<Trouble>>,
+    pub troubles: Vec<Trouble>,
 }
 
 /// A waiting file that does not get through.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq, Deserialize, Tsify)]
 pub struct Trouble {
     pub name: String,
     pub label: String,
     pub message: String,
-}
-
-impl FileStatus {
-    fn read(status: &JsValue) -> FileStatus {
-        let flag = |name| property(status, name).is_truthy();
-        let trouble = |trouble: JsValue| {
-            let text = |name| property(&trouble, name).as_string().unwrap_or_default();
-            Trouble { name: text("name"), label: text("label"), message: text("message") }
-        };
-        FileStatus {
-            is_known: flag("isKnown"),
-            waits: flag("waits"),
-            is_adding: flag("isAdding"),
-            is_unstored: flag("isUnstored"),
-            activity: property(status, "activity").as_string(),
-            percent: property(status, "fraction").as_f64().map(|fraction| (100.0 * fraction) as u32),
-            troubles: Rc::new(Array::from(&property(status, "troubles")).iter().map(trouble).collect()),
-        }
-    }
 }
 
 #[derive(Clone)]
@@ -63,7 +51,7 @@ impl Attachments {
     pub fn open(runner: Runner, refusal: Rc<RefCell<Option<String>>>) -> Attachments {
         let status = Rc::<RefCell<FileStatus>>::default();
         let host = FilesHost { runner: runner.clone(), status: status.clone(), refusal };
-        Attachments { files: Files::new(&runner.id(), host.into()), runner, status }
+        Attachments { files: Files::new(&runner.id(), host), runner, status }
     }
 
     pub fn status(&self) -> FileStatus {
@@ -98,7 +86,7 @@ fn access(driver: &Driver) -> (&'static str, String, String) {
     (reach, key, edit_key)
 }
 
-/// What the files call. `files/outbox.ts` describes each method.
+/// What the files call.
 #[wasm_bindgen]
 pub struct FilesHost {
     runner: Runner,
@@ -112,14 +100,16 @@ impl FilesHost {
         self.runner.read(|driver| driver.nebula().replica().text().to_string())
     }
 
-    pub fn show(&self, status: &JsValue) {
-        let status = FileStatus::read(status);
+    pub fn show(&self, status: Ts<FileStatus>) -> Result<(), JsError> {
+        let status = status.to_rust()?;
         if *self.status.borrow() != status {
             self.status.replace(status);
             self.runner.update(|_| ());
         }
+        Ok(())
     }
 
+    /// Tells the user why nothing happened.
     pub fn refuse(&self, reason: String) {
         self.refusal.replace(Some(reason));
         self.runner.update(|_| ());

@@ -21,7 +21,10 @@ pub struct Courier {
 #[wasm_bindgen]
 impl Courier {
     /// With an [`Opening`] it goes through the folder, and also brings this browser's copy up to date.
-    pub fn send(id: &str, opening: &JsValue) -> Courier {
+    pub fn send(
+        id: &str,
+        #[wasm_bindgen(unchecked_param_type = "Opening | undefined")] opening: &JsValue,
+    ) -> Courier {
         let config =
             Opening::read(opening).iter().fold(Config::courier(id), |config, opening| opening.apply(config));
         let runner = Runner::start(config, &Profile::load());

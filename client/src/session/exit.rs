@@ -31,7 +31,8 @@ impl Exit {
     pub fn guard(runner: Runner, attachments: Attachments) -> Rc<Exit> {
         let exit =
             Rc::new(Exit { runner, attachments, guard: RefCell::default(), has_agreed: Cell::new(false) });
-        let (guarded, options) = (exit.clone(), EventListenerOptions::enable_prevent_default());
+        let guarded = exit.clone();
+        let options = EventListenerOptions::enable_prevent_default();
         let guard =
             EventListener::new_with_options(&browser::window(), "beforeunload", options, move |event| {
                 if !guarded.has_agreed.take() && !guarded.is_safe() {

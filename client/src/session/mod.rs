@@ -29,11 +29,13 @@ use crate::files::Files;
 use crate::folder::Opening;
 use crate::profile::Profile;
 use crate::runner::{self, News, Runner};
-pub use attachments::Trouble;
+pub use attachments::{FilesHost, Trouble};
 pub use courier::Courier;
 use exit::Exit;
+pub use pane::EditorHost;
 use pane::Pane;
 use presence::Presence;
+pub use roster::CaretMoves;
 pub use roster::Peer;
 pub use samples::Sample;
 use samples::Samples;
@@ -100,7 +102,8 @@ impl Session {
     fn hear(&self, News { events, is_from_server }: News) {
         let Parts { pane, presence, samples, .. } = &*self.0;
         let has_lost_roster = events.contains(&Event::Disconnected);
-        let (mut splices, mut put_back) = (Vec::new(), None);
+        let mut splices = Vec::new();
+        let mut put_back = None;
         for event in events {
             match event {
                 Event::Loaded => pane.load(),

@@ -4,10 +4,12 @@ use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
+use serde::Serialize;
 use treedoc::diff::{self, Replacement};
 use treedoc::driver::Driver;
 use treedoc::sync::{Author, Person};
 use treedoc::{Error, Splice, Text, Utf16};
+use tsify::{Ts, Tsify};
 use wasm_bindgen::prelude::wasm_bindgen;
 use web_sys::Element;
 use yew::Callback;
@@ -100,7 +102,7 @@ impl Pane {
     ) -> Editor {
         self.detach();
         let editor =
-            Editor::new(parent, &self.text(), Host { pane: self.clone(), on_moved, place_carets }.into());
+            Editor::new(parent, &self.text(), EditorHost { pane: self.clone(), on_moved, place_carets });
         editor.set_writable(self.runner.read(Driver::status).is_editable);
         self.editor.replace(Some(editor.clone()));
         self.count_words();
@@ -163,17 +165,34 @@ impl Pane {
     }
 }
 
-/// What the editor calls. `adapter.ts` describes each method.
+/// A stretch of the text, and who wrote it.
+#[derive(Serialize, Tsify)]
+pub struct AuthorSpan {
+    from: u32,
+    to: u32,
+    /// The class that sets their colour.
+    colour: String,
+    name: String,
+}
+
+/// Splices in the form that the editor takes: each has two offsets and a text.
+#[derive(Serialize, Tsify)]
+pub struct SpliceColumns {
+    offsets: Vec<u32>,
+    texts: Vec<String>,
+}
+
+/// What the editor calls.
 #[wasm_bindgen]
-pub struct Host {
+pub struct EditorHost {
     pane: Rc<Pane>,
     on_moved: Callback<()>,
     place_carets: Callback<()>,
 }
 
 #[wasm_bindgen]
-impl Host {
-    /// The ranges are in order, in the offsets before any of the changes.
+impl EditorHost {
+    /// Takes the user's changes, or refuses them all. The ranges are in order, in the offsets before any of the changes.
     pub fn edit(&self, offsets: Vec<u32>, texts: Vec<String>) -> bool {
         self.pane.runner.paint_first();
         self.pane.runner.update(|driver| {
@@ -192,7 +211,7 @@ impl Host {
     }
 
     /// Adds to the replica whatever only the editor shows, and gives the splices that the editor then lacks.
-    pub fn reconcile(&self, shown: &str) -> String {
+    pub fn reconcile(&self, shown: &str) -> Ts<SpliceColumns> {
         let pane = &self.pane;
         let mut splices = Vec::new();
         if pane.runner.read(|driver| *text_of(driver) != *shown) {
@@ -205,14 +224,17 @@ impl Host {
             });
             splices = as_splices(&shown_text, diff::scalars(shown, &pane.text()));
         }
-        browser::to_json(&editor::columns(splices))
+        let (offsets, texts) = editor::columns(splices);
+        browser::to_js(&SpliceColumns { offsets, texts })
     }
 
+    /// The user has typed, or moved the caret.
     pub fn moved(&self) {
         self.pane.count_words();
         self.on_moved.emit(());
     }
 
+    /// Asks to be told everybody's caret again.
     #[wasm_bindgen(js_name = placePeersAgain)]
     pub fn place_peers_again(&self) {
         self.place_carets.emit(());
@@ -226,16 +248,22 @@ impl Host {
         ThreadHost::new(self.pane.runner.clone(), self.pane.desk.clone())
     }
 
-    pub fn authors(&self, from: u32, to: u32) -> String {
+    pub fn authors(&self, from: u32, to: u32) -> Vec<Ts<AuthorSpan>> {
         self.pane.runner.read(|driver| {
-            let (nebula, text) = (driver.nebula(), text_of(driver));
+            let nebula = driver.nebula();
+            let text = text_of(driver);
             let spans = nebula.authors(positions(text, from, to).unwrap_or_default());
             let spans =
                 spans.into_iter().filter(|(_, author)| *author != Author::NOBODY).map(|(range, author)| {
                     let person = Person::of(author, nebula.replica()).unwrap_or_else(|| stranger(author));
-                    (text.to_utf16(range.start).0, text.to_utf16(range.end).0, colour(&person), person.name)
+                    browser::to_js(&AuthorSpan {
+                        from: text.to_utf16(range.start).0,
+                        to: text.to_utf16(range.end).0,
+                        colour: colour(&person),
+                        name: person.name,
+                    })
                 });
-            browser::to_json(&spans.collect::<Vec<_>>())
+            spans.collect()
         })
     }
 }

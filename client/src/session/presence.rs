@@ -93,7 +93,7 @@ impl Presence {
     pub fn place_carets(&self) {
         let moves = self.runner.read(|driver| self.roster.borrow_mut().place(driver.nebula().replica()));
         if let Some((moves, editor)) = moves.zip(self.pane.editor()) {
-            editor.move_peers(&browser::to_json(&moves));
+            editor.move_peers(browser::to_js(&moves));
         }
     }
 }

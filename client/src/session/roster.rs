@@ -6,6 +6,7 @@ use std::rc::Rc;
 use serde::Serialize;
 use treedoc::Replica;
 use treedoc::sync::{self, Author, Participant, Person, Presence};
+use tsify::Tsify;
 
 use crate::profile::colour;
 
@@ -29,18 +30,19 @@ pub struct Roster {
     unplaced: BTreeSet<u32>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Tsify)]
 struct Caret {
     id: u32,
     name: String,
+    /// The class that sets their colour.
     colour: String,
     anchor: u32,
     head: u32,
 }
 
-/// For the editor.
-#[derive(Default, Serialize)]
-pub struct Moves {
+/// The others' carets that the editor is to move or remove.
+#[derive(Default, Serialize, Tsify)]
+pub struct CaretMoves {
     placed: Vec<Caret>,
     removed: Vec<u32>,
 }
@@ -82,12 +84,12 @@ impl Roster {
     }
 
     /// The carets that can be moved or removed now, if there are any.
-    pub fn place(&mut self, replica: &Replica) -> Option<Moves> {
+    pub fn place(&mut self, replica: &Replica) -> Option<CaretMoves> {
         if self.unplaced.is_empty() {
             return None;
         }
         self.list_peers();
-        let mut moves = Moves::default();
+        let mut moves = CaretMoves::default();
         for id in std::mem::take(&mut self.unplaced) {
             let other = self.participants.get(&id).filter(|other| other.author != self.me);
             let Some(Presence { person, selection: Some(selection) }) = other.map(|other| &other.presence)

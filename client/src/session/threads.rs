@@ -1,22 +1,27 @@
-//! Joins a document's threads to the editor, which shows them. `review/model.ts` describes each method.
+//! Joins a document's threads to the editor, which shows them. Offsets are the replica's.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use treedoc::Utf16;
 use treedoc::driver::Driver;
 use treedoc::review::{Action, Change, Id, Signature, Signer, State, Thread, Threads, critic_markup};
-use wasm_bindgen::prelude::wasm_bindgen;
+use tsify::{Ts, Tsify};
+use wasm_bindgen::prelude::*;
 
 use crate::browser::{self, now};
 use crate::profile::colour;
 use crate::runner::Runner;
 
-const UNKNOWN: u32 = 1;
-const DETACHED: u32 = 2;
-const OUTDATED: u32 = 4;
+#[wasm_bindgen]
+pub enum PlaceFlag {
+    /// The site has skipped ahead, and will be told the thread's place in a moment.
+    Unknown = 1,
+    Detached = 2,
+    Outdated = 4,
+}
 
 /// What the page's own controls show of threads. It outlives the editor.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -25,16 +30,17 @@ pub struct Desk {
     pub unread: usize,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Tsify)]
 #[serde(rename_all = "camelCase")]
 struct Byline<'a> {
     name: &'a str,
+    /// The class that sets their colour.
     colour: String,
     time: u64,
     is_mine: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Tsify)]
 #[serde(rename_all = "camelCase")]
 struct ShownMessage<'a> {
     id: String,
@@ -43,32 +49,50 @@ struct ShownMessage<'a> {
     is_edited: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Tsify)]
 #[serde(rename_all = "camelCase")]
 struct ShownThread<'a> {
     id: String,
     by: Byline<'a>,
     quote: &'a str,
     replacement: Option<&'a str>,
-    state: &'a str,
+    state: State,
     closed_by: Option<Byline<'a>>,
     messages: Vec<ShownMessage<'a>>,
+    /// The suggestion is accepted here, and the server has yet to make its edit.
     is_applying: bool,
+    /// Its acceptance is undone here, and the server has yet to take its edit back.
     is_reverting: bool,
 }
 
-#[derive(Serialize)]
-struct Declined<'a> {
+/// An action that the server did not apply.
+#[derive(Serialize, Tsify)]
+struct DeclinedAction<'a> {
     number: u64,
     reason: &'a str,
     words: &'a str,
 }
 
-#[derive(Default, Serialize)]
-struct News<'a> {
+#[derive(Default, Serialize, Tsify)]
+struct ThreadNews<'a> {
     changed: Vec<ShownThread<'a>>,
     removed: Vec<String>,
-    declined: Vec<Declined<'a>>,
+    declined: Vec<DeclinedAction<'a>>,
+}
+
+#[derive(Deserialize, Tsify)]
+#[serde(rename_all = "camelCase")]
+pub enum ActionKind {
+    Comment,
+    Suggest,
+    Reply,
+    Edit,
+    DeleteMessage,
+    Delete,
+    Resolve,
+    Reopen,
+    Accept,
+    Reject,
 }
 
 fn show<'a>(thread: &'a Thread, driver: &Driver, me: Option<Signer>) -> ShownThread<'a> {
@@ -80,7 +104,8 @@ fn show<'a>(thread: &'a Thread, driver: &Driver, me: Option<Signer>) -> ShownThr
     };
     let mut messages = Vec::new();
     for message in &thread.messages {
-        let (id, by) = (message.id.to_string(), byline(&message.by));
+        let id = message.id.to_string();
+        let by = byline(&message.by);
         messages.push(ShownMessage { id, by, body: &message.body, is_edited: message.is_edited });
     }
     let is_saved = driver.saved_threads().get(thread.id).is_some_and(|saved| saved.state == State::Accepted);
@@ -89,7 +114,7 @@ fn show<'a>(thread: &'a Thread, driver: &Driver, me: Option<Signer>) -> ShownThr
         by: byline(&thread.by),
         quote: thread.quote.text(),
         replacement: thread.replacement.as_deref(),
-        state: thread.state.name(),
+        state: thread.state,
         closed_by: thread.closed_by.as_ref().map(byline),
         messages,
         is_applying: thread.state == State::Accepted && !is_saved,
@@ -99,7 +124,7 @@ fn show<'a>(thread: &'a Thread, driver: &Driver, me: Option<Signer>) -> ShownThr
 
 fn change(
     driver: &Driver,
-    kind: &str,
+    kind: ActionKind,
     thread: Id,
     item: Id,
     words: String,
@@ -109,17 +134,16 @@ fn change(
     let selected =
         || driver.select(text.position_at(Utf16(ends[0])).ok()?..text.position_at(Utf16(ends[1])).ok()?).ok();
     Some(match kind {
-        "comment" => Change::Comment(selected()?, words),
-        "suggest" => Change::Suggest(selected()?, words),
-        "reply" => Change::Reply(item, words),
-        "edit" => Change::Edit(item, words),
-        "deleteMessage" => Change::DeleteMessage(item),
-        "delete" => Change::Delete,
-        "resolve" => Change::Resolve,
-        "reopen" => Change::Reopen,
-        "accept" => Change::Accept(driver.threads().get(thread).map(|thread| thread.proposal())),
-        "reject" => Change::Reject,
-        _ => return None,
+        ActionKind::Comment => Change::Comment(selected()?, words),
+        ActionKind::Suggest => Change::Suggest(selected()?, words),
+        ActionKind::Reply => Change::Reply(item, words),
+        ActionKind::Edit => Change::Edit(item, words),
+        ActionKind::DeleteMessage => Change::DeleteMessage(item),
+        ActionKind::Delete => Change::Delete,
+        ActionKind::Resolve => Change::Resolve,
+        ActionKind::Reopen => Change::Reopen,
+        ActionKind::Accept => Change::Accept(driver.threads().get(thread).map(|thread| thread.proposal())),
+        ActionKind::Reject => Change::Reject,
     })
 }
 
@@ -145,9 +169,13 @@ impl ThreadHost {
 
 #[wasm_bindgen]
 impl ThreadHost {
-    pub fn news(&self, all: bool) -> String {
+    /// What has changed since the last call or, if `all`, everything.
+    #[wasm_bindgen(unchecked_return_type = "ThreadNews")]
+    pub fn news(&self, all: bool) -> JsValue {
         self.runner.read(|driver| {
-            let (threads, me, mut news) = (driver.threads(), driver.signer(), News::default());
+            let threads = driver.threads();
+            let me = driver.signer();
+            let mut news = ThreadNews::default();
             let told = self.told.replace(threads.clone());
             for thread in threads.all() {
                 if all || !told.get(thread.id).is_some_and(|old| Arc::ptr_eq(old, thread)) {
@@ -157,22 +185,28 @@ impl ThreadHost {
             for gone in told.all().iter().filter(|old| threads.get(old.id).is_none()) {
                 news.removed.push(gone.id.to_string());
             }
-            for deed in driver.deeds() {
-                if let Some(reason) = &deed.refusal {
-                    news.declined.push(Declined { number: deed.number, reason, words: deed.action.words() });
+            for queued in driver.queued_actions() {
+                if let Some(reason) = &queued.refusal {
+                    news.declined.push(DeclinedAction {
+                        number: queued.number,
+                        reason,
+                        words: queued.action.words(),
+                    });
                 }
             }
-            browser::to_json(&news)
+            browser::to_js(&news).into()
         })
     }
 
+    /// For each thread in the order of the ids: its start, its end, and its [`PlaceFlag`]s.
     pub fn places(&self) -> Vec<u32> {
         self.runner.read(|driver| {
-            let (text, mut places) = (driver.nebula().replica().text(), Vec::new());
+            let text = driver.nebula().replica().text();
+            let mut places = Vec::new();
             for thread in driver.threads().all() {
-                places.extend(driver.locate(thread.id).map_or([0, 0, UNKNOWN], |at| {
-                    let detached = if at.is_detached { DETACHED } else { 0 };
-                    let outdated = if thread.is_outdated(text, &at) { OUTDATED } else { 0 };
+                places.extend(driver.locate(thread.id).map_or([0, 0, PlaceFlag::Unknown as u32], |at| {
+                    let detached = if at.is_detached { PlaceFlag::Detached as u32 } else { 0 };
+                    let outdated = if thread.is_outdated(text, &at) { PlaceFlag::Outdated as u32 } else { 0 };
                     [text.to_utf16(at.range.start).0, text.to_utf16(at.range.end).0, detached | outdated]
                 }));
             }
@@ -180,9 +214,10 @@ impl ThreadHost {
         })
     }
 
+    /// Gives the reason, if the action is refused. `item` names a message.
     pub fn act(
         &self,
-        kind: &str,
+        kind: Ts<ActionKind>,
         thread: &str,
         item: &str,
         words: String,
@@ -192,7 +227,10 @@ impl ThreadHost {
         self.runner.paint_first();
         self.runner.update(|driver| {
             let action = Id::parse(thread).zip(Id::parse(item)).and_then(|(thread, item)| {
-                Some(Action::new(thread, change(driver, kind, thread, item, words, [from, to])?))
+                Some(Action::new(
+                    thread,
+                    change(driver, kind.to_rust().ok()?, thread, item, words, [from, to])?,
+                ))
             });
             let Some(action) = action else {
                 return Some("That could not be done here. Select it again.".into());

@@ -55,7 +55,8 @@ pub struct View {
 impl View {
     /// `language` is that of a document which names none.
     pub(super) fn new(driver: &Driver, pane: &Pane, presence: &Presence, language: &str) -> View {
-        let (replica, roster) = (driver.nebula().replica(), presence.roster.borrow());
+        let replica = driver.nebula().replica();
+        let roster = presence.roster.borrow();
         let status = driver.status();
         let files = pane.attachments.status();
         let is_store_stuck = matches!(status.keeping, Keeping::Stalled | Keeping::Failing);
@@ -74,7 +75,7 @@ impl View {
             keeps_breaks: replica.property("breaks") == Some("true"),
             files,
             desk: pane.desk.get(),
-            has_threads: !(driver.threads().all().is_empty() && driver.deeds().is_empty()),
+            has_threads: !(driver.threads().all().is_empty() && driver.queued_actions().is_empty()),
             words: pane.words.get(),
             me: presence.person(),
             peers: roster.peers.clone(),

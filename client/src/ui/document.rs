@@ -12,7 +12,7 @@ use super::import::Importer;
 use super::inspector::Inspector;
 use super::menu::Menu;
 use super::notices::{Notices, storage_warning};
-use super::panes::{Layout, Panes, Wishes};
+use super::panes::{Layout, Panes, ReviewSettings};
 use super::people::People;
 use super::share::Share;
 use super::slot::{Slot, command};
@@ -113,7 +113,7 @@ pub fn DocumentPage(Props { id, link_key, created, opening, create, opened, upgr
         has_preview: is_markdown && *previewing,
         has_outline: is_markdown && *outlining,
     };
-    let wishes = view.can_comment().then(|| Wishes::new(&view, is_suggesting));
+    let review = view.can_comment().then(|| ReviewSettings::new(&view, is_suggesting));
     let is_listing = view.desk.is_listing;
     let rename = act!(session => move |event: InputEvent| session.set_property("title", &typed(&event)));
     let leave_title = act!(session => move |event: KeyboardEvent| {
@@ -177,7 +177,7 @@ pub fn DocumentPage(Props { id, link_key, created, opening, create, opened, upgr
                 <div class={classes!("panes", layout.has_preview.then_some("previewing"), layout.is_reading.then_some("reading"))}>
                     if let Some(load) = view.load {
                         <Panes key={load} session={session.clone()} language={view.language.clone()} keeps_breaks={view.keeps_breaks}
-                            {layout} preferences={*preferences} {seed} {jumped} {wishes} />
+                            {layout} preferences={*preferences} {seed} {jumped} {review} />
                     } else {
                         <p class="placeholder">{placeholder(&view)}</p>
                     }

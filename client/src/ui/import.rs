@@ -3,40 +3,20 @@
 use std::rc::Rc;
 
 use gloo_events::{EventListener, EventListenerOptions};
+use js_sys::Uint8Array;
+use nebulapad_workspace::text_file::DecodeError;
 use wasm_bindgen::JsCast;
-use wasm_bindgen_futures::spawn_local;
-use web_sys::{File, FileList, HtmlInputElement, HtmlSelectElement};
+use wasm_bindgen_futures::{JsFuture, spawn_local};
+use web_sys::{File, FileList, HtmlInputElement};
 use yew::prelude::*;
 
-use super::Seed;
 use super::widgets::{Dialog, alert, button};
+use super::{Seed, encoding};
 use crate::browser::{self, property};
-use crate::editor;
 use crate::files::IMPORT_EVENT;
 use crate::session::Session;
+use crate::{editor, text_file};
 
-const CHARSETS: [&str; 20] = [
-    "UTF-8",
-    "UTF-16LE",
-    "UTF-16BE",
-    "windows-1252",
-    "windows-1250",
-    "windows-1251",
-    "windows-1253",
-    "windows-1254",
-    "windows-1255",
-    "windows-1256",
-    "windows-1257",
-    "ISO-8859-2",
-    "ISO-8859-15",
-    "KOI8-R",
-    "macintosh",
-    "Shift_JIS",
-    "EUC-JP",
-    "EUC-KR",
-    "GBK",
-    "Big5",
-];
 const EXCERPT_CHARS: usize = 1200;
 
 fn files_of(list: Option<FileList>) -> Vec<File> {
@@ -83,7 +63,8 @@ pub struct Props {
 pub fn Importer(Props { files, pick, create, session }: &Props) -> Html {
     use_effect_with(pick.clone(), |pick| {
         let listeners = ["dragover", "drop"].map(|name| {
-            let (pick, options) = (pick.clone(), EventListenerOptions::enable_prevent_default());
+            let pick = pick.clone();
+            let options = EventListenerOptions::enable_prevent_default();
             EventListener::new_with_options(&browser::window(), name, options, move |event| {
                 let dragged = event.unchecked_ref::<DragEvent>().data_transfer();
                 if let Some(dragged) = dragged.filter(|dragged| dragged.types().includes(&"Files".into(), 0))
@@ -112,31 +93,55 @@ pub fn Importer(Props { files, pick, create, session }: &Props) -> Html {
     }
 }
 
-#[derive(PartialEq)]
-struct Decoded {
-    text: String,
-    charset: String,
-    guessed: bool,
+fn size_limit() -> usize {
+    browser::page_setting("max-document-bytes").parse().unwrap_or(usize::MAX)
 }
 
-async fn decode(file: &File, charset: Option<String>) -> Result<Decoded, String> {
-    let limit: usize = browser::page_setting("max-document-bytes").parse().unwrap_or(usize::MAX);
-    let too_large = || format!("This file is larger than the size limit of {}.", browser::format_size(limit));
+fn too_large() -> String {
+    format!("This file is larger than the size limit of {}.", browser::format_size(size_limit()))
+}
+
+async fn read(file: &File) -> Result<Vec<u8>, String> {
     // UTF-16 with CRLF takes up to four bytes for each that is kept.
-    if file.size() > 4.0 * limit as f64 + 4.0 {
+    if file.size() > 4.0 * size_limit() as f64 + 4.0 {
         return Err(too_large());
     }
-    let decoded = editor::decode_file(file, charset).await.map_err(|error| browser::error_message(&error))?;
-    let [text, charset] =
-        ["text", "charset"].map(|name| property(&decoded, name).as_string().unwrap_or_default());
-    if text.len() > limit {
-        return Err(too_large());
+    let buffer = JsFuture::from(file.array_buffer()).await.map_err(|error| browser::error_message(&error))?;
+    Ok(Uint8Array::new(&buffer).to_vec())
+}
+
+/// A file's text in one encoding, or why it has none.
+struct Reading {
+    bytes: Rc<[u8]>,
+    /// The chosen encoding, if the file is refused without one.
+    encoding: Option<&'static str>,
+    text: Result<Rc<str>, String>,
+}
+
+impl Reading {
+    fn first(bytes: Rc<[u8]>) -> Reading {
+        match text_file::decode(&bytes, None) {
+            Err(error @ (DecodeError::Invalid(_) | DecodeError::ControlCharacters)) => {
+                Reading::in_encoding(bytes, encoding::first_choice(&error))
+            }
+            decoded => Reading { bytes, encoding: None, text: within_limit(decoded) },
+        }
     }
-    Ok(Decoded { text, charset, guessed: property(&decoded, "guessed").is_truthy() })
+
+    fn in_encoding(bytes: Rc<[u8]>, encoding: &'static str) -> Reading {
+        let text = within_limit(text_file::decode(&bytes, Some(encoding)));
+        Reading { bytes, encoding: Some(encoding), text }
+    }
+}
+
+fn within_limit(decoded: Result<String, DecodeError>) -> Result<Rc<str>, String> {
+    let text = decoded.map_err(|error| text_file::explain(&error))?;
+    if text.len() > size_limit() { Err(too_large()) } else { Ok(text.into()) }
 }
 
 fn seed(file: &File, text: &str) -> Seed {
-    let (name, language) = (file.name(), editor::language_of_file(&file.name()));
+    let name = file.name();
+    let language = editor::language_of_file(&file.name());
     let title = [".md", ".txt"].iter().find_map(|ending| name.strip_suffix(ending)).unwrap_or(&name).into();
     Seed { title, language: Some(language), text: text.into(), ..Seed::default() }
 }
@@ -151,75 +156,68 @@ struct DialogProps {
 
 #[function_component]
 fn ImportDialog(DialogProps { file, close, create, session }: &DialogProps) -> Html {
-    let chosen = use_state(|| None::<String>);
-    let outcome = use_state(|| None::<Result<Rc<Decoded>, String>>);
+    let state = use_state(|| None::<Reading>);
     let has_text = session
         .as_ref()
         .is_some_and(|session| session.read(|driver| !driver.nebula().replica().text().is_empty()));
-    let start = act!(file, close, create, session => move |decoded: Rc<Decoded>| {
+    let start = act!(file, close, create, session => move |text: Rc<str>| {
         close.emit(());
         match &session {
-            Some(session) if !has_text => seed(&file, &decoded.text).plant(session),
-            _ => create.emit(seed(&file, &decoded.text)),
+            Some(session) if !has_text => seed(&file, &text).plant(session),
+            _ => create.emit(seed(&file, &text)),
         }
     });
-    use_effect_with((file.clone(), (*chosen).clone()), {
-        let (outcome, start) = (outcome.setter(), start.clone());
-        move |(file, chosen)| {
-            let (file, chosen) = (file.clone(), chosen.clone());
+    use_effect_with(file.clone(), {
+        let state = state.setter();
+        let start = start.clone();
+        move |file| {
+            let file = file.clone();
             spawn_local(async move {
-                match decode(&file, chosen.clone()).await.map(Rc::new) {
+                match read(&file).await.map(|bytes| Reading::first(bytes.into())) {
                     // Nothing is in doubt and nothing is overwritten, so there is nothing to ask.
-                    Ok(decoded) if !decoded.guessed && chosen.is_none() && !has_text => start.emit(decoded),
-                    decoded => outcome.set(Some(decoded)),
+                    Ok(Reading { encoding: None, text: Ok(text), .. }) if !has_text => start.emit(text),
+                    Ok(reading) => state.set(Some(reading)),
+                    Err(reason) => {
+                        state.set(Some(Reading { bytes: Rc::default(), encoding: None, text: Err(reason) }))
+                    }
                 }
             });
         }
     });
-    let Some(outcome) = &*outcome else { return Html::default() };
+    let Some(Reading { bytes, encoding, text }) = &*state else { return Html::default() };
 
-    let decoded = outcome.as_ref().ok();
-    let charset = chosen.as_deref().or(decoded.map(|decoded| decoded.charset.as_str())).unwrap_or_default();
-    let in_doubt = chosen.is_some()
-        || decoded.map_or_else(
-            || outcome.as_ref().is_err_and(|error| error.contains("charset")),
-            |decoded| decoded.guessed,
-        );
-    let options = (!CHARSETS.contains(&charset)).then_some(charset).into_iter().chain(CHARSETS);
-    let choose = act!(chosen => move |event: Event| chosen.set(Some(event.target_unchecked_into::<HtmlSelectElement>().value())));
-    let actions = decoded.map(|decoded| {
-        let into_session = |apply: fn(&Session, &str)| act!(session, decoded, close => move |()| {
+    let choose = act!(state, bytes => move |name| state.set(Some(Reading::in_encoding(bytes.clone(), name))));
+    let preview = text.as_ref().ok().map(|text| {
+        let excerpt = match encoding {
+            Some(_) => encoding::telling_lines(text),
+            None => text.chars().take(EXCERPT_CHARS).collect(),
+        };
+        let into_session = |apply: fn(&Session, &str)| act!(session, text, close => move |()| {
             close.emit(());
-            session.iter().for_each(|session| apply(session, &decoded.text));
+            session.iter().for_each(|session| apply(session, &text));
         });
-        let start = act!(start, decoded => move |()| start.emit(decoded.clone()));
+        let start = act!(start, text => move |()| start.emit(text.clone()));
         html! {
-            <div class="actions">
-                if has_text {
-                    {button("", "Replace the text", into_session(|session, text| _ = session.set_text(text)))}
-                    {button("", "Insert at the cursor", into_session(|session, text| session.insert_at_caret(text.into())))}
-                }
-                {button("primary", if has_text { "Open as a new document" } else { "Import" }, start)}
-            </div>
+            <>
+                <pre class="passages excerpt" tabindex="0">{excerpt}</pre>
+                <div class="actions">
+                    if has_text {
+                        {button("", "Replace the text", into_session(|session, text| _ = session.set_text(text)))}
+                        {button("", "Insert at the cursor", into_session(|session, text| session.insert_at_caret(text.into())))}
+                    }
+                    {button("primary", if has_text { "Open as a new document" } else { "Import" }, start)}
+                </div>
+            </>
         }
     });
     html! {
         <Dialog title={format!("Import {}", file.name())} {close}>
-            if in_doubt {
-                if chosen.is_none() && decoded.is_some() {
-                    <p>{"The file does not say how it is encoded. It looks like "}<strong>{charset}</strong>{". If the text below is garbled, choose another encoding."}</p>
-                }
-                <label class="row">{"Encoding"}
-                    <select onchange={choose}>
-                        {for options.map(|name| html! { <option key={name} selected={name == charset}>{name}</option> })}
-                    </select>
-                </label>
+            if let Some(chosen) = encoding {
+                <p>{"This file could not be read as UTF-8. Choose the encoding in which the preview looks right."}</p>
+                {encoding::choice("Encoding", false, chosen, choose)}
             }
-            {alert(outcome.as_ref().err().map(String::as_str))}
-            if let Some(decoded) = decoded {
-                <pre class="passages excerpt" tabindex="0">{decoded.text.chars().take(EXCERPT_CHARS).collect::<String>()}</pre>
-            }
-            {actions}
+            {alert(text.as_ref().err().map(String::as_str))}
+            {preview}
         </Dialog>
     }
 }

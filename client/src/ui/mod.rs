@@ -9,6 +9,7 @@ macro_rules! act {
 }
 
 mod document;
+mod encoding;
 mod footer;
 mod home;
 mod import;
@@ -33,6 +34,7 @@ use yew::prelude::*;
 use crate::folder::Opening;
 use crate::session::Session;
 use crate::{browser, editor, storage};
+pub use panes::ReviewSettings;
 
 /// What a new document starts with.
 #[derive(Default, PartialEq)]

@@ -173,7 +173,8 @@ struct FileProps {
 /// Tells of the first file that does not get through to the server. A full document refuses many at once.
 #[function_component]
 fn FileNotice(FileProps { session }: &FileProps) -> Html {
-    let (troubles, question) = (use_state_eq(|| session.view().files.troubles), use_state(|| None));
+    let troubles = use_state_eq(|| session.view().files.troubles);
+    let question = use_state(|| None);
     use_effect_with((session.clone(), troubles.setter()), |(session, troubles)| {
         session.on_file_notice(act!(troubles => move |view: View| troubles.set(view.files.troubles)));
     });
@@ -209,11 +210,14 @@ struct ReviewProps {
 
 #[function_component]
 fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
-    let (question, view) = (use_state(|| None), session.view());
+    let question = use_state(|| None);
+    let view = session.view();
     // Applying the copy must remove nothing that the comparison has not shown.
-    let (compared, overtaken) = (use_state(|| session.revision()), use_state(|| false));
+    let compared = use_state(|| session.revision());
+    let overtaken = use_state(|| false);
     let comparison = use_memo((copy.key.clone(), *compared), |_| compare(&session.text(), &copy.text));
-    let (differs, passages) = (comparison.len() > 1, use_node_ref());
+    let differs = comparison.len() > 1;
+    let passages = use_node_ref();
     use_effect_with((passages.clone(), copy.key.clone(), *compared), move |(passages, ..)| {
         passages.cast().iter().for_each(|holder| show_comparison(holder, (*comparison).clone()));
     });
@@ -238,7 +242,8 @@ fn Review(ReviewProps { session, copy, close }: &ReviewProps) -> Html {
             overtaken.set(true);
         }
     });
-    let (title, language) = (format!("{} (recovered)", view.display_title), view.language.clone());
+    let title = format!("{} (recovered)", view.display_title);
+    let language = view.language.clone();
     let save = act!(copy => move |()| export::download(Format::Text, &title, &language, &copy.text));
     html! {
         <>

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use serde::Serialize;
 use treedoc::sync::Role;
+use tsify::Tsify;
 use web_sys::{Element, HtmlElement};
 use yew::prelude::*;
 
@@ -27,28 +28,30 @@ pub struct Layout {
     pub has_outline: bool,
 }
 
-/// `Wishes` in `review/model.ts` describes each field.
-#[derive(Clone, PartialEq, Serialize)]
+/// What the editor needs to know in order to show threads.
+#[derive(Clone, PartialEq, Serialize, Tsify)]
 #[serde(rename_all = "camelCase")]
-pub struct Wishes {
+pub struct ReviewSettings {
     doc: String,
+    /// For the link to a thread.
     comment_key: String,
     name: String,
+    /// The class that sets the user's own colour.
     colour: String,
-    right: &'static str,
+    role: Role,
     has_threads: bool,
     is_listing: bool,
     is_suggesting: bool,
 }
 
-impl Wishes {
-    pub fn new(view: &View, is_suggesting: bool) -> Wishes {
-        Wishes {
+impl ReviewSettings {
+    pub fn new(view: &View, is_suggesting: bool) -> ReviewSettings {
+        ReviewSettings {
             doc: view.keys.id.clone(),
             comment_key: view.keys.comment_key.clone().unwrap_or_default(),
             name: view.me.name.clone(),
             colour: colour(&view.me),
-            right: view.status.role.unwrap_or(Role::Comment).name(),
+            role: view.status.role.unwrap_or(Role::Comment),
             has_threads: view.has_threads,
             is_listing: view.desk.is_listing,
             is_suggesting,
@@ -67,13 +70,16 @@ pub struct Props {
     /// An entry of the outline was chosen.
     pub jumped: Callback<()>,
     /// Unless the key only views.
-    pub wishes: Option<Wishes>,
+    pub review: Option<ReviewSettings>,
 }
 
 #[function_component]
 pub fn Panes(props: &Props) -> Html {
-    let Props { session, language, keeps_breaks, layout, preferences, seed, jumped, wishes } = props;
-    let (node, preview, outline, aside) = (use_node_ref(), use_node_ref(), use_node_ref(), use_node_ref());
+    let Props { session, language, keeps_breaks, layout, preferences, seed, jumped, review } = props;
+    let node = use_node_ref();
+    let preview = use_node_ref();
+    let outline = use_node_ref();
+    let aside = use_node_ref();
     use_effect_with((session.clone(), node.clone(), seed.clone()), |(session, node, seed)| {
         let editor = node.cast::<Element>().map(|parent| session.attach_editor(&parent));
         editor.iter().for_each(|editor| editor.focus());
@@ -92,8 +98,8 @@ pub fn Panes(props: &Props) -> Html {
     use_in_editor(session, language.clone(), |editor, language| editor.set_language(language));
     use_in_editor(session, *keeps_breaks, |editor, keeps| editor.set_keeps_breaks(*keeps));
     use_in_editor(session, layout.is_live, |editor, is_live| editor.set_live(*is_live));
-    use_in_editor(session, (wishes.clone(), aside.clone()), |editor, (wishes, aside)| {
-        editor.set_review(wishes.as_ref().map(browser::to_json), aside.cast());
+    use_in_editor(session, (review.clone(), aside.clone()), |editor, (review, aside)| {
+        editor.set_review(review.as_ref().map(browser::to_js), aside.cast());
     });
     use_in_editor(session, layout.is_writable, |editor, is_writable| editor.set_writable(*is_writable));
     use_in_editor(session, *preferences, |editor, preferences| {
@@ -106,7 +112,8 @@ pub fn Panes(props: &Props) -> Html {
     });
     // The keys that scroll must reach a page that opens for reading.
     use_effect_with((), {
-        let (preview, is_reading) = (preview.clone(), layout.is_reading);
+        let preview = preview.clone();
+        let is_reading = layout.is_reading;
         move |()| {
             if is_reading && let Some(preview) = preview.cast::<HtmlElement>() {
                 browser::log_failure("focus the page", preview.focus());

@@ -50,7 +50,8 @@ pub struct Props {
 
 #[function_component]
 pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
-    let (question, failure) = (use_state(|| None), use_state(|| None::<String>));
+    let question = use_state(|| None);
+    let failure = use_state(|| None::<String>);
     // Until a new owner key has come, the page may be connected with the edit key.
     let awaits_owner_key = use_state_eq(|| false);
     let held = if *awaits_owner_key { Some(Role::Owner) } else { *role };
@@ -58,7 +59,9 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
     // With a role, it replaces that key; without one, it deletes the document.
     let ask = |action, consequence: &'static str, replaced: Option<Role>| {
         let proceed = act!(session, failure, awaits_owner_key => move |()| {
-            let (session, failure, awaits_owner_key) = (session.clone(), failure.clone(), awaits_owner_key.clone());
+            let session = session.clone();
+            let failure = failure.clone();
+            let awaits_owner_key = awaits_owner_key.clone();
             awaits_owner_key.set(replaced == Some(Role::Owner));
             spawn_local(async move {
                 let outcome = match replaced {
@@ -97,7 +100,8 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
     };
     // `showSharing` in `account/sharing.ts` reads it.
     let sync_key = if held < Some(Role::Edit) { &keys.view_key } else { &keys.edit_key };
-    let (sync_key, title) = (sync_key.as_deref().unwrap_or_default(), &session.view().display_title);
+    let sync_key = sync_key.as_deref().unwrap_or_default();
+    let title = &session.view().display_title;
     let is_owner_key = *role == Some(Role::Owner);
     let sharing = format!("{} {} {sync_key} {is_owner_key} {title}", keys.id, session.key());
     let consequence = "The text and its history are deleted from the server and from this browser, for good.";
@@ -148,7 +152,8 @@ async fn copy(field: &HtmlInputElement) -> bool {
 
 #[function_component]
 fn LinkField(LinkProps { name, allows, address, replace }: &LinkProps) -> Html {
-    let (field, copied) = (use_node_ref(), use_state(|| None::<String>));
+    let field = use_node_ref();
+    let copied = use_state(|| None::<String>);
     let onclick = act!(field, copied => move |_| {
         let (Some(field), copied) = (field.cast::<HtmlInputElement>(), copied.clone()) else { return };
         spawn_local(async move { copied.set(copy(&field).await.then(|| field.value())) });

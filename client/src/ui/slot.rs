@@ -4,7 +4,7 @@ use wasm_bindgen::prelude::*;
 use web_sys::Element;
 use yew::prelude::*;
 
-#[wasm_bindgen(raw_module = "../editor/slots.ts")]
+#[wasm_bindgen(raw_module = "../editor/team/slots.ts")]
 extern "C" {
     fn fill(name: &str, element: Option<Element>, value: &str, tell: JsValue);
     fn vacate(name: &str, element: Option<Element>);

@@ -10,13 +10,21 @@ use tokio_postgres::AsyncMessage;
 use treedoc::Site;
 use treedoc::sync::{Roster, Version, VoteMessage};
 
-use crate::folder::Visitor;
 use crate::store::{Endpoint, StoreError};
 
 const QUEUE: usize = 8192;
 const PATIENCE: Duration = Duration::from_secs(5);
 /// Enough to get past a host that does not answer, to the next.
 const CONNECT_PATIENCE: Duration = Duration::from_secs(20);
+
+/// Somebody who has a folder open.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Visitor {
+    pub name: String,
+    pub hue: u16,
+    /// The document that they have open.
+    pub doc: Option<String>,
+}
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

@@ -3,7 +3,8 @@
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use nebulapad_decode::DecodeError;
+use nebulapad_workspace::path::BadPath;
+use nebulapad_workspace::text_file::{DecodeError, UnknownEncoding};
 use serde::Serialize;
 use treedoc::review::Declined;
 use treedoc::sync::{Refusal, RefusalCode, Role};
@@ -236,10 +237,28 @@ impl From<Declined> for Failure {
 
 impl From<DecodeError> for Failure {
     fn from(error: DecodeError) -> Failure {
-        match error {
-            DecodeError::UnknownCharset(_) => Failure::invalid(error.to_string()),
-            _ => Failure::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "not_text", error.to_string()),
-        }
+        let remedy = match error {
+            DecodeError::BinaryFormat(_) => "Save or export it as plain text, and send that.",
+            DecodeError::ControlCharacters => {
+                "If it is text, save it as UTF-8, or name its encoding in the query, as in charset=utf-16le."
+            }
+            DecodeError::Invalid(_) => {
+                "Save it as UTF-8, or name its encoding in the query, as in charset=windows-1252."
+            }
+        };
+        Failure::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "not_text", format!("The body {error}. {remedy}"))
+    }
+}
+
+impl From<UnknownEncoding> for Failure {
+    fn from(error: UnknownEncoding) -> Failure {
+        Failure::invalid(error.to_string())
+    }
+}
+
+impl From<BadPath> for Failure {
+    fn from(error: BadPath) -> Failure {
+        Failure::invalid(error.to_string())
     }
 }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
+pub const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 const PATIENCE: Duration = Duration::from_secs(5);
 
 /// Blocks. `listen` is the address that the server was given.

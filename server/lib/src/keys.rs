@@ -4,22 +4,12 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use hmac::{Hmac, KeyInit, Mac};
+use nebulapad_system::random;
+use nebulapad_workspace::ids::{KEY_BYTES, is_well_formed};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use treedoc::sync::Role;
-
-const KEY_BYTES: usize = 16;
-
-pub fn random<const N: usize>() -> [u8; N] {
-    let mut bytes = [0; N];
-    getrandom::fill(&mut bytes).expect("the system has a source of randomness");
-    bytes
-}
-
-pub fn random_key() -> String {
-    hex::encode(random::<KEY_BYTES>())
-}
 
 pub fn random_site() -> treedoc::Site {
     treedoc::Site(u64::from_le_bytes(random()))
@@ -30,11 +20,6 @@ pub fn random_site() -> treedoc::Site {
 pub fn new_participant() -> u32 {
     static NEXT: LazyLock<AtomicU32> = LazyLock::new(|| u32::from_le_bytes(random()).into());
     NEXT.fetch_add(1, Ordering::Relaxed)
-}
-
-/// Whether `text` has the shape of a key or an id.
-pub fn is_well_formed(text: &str) -> bool {
-    text.len() == 2 * KEY_BYTES && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
 }
 
 /// A key's hash. Keys are random, so a slow hash would add nothing.

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::clock::unix_time;
+use nebulapad_system::clock::unix_time;
+
 use crate::document::Documents;
 use crate::failure::Failure;
 use crate::store::StoreError;

@@ -59,22 +59,35 @@ fn a_body_is_a_files_bytes_whatever_its_label() {
     let post = |query: &str, label: &str, body: &[u8]| {
         server.send("POST", &format!("/api/docs{query}"), &[("content-type", label)], body)
     };
-    let read = |query, label, body| {
-        let created = post(query, label, body).expect(201).json();
-        (server.text(&serde_json::from_value(created.clone()).unwrap()), created["guessed_charset"].clone())
+    let read = |query: &str, label: &str, body: &[u8]| {
+        server.text(&serde_json::from_value(post(query, label, body).expect(201).json()).unwrap())
     };
     for label in
         ["application/x-www-form-urlencoded", "application/json", "image/png", "text/plain; charset=latin1"]
     {
-        assert_eq!(read("", label, "a=é%20+{".as_bytes()), ("a=é%20+{".into(), Value::Null));
+        assert_eq!(read("", label, "a=é%20+{".as_bytes()), "a=é%20+{");
     }
     let french = b"Caf\xe9 cr\xe8me \xe0 5 \xa4, s'il vous pla\xeet";
-    assert_eq!(read("", "text/plain;charset=UTF-8", french).1, "windows-1252");
-    let in_euros = ("Café crème à 5 €, s'il vous plaît".into(), Value::Null);
+    let in_euros = "Café crème à 5 €, s'il vous plaît";
     assert_eq!(read("?charset=iso-8859-15", "text/plain", french), in_euros);
     assert_eq!(read("", "text/plain; charset=\"ISO-8859-15\"", french), in_euros);
-    assert_eq!(read("", "text/plain; charset=utf-8", b"hello\0"), ("hello\0".into(), Value::Null));
-    assert_eq!(read("", "text/plain; charset=utf-16le", b"`O}Y"), ("你好".into(), Value::Null));
+    assert_eq!(read("?charset=windows-1252", "text/plain", b"\xa35\r\n"), "£5\n");
+    assert_eq!(read("?charset=shift_jis", "text/plain", b"\x82\xb1\x82\xea\r"), "これ\n");
+    assert_eq!(read("", "text/plain; charset=utf-8", b"hello\0"), "hello\0");
+    assert_eq!(read("", "text/plain; charset=utf-16le", b"`O}Y"), "你好");
+    for marked in
+        [&b"\xef\xbb\xbf\xc3\xa9\r\n\r"[..], b"\xff\xfe\xe9\0\r\0\n\0\r\0", b"\xfe\xff\0\xe9\0\r\0\r"]
+    {
+        assert_eq!(read("", "text/plain", marked), "é\n\n");
+        assert_eq!(read("?charset=windows-1251", "text/plain", marked), "é\n\n");
+    }
+
+    for label in ["text/plain", "text/plain;charset=UTF-8"] {
+        let refusal = post("", label, french).refused(415, "not_text");
+        assert!(refusal.contains("not valid UTF-8") && refusal.contains("charset="), "{refusal}");
+    }
+    assert!(post("", "text/plain", b"h\0i\0").refused(415, "not_text").contains("charset=utf-16le"));
+    assert!(post("?charset=shift_jis", "text/plain", b"\x82").refused(415, "not_text").contains("Shift_JIS"));
     assert!(post("?charset=klingon", "text/plain", french).refused(400, "invalid").contains("klingon"));
     assert!(post("", "text/plain", b"%PDF-1.7\n%\xe2\xe3\n").refused(415, "not_text").contains("PDF"));
 }

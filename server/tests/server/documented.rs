@@ -9,7 +9,10 @@ use crate::support::{Server, run};
 /// Each command, with its arguments and flags.
 const COMMANDS: [(&str, &str); 17] = [
     ("serve", "--listen --data --database-url"),
-    ("sync", "[LINK] <PATH> --once --refill --name NEBULAPAD_NAME --token NEBULAPAD_TOKEN"),
+    (
+        "sync",
+        "[LINK] <PATH> --once --refill --charset NEBULAPAD_CHARSET --name NEBULAPAD_NAME --token NEBULAPAD_TOKEN",
+    ),
     ("editor", ""),
     ("health", "--listen NEBULAPAD_LISTEN"),
     ("backup", "<FILE> --data --database-url"),

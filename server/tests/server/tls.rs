@@ -53,7 +53,7 @@ impl Site {
         site.write("named", "subjectAltName=DNS:localhost");
         site.write("misnamed", "subjectAltName=DNS:db.example");
         for root in ["root", "stranger"] {
-            site.self_sign(root, "root");
+            site.self_sign(root, "root", "");
         }
         site
     }
@@ -66,9 +66,9 @@ impl Site {
         assert!(self.0.run("sh", &["-ec", line]), "{line}");
     }
 
-    fn self_sign(&self, name: &str, common_name: &str) {
+    fn self_sign(&self, name: &str, common_name: &str, options: &str) {
         self.shell(&format!(
-            "openssl req -new -x509 -nodes -subj /CN={common_name} -keyout {name}.key -out {name}.crt"
+            "openssl req -new -x509 -nodes -subj /CN={common_name} -keyout {name}.key -out {name}.crt {options}"
         ));
     }
 
@@ -114,26 +114,29 @@ const ONLY_TLS: &str = "hostssl all all 127.0.0.1/32 trust";
 #[test]
 fn the_servers_certificate_is_judged_as_psql_judges_it() {
     let site = Site::new();
-    site.self_sign("selfsigned", "localhost");
+    site.self_sign("selfsigned", "unused", "-addext subjectAltName=DNS:localhost");
+    site.shell("openssl x509 -in selfsigned.crt -signkey selfsigned.key -days -1 -out lapsed.crt; cp selfsigned.key lapsed.key");
     site.issue("middle", "middle", "root", "-extfile authority");
-    site.issue("old", "localhost", "root", "");
-    site.issue("deep", "localhost", "middle", "");
-    site.issue("modern", "unused", "middle", "-extfile named");
+    site.issue("direct", "unused", "root", "-extfile named");
+    site.issue("deep", "unused", "middle", "-extfile named");
     site.issue("misnamed", "localhost", "root", "-extfile misnamed");
-    site.issue("expired", "localhost", "root", "-days -1");
+    site.issue("expired", "unused", "root", "-extfile named -days -1");
     site.issue("plain", "plain", "root", "-extfile plain");
-    site.issue("forged", "localhost", "plain", "");
-    site.issue("forgedold", "localhost", "old", "");
+    site.issue("forged", "unused", "plain", "-extfile named");
+    site.issue("old", "localhost", "root", "");
+    site.issue("forgedold", "unused", "old", "-extfile named");
+    site.issue("limited", "limited", "root", "-extfile limited");
+    site.issue("outside", "unused", "limited", "-extfile named");
     for (certificate, root, is_trusted, is_named, options) in [
         ("selfsigned", "selfsigned", true, true, ""),
-        ("old", "root", true, true, ""),
-        ("old", "root", true, true, "-c ssl_max_protocol_version=TLSv1.2"),
+        ("lapsed", "lapsed", false, true, ""),
+        ("direct", "root", true, true, "-c ssl_max_protocol_version=TLSv1.2"),
         ("deep", "root", true, true, ""),
-        ("modern", "root", true, true, ""),
         ("misnamed", "root", true, false, ""),
         ("expired", "root", false, true, ""),
         ("forged", "root", false, true, ""),
         ("forgedold", "root", false, true, ""),
+        ("outside", "root", false, true, ""),
     ] {
         site.serve(certificate, ONLY_TLS, options);
         let connects = |host, mode: &str, root: &str| {
@@ -149,14 +152,6 @@ fn the_servers_certificate_is_judged_as_psql_judges_it() {
             !connects("127.0.0.1", "verify-full", root) && !connects("localhost", "verify-ca", "stranger")
         );
     }
-    site.issue("limited", "limited", "root", "-extfile limited");
-    site.issue("outside", "localhost", "limited", "-extfile plain");
-    site.serve("outside", ONLY_TLS, "");
-    let url = format!(
-        "postgres://test@localhost:{}/postgres?sslmode=verify-full&sslrootcert=root.crt",
-        site.0.port
-    );
-    assert!(site.list(&url).unwrap().contains("not for localhost"));
 
     site.serve("old", "hostnossl all all 127.0.0.1/32 trust", "");
     assert_eq!(site.refusal("127.0.0.1", "sslmode=prefer"), None);
@@ -164,9 +159,37 @@ fn the_servers_certificate_is_judged_as_psql_judges_it() {
 }
 
 #[test]
+fn a_certificate_that_only_libpq_can_check_still_encrypts_and_is_refused_with_the_remedy() {
+    let site = Site::new();
+    site.self_sign("selfsigned", "localhost", "");
+    site.issue("unnamed", "localhost", "root", "-extfile plain");
+    site.issue("old", "localhost", "root", "");
+    let ours =
+        |query: String| site.list(&format!("postgres://test@localhost:{}/postgres?{query}", site.0.port));
+    // OpenSSL 3.2 and later makes version 3 even without extensions.
+    let is_version_1 = site.0.run("sh", &["-c", "openssl x509 -in old.crt -text | grep -q 'Version: 1'"]);
+    let old = if is_version_1 { "X.509 version 1" } else { "no subjectAltName" };
+    for (certificate, root, fault, options) in [
+        ("selfsigned", "selfsigned", "no subjectAltName", ""),
+        ("unnamed", "root", "no subjectAltName", ""),
+        ("old", "root", old, ""),
+        ("old", "root", old, "-c ssl_max_protocol_version=TLSv1.2"),
+    ] {
+        site.serve(certificate, ONLY_TLS, options);
+        for mode in ["allow", "prefer", "require"] {
+            assert_eq!(site.refusal("localhost", &format!("sslmode={mode}")), None, "{certificate}");
+        }
+        let refusal = ours(format!("sslmode=verify-full&sslrootcert={root}.crt")).unwrap();
+        assert!(refusal.contains(fault) && refusal.contains("Issue it again"), "{refusal}");
+        let by_issuer = ours(format!("sslmode=verify-ca&sslrootcert={root}.crt"));
+        assert_eq!(by_issuer.is_some(), fault.contains("version 1"), "{by_issuer:?}");
+    }
+}
+
+#[test]
 fn a_client_certificate_logs_in_and_what_is_not_supported_is_named() {
     let site = Site::new();
-    site.issue("server", "localhost", "root", "");
+    site.issue("server", "localhost", "root", "-extfile named");
     site.issue("client", "test", "root", "");
     site.serve("server", "hostssl all all 127.0.0.1/32 cert", "");
     assert_eq!(site.refusal("localhost", "sslcert=client.crt&sslkey=client.key"), None);

@@ -82,7 +82,7 @@ pub enum Event {
     PutBack(Arc<RecoveredCopy>),
     /// A view key found waiting edits in the store, and the server has turned those away.
     EditsTurnedAway,
-    /// [`Driver::threads`](super::Driver::threads), their marks or the deeds have changed.
+    /// [`Driver::threads`](super::Driver::threads), their marks or the queued actions have changed.
     ThreadsChanged,
 }
 

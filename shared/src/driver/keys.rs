@@ -50,7 +50,8 @@ impl Keys {
     /// A new document's, from secret random bytes. The server derives the id in the same way, so
     /// this works offline.
     pub fn generate(random: [u8; 48]) -> Keys {
-        let (owner_key, edit_key) = (hex::encode(&random[..16]), hex::encode(&random[16..32]));
+        let owner_key = hex::encode(&random[..16]);
+        let edit_key = hex::encode(&random[16..32]);
         Keys {
             id: id_of(&owner_key),
             owner_key: Some(owner_key),

@@ -71,7 +71,7 @@ use couriers::Team;
 pub use io::{Event, NetworkReply, NetworkRequest, Ticket};
 pub use keys::Keys;
 pub use memory::MemoryStore;
-pub use review::Deed;
+pub use review::QueuedAction;
 use socket::Stage;
 pub use status::{Delivery, Keeping, Problem, Remedy, Status};
 pub use store::{Inventory, KeyUpdate, RecoveredCopy, StoreError, StoreReply, StoreRequest, Strand, Write};

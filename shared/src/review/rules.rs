@@ -12,7 +12,6 @@ const MAX_BODY_BYTES: usize = 32 << 10;
 pub const MAX_PASSAGE_BYTES: usize = 64 << 10;
 const MAX_MESSAGES: usize = 1000;
 const MAX_THREADS: usize = 10_000;
-const NAME_CHARS: usize = 40;
 
 /// Who makes an action.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -25,7 +24,7 @@ pub struct Actor {
 impl Actor {
     /// Whoever has `secret` can change this actor's words.
     pub fn new(secret: &str, Person { name, hue }: &Person, role: Role) -> Actor {
-        let name = name.chars().filter(|c| !c.is_control()).take(NAME_CHARS).collect();
+        let name = name.chars().filter(|c| !c.is_control()).take(Person::NAME_CHARS).collect();
         Actor { signer: Signer::of(secret), person: Person { name, hue: *hue }, role }
     }
 }
@@ -81,7 +80,8 @@ fn require(is_so: bool, otherwise: Declined) -> Result<(), Declined> {
 }
 
 fn check_words(action: &Action) -> Result<(), Declined> {
-    let (words, quoted) = (action.words(), action.selected().map_or("", |selected| selected.quote.text()));
+    let words = action.words();
+    let quoted = action.selected().map_or("", |selected| selected.quote.text());
     require(quoted.len() <= MAX_PASSAGE_BYTES, LONG_PASSAGE)?;
     match action.change {
         Change::Suggest(..) => {
@@ -135,7 +135,8 @@ impl Thread {
     }
 
     fn apply(&mut self, change: &Change, by: Signature, role: Role) -> Result<(), Declined> {
-        let (is_starter, is_suggestion) = (self.by.signer == by.signer, self.replacement.is_some());
+        let is_starter = self.by.signer == by.signer;
+        let is_suggestion = self.replacement.is_some();
         let may_erase = |writer: &Signature| writer.signer == by.signer || role == Role::Owner;
         match change {
             Change::Comment(_, body) => {

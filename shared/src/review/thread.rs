@@ -66,7 +66,9 @@ pub struct Message {
 }
 
 /// How a thread stands.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
+#[serde(rename_all = "snake_case")]
 pub enum State {
     /// It waits for someone.
     Open,

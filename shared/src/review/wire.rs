@@ -20,7 +20,7 @@ pub(crate) mod kind {
     pub const RECEIPT: u8 = 23;
     pub const MARKS: u8 = 24;
     pub const ROW: u8 = 25;
-    pub const DEED: u8 = 26;
+    pub const QUEUED_ACTION: u8 = 26;
 }
 
 /// Actions of one sender, to be applied in order.

@@ -11,6 +11,7 @@ use crate::{Error, Name, Replica, Site, Tree};
 
 /// Identifies a person across all their sites. Nobody vouches for it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Author(pub u32);
 
 impl Author {
@@ -25,6 +26,7 @@ impl Author {
 
 /// How an author is shown.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Person {
     /// Any text.
     pub name: String,
@@ -33,6 +35,14 @@ pub struct Person {
 }
 
 impl Person {
+    pub(crate) const NAME_CHARS: usize = 40;
+
+    /// What others see of the name that somebody gives. Nobody can vouch for themselves.
+    #[doc(hidden)]
+    pub fn shown_name(given: &str) -> String {
+        given.chars().filter(|c| !c.is_control() && *c != Person::VOUCHED).take(Person::NAME_CHARS).collect()
+    }
+
     /// Invisible. On a caret or in a thread, the server puts it before the name of somebody who is signed in,
     /// and takes it out of every other name. In a document's properties it means nothing.
     pub const VOUCHED: char = '\u{2063}';
@@ -76,7 +86,8 @@ impl Authorship {
         for run in
             tree.runs(range.start).take_while(|run| run.position < range.end).filter(|run| !run.tombstone)
         {
-            let (mut start, end) = (run.position.max(range.start), (run.position + run.len).min(range.end));
+            let mut start = run.position.max(range.start);
+            let end = (run.position + run.len).min(range.end);
             while start < end {
                 let (len, author) = self.stretch(run.first.plus((start - run.position) as u32), unlogged);
                 let stop = end.min(start.saturating_add(len));

@@ -97,6 +97,7 @@ impl OpenRevision {
 
 /// What a revision did to a [`Passage`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 #[serde(rename_all = "snake_case")]
 pub enum Change {
     /// Nothing.
@@ -109,6 +110,7 @@ pub enum Change {
 
 /// A stretch of the comparison of two texts.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Passage {
     /// What happened to it.
     pub change: Change,

@@ -125,7 +125,8 @@ impl Nebula {
 
     /// Whether this site has all the black operations of `other`, as black or as cyan.
     pub fn covers(&self, other: &Nebula) -> bool {
-        let (mine, theirs) = (self.layers.cyan.position, other.layers.cyan.position);
+        let mine = self.layers.cyan.position;
+        let theirs = other.layers.cyan.position;
         let same_names = (mine.epoch, mine.origin) == (theirs.epoch, theirs.origin);
         !other.is_waiting() || (same_names && other.black().all(|op| self.layers.view.holds(op)))
     }
@@ -276,11 +277,13 @@ impl Nebula {
         if record.first() != Some(&kind::OPS) {
             return self.replay(record.to_vec(), false).map(drop);
         }
-        let (batch, head) = (Batch::decode(record)?, self.layers.cyan.position);
+        let batch = Batch::decode(record)?;
+        let head = self.layers.cyan.position;
         if !self.loaded || (batch.epoch, batch.origin) != (head.epoch, head.origin) {
             return Ok(());
         }
-        let (mut effects, mut fresh) = (Vec::new(), Vec::new());
+        let mut effects = Vec::new();
+        let mut fresh = Vec::new();
         let taken = batch.ops.iter().try_for_each(|op| {
             let outcome = self.layers.add_black(self.author, op, &mut effects)?;
             fresh.extend((outcome == Outcome::Applied).then_some(op));
@@ -328,7 +331,8 @@ impl Nebula {
         if !self.loaded {
             return Ok(Fit::Ahead);
         }
-        let (start, mut effects) = (self.layers.cyan.position, Vec::new());
+        let start = self.layers.cyan.position;
+        let mut effects = Vec::new();
         let replayed = match frame.first() {
             Some(&kind::LOG) => self.replay_entries(&LogFrame::decode(&frame)?, from_core, &mut effects),
             _ => self.replay_archive(&Archive::decode(&frame)?, from_core, &mut effects),
@@ -369,9 +373,11 @@ impl Nebula {
         from_core: bool,
         observer: &mut impl Observer,
     ) -> Result<Fit, Error> {
-        let (mut position, mut fit) = (log.start, Fit::Known);
+        let mut position = log.start;
+        let mut fit = Fit::Known;
         for entry in &log.entries {
-            let (next, mine) = (position.after(entry)?, self.layers.cyan.position);
+            let next = position.after(entry)?;
+            let mine = self.layers.cyan.position;
             if position == mine {
                 self.layers.replay(&Entry::decode(entry)?, next, observer)?;
                 fit = Fit::Advanced;
@@ -391,9 +397,11 @@ impl Nebula {
         from_core: bool,
         observer: &mut impl Observer,
     ) -> Result<Fit, Error> {
-        let (mut start, mut fit) = (archive.start, Fit::Known);
+        let mut start = archive.start;
+        let mut fit = Fit::Known;
         for epoch in &archive.epochs {
-            let (next, mine) = (epoch.end(start), self.layers.cyan.position);
+            let next = epoch.end(start);
+            let mine = self.layers.cyan.position;
             if start.epoch > mine.epoch {
                 return Ok(Fit::Ahead);
             } else if (start.epoch, start.origin) == (mine.epoch, mine.origin) {
@@ -410,7 +418,8 @@ impl Nebula {
     /// Keeps only the text, at a position that no log has, so that the core answers `Diverged`.
     fn abandon_history(&mut self) {
         let Replica { text, properties, .. } = self.layers.view.clone();
-        let (epoch, origin) = (NO_EPOCH, text.checksum());
+        let epoch = NO_EPOCH;
+        let origin = text.checksum();
         let position = Position { epoch, origin, digest: origin, ..self.layers.cyan.position };
         let tree = Tree::flat(epoch, text.len()).expect("the view has a tree of this size");
         let replica = Replica::from_parts(Site(0), tree, text, properties);
@@ -441,7 +450,8 @@ impl Nebula {
         if merges {
             self.merge(&old, &mine);
         }
-        let (now, mut effects) = (self.layers.view.text.to_string(), Vec::<Effect>::new());
+        let now = self.layers.view.text.to_string();
+        let mut effects = Vec::<Effect>::new();
         for edit in diff::scalars(&mine, &now).into_iter().rev() {
             effects.splicing(&mut old.view.text, edit.range, edit.text);
         }
@@ -455,7 +465,8 @@ impl Nebula {
 
     /// Makes the black changes of `old` again on the current text.
     fn merge(&mut self, old: &Layers, mine: &str) {
-        let (base, theirs) = (old.cyan.replica.text.to_string(), self.layers.view.text.to_string());
+        let base = old.cyan.replica.text.to_string();
+        let theirs = self.layers.view.text.to_string();
         // Sites that hold the same changes pick the same names, so the core takes them only once.
         let site = Site(xxh3_64_with_seed(mine.as_bytes(), old.cyan.position.origin));
         let shared = Disambiguator { site, counter: 0 };

@@ -343,7 +343,8 @@ pub fn join_frames(frames: &[Frame]) -> Vec<Frame> {
         let log = (bytes.first() == Some(&kind::LOG)).then(|| LogFrame::decode(bytes))?.ok()?;
         log.entries.iter().all(|entry| entry.first() == Some(&kind::EDITS)).then_some(log)
     }
-    let (mut joined, mut rest) = (Vec::new(), frames.iter().peekable());
+    let mut joined = Vec::new();
+    let mut rest = frames.iter().peekable();
     while let Some(frame) = rest.next() {
         let Some(mut log) = edits(frame) else {
             joined.push(frame.clone());

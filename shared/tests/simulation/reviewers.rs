@@ -160,9 +160,9 @@ impl Reviewers {
         for tab in &sites {
             assert_eq!(tab.driver.threads().all(), board.threads().all(), "a tab's threads differ");
         }
-        let deeds = Vec::from_iter(sites.iter().flat_map(|tab| tab.driver.deeds()));
-        tally.extend(deeds.iter().map(|_| "declined actions"));
-        let declined = deeds.iter().map(|deed| deed.action.words().to_owned()).collect();
+        let queue = Vec::from_iter(sites.iter().flat_map(|tab| tab.driver.queued_actions()));
+        tally.extend(queue.iter().map(|_| "declined actions"));
+        let declined = queue.iter().map(|queued| queued.action.words().to_owned()).collect();
         stage.guarantees.check_words(&words, &declined);
         tally.into_iter().for_each(|what| stage.count(what, true));
     }

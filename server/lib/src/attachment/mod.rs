@@ -6,13 +6,12 @@ mod spool;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use nebulapad_system::clock::unix_time;
+use nebulapad_workspace::attachment_name::AttachmentName;
 use tokio::sync::Semaphore;
 
-use crate::attachment_name::AttachmentName;
-use crate::cli::Limits;
-use crate::clock::unix_time;
 use crate::failure::Failure;
-use crate::limits::Place;
+use crate::limits::{Limits, Place};
 use crate::quota::Quota;
 use crate::store::{Attachment, CHUNK_BYTES, Room, Store, StoreError};
 pub use kind::{Kind, is_harmless};

@@ -4,12 +4,12 @@
 use std::io::{self, Read, Seek, Write};
 use std::path::Path;
 
+use nebulapad_workspace::attachment_name::AttachmentName;
 use sha2::{Digest, Sha256};
 use tempfile::SpooledTempFile;
 
 use super::Kind;
 use crate::allowance::{Allowance, Share};
-use crate::attachment_name::AttachmentName;
 use crate::failure::Failure;
 use crate::limits::Place;
 use crate::store::{CHUNK_BYTES, blocking};

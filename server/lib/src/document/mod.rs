@@ -5,6 +5,7 @@ mod audience;
 mod conditions;
 mod edited;
 mod feed;
+mod pace;
 mod presence;
 mod reader;
 mod review;
@@ -24,10 +25,10 @@ use treedoc::review::Board;
 use treedoc::sync::{Author, Batch, CoreConfig, Ledger, Position, Presence};
 use treedoc::{Epoch, Site};
 
-use crate::cli::{Limits, Pace};
 use crate::cluster::{Cluster, Note};
 use crate::failure::Failure;
 use crate::keys::{Claim, Keyring};
+use crate::limits::Limits;
 use crate::metrics::Metrics;
 use crate::quota::Quota;
 use crate::store::{Record, Store, StoreError};
@@ -35,7 +36,7 @@ use crate::websocket::Encoded;
 use archives::Archives;
 pub use conditions::{Conditions, etag};
 use edited::Edited;
-pub use presence::shown_name;
+pub use pace::Pace;
 pub use reader::{News, Reader};
 use review::Acted;
 pub use review::Acts;
@@ -178,7 +179,8 @@ impl Documents {
             flatten_quiet: pace.flatten_quiet,
             ..CoreConfig::default()
         };
-        let (stopping, tasks) = (CancellationToken::new(), TaskTracker::new());
+        let stopping = CancellationToken::new();
+        let tasks = TaskTracker::new();
         Documents {
             site,
             quota: Arc::new(Quota::new(store.clone(), limits.max_storage)),

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 use tokio::time::Instant;
-use treedoc::sync::{Participant, Person, Roster};
+use treedoc::sync::{Participant, Roster};
 use treedoc::{Site, Tree};
 
 /// Beyond this many, people are only counted, so that a crowd's carets cost a bounded amount.
@@ -13,7 +13,6 @@ const SHOWN: usize = 200;
 const IDLE: Duration = Duration::from_secs(30);
 /// A page that gets a caret together with a later flatten cannot place it. It may gather frames for this long.
 const RECENT: Duration = Duration::from_secs(10);
-const NAME_CHARS: usize = 40;
 /// Servers repeat their rosters this often, and forget what they have not heard three times.
 const ANNOUNCE: Duration = Duration::from_secs(4);
 /// Keeps a note under PostgreSQL's limit of 8,000 bytes.
@@ -26,11 +25,6 @@ const LONGEST_GAP: Duration = Duration::from_secs(5);
 /// several rounds of edits, and hold them up.
 const CROWD: u32 = 500;
 const CROWD_PARTICIPANTS: usize = 16;
-
-/// What others see of the name that somebody gives. Nobody can vouch for themselves.
-pub fn shown_name(name: &str) -> String {
-    name.chars().filter(|c| !c.is_control() && *c != Person::VOUCHED).take(NAME_CHARS).collect()
-}
 
 struct Shown {
     participant: Participant,
@@ -176,6 +170,8 @@ impl Presences {
 
 #[cfg(test)]
 mod tests {
+    use treedoc::sync::Person;
+
     use treedoc::sync::{Author, Presence};
 
     use super::*;

@@ -3,7 +3,6 @@
 
 mod catalogue;
 mod indexing;
-pub mod path;
 mod plan;
 mod trash;
 mod visitors;
@@ -12,11 +11,10 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use sha2::{Digest, Sha256};
 use tokio::sync::watch;
 use tokio::time::Instant;
 
-use crate::cluster::Note;
+use crate::cluster::{Note, Visitor};
 use crate::document::Documents;
 use crate::failure::Failure;
 use crate::search::Texts;
@@ -24,17 +22,12 @@ use crate::store::{ROW_BYTES, Step, StoreError};
 pub use catalogue::Catalogue;
 use indexing::Rests;
 pub use plan::Plan;
+pub use visitors::ANNOUNCE;
 use visitors::Visitors;
-pub use visitors::{ANNOUNCE, Visitor};
 
 /// How often a change may lose to others before its caller gives way.
 const ATTEMPTS: usize = 64;
 const UNLOAD_AFTER: Duration = Duration::from_secs(600);
-
-/// Nobody can choose an id, and so take one that belongs to an owner key or to another folder.
-pub fn document_id(folder: &str, seed: &str) -> String {
-    hex::encode(&Sha256::digest(format!("nebulapad document {folder} {seed}"))[..16])
-}
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().expect("nothing panics under this lock")

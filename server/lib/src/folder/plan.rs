@@ -6,9 +6,9 @@
 use std::collections::{BTreeSet, HashSet};
 
 use axum::http::StatusCode;
+use nebulapad_workspace::path;
 
 use super::catalogue::Catalogue;
-use super::path;
 use crate::failure::Failure;
 use crate::store::{Placement, Step};
 

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use nebulapad_system::clock::unix_time;
+
 use super::{Folder, Folders};
-use crate::clock::unix_time;
 use crate::failure::Failure;
 use crate::store::{Placement, Step, StoreError};
 

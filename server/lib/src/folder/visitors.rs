@@ -3,21 +3,14 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
+
+use crate::cluster::Visitor;
 
 /// Beyond this many, people are not shown, so that a crowd costs a bounded amount.
 const SHOWN: usize = 200;
 /// Servers repeat who is with them this often, and forget whom they have not heard of three times.
 pub const ANNOUNCE: Duration = Duration::from_secs(4);
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Visitor {
-    pub name: String,
-    pub hue: u16,
-    /// The document that they have open.
-    pub doc: Option<String>,
-}
 
 #[derive(Default)]
 pub struct Visitors {

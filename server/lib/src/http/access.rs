@@ -5,13 +5,14 @@ use std::sync::Arc;
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
+use nebulapad_workspace::ids::is_well_formed;
 use treedoc::sync::Role;
 
 use super::caller::{Caller, admit_write};
 use super::{App, input};
 use crate::document::Document;
 use crate::failure::Failure;
-use crate::keys::{Claim, Fingerprint, Grant, is_well_formed};
+use crate::keys::{Claim, Fingerprint, Grant};
 use crate::store::{Enclosure, Record, StoreError};
 
 /// The `{id}` in the path.

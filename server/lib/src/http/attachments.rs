@@ -9,6 +9,7 @@ use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::TryStreamExt;
+use nebulapad_workspace::attachment_name::AttachmentName;
 use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
 
@@ -17,7 +18,6 @@ use super::file_body::{Arrival, FileBody, refuse_wrapped};
 use super::range::{self, Wanted};
 use super::{App, Shared, input};
 use crate::attachment::is_harmless;
-use crate::attachment_name::AttachmentName;
 use crate::failure::Failure;
 use crate::limits::Origin;
 use crate::store::{Attachment, StoreError};

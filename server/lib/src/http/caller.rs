@@ -6,12 +6,11 @@ use std::sync::Arc;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode, header};
+use nebulapad_system::clock::unix_time;
 use treedoc::sync::Role;
 
 use super::App;
 use super::cookies::Cookie;
-use crate::clock::unix_time;
-use crate::document::shown_name;
 use crate::failure::Failure;
 use crate::keys::Fingerprint;
 use crate::limits::Origin;
@@ -121,7 +120,7 @@ impl Caller {
     pub fn name(&self, given: &str) -> String {
         match &self.person {
             Some(person) => treedoc::sync::Person::vouched_name(&person.name),
-            None => shown_name(given),
+            None => treedoc::sync::Person::shown_name(given),
         }
     }
 }

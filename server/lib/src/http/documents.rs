@@ -5,6 +5,8 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::IntoResponse;
+use nebulapad_system::clock::unix_time;
+use nebulapad_system::random_key;
 use serde::Serialize;
 use treedoc::Epoch;
 use treedoc::sync::{Ledger, Role, Version};
@@ -12,10 +14,9 @@ use treedoc::sync::{Ledger, Role, Version};
 use super::access::{Access, PathId};
 use super::caller::Creator;
 use super::{App, Shared, input};
-use crate::clock::unix_time;
 use crate::document::{Conditions, first_entries};
 use crate::failure::Failure;
-use crate::keys::{Keyring, Keys, random_key};
+use crate::keys::{Keyring, Keys};
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::{Receipt, StoreError, blocking};
 
@@ -26,8 +27,6 @@ pub struct Links {
     pub id: String,
     #[serde(flatten)]
     pub keys: Keys,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub guessed_charset: Option<&'static str>,
 }
 
 #[derive(Serialize)]
@@ -42,8 +41,6 @@ pub struct Status {
     keeps_breaks: bool,
     role: Role,
     created: u64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub guessed_charset: Option<&'static str>,
 }
 
 impl Status {
@@ -60,7 +57,6 @@ impl Status {
             keeps_breaks: replica.property("breaks") == Some("true"),
             role: access.role,
             created: access.record.created,
-            guessed_charset: None,
         }
     }
 }
@@ -73,7 +69,7 @@ pub async fn create(
     body: Body,
 ) -> Result<impl IntoResponse, Failure> {
     let (limit, time) = (app.limiter.limits.max_document_size, unix_time());
-    let input::Upload { text, guessed_charset } = input::upload(&uri, &headers, body, limit).await?;
+    let text = input::text_file(&uri, &headers, body, limit).await?;
     // A repeat is given the document's keys, so only the same address can make one.
     let (key, salt) = (IdempotencyKey::of(&headers, &format!("create {origin}"))?, random_key());
     let answer = salt.clone();
@@ -92,12 +88,7 @@ pub async fn create(
         caller.take_ownership(&app, &id).await?;
     }
     let location = [(header::LOCATION, format!("{}/api/docs/{id}", app.base_path))];
-    Ok((
-        StatusCode::CREATED,
-        location,
-        repeat_header(earlier.is_some()),
-        Json(Links { id, keys, guessed_charset }),
-    ))
+    Ok((StatusCode::CREATED, location, repeat_header(earlier.is_some()), Json(Links { id, keys })))
 }
 
 /// Stores a new document, unless an earlier request has done so. Then it gives that one's answer.

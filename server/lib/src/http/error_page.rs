@@ -5,10 +5,10 @@ use axum::extract::{Request, State};
 use axum::http::{HeaderValue, header};
 use axum::middleware::Next;
 use axum::response::Response;
+use nebulapad_system::random_key;
 
 use super::Shared;
 use crate::failure::Failure;
-use crate::keys::random_key;
 
 const PAGE: &str = include_str!("../../../../static/error.html");
 

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
+use nebulapad_system::clock::unix_time;
 use tokio::sync::watch;
 use treedoc::sync::Role;
 
@@ -15,7 +16,6 @@ use super::App;
 use super::access::Access;
 use super::caller::{Caller, Credentials};
 use super::folders::FolderAccess;
-use crate::clock::unix_time;
 use crate::failure::Failure;
 use crate::store::StoreError;
 

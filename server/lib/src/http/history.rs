@@ -1,14 +1,15 @@
 //! The routes for history. It shows deleted text, so it needs the edit key.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use axum::Json;
 use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
-use serde::{Deserialize, Serialize};
+use nebulapad_workspace::history::{History, RevisionSummary, RevisionText};
+use serde::Deserialize;
 use tokio::sync::Semaphore;
-use treedoc::sync::{Author, Change, Passage, Person, Revision, Role, VERSION_PREFIX};
+use treedoc::sync::{Author, Change, Person, Revision, Role, VERSION_PREFIX};
 use treedoc::{Epoch, Op, Replica};
 
 use super::access::Access;
@@ -20,31 +21,12 @@ use crate::store::{Log, Reading};
 /// stopped, also if its request was abandoned.
 static REPLAYS: Semaphore = Semaphore::const_new(2);
 
-#[derive(Serialize)]
-struct Listing {
-    pruned: bool,
-    revisions: Vec<Summary>,
-    people: BTreeMap<Author, Person>,
-    /// The authors whose names the server vouches for.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    vouched: Vec<Author>,
-}
-
-#[derive(Serialize)]
-struct Summary {
-    id: String,
-    time: u64,
-    authors: BTreeSet<Author>,
-    added: usize,
-    removed: usize,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    name: Option<String>,
-}
-
 /// `None` for a revision that leaves the text alone.
-fn summarize(id: String, revision: &Revision, current: &Replica) -> Option<Summary> {
+fn summarize(id: String, revision: &Revision, current: &Replica) -> Option<RevisionSummary> {
     let name = current.property(&format!("{VERSION_PREFIX}{id}")).filter(|name| !name.is_empty());
-    let (mut authors, mut added, mut removed) = (BTreeSet::new(), 0, 0);
+    let mut authors = BTreeSet::new();
+    let mut added = 0;
+    let mut removed = 0;
     for edit in &revision.edits {
         for op in &edit.ops {
             match op {
@@ -55,10 +37,10 @@ fn summarize(id: String, revision: &Revision, current: &Replica) -> Option<Summa
             authors.insert(edit.author);
         }
     }
-    (!authors.is_empty()).then(|| Summary {
+    (!authors.is_empty()).then(|| RevisionSummary {
         id,
         time: revision.time,
-        authors,
+        authors: authors.into_iter().collect(),
         added,
         removed,
         name: name.map(Into::into),
@@ -69,8 +51,10 @@ pub async fn list(State(app): Shared, access: Access) -> Result<Response, Failur
     let current = access.open(&app, Role::Edit).await?.read().await?;
     let turn = REPLAYS.acquire().await;
     let list = move |reading: &Reading| {
-        let (_turn, current) = (&turn, current.replica());
-        let (mut log, mut revisions) = (Log::from_epoch(reading, Epoch(0))?, Vec::new());
+        let _turn = &turn;
+        let current = current.replica();
+        let mut log = Log::from_epoch(reading, Epoch(0))?;
+        let mut revisions = Vec::new();
         let pruned = log.position().epoch > Epoch(0);
         loop {
             let Epoch(epoch) = log.position().epoch;
@@ -84,7 +68,7 @@ pub async fn list(State(app): Shared, access: Access) -> Result<Response, Failur
         }
         let stated = |author| Some((author, Person::of(author, current)?));
         let people = authors_of(&revisions).into_iter().filter_map(stated).collect();
-        Ok(Listing { pruned, revisions, people, vouched: Vec::new() })
+        Ok(History { pruned, revisions, people, vouched: Vec::new() })
     };
     let mut listing = app.documents.store.with_log(&access.record.id, list).await?;
     // Any editor can set what a document says of its authors.
@@ -98,15 +82,8 @@ pub async fn list(State(app): Shared, access: Access) -> Result<Response, Failur
     Ok(Json(listing).into_response())
 }
 
-fn authors_of(revisions: &[Summary]) -> BTreeSet<Author> {
+fn authors_of(revisions: &[RevisionSummary]) -> BTreeSet<Author> {
     revisions.iter().flat_map(|summary| summary.authors.iter().copied()).collect()
-}
-
-#[derive(Serialize)]
-struct Comparison {
-    time: u64,
-    text: String,
-    passages: Vec<Passage>,
 }
 
 pub async fn revision(
@@ -137,7 +114,7 @@ pub async fn revision(
         let passages = ledger.compare_revision(&step)?;
         let kept = passages.iter().filter(|passage| !matches!(passage.change, Change::Removed(_)));
         let text = kept.map(|passage| passage.text.as_str()).collect();
-        Ok(Some(Json(Comparison { time: step.time, text, passages }).into_response()))
+        Ok(Some(Json(RevisionText { time: step.time, text, passages }).into_response()))
     };
     app.documents.store.with_log(&access.record.id, compare).await?.ok_or_else(unknown)
 }

@@ -7,6 +7,7 @@ use axum::body::Body;
 use axum::extract::Query;
 use axum::http::{HeaderMap, HeaderName, StatusCode, Uri, header};
 use futures_util::StreamExt;
+use nebulapad_workspace::text_file::{self, Encoding};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
@@ -48,8 +49,11 @@ fn refuse_part(headers: &HeaderMap) -> Result<(), Failure> {
 
 /// The body, unless it is longer than `limit`.
 async fn read(body: Body, limit: usize) -> Result<Option<Vec<u8>>, Failure> {
-    let (mut chunks, mut bytes, mut length) = (body.into_data_stream(), Vec::new(), 0);
-    let (deadline, mut share) = (tokio::time::Instant::now() + UPLOAD_TIME, ARRIVING.share());
+    let mut chunks = body.into_data_stream();
+    let mut bytes = Vec::new();
+    let mut length = 0;
+    let deadline = tokio::time::Instant::now() + UPLOAD_TIME;
+    let mut share = ARRIVING.share();
     // Reading on for a while lets the sender finish, and so hear the refusal.
     while length <= limit + (64 << 20)
         && let Some(chunk) =
@@ -91,21 +95,20 @@ fn parse<T: DeserializeOwned>(headers: &HeaderMap, bytes: Vec<u8>) -> Result<T, 
     })
 }
 
-/// A text file that was sent as a body.
-pub struct Upload {
-    pub text: Arc<str>,
-    /// The encoding that it was read in, if that was a guess.
-    pub guessed_charset: Option<&'static str>,
-}
-
 #[derive(Deserialize)]
-struct Encoding {
+struct CharsetQuery {
     charset: Option<String>,
 }
 
-pub async fn upload(uri: &Uri, headers: &HeaderMap, body: Body, limit: usize) -> Result<Upload, Failure> {
-    let Encoding { charset: chosen } = query(uri)?;
-    let labelled = labelled_charset(headers);
+/// The text of a file that was sent as a body.
+pub async fn text_file(
+    uri: &Uri,
+    headers: &HeaderMap,
+    body: Body,
+    limit: usize,
+) -> Result<Arc<str>, Failure> {
+    let CharsetQuery { charset } = query(uri)?;
+    let label = labelled_encoding(headers);
     // UTF-16 with CRLF takes up to four bytes for each that is kept.
     let bytes = read(body, 4 * limit + 4).await?.ok_or_else(|| Failure::too_large(limit))?;
     refuse_part(headers)?;
@@ -113,16 +116,17 @@ pub async fn upload(uri: &Uri, headers: &HeaderMap, body: Body, limit: usize) ->
         let message = "The body is compressed. Send the text file's own bytes.";
         return Err(Failure::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "not_text", message));
     }
-    let decoded = blocking(move || match (chosen, labelled) {
-        (None, Some(label)) => nebulapad_decode::decode_labelled(&bytes, &label),
-        (chosen, _) => nebulapad_decode::decode(&bytes, chosen.as_deref()),
+    let named = charset.as_deref().map(text_file::encoding_named).transpose()?;
+    let decoded = blocking(move || match (named, label) {
+        (None, Some(label)) => text_file::decode_labelled(&bytes, label),
+        _ => text_file::decode(&bytes, named),
     });
-    let decoded = decoded.await?;
-    Ok(Upload { text: decoded.text.into(), guessed_charset: decoded.guessed.then_some(decoded.charset) })
+    Ok(decoded.await?.text.into())
 }
 
-fn labelled_charset(headers: &HeaderMap) -> Option<String> {
+/// Tools also write labels that name no encoding, such as `charset=binary`. Those say nothing.
+fn labelled_encoding(headers: &HeaderMap) -> Option<&'static Encoding> {
     let media_type = headers.get(header::CONTENT_TYPE)?.to_str().ok()?.to_ascii_lowercase();
     let label = media_type.split(';').find_map(|parameter| parameter.trim().strip_prefix("charset="))?;
-    Some(label.trim_matches('"').to_owned())
+    text_file::encoding_named(label.trim_matches('"')).ok()
 }

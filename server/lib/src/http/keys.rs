@@ -5,6 +5,7 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
+use nebulapad_system::random_key;
 use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
 
@@ -13,7 +14,7 @@ use super::caller::Caller;
 use super::documents::Links;
 use super::{App, Shared, input};
 use crate::failure::Failure;
-use crate::keys::{Grant, Keyring, Keys, random_key};
+use crate::keys::{Grant, Keyring, Keys};
 use crate::limits::Origin;
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::Receipt;
@@ -106,9 +107,7 @@ pub async fn replace(
     let replacement = input::json::<KeyReplacement>(&headers, body).await;
     let roles = replacement.map(KeyReplacement::roles);
     let receipt = key.zip(roles.as_ref().ok()).map(|(key, roles)| key.receipt("keys", &format!("{roles:?}")));
-    let answer = |id, keys, repeated| {
-        (repeat_header(repeated), Json(Links { id, keys, guessed_charset: None })).into_response()
-    };
+    let answer = |id, keys, repeated| (repeat_header(repeated), Json(Links { id, keys })).into_response();
 
     // This comes before the check of the key, which the first request may have replaced.
     if let Some((key, salt)) = key.zip(earlier_answer(&app.documents.store, receipt.as_ref()).await?) {
@@ -175,5 +174,5 @@ pub async fn links_from(app: &App, id: &str, maker: &str) -> Result<Json<Links>,
     app.documents.changed(id).await;
     app.enforce_withdrawals().await;
     tracing::info!(id, "made links");
-    Ok(Json(Links { id: id.into(), keys, guessed_charset: None }))
+    Ok(Json(Links { id: id.into(), keys }))
 }

@@ -6,10 +6,10 @@ use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{MethodRouter, get};
+use nebulapad_system::random_key;
 
 use super::{App, Shared, input};
 use crate::failure::Failure;
-use crate::keys::random_key;
 use crate::sign_in::Requirement;
 
 pub struct Client {

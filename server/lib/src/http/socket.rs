@@ -5,6 +5,7 @@ use std::convert::Infallible;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::response::Response;
+use nebulapad_system::random;
 use tokio::sync::oneshot::error::TryRecvError;
 use treedoc::review;
 use treedoc::sync::{
@@ -19,7 +20,7 @@ use super::reviewing::Reviewing;
 use super::{App, Shared};
 use crate::document::{Attach, Attached, Bulletin, Document, News, Subscription};
 use crate::failure::Failure;
-use crate::keys::{Claim, Grant, new_participant, random};
+use crate::keys::{Claim, Grant, new_participant};
 use crate::limits::{Origin, Seat};
 use crate::websocket::Encoded;
 
@@ -75,7 +76,8 @@ pub async fn converse(
     if let Err(failure) = Box::pin(access.complete_keys(app)).await {
         tracing::warn!(id, cause = failure.code, "cannot store the document's first comment key");
     }
-    let (claim, grant) = (access.claim(), access.grant().cloned());
+    let claim = access.claim();
+    let grant = access.grant().cloned();
     let Access { record, caller, role, .. } = access;
     // The document's task sees to its own keys.
     let is_guest = grant.is_none() || caller.person.is_some();
@@ -244,7 +246,8 @@ impl Conversation<'_> {
         for bulletin in catch_up {
             self.forward(&bulletin).await?;
         }
-        let (mut heartbeat, outlet) = (peer::heartbeats(), self.peer.outlet());
+        let mut heartbeat = peer::heartbeats();
+        let outlet = self.peer.outlet();
         let reason = loop {
             // The feed goes first, as it may hold an accepted suggestion's edit, or replace this connection's key.
             if let Some(reviewing) = &mut self.reviewing

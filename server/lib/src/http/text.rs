@@ -67,18 +67,18 @@ async fn write(
     append: bool,
 ) -> Result<Response, Failure> {
     access.require(Role::Edit)?;
-    let upload = input::upload(uri, headers, body, app.limiter.limits.max_document_size).await?;
+    let text = input::text_file(uri, headers, body, app.limiter.limits.max_document_size).await?;
     let receipt = match IdempotencyKey::of(headers, &access.record.id)? {
         Some(key) => {
-            let (action, text) = (if append { "append" } else { "replace" }, upload.text.clone());
+            let action = if append { "append" } else { "replace" };
+            let text = text.clone();
             Some(blocking(move || key.receipt(action, &text)).await)
         }
         None => None,
     };
     let access = access.again(app).await?;
-    let change = TextChange { text: upload.text, append, conditions: input::conditions(headers), receipt };
+    let change = TextChange { text, append, conditions: input::conditions(headers), receipt };
     let Changed { ledger, etag, repeated } = access.open(app, Role::Edit).await?.change(change).await?;
-    let mut status = Status::new(&access, &ledger);
-    status.guessed_charset = upload.guessed_charset;
+    let status = Status::new(&access, &ledger);
     Ok(([(header::ETAG, etag)], repeat_header(repeated), Json(status)).into_response())
 }

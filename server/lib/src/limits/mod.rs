@@ -1,5 +1,6 @@
 //! Counts connections, uploads and rates, by the address that they come from.
 
+mod options;
 mod places;
 
 use std::fmt;
@@ -9,8 +10,8 @@ use governor::clock::{Clock, DefaultClock};
 use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, NotUntil, Quota, RateLimiter};
 use ipnet::IpNet;
 
-use crate::cli::Limits;
 use crate::failure::Failure;
+pub use options::Limits;
 pub use places::Place;
 use places::{Full, Places};
 

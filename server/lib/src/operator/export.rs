@@ -4,14 +4,14 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
+use nebulapad_workspace::path;
 use treedoc::Replica;
 
 use super::folders::catalogues;
 use super::{current, documents, each_document, progress};
-use crate::cli::Location;
-use crate::folder::{Catalogue, path};
-use crate::store::{Attachment, Store, StoreError, Tenancy};
+use crate::folder::Catalogue;
+use crate::store::{Attachment, Location, Store, StoreError, Tenancy};
 
 /// A name that is harmless in a file's, and that the id makes unique.
 fn file_stem(title: &str, id: &str) -> String {
@@ -24,7 +24,7 @@ fn file_stem(title: &str, id: &str) -> String {
 fn place_of(id: &str, replica: &Replica, folders: &[(String, Catalogue)]) -> Result<PathBuf> {
     for (folder, catalogue) in folders {
         if let Some(placement) = catalogue.placement(id).filter(|placement| placement.trashed.is_none()) {
-            let path = path::parse(&placement.path).map_err(|failure| anyhow!(failure.message))?;
+            let path = path::parse(&placement.path)?;
             return Ok(Path::new(&file_stem(&catalogue.name, folder)).join(path));
         }
     }

@@ -3,9 +3,8 @@
 use anyhow::{Context, Result, ensure};
 
 use super::{printable, time};
-use crate::cli::Location;
 use crate::folder::{Catalogue, Plan};
-use crate::store::{Step, Store, StoreError, Tenancy};
+use crate::store::{Location, Step, Store, StoreError, Tenancy};
 
 /// A server that is running may get in first.
 const ATTEMPTS: usize = 16;

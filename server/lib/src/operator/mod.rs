@@ -8,6 +8,7 @@ macro_rules! say {
     }};
 }
 
+mod commands;
 mod export;
 mod folders;
 mod omissions;
@@ -23,13 +24,30 @@ use anyhow::{Context, Result, bail, ensure};
 use indicatif::ProgressBar;
 use treedoc::sync::Ledger;
 
-use crate::cli::Location;
+use crate::health;
 use crate::keys::{Keyring, Keys};
-use crate::store::{LeftOut, Record, Setup, Store, StoreError, Tenancy};
-pub use export::export;
-pub use folders::list as list_folders;
+use crate::store::{LeftOut, Location, Record, Setup, Store, StoreError, Tenancy, blocking};
+pub use commands::OperatorCommand;
+use export::export;
+use folders::list as list_folders;
 use omissions::Omissions;
-pub use people::run as people;
+use people::run as people;
+
+pub async fn run(command: OperatorCommand) -> anyhow::Result<()> {
+    match command {
+        OperatorCommand::Health { listen } => blocking(move || health::check(&listen)).await,
+        OperatorCommand::Backup { location, file } => backup(&location, &file).await,
+        OperatorCommand::Restore { location, file, replace } => restore(&location, &file, replace).await,
+        OperatorCommand::Verify { location } => verify(&location).await,
+        OperatorCommand::List { location } => list(&location).await,
+        OperatorCommand::Folders { location } => list_folders(&location).await,
+        OperatorCommand::People(command) => people(command).await,
+        OperatorCommand::Export { location, folder } => export(&location, &folder).await,
+        OperatorCommand::Delete { location, id } => delete(&location, &id).await,
+        OperatorCommand::Keys { location, id } => new_keys(&location, &id).await,
+        OperatorCommand::Migrate { data, database_url } => migrate(&data, &database_url).await,
+    }
+}
 
 /// Runs `work` on every document, and goes on past those that fail. Returns how many there were.
 async fn each_document(
@@ -37,7 +55,9 @@ async fn each_document(
     bar: ProgressBar,
     work: impl AsyncFn(&str) -> Result<()>,
 ) -> Result<usize> {
-    let (ids, mut done, mut failed) = (store.ids().await?, 0, 0);
+    let ids = store.ids().await?;
+    let mut done = 0;
+    let mut failed = 0;
     bar.set_length(ids.len() as u64);
     for id in ids {
         match work(&id).await {
@@ -78,7 +98,7 @@ async fn current(store: &Store, id: &str) -> Result<(Record, Ledger)> {
     Ok((loaded.record.clone(), loaded.into_head()?))
 }
 
-pub async fn backup(location: &Location, file: &Path) -> Result<()> {
+async fn backup(location: &Location, file: &Path) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
     ensure!(!file.exists(), "{} exists already; name a new file", file.display());
     // Only a whole backup gets the name.
@@ -105,7 +125,7 @@ pub async fn backup(location: &Location, file: &Path) -> Result<()> {
     omissions.fail_if_any()
 }
 
-pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<()> {
+async fn restore(location: &Location, file: &Path, replace: bool) -> Result<()> {
     ensure!(
         fs::metadata(file).is_ok_and(|found| found.len() > 0),
         "there is no backup at {}",
@@ -136,7 +156,7 @@ pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<
     omissions.fail_if_any()
 }
 
-pub async fn migrate(folder: &Path, url: &str) -> Result<()> {
+async fn migrate(folder: &Path, url: &str) -> Result<()> {
     let source = Store::stopped_folder(folder)?;
     let target = Store::postgres(url, Tenancy::Sole).await?;
     folders::copy_shared(&source, &target, false).await?;
@@ -174,7 +194,7 @@ async fn earlier_copy(source: &Store, target: &Store, id: &str) -> Result<LeftOu
     Ok(left_out)
 }
 
-pub async fn verify(location: &Location) -> Result<()> {
+async fn verify(location: &Location) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
     folders::catalogues(&store).await?;
     let count = each_document(&store, progress::bar(&store), async |id| Ok(store.verify(id).await?)).await?;
@@ -182,19 +202,19 @@ pub async fn verify(location: &Location) -> Result<()> {
     Ok(())
 }
 
-pub async fn list(location: &Location) -> Result<()> {
+async fn list(location: &Location) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
     let listing = each_document(&store, ProgressBar::hidden(), async |id| {
         let (record, ledger) = current(&store, id).await?;
-        let (modified, title) =
-            (time(record.modified), printable(ledger.replica().property("title").unwrap_or_default()));
+        let modified = time(record.modified);
+        let title = printable(ledger.replica().property("title").unwrap_or_default());
         say!("{id}\t{modified}\t{}\t{title}", ledger.replica().text().len());
         Ok(())
     });
     listing.await.map(drop)
 }
 
-pub async fn delete(location: &Location, id: &str) -> Result<()> {
+async fn delete(location: &Location, id: &str) -> Result<()> {
     let store = Store::open(location, Tenancy::Shared).await?;
     let deleted = match store.folder_record(id).await {
         Ok(_) => folders::delete(&store, id).await,
@@ -205,9 +225,11 @@ pub async fn delete(location: &Location, id: &str) -> Result<()> {
     Ok(())
 }
 
-pub async fn new_keys(location: &Location, id: &str) -> Result<()> {
-    let (store, keys) = (Store::open(location, Tenancy::Shared).await?, Keys::generate());
-    let (folder, keyring) = (store.folder_record(id).await.ok(), Keyring::new(&keys));
+async fn new_keys(location: &Location, id: &str) -> Result<()> {
+    let store = Store::open(location, Tenancy::Shared).await?;
+    let keys = Keys::generate();
+    let folder = store.folder_record(id).await.ok();
+    let keyring = Keyring::new(&keys);
     let replace = async {
         match &folder {
             Some(folder) => store.replace_folder_keys(folder, &keyring).await?,

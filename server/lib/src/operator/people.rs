@@ -2,9 +2,9 @@
 
 use anyhow::{Result, bail};
 
+use super::commands::PeopleCommand;
 use super::{count, printable, time};
-use crate::cli::{Location, PeopleCommand};
-use crate::store::{Person, Store, Tenancy};
+use crate::store::{Location, Person, Store, Tenancy};
 
 pub async fn run(command: PeopleCommand) -> Result<()> {
     let open = async |location: Location| Store::open(&location, Tenancy::Shared).await;

@@ -32,7 +32,7 @@ impl Searchable {
         }
         Searchable {
             revision: placement.revision,
-            name: fold(crate::folder::path::stem(&placement.path)),
+            name: fold(nebulapad_workspace::path::stem(&placement.path)),
             title_and_path: fold(&format!("{} {}", placement.title, placement.path)),
             body,
             written,

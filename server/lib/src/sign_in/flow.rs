@@ -4,8 +4,10 @@
 //! holds. So nothing is stored, and any server of a cluster can finish what another has begun.
 
 use nebulapad_oidc::Proofs;
+use nebulapad_system::random_key;
+use nebulapad_workspace::ids::is_well_formed;
 
-use crate::keys::{Fingerprint, hmac, is_well_formed, random_key};
+use crate::keys::{Fingerprint, hmac};
 
 pub struct Flow {
     secret: String,

@@ -1,21 +1,19 @@
 //! Signing in with an OpenID Connect provider. No password ever reaches this server.
 
 mod flow;
-pub mod grantee;
-mod identity;
 mod options;
 
 use std::sync::Arc;
 
 use axum::http::StatusCode;
 use nebulapad_oidc::{Claims, Provider, Registration, Transport};
+use nebulapad_system::tls;
 use tokio::sync::Semaphore;
 
 use crate::failure::Failure;
+use crate::identity::Identity;
 use crate::store::blocking;
-use crate::system_tls;
 pub use flow::Flow;
-pub use identity::Identity;
 pub use options::{Requirement, SignInOptions};
 
 /// Each request holds a thread for as long as the provider takes, and anybody can cause one.
@@ -43,7 +41,7 @@ impl SignIn {
             scopes: options.oidc_scopes.clone(),
             callback,
         };
-        let transport = Transport::new(system_tls::for_requests());
+        let transport = Transport::new(tls::for_requests());
         Some(Arc::new(SignIn { options, origin, registration, transport }))
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::{Args, ValueEnum};
 use url::Url;
 
-use super::Identity;
+use crate::identity::Identity;
 
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Sign-in")]

@@ -3,11 +3,12 @@
 //! A file is too large for one transaction. So it starts as a *draft*, which belongs to no document,
 //! gets its chunks one at a time, and is then attached in one step. Nobody ever sees a part of a file.
 
+use nebulapad_system::clock::unix_time;
+use nebulapad_system::random_key;
+use nebulapad_workspace::attachment_name::AttachmentName;
+
 use super::sql::{Result, Row, Statement, StoreError, Value};
 use super::{ROW_BYTES, Record, Store, schema};
-use crate::attachment_name::AttachmentName;
-use crate::clock::unix_time;
-use crate::keys::random_key;
 
 pub(super) const SELECT_ATTACHMENTS: &str =
     "SELECT id, name, size, media_type, uploaded FROM files WHERE doc = $1 ORDER BY uploaded, name";
@@ -29,14 +30,14 @@ impl Attachment {
     }
 
     pub(super) fn from_row(row: &Row) -> Result<Attachment> {
-        let name = row.text(1)?;
+        let name: String = row.get("name")?;
         let malformed = || StoreError::Damaged(format!("the attachment's name {name:?} is malformed"));
         Ok(Attachment {
-            id: row.text(0)?.into(),
-            name: AttachmentName::parse(name).ok_or_else(malformed)?,
-            size: row.number(2)?,
-            media_type: row.text(3)?.into(),
-            uploaded: row.number(4)?,
+            id: row.get("id")?,
+            name: AttachmentName::parse(&name).ok_or_else(malformed)?,
+            size: row.get("size")?,
+            media_type: row.get("media_type")?,
+            uploaded: row.get("uploaded")?,
         })
     }
 
@@ -85,14 +86,14 @@ impl Store {
 
     /// The size of all the files of a document, which must exist.
     pub async fn attached_bytes(&self, doc: &str) -> Result<u64> {
-        let sql = "SELECT CAST(COALESCE(SUM(size), 0) AS BIGINT) FROM files WHERE doc = $1";
+        let sql = "SELECT CAST(SUM(size) AS BIGINT) AS bytes FROM files WHERE doc = $1";
         let [record, sum] = self.read([Record::query(doc), Statement::new(sql, [doc.into()])]).await?;
         Record::from_rows(&record)?;
-        sum[0].number(0)
+        Ok(sum[0].get::<Option<u64>>("bytes")?.unwrap_or(0))
     }
 
     pub async fn largest_attachment(&self, doc: &str) -> Result<u64> {
-        let sql = "SELECT COALESCE(MAX(size), 0) FROM files WHERE doc = $1";
+        let sql = "SELECT MAX(size) FROM files WHERE doc = $1";
         self.number(Statement::new(sql, [doc.into()])).await
     }
 

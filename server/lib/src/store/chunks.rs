@@ -32,9 +32,9 @@ impl Store {
         let [mut rows] =
             self.read([Statement::new(sql, [file.id.as_str().into(), range.start.into()])]).await?;
         if let Some(row) = rows.pop() {
-            let skipped = (range.start - row.number(0)?) as usize;
+            let skipped = (range.start - row.get::<u64>("start")?) as usize;
             // A body of the wrong type counts as missing, so that the error names the file.
-            let mut bytes = row.into_blob().unwrap_or_default();
+            let mut bytes: Vec<u8> = row.take("body").unwrap_or_default();
             if skipped < bytes.len() {
                 bytes.drain(..skipped);
                 bytes.truncate((range.end - range.start) as usize);

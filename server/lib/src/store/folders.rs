@@ -39,12 +39,12 @@ impl FolderRecord {
     fn from_rows(rows: &[Row]) -> Result<FolderRecord> {
         let row = rows.first().ok_or(StoreError::NoFolder)?;
         Ok(FolderRecord {
-            id: row.text(0)?.into(),
-            keyring: row.keyring(1)?,
-            name: row.text(2)?.into(),
-            created: row.number(3)?,
-            revision: row.number(4)?,
-            removed: row.number(5)?,
+            id: row.get("id")?,
+            keyring: row.get("keyring")?,
+            name: row.get("name")?,
+            created: row.get("created")?,
+            revision: row.get("revision")?,
+            removed: row.get("removed")?,
         })
     }
 }
@@ -68,19 +68,19 @@ pub struct Placement {
 impl Placement {
     /// A document with neither a title nor words goes by its name.
     pub fn shown_title(&self) -> &str {
-        if self.title.is_empty() { crate::folder::path::stem(&self.path) } else { &self.title }
+        if self.title.is_empty() { nebulapad_workspace::path::stem(&self.path) } else { &self.title }
     }
 
     fn from_row(row: &Row) -> Result<Placement> {
         Ok(Placement {
-            doc: row.text(0)?.into(),
-            path: row.text(1)?.into(),
-            is_native: row.number(2)? != 0,
-            trashed: Some(row.number(3)?).filter(|time| *time != 0),
-            title: row.text(4)?.into(),
-            modified: row.number(5)?,
-            version: row.number(6)?,
-            revision: row.number(7)?,
+            doc: row.get("doc")?,
+            path: row.get("path")?,
+            is_native: row.get("is_native")?,
+            trashed: Some(row.get("trashed")?).filter(|time| *time != 0),
+            title: row.get("title")?,
+            modified: row.get("modified")?,
+            version: row.get("head")?,
+            revision: row.get("revision")?,
         })
     }
 }
@@ -170,7 +170,7 @@ impl Store {
         if !self.has_folders() {
             return Ok(Vec::new());
         }
-        self.texts(Statement::new("SELECT id FROM folders ORDER BY created, id", [])).await
+        self.column(Statement::new("SELECT id FROM folders ORDER BY created, id", [])).await
     }
 
     /// The revisions of those `ids` that exist.
@@ -178,7 +178,7 @@ impl Store {
         static SQL: LazyLock<String> =
             LazyLock::new(|| format!("SELECT id, revision FROM folders WHERE id IN ({})", id_slots()));
         let rows = self.rows_by_ids(&SQL, ids).await?;
-        rows.iter().map(|row| Ok((row.text(0)?.into(), row.number(1)?))).collect()
+        rows.iter().map(|row| Ok((row.get("id")?, row.get("revision")?))).collect()
     }
 
     /// What has changed since the revision `known`. For 0 that is everything.
@@ -195,7 +195,7 @@ impl Store {
         if known > 0 && (record.removed > known || record.revision < known) {
             return Box::pin(self.folder_news(id, 0)).await;
         }
-        let subfolder = |row: &Row| Ok((row.text(0)?.into(), row.number(1)?));
+        let subfolder = |row: &Row| Ok((row.get("path")?, row.get("revision")?));
         Ok(FolderNews {
             record,
             is_complete: known == 0,
@@ -211,10 +211,10 @@ impl Store {
         let [rows] = self.read([Statement::new(sql, [doc.into()])]).await?;
         let Some(row) = rows.first() else { return Ok(None) };
         Ok(Some(Enclosure {
-            folder: row.text(0)?.into(),
-            keyring: row.keyring(1)?,
-            is_native: row.number(2)? != 0,
-            is_trashed: row.number(3)? != 0,
+            folder: row.get("folder")?,
+            keyring: row.get("keyring")?,
+            is_native: row.get("is_native")?,
+            is_trashed: row.get("trashed")?,
         }))
     }
 
@@ -255,7 +255,8 @@ impl Store {
             Step::Adopt { doc, path, text } => plan_placement(folder, doc, path, false, text).into(),
             Step::Place { doc, path, trashed } => {
                 let sql = "UPDATE placements SET path = $2, trashed = $3, revision = $4 WHERE doc = $1";
-                let (doc, path) = (Value::from(doc.as_str()), Value::from(path.as_str()));
+                let doc = Value::from(doc.as_str());
+                let path = Value::from(path.as_str());
                 vec![Statement::new(sql, [doc, path, trashed.unwrap_or(0).into(), revision.into()])]
             }
             Step::Release(doc) => {
@@ -287,6 +288,6 @@ impl Store {
         let sql = "SELECT folder, doc FROM placements JOIN docs ON doc = id
                    WHERE trashed > 0 AND trashed <= $1 AND docs.modified <= $1 ORDER BY folder";
         let [rows] = self.read([Statement::new(sql, [time.into()])]).await?;
-        rows.iter().map(|row| Ok((row.text(0)?.into(), row.text(1)?.into()))).collect()
+        rows.iter().map(|row| Ok((row.get("folder")?, row.get("doc")?))).collect()
     }
 }

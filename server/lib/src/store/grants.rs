@@ -6,10 +6,10 @@
 use treedoc::sync::Role;
 
 use super::access::{note_withdrawal, void_links_of};
-use super::sql::{Result, Row, Statement, StoreError};
+use super::sql::{Result, Row, Statement};
 use super::{Record, Store};
+use crate::grantee;
 use crate::keys::{Fingerprint, Keyring};
-use crate::sign_in::grantee;
 
 pub(super) const PUT_GRANT: &str = "
     INSERT INTO grants (target, grantee, link, role, doc, folder)
@@ -37,14 +37,10 @@ pub enum Held {
     Folder { id: String, name: String, created: u64 },
 }
 
-fn role_in(row: &Row, column: usize) -> Result<Role> {
-    Role::named(row.text(column)?).ok_or_else(|| StoreError::Damaged("a grant has no known role".into()))
-}
-
-/// What a grant gives, by a row that has its role and its link from `column` on.
-fn given(row: &Row, column: usize, keyring: &Keyring) -> Result<Option<Role>> {
-    match row.text(column + 1)? {
-        "" => role_in(row, column).map(Some),
+/// What the grant in `row` gives, on a target with this keyring.
+fn given(row: &Row, keyring: &Keyring) -> Result<Option<Role>> {
+    match row.get::<String>("link")?.as_str() {
+        "" => row.get("role").map(Some),
         link => Ok(keyring.role(&Fingerprint::stored(link))),
     }
 }
@@ -59,19 +55,23 @@ impl Store {
         let sql =
             "SELECT role, link FROM grants JOIN aliases USING (grantee) WHERE person = $1 AND target = $2";
         let [rows] = self.read([Statement::new(sql, [person.into(), target.into()])]).await?;
-        rows.iter().try_fold(None, |most, row| Ok(most.max(given(row, 0, keyring)?)))
+        rows.iter().try_fold(None, |most, row| Ok(most.max(given(row, keyring)?)))
     }
 
     /// Without those who only hold a link.
     pub async fn shares(&self, target: &str) -> Result<Vec<Share>> {
-        let sql = "SELECT grants.grantee, role, COALESCE(MAX(name), ''), COALESCE(MAX(email), '') FROM grants
+        let sql = "SELECT grants.grantee, role, MAX(name) AS name, MAX(email) AS email FROM grants
                    LEFT JOIN aliases ON aliases.grantee = grants.grantee AND grants.grantee LIKE 'person:%'
                    LEFT JOIN people ON people.id = aliases.person
                    WHERE target = $1 AND link = '' GROUP BY grants.grantee, role ORDER BY grants.grantee";
         let [rows] = self.read([Statement::new(sql, [target.into()])]).await?;
         let share = |row: &Row| {
-            let (name, email) = (row.text(2)?.into(), row.text(3)?.into());
-            Ok(Share { grantee: row.text(0)?.into(), role: role_in(row, 1)?, name, email })
+            Ok(Share {
+                grantee: row.get("grantee")?,
+                role: row.get("role")?,
+                name: row.get::<Option<String>>("name")?.unwrap_or_default(),
+                email: row.get::<Option<String>>("email")?.unwrap_or_default(),
+            })
         };
         rows.iter().map(share).collect()
     }
@@ -121,13 +121,13 @@ impl Store {
         let mut holdings = Vec::new();
         for row in &documents {
             let record = Record::from_row(row)?;
-            let role = given(row, 8, &record.keyring)?;
+            let role = given(row, &record.keyring)?;
             holdings.extend(role.map(|role| Holding { role, target: Held::Document(record.into()) }));
         }
         for row in &folders {
             let target =
-                Held::Folder { id: row.text(0)?.into(), name: row.text(2)?.into(), created: row.number(3)? };
-            holdings.extend(given(row, 4, &row.keyring(1)?)?.map(|role| Holding { role, target }));
+                Held::Folder { id: row.get("id")?, name: row.get("name")?, created: row.get("created")? };
+            holdings.extend(given(row, &row.get("keyring")?)?.map(|role| Holding { role, target }));
         }
         Ok(holdings)
     }
@@ -137,7 +137,7 @@ impl Store {
         let sql = "SELECT target, grantee FROM grants JOIN aliases USING (grantee)
                    WHERE person = $1 AND role = 'owner' AND link = '' AND grantee NOT LIKE 'group:%' ORDER BY target";
         let [rows] = self.read([Statement::new(sql, [person.into()])]).await?;
-        rows.iter().map(|row| Ok((row.text(0)?.into(), row.text(1)?.into()))).collect()
+        rows.iter().map(|row| Ok((row.get("target")?, row.get("grantee")?))).collect()
     }
 
     /// Gives what [`Store::owned_by`] has listed to a person. With `ends_links`, all its links stop working.

@@ -25,7 +25,8 @@ const SELECT_CHECKPOINT: &str = "
         (SELECT MIN(epoch) FROM checkpoints WHERE doc = $1)
     )";
 const SELECT_BLOCK: &str = "
-    SELECT first_epoch, end_epoch, CAST(length(body) AS BIGINT), CASE WHEN length(body) <= $3 THEN body ELSE $4 END
+    SELECT first_epoch, end_epoch, CAST(length(body) AS BIGINT) AS stored_bytes,
+        CASE WHEN length(body) <= $3 THEN body END AS short_body
     FROM blocks
     WHERE doc = $1 AND first_epoch = (SELECT MIN(first_epoch) FROM blocks WHERE doc = $1 AND end_epoch > $2)";
 const SELECT_ENTRIES: &str = "
@@ -75,7 +76,7 @@ impl Log {
             reading.wait(reading.store.read([Record::query(&reading.id), checkpoint]))?;
         let record = Record::from_rows(&record)?;
         let ledger = match checkpoint.pop() {
-            Some(row) => Ledger::from_snapshot(&compression::decompress(&row.into_blob()?)?)?,
+            Some(row) => Ledger::from_snapshot(&compression::decompress(&row.take::<Vec<u8>>("body")?)?)?,
             None => Ledger::default(),
         };
         Ok((Log::new(reading, record, ledger.position(), Stored::Unknown), ledger))
@@ -102,7 +103,8 @@ impl Log {
     }
 
     fn new(reading: &Reading, record: Record, position: Position, stored: Stored) -> Log {
-        let (first_record, reading) = (record.clone(), reading.clone());
+        let first_record = record.clone();
+        let reading = reading.clone();
         Log { first_record, record, reading, position, stored, ahead: VecDeque::new() }
     }
 
@@ -168,7 +170,8 @@ impl Log {
 
     /// Takes closed epochs up to `before`, until they weigh `bytes`.
     pub(super) fn take_archive(&mut self, before: Epoch, bytes: usize) -> Result<Archive> {
-        let (mut archive, mut weight) = (Archive { start: self.position, epochs: Vec::new() }, 0);
+        let mut archive = Archive { start: self.position, epochs: Vec::new() };
+        let mut weight = 0;
         while weight < bytes && self.position.epoch < before && !self.is_open()? {
             let revisions: Vec<_> =
                 std::iter::from_fn(|| self.next_revision().transpose()).collect::<Result<_>>()?;
@@ -212,12 +215,15 @@ impl Log {
     }
 
     fn look_up(&mut self) -> Result<Stored> {
-        let (mut entries, mut end, mut has_fetched) = (Vec::new(), self.position, false);
+        let mut entries = Vec::new();
+        let mut end = self.position;
+        let mut has_fetched = false;
         while end.epoch == self.position.epoch {
             match self.ahead.pop_front() {
-                Some(row) if row.number(0)? == end.version.0 => {
-                    let entry = row.into_blob()?;
-                    (end, has_fetched) = (end.after(&entry)?, false);
+                Some(row) if row.get::<u64>("version")? == end.version.0 => {
+                    let entry: Vec<u8> = row.take("body")?;
+                    end = end.after(&entry)?;
+                    has_fetched = false;
                     entries.push(entry);
                 }
                 None if self.record.ends_at(end) => break,
@@ -240,7 +246,8 @@ impl Log {
         );
         let queries = [Record::query(id), block_query(id, from.epoch), entries];
         let [record, mut blocks, entries] = self.reading.wait(self.reading.store.read(queries))?;
-        (self.record, self.ahead) = (Record::from_rows(&record)?, entries.into());
+        self.record = Record::from_rows(&record)?;
+        self.ahead = entries.into();
         blocks.pop().map(read_block).transpose()
     }
 
@@ -264,13 +271,13 @@ fn missing_part() -> StoreError {
 
 /// The first block that ends after `epoch` starts. A long one comes without its bytes.
 fn block_query(id: &str, epoch: Epoch) -> Statement {
-    Statement::new(SELECT_BLOCK, [id.into(), epoch.into(), block::PIECE_BYTES.into(), Vec::new().into()])
+    Statement::new(SELECT_BLOCK, [id.into(), epoch.into(), block::PIECE_BYTES.into()])
 }
 
 fn read_block(row: Row) -> Result<Block> {
     Ok(Block {
-        epochs: row.epoch(0)?..row.epoch(1)?,
-        stored_bytes: row.number(2)?,
-        head: row.into_blob()?.into(),
+        epochs: row.get("first_epoch")?..row.get("end_epoch")?,
+        stored_bytes: row.get("stored_bytes")?,
+        head: row.take::<Option<Vec<u8>>>("short_body")?.unwrap_or_default().into(),
     })
 }

@@ -40,6 +40,6 @@ impl Store {
         let sql = "SELECT site FROM members JOIN leases USING (site)
                    WHERE doc = $1 AND expires_ms > EXTRACT(EPOCH FROM now()) * 1000";
         let [rows] = self.read([Statement::new(sql, [id.into()])]).await?;
-        rows.iter().map(|row| row.number(0).map(Site)).collect()
+        rows.iter().map(|row| row.get("site").map(Site)).collect()
     }
 }

@@ -6,13 +6,13 @@
 
 use std::collections::HashSet;
 
+use nebulapad_workspace::attachment_name::{HASH_DIGITS, is_hash_digit};
 use treedoc::{Epoch, Name, Op, Replica, Site};
 
 use super::log::{LATEST, Log};
 use super::reading::Reading;
 use super::sql::{Result, Statement, StoreError};
 use super::{Attachment, Record, Store};
-use crate::attachment_name::{HASH_DIGITS, is_hash_digit};
 
 /// A page may upload a file before the text that mentions it arrives, so a file this young stays.
 pub(super) const GRACE_SECONDS: u64 = 24 * 3600;

@@ -11,6 +11,7 @@ mod compression;
 mod discarding;
 mod folders;
 mod grants;
+mod location;
 mod log;
 mod membership;
 mod mentions;
@@ -30,6 +31,7 @@ mod threads;
 mod transfer;
 mod transfer_shared;
 mod usage;
+mod value;
 
 use std::any::Any;
 use std::fs::{DirBuilder, File, TryLockError};
@@ -38,15 +40,15 @@ use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use anyhow::{Context, bail};
+use nebulapad_system::clock::unix_time;
 use treedoc::sync::{Position, Version};
 
-use crate::cli::Location;
-use crate::clock::unix_time;
 use crate::keys::Keyring;
 pub use attachments::{Attachment, Room};
 pub use chunks::CHUNK_BYTES;
 pub use folders::{Enclosure, FolderNews, FolderRecord, Placement, Step};
 pub use grants::{Held, Holding, Share};
+pub use location::{DEFAULT_DATA, Location};
 pub use log::Log;
 pub use people::{NEVER, Person, Session};
 pub use postgres::Endpoint;
@@ -55,7 +57,7 @@ pub use receipts::Receipt;
 pub use replay::Loaded;
 pub use schema::Setup;
 pub use sql::StoreError;
-use sql::{Database, Result, Row, Statement, Traffic, Value};
+use sql::{Database, FromValue, Result, Row, Statement, Traffic, Value};
 use sqlite::{Journal, Sqlite};
 pub use texts::{Stale, Text};
 pub use transfer::LeftOut;
@@ -96,32 +98,19 @@ impl Record {
 
     fn from_row(row: &Row) -> Result<Record> {
         Ok(Record {
-            id: row.text(0)?.to_owned(),
-            keyring: row.keyring(1)?,
-            head: Version(row.number(2)?),
-            digest: row.number(3)?,
-            created: row.number(4)?,
-            modified: row.number(5)?,
-            layout: row.number(6)?,
+            id: row.get("id")?,
+            keyring: row.get("keyring")?,
+            head: Version(row.get("head")?),
+            digest: row.get("digest")?,
+            created: row.get("created")?,
+            modified: row.get("modified")?,
+            layout: row.get("layout")?,
         })
     }
 
     /// Whether the log ends at `position`.
     pub fn ends_at(&self, position: Position) -> bool {
         (self.head, self.digest) == (position.version, position.digest)
-    }
-}
-
-impl From<&Keyring> for Value {
-    fn from(keyring: &Keyring) -> Value {
-        Value::Text(serde_json::to_string(keyring).expect("a keyring holds only strings"))
-    }
-}
-
-impl Row {
-    fn keyring(&self, column: usize) -> Result<Keyring> {
-        serde_json::from_str(self.text(column)?)
-            .map_err(|_| StoreError::Damaged("the keys cannot be read".into()))
     }
 }
 
@@ -223,15 +212,16 @@ impl Store {
         Ok(self.database.read(queries.into()).await?.try_into().expect("each query has its rows"))
     }
 
-    async fn texts(&self, query: Statement) -> Result<Vec<String>> {
+    /// The answer to a query that selects one column.
+    async fn column<T: FromValue>(&self, query: Statement) -> Result<Vec<T>> {
         let [rows] = self.read([query]).await?;
-        rows.iter().map(|row| row.text(0).map(str::to_owned)).collect()
+        rows.into_iter().map(Row::only).collect()
     }
 
-    /// For a query that always gives one row.
+    /// The answer to a query that selects one number. It is 0 if there is no row, or the value is NULL.
     async fn number(&self, query: Statement) -> Result<u64> {
-        let [rows] = self.read([query]).await?;
-        rows[0].number(0)
+        let number: Option<u64> = self.column(query).await?.pop().flatten();
+        Ok(number.unwrap_or(0))
     }
 
     /// What has crossed the network to and from the database, if there is one.
@@ -240,7 +230,7 @@ impl Store {
     }
 
     pub async fn ping(&self) -> Result<()> {
-        self.texts(Statement::new("SELECT id FROM docs LIMIT 1", [])).await.map(drop)
+        self.column::<String>(Statement::new("SELECT id FROM docs LIMIT 1", [])).await.map(drop)
     }
 
     /// Stores a document whose log starts with `entries`. A taken id is a conflict.
@@ -252,8 +242,9 @@ impl Store {
         time: u64,
         receipt: Option<&Receipt>,
     ) -> Result<()> {
-        let (id, keyring, receipt) = (id.into(), keyring.clone(), receipt.cloned());
-        self.database.write(NewDocument { id, keyring, entries, time, receipt }.plan()?).await
+        let document =
+            NewDocument { id: id.into(), keyring: keyring.clone(), entries, time, receipt: receipt.cloned() };
+        self.database.write(document.plan()?).await
     }
 
     pub async fn record(&self, id: &str) -> Result<Record> {
@@ -261,7 +252,8 @@ impl Store {
         Record::from_rows(&rows)
     }
 
-    /// The records of those `ids` that exist and can be read.
+    /// The records of those `ids` that exist. A damaged one is left out, so that it holds up no other
+    /// document. Whoever opens that one gets the error.
     pub async fn records(&self, ids: &[String]) -> Result<Vec<Record>> {
         static SQL: LazyLock<String> =
             LazyLock::new(|| format!("{SELECT_DOCS} WHERE id IN ({})", id_slots()));
@@ -279,7 +271,7 @@ impl Store {
     }
 
     pub async fn ids(&self) -> Result<Vec<String>> {
-        self.texts(Statement::new("SELECT id FROM docs ORDER BY created, id", [])).await
+        self.column(Statement::new("SELECT id FROM docs ORDER BY created, id", [])).await
     }
 
     /// Adds an entry, durably. It is a conflict unless the log ends at `head`.
@@ -319,7 +311,7 @@ impl Store {
         let [record, rows] =
             self.read([Record::query(id), Statement::new(sql, [id.into(), version.0.into()])]).await?;
         let record = Record::from_rows(&record)?;
-        let entries: Vec<Vec<u8>> = rows.into_iter().map(Row::into_blob).collect::<Result<_>>()?;
+        let entries: Vec<Vec<u8>> = rows.into_iter().map(|row| row.take("body")).collect::<Result<_>>()?;
         let complete = version.0 + entries.len() as u64 == record.head.0;
         Ok((record, complete.then_some(entries)))
     }

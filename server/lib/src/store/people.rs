@@ -1,12 +1,14 @@
 //! The people who have signed in, and their sessions and tokens. Only hashes of those are stored.
 
+use nebulapad_system::random;
 use treedoc::sync::Author;
 
 use super::access::{note_withdrawal, void_links_made_by, void_links_of_former_owner};
 use super::sql::{Result, Row, Statement, Value};
 use super::{Store, schema};
-use crate::keys::{Fingerprint, random};
-use crate::sign_in::{Identity, grantee};
+use crate::grantee;
+use crate::identity::Identity;
+use crate::keys::Fingerprint;
 
 pub(super) const INSERT_ALIAS: &str =
     "INSERT INTO aliases (person, grantee) VALUES ($1, $2) ON CONFLICT DO NOTHING";
@@ -30,12 +32,12 @@ pub struct Person {
 impl Person {
     fn from_row(row: &Row) -> Result<Person> {
         Ok(Person {
-            id: row.text(0)?.into(),
-            name: row.text(1)?.into(),
-            email: row.text(2)?.into(),
-            author: Author(row.number(3)? as u32),
-            last_sign_in: row.number(4)?,
-            is_removed: row.number(5)? != 0,
+            id: row.get("id")?,
+            name: row.get("name")?,
+            email: row.get("email")?,
+            author: Author(row.get("author")?),
+            last_sign_in: row.get("last_sign_in")?,
+            is_removed: row.get("removed")?,
         })
     }
 }
@@ -86,7 +88,7 @@ impl Store {
         let sql = "SELECT people.id, name, email, author, last_sign_in, removed, expires
                    FROM sessions JOIN people ON person = people.id WHERE hash = $1 AND expires > $2 AND removed = 0";
         let [rows] = self.read([Statement::new(sql, [hash.as_str().into(), time.into()])]).await?;
-        rows.first().map(|row| Ok((Person::from_row(row)?, row.number(6)?))).transpose()
+        rows.first().map(|row| Ok((Person::from_row(row)?, row.get("expires")?))).transpose()
     }
 
     pub async fn sign_out(&self, hash: &Fingerprint) -> Result<()> {
@@ -110,9 +112,9 @@ impl Store {
         let [rows] = self.read([Statement::new(sql, [person.into(), NEVER.into()])]).await?;
         let token = |row: &Row| {
             Ok(Session {
-                id: row.text(0)?.into(),
-                label: row.text(1)?.into(),
-                created: row.number(2)?,
+                id: row.get("id")?,
+                label: row.get("label")?,
+                created: row.get("created")?,
                 expires: NEVER,
             })
         };
@@ -138,12 +140,12 @@ impl Store {
     /// The name of whoever writes under `author`, if that is somebody who signs in.
     pub async fn name_of_author(&self, author: Author) -> Result<Option<String>> {
         let sql = "SELECT name FROM people WHERE author = $1";
-        Ok(self.texts(Statement::new(sql, [u64::from(author.0).into()])).await?.pop())
+        Ok(self.column(Statement::new(sql, [u64::from(author.0).into()])).await?.pop())
     }
 
     pub async fn groups_of(&self, person: &str) -> Result<Vec<String>> {
         let sql = "SELECT grantee FROM aliases WHERE person = $1 ORDER BY grantee";
-        let aliases = self.texts(Statement::new(sql, [person.into()])).await?;
+        let aliases: Vec<String> = self.column(Statement::new(sql, [person.into()])).await?;
         Ok(aliases.iter().filter_map(|alias| alias.strip_prefix("group:")).map(Into::into).collect())
     }
 

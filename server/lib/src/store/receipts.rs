@@ -32,8 +32,8 @@ impl Store {
             .read([Statement::new("SELECT request, answer, doc FROM receipts WHERE id = $1", [id.into()])])
             .await?;
         let Some(row) = rows.first() else { return Ok(None) };
-        self.confirm(row.text(2)?).await?;
-        Ok(Some(Receipt { id: id.into(), request: row.text(0)?.into(), answer: row.text(1)?.into() }))
+        self.confirm(&row.get::<String>("doc")?).await?;
+        Ok(Some(Receipt { id: id.into(), request: row.get("request")?, answer: row.get("answer")? }))
     }
 
     /// For a write that found nothing to change.

@@ -89,8 +89,8 @@ fn verify_checkpoints(reading: &Reading) -> Result<bool> {
         let query = Statement::new(sql, [reading.id.as_str().into(), from.into()]);
         let [mut rows] = reading.wait(reading.store.read([query]))?;
         let Some(row) = rows.pop() else { return Ok(from > Epoch(0)) };
-        from = row.epoch(0)?.next();
-        let checkpoint = Ledger::from_snapshot(&compression::decompress(&row.into_blob()?)?)?;
+        from = row.get::<Epoch>("epoch")?.next();
+        let checkpoint = Ledger::from_snapshot(&compression::decompress(&row.take::<Vec<u8>>("body")?)?)?;
         if checkpoint.flatten_entry(0).checksum != checkpoint.position().origin {
             return Err(StoreError::Damaged("a checkpoint does not match its checksum".into()));
         }

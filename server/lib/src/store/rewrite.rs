@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, Weak};
 
+use nebulapad_system::clock::unix_time;
 use tokio::sync::OwnedMutexGuard;
 use treedoc::Epoch;
 use treedoc::sync::{Archive, Entry, Ledger, Revision};
@@ -12,7 +13,6 @@ use super::mentions::GRACE_SECONDS;
 use super::reading::Reading;
 use super::sql::{Result, Statement, StoreError};
 use super::{INSERT_BLOCK, INSERT_CHECKPOINT, Record, Store, compression};
-use crate::clock::unix_time;
 use crate::priority::Priority;
 
 /// A checkpoint is due once replaying costs as much as reading this many bytes, or four times the text.
@@ -199,7 +199,7 @@ impl Store {
 
     /// The documents that [`Store::prune`] might shorten.
     pub async fn ids_with_history_until(&self, until: u64) -> Result<Vec<String>> {
-        self.texts(Statement::new("SELECT id FROM docs WHERE oldest <= $1", [until.into()])).await
+        self.column(Statement::new("SELECT id FROM docs WHERE oldest <= $1", [until.into()])).await
     }
 
     /// The documents whose last edit was by the time `until`, and that were not flattened since.
@@ -207,6 +207,6 @@ impl Store {
         let sql = "SELECT id FROM docs JOIN entries ON doc = id AND version = head - 1
                    WHERE modified <= $1 AND substr(body, 1, 1) = $2";
         let kind_of_edits = Entry::Edits(Revision::default()).encode()[..1].to_vec();
-        self.texts(Statement::new(sql, [until.into(), kind_of_edits.into()])).await
+        self.column(Statement::new(sql, [until.into(), kind_of_edits.into()])).await
     }
 }

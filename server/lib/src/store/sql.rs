@@ -7,6 +7,8 @@ use std::sync::atomic::AtomicU64;
 use futures_util::future::BoxFuture;
 use treedoc::Epoch;
 
+pub use super::value::{FromValue, Value};
+
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum StoreError {
     #[error("there is no such document")]
@@ -41,71 +43,44 @@ impl From<std::io::Error> for StoreError {
 
 pub type Result<T, E = StoreError> = std::result::Result<T, E>;
 
+/// One row of a query's answer.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Value {
-    Integer(i64),
-    Text(String),
-    Blob(Vec<u8>),
+pub struct Row {
+    /// The names of the columns, which all rows of one answer share.
+    pub names: Arc<[String]>,
+    pub values: Vec<Value>,
 }
-
-impl From<u64> for Value {
-    /// Keeps the bits, as SQL has no unsigned integers.
-    fn from(number: u64) -> Value {
-        Value::Integer(number as i64)
-    }
-}
-
-impl From<Epoch> for Value {
-    fn from(epoch: Epoch) -> Value {
-        Value::Integer(epoch.0.into())
-    }
-}
-
-impl From<&str> for Value {
-    fn from(text: &str) -> Value {
-        Value::Text(text.to_owned())
-    }
-}
-
-impl From<Vec<u8>> for Value {
-    fn from(bytes: Vec<u8>) -> Value {
-        Value::Blob(bytes)
-    }
-}
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Row(pub Vec<Value>);
 
 impl Row {
-    pub fn number(&self, column: usize) -> Result<u64> {
-        match self.0.get(column) {
-            Some(Value::Integer(number)) => Ok(*number as u64),
-            _ => Err(wrong_type()),
-        }
+    /// Reads a column by its name. Ask for an `Option` if the column may be NULL.
+    pub fn get<T: FromValue>(&self, name: &str) -> Result<T> {
+        convert(name, self.values[self.index_of(name)?].clone())
     }
 
-    pub fn text(&self, column: usize) -> Result<&str> {
-        match self.0.get(column) {
-            Some(Value::Text(text)) => Ok(text),
-            _ => Err(wrong_type()),
-        }
+    /// Like [`Row::get`], but a large value is not copied.
+    pub fn take<T: FromValue>(mut self, name: &str) -> Result<T> {
+        let index = self.index_of(name)?;
+        convert(name, self.values.swap_remove(index))
     }
 
-    pub fn epoch(&self, column: usize) -> Result<Epoch> {
-        u32::try_from(self.number(column)?).map(Epoch).map_err(|_| wrong_type())
+    /// Reads the value of a query that selects one column.
+    pub fn only<T: FromValue>(mut self) -> Result<T> {
+        assert_eq!(self.values.len(), 1, "the query selects one column");
+        convert(&self.names[0], self.values.swap_remove(0))
     }
 
-    /// The last column.
-    pub fn into_blob(mut self) -> Result<Vec<u8>> {
-        match self.0.pop() {
-            Some(Value::Blob(bytes)) => Ok(bytes),
-            _ => Err(wrong_type()),
-        }
+    fn index_of(&self, name: &str) -> Result<usize> {
+        let index = self.names.iter().position(|column| column == name);
+        index.ok_or_else(|| StoreError::Database(format!("the query selects no column {name}")))
     }
 }
 
-pub fn wrong_type() -> StoreError {
-    StoreError::Damaged("a column has the wrong type".into())
+fn convert<T: FromValue>(name: &str, value: Value) -> Result<T> {
+    T::from_value(value).ok_or_else(|| unreadable_column(name))
+}
+
+pub fn unreadable_column(name: &str) -> StoreError {
+    StoreError::Damaged(format!("the column {name} holds a value that cannot be read"))
 }
 
 pub struct Statement {

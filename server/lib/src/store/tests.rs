@@ -9,7 +9,7 @@ use treedoc::sync::{Author, Entry, Ledger, Revision, Version};
 use treedoc::{Epoch, Site};
 
 use super::rewrite::Packer;
-use super::sql::Statement;
+use super::sql::{Statement, Value};
 use super::{Log, Reading, Receipt, Store, StoreError, Tenancy};
 use crate::keys::{Keyring, Keys};
 use crate::priority::Priority;
@@ -35,6 +35,7 @@ macro_rules! on_both {
 }
 
 on_both!(
+    values_of_each_type_and_null_come_back_by_name,
     an_id_is_taken_once_and_deletion_leaves_nothing,
     of_appends_to_one_head_exactly_one_wins,
     packing_keeps_text_history_and_catch_up,
@@ -266,6 +267,28 @@ async fn a_pack_of_a_log_that_was_replaced_meanwhile_does_not_apply(store: Store
     backup.copy_to(&store, &writer.id, true).await.unwrap();
     assert_eq!(store.database.write(plan).await, Err(StoreError::Conflict));
     Writer { ledger: kept, ..writer }.assert_whole().await;
+}
+
+async fn values_of_each_type_and_null_come_back_by_name(store: Store) {
+    let create = "CREATE TABLE sample (amount BIGINT, words TEXT, bytes BYTEA)";
+    store.database.write(vec![Statement::new(create, [])]).await.unwrap();
+    let insert = |row: [Value; 3]| Statement::new("INSERT INTO sample VALUES ($1, $2, $3)", row);
+    let full = insert([Some(u64::MAX).into(), "é".into(), vec![0, 255].into()]);
+    let empty = insert([None::<u64>.into(), Value::Null, Value::Null]);
+    store.database.write(vec![full, empty]).await.unwrap();
+
+    let select = Statement::new("SELECT bytes, words, amount FROM sample ORDER BY amount NULLS LAST", []);
+    let [rows] = store.read([select]).await.unwrap();
+    assert_eq!(rows[0].get("amount"), Ok(u64::MAX));
+    assert_eq!(rows[0].get("words"), Ok(Some("é".to_owned())));
+    assert_eq!(rows[0].clone().take("bytes"), Ok(vec![0, 255]));
+    assert_eq!(rows[1].values, [Value::Null, Value::Null, Value::Null]);
+    assert_eq!(rows[1].get("words"), Ok(None::<String>));
+
+    let failure = |row: usize, name| rows[row].get::<u64>(name).unwrap_err().to_string();
+    assert!(failure(0, "words").contains("the column words holds"));
+    assert!(failure(1, "amount").contains("the column amount holds"));
+    assert!(failure(0, "absent").contains("no column absent"));
 }
 
 async fn damage_is_an_error_and_never_an_empty_text(store: Store) {

@@ -48,7 +48,7 @@ pub struct Stale {
 }
 
 fn stale(row: &Row) -> Result<Stale> {
-    Ok(Stale { doc: row.text(0)?.into(), folder: row.text(1)?.into() })
+    Ok(Stale { doc: row.get("doc")?, folder: row.get("folder")? })
 }
 
 impl Store {
@@ -81,6 +81,6 @@ impl Store {
         static SQL: LazyLock<String> =
             LazyLock::new(|| format!("SELECT doc, body FROM texts WHERE doc IN ({})", id_slots()));
         let rows = self.rows_by_ids(&SQL, docs).await?;
-        rows.into_iter().map(|row| Ok((row.text(0)?.to_owned(), row.into_blob()?))).collect()
+        rows.into_iter().map(|row| Ok((row.get("doc")?, row.take("body")?))).collect()
     }
 }

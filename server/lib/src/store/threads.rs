@@ -6,7 +6,7 @@ use treedoc::sync::{Ledger, Position};
 use super::log::Log;
 use super::reading::Reading;
 use super::sql::{Result, Statement, StoreError};
-use super::{IDS_PER_QUERY, Receipt, Store, receipts, schema};
+use super::{Receipt, Store, receipts, schema};
 
 const INSERT_REVIEW: &str =
     "INSERT INTO reviews (doc, revision, marks) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
@@ -85,30 +85,29 @@ impl Store {
             return Ok(stored);
         }
         let since = |sql| Statement::new(sql, [id.into(), known.into()]);
-        let [mut review, unchanged, changed, senders] = self
+        let threads = "SELECT id, revision, CASE WHEN revision > $2 THEN body END AS new_body
+                       FROM threads WHERE doc = $1";
+        let [mut review, threads, senders] = self
             .read([
                 Statement::new("SELECT revision, marks FROM reviews WHERE doc = $1", [id.into()]),
-                since("SELECT id, revision FROM threads WHERE doc = $1 AND revision <= $2"),
-                since("SELECT id, revision, body FROM threads WHERE doc = $1 AND revision > $2"),
+                since(threads),
                 since("SELECT sender, done FROM senders WHERE doc = $1 AND revision > $2"),
             ])
             .await?;
         if let Some(row) = review.pop() {
-            stored.revision = row.number(0)?;
-            stored.marks = row.into_blob()?;
+            stored.revision = row.get("revision")?;
+            stored.marks = row.take("marks")?;
         }
-        for row in unchanged {
-            stored.rows.push(ThreadRow { id: Id(row.number(0)?), revision: row.number(1)?, body: None });
-        }
-        for row in changed {
+        for row in threads {
             stored.rows.push(ThreadRow {
-                id: Id(row.number(0)?),
-                revision: row.number(1)?,
-                body: Some(row.into_blob()?),
+                id: Id(row.get("id")?),
+                revision: row.get("revision")?,
+                body: row.take("new_body")?,
             });
         }
-        stored.senders =
-            senders.iter().map(|row| Ok((row.number(0)?, row.number(1)?))).collect::<Result<_>>()?;
+        for row in senders {
+            stored.senders.push((row.get("sender")?, row.get("done")?));
+        }
         Ok(stored)
     }
 
@@ -129,7 +128,7 @@ impl Store {
         if !self.has_threads() {
             return Ok(0);
         }
-        let sql = "SELECT COALESCE(MAX(revision), 0) FROM reviews WHERE doc = $1";
+        let sql = "SELECT revision FROM reviews WHERE doc = $1";
         self.number(Statement::new(sql, [id.into()])).await
     }
 
@@ -138,14 +137,8 @@ impl Store {
         static SQL: std::sync::LazyLock<String> = std::sync::LazyLock::new(|| {
             format!("SELECT doc, revision FROM reviews WHERE doc IN ({})", super::id_slots())
         });
-        let mut revisions = Vec::new();
-        for ids in ids.chunks(IDS_PER_QUERY) {
-            let [rows] = self.read([Statement::new(&SQL, super::padded(ids))]).await?;
-            for row in rows {
-                revisions.push((row.text(0)?.to_owned(), row.number(1)?));
-            }
-        }
-        Ok(revisions)
+        let rows = self.rows_by_ids(&SQL, ids).await?;
+        rows.iter().map(|row| Ok((row.get("doc")?, row.get("revision")?))).collect()
     }
 
     /// Stores `write`, and with it the `entry` if there is one. It is a conflict unless the log ends at

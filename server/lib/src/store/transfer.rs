@@ -88,10 +88,10 @@ impl Store {
             plan.extend(target.discard_files_of(id));
             plan.push(of_doc(DELETE_DOC));
         }
-        plan.push(Statement::new(INSERT_DOC, record.0).required());
+        plan.push(Statement::new(INSERT_DOC, record.values).required());
         if replace {
             // A running server may be packing the log that this replaces. Its rewrite must not apply.
-            let layout = u64::from_le_bytes(crate::keys::random()) >> 2;
+            let layout = u64::from_le_bytes(nebulapad_system::random()) >> 2;
             plan.push(Statement::new(
                 "UPDATE docs SET layout = $2 WHERE id = $1",
                 [id.into(), layout.into()],

@@ -1,5 +1,7 @@
 //! Copies what is not one document's own between stores: people and folders, and a document's place in those.
 
+use nebulapad_system::clock::unix_time;
+
 use super::Store;
 use super::access::{PUT_LINK_MAKER, note_withdrawal};
 use super::folders::{INSERT_PLACEMENT, INSERT_SUBFOLDER};
@@ -7,7 +9,6 @@ use super::grants::PUT_GRANT;
 use super::people::{INSERT_ALIAS, INSERT_SESSION};
 use super::sql::{Result, Row, Statement, StoreError};
 use super::texts::PUT_TEXT;
-use crate::clock::unix_time;
 
 /// A statement that stores a row, and the query for the rows of one id.
 pub(super) type Table = (&'static str, &'static str);
@@ -58,7 +59,7 @@ const PERSON_TABLES: [Table; 3] = [
 pub(super) fn insertions(tables: &[Table], found: Vec<Vec<Row>>) -> Vec<Statement> {
     let of_table = |((insert, _), rows): (&Table, Vec<Row>)| {
         let insert = *insert;
-        rows.into_iter().map(move |row| Statement::new(insert, row.0))
+        rows.into_iter().map(move |row| Statement::new(insert, row.values))
     };
     tables.iter().zip(found).flat_map(of_table).collect()
 }
@@ -78,8 +79,10 @@ impl Store {
 
     /// Copies a folder, without its documents. Unless `replace`, one that `target` has stays as it is.
     pub async fn copy_folder_to(&self, target: &Store, id: &str, replace: bool) -> Result<()> {
-        if !replace && target.folder_record(id).await.is_ok() {
-            return Ok(());
+        match target.folder_record(id).await {
+            _ if replace => {}
+            Err(StoreError::NoFolder) => {}
+            found => return found.map(drop),
         }
         let mut plan = self.plan_copy(&FOLDER_TABLES, id).await?;
         // It was deleted meanwhile.

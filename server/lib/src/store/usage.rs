@@ -6,7 +6,7 @@ use super::sql::{Result, Statement};
 /// What a document, a file or a receipt counts for beside its content, so that empty ones are not free.
 pub const ROW_BYTES: u64 = 512;
 
-const SUM_FILES: &str = "SELECT CAST(COALESCE(SUM(size + $1), 0) AS BIGINT) FROM files WHERE doc IS NOT NULL";
+const SUM_FILES: &str = "SELECT CAST(SUM(size + $1) AS BIGINT) FROM files WHERE doc IS NOT NULL";
 const SUM_LOGS: &str = "
     SELECT CAST((SELECT COUNT(*) * $1 FROM docs)
         + (SELECT COUNT(*) * $1 FROM receipts)

@@ -3,8 +3,8 @@
 //! Their marks are in the site, which carries them over flattens. A waiting action keeps the mark that it
 //! was made with, so the core can still place it if this site could not.
 
-mod deeds;
-mod keeper;
+mod queue;
+mod storage;
 
 use super::io::{Event, Io, Ticket};
 use super::socket::{Socket, Stage};
@@ -15,9 +15,9 @@ use crate::review::{
     Request, Selected, Signature, Signer, State, Submission, Threads, Update, Watched, kind,
 };
 use crate::sync::{Nebula, Person, Role};
-pub use deeds::Deed;
-use deeds::Deeds;
-use keeper::Keeper;
+use queue::ActionQueue;
+pub use queue::QueuedAction;
+use storage::ReviewStorage;
 
 /// Tells the other drivers on the store that its waiting actions have changed.
 pub(super) const HINT: &str = "review";
@@ -42,8 +42,8 @@ pub(super) struct Review {
     role: Option<Role>,
     told: Threads,
     shown: Threads,
-    deeds: Deeds,
-    keeper: Keeper,
+    queue: ActionQueue,
+    storage: ReviewStorage,
     exchange: Exchange,
     /// The core's history is not the one that `told` came from, so it must tell all again.
     is_astray: bool,
@@ -52,9 +52,9 @@ pub(super) struct Review {
 
 impl Review {
     pub fn new(secret: Option<String>, io: &mut Io) -> Review {
-        let mut review = Review { deeds: Deeds::new(io.random()), secret, ..Review::default() };
+        let mut review = Review { queue: ActionQueue::new(io.random()), secret, ..Review::default() };
         if review.secret.is_some() {
-            review.keeper.open(io);
+            review.storage.open(io);
         }
         review
     }
@@ -65,24 +65,24 @@ impl Review {
 
     /// Whether it holds actions that the core may lack, and that its key can deliver.
     pub fn is_waiting(&self) -> bool {
-        self.is_allowed() && self.deeds.waiting().next().is_some()
+        self.is_allowed() && self.queue.waiting().next().is_some()
     }
 
     /// Until the store has answered, actions may wait there.
     pub fn is_saved(&self) -> bool {
-        !self.is_allowed() || (self.keeper.has_opened() && !self.is_waiting())
+        !self.is_allowed() || (self.storage.has_opened() && !self.is_waiting())
     }
 
     pub fn is_settled(&self) -> bool {
-        self.keeper.is_settled()
+        self.storage.is_settled()
     }
 
     pub fn would_lose_words(&self) -> bool {
-        self.deeds.all().iter().any(|deed| !deed.is_stored)
+        self.queue.all().iter().any(|queued| !queued.is_stored)
     }
 
     pub fn keeping(&self) -> Keeping {
-        if self.would_lose_words() { self.keeper.keeping() } else { Keeping::Kept }
+        if self.would_lose_words() { self.storage.keeping() } else { Keeping::Kept }
     }
 
     pub fn set_actor(&mut self, person: Option<&Person>, role: Option<Role>, io: &mut Io) {
@@ -103,17 +103,18 @@ impl Review {
         self.shown = Threads::default();
         if let Some(actor) = self.actor() {
             self.shown = self.told.clone();
-            for deed in self.deeds.waiting() {
+            for queued in self.queue.waiting() {
                 // The core will say the same, and then the user is told.
-                let _declined = self.shown.apply(&deed.action, &actor, deed.number);
+                let _declined = self.shown.apply(&queued.action, &actor, queued.number);
             }
         }
         io.tell(Event::ThreadsChanged);
     }
 
     fn mark<'a>(&self, thread: Id, nebula: &'a Nebula) -> Option<&'a Mark> {
-        let is_about = |deed: &&Deed| deed.action.thread == thread && deed.action.selected().is_some();
-        nebula.marks().get(self.deeds.waiting().rfind(is_about).map_or(thread, Deed::mark_id))
+        let is_about =
+            |queued: &&QueuedAction| queued.action.thread == thread && queued.action.selected().is_some();
+        nebula.marks().get(self.queue.waiting().rfind(is_about).map_or(thread, QueuedAction::mark_id))
     }
 
     fn locate(&self, thread: Id, nebula: &Nebula) -> Option<Location> {
@@ -133,7 +134,7 @@ impl Review {
             return Err(OUTDATED);
         }
         self.shown.apply(&action, &actor, io.now)?;
-        self.deeds.add(action, None, io.now, nebula.marks_mut());
+        self.queue.add(action, None, io.now, nebula.marks_mut());
         io.tell(Event::ThreadsChanged);
         Ok(())
     }
@@ -153,7 +154,7 @@ impl Review {
         for (thread, mark) in &findings.moved {
             let range = mark.locate(nebula.replica().tree(), position).map(|at| at.range).unwrap_or_default();
             if let Ok(selected) = Selected::new(nebula.replica(), position, range) {
-                self.deeds.add(
+                self.queue.add(
                     Action::new(*thread, Change::Move(selected)),
                     None,
                     io.now,
@@ -187,7 +188,7 @@ impl Review {
             self.exchange = Exchange { socket: ticket, ..Exchange::default() };
         }
         let (Some(socket), Some(secret)) = (socket, &self.secret) else { return };
-        if !self.is_allowed() || !self.keeper.has_opened() {
+        if !self.is_allowed() || !self.storage.has_opened() {
             return;
         }
         if !std::mem::replace(&mut self.exchange.has_asked, true) {
@@ -200,11 +201,11 @@ impl Review {
             return;
         }
         // Once a later one is done, the core would take a declined one for done too if it came again.
-        let is_unstored = |deed: &Deed| deed.refusal.is_some() && !deed.is_stored;
-        if self.deeds.all().iter().any(is_unstored) && self.keeper.keeping() == Keeping::Writing {
+        let is_unstored = |queued: &QueuedAction| queued.refusal.is_some() && !queued.is_stored;
+        if self.queue.all().iter().any(is_unstored) && self.storage.keeping() == Keeping::Writing {
             return;
         }
-        if let Some((sender, actions)) = self.deeds.next_batch(nebula.marks()) {
+        if let Some((sender, actions)) = self.queue.next_batch(nebula.marks()) {
             let submission =
                 Submission { sender, secret: secret.clone(), person: self.person.clone(), actions };
             socket.send(Request::Submit(submission).encode(), io);
@@ -219,7 +220,7 @@ impl Review {
             }
             Some(&kind::RECEIPT) => Receipt::decode(frame).map(|receipt| {
                 self.exchange.awaits_receipt = false;
-                self.deeds.settle(receipt, nebula.marks_mut());
+                self.queue.settle(receipt, nebula.marks_mut());
             }),
             _ => return,
         };
@@ -243,7 +244,7 @@ impl Review {
             }
             self.exchange.has_listing = true;
             self.is_astray = false;
-            self.keeper.note_change(has_changed);
+            self.storage.note_change(has_changed);
         } else {
             self.exchange.has_asked = false;
             self.is_astray = is_listing;
@@ -261,7 +262,7 @@ impl Review {
                 thread.messages.iter().filter(|message| is_lost(&message.by)).map(|message| &message.body);
             for words in proposed.into_iter().chain(said) {
                 let action = Action::new(thread.id, Change::Reply(thread.id, words.clone()));
-                self.deeds.add(action, Some(LOST.into()), now, nebula.marks_mut());
+                self.queue.add(action, Some(LOST.into()), now, nebula.marks_mut());
             }
         }
     }
@@ -270,7 +271,7 @@ impl Review {
         if self.secret.is_none() {
             return;
         }
-        self.keeper.handle_tick(io);
+        self.storage.handle_tick(io);
         let Some(position) = nebula.position() else { return };
         let is_behind = |id| nebula.marks().get(id).is_some_and(|mark| mark.is_behind(position));
         let behind = Vec::from_iter(self.told.all().iter().filter(|thread| is_behind(thread.id)));
@@ -286,7 +287,7 @@ impl Review {
             let guess = thread.quote.guess(nebula.replica(), position, &mut budget);
             nebula.marks_mut().put(thread.id, guess);
         }
-        if self.deeds.guess_marks(nebula, position) || !behind.is_empty() {
+        if self.queue.guess_marks(nebula, position) || !behind.is_empty() {
             io.tell(Event::ThreadsChanged);
         }
     }
@@ -295,12 +296,12 @@ impl Review {
 /// The store.
 impl Review {
     pub fn awaits(&self, ticket: Ticket) -> bool {
-        self.keeper.awaits(ticket)
+        self.storage.awaits(ticket)
     }
 
     pub fn write_if_ready(&mut self, nebula: &Nebula, is_ending: bool, io: &mut Io) {
         if self.secret.is_some() {
-            self.keeper.write_if_ready(&mut self.deeds, &self.told, nebula, is_ending, io);
+            self.storage.write_if_ready(&mut self.queue, &self.told, nebula, is_ending, io);
         }
     }
 
@@ -313,15 +314,15 @@ impl Review {
         io: &mut Io,
     ) -> bool {
         let Ok(StoreReply::Records(records)) = reply else {
-            return self.keeper.handle_written(ticket, reply.is_ok(), &mut self.deeds);
+            return self.storage.handle_written(ticket, reply.is_ok(), &mut self.queue);
         };
-        if !self.keeper.handle_read(&self.deeds) {
+        if !self.storage.handle_read(&self.queue) {
             return false;
         }
         let has_threads = self.told.revision == 0
             && !self.exchange.has_listing
-            && keeper::revive(&records, &mut self.told, nebula);
-        if self.deeds.adopt(&records, nebula.marks_mut()) || has_threads {
+            && storage::revive(&records, &mut self.told, nebula);
+        if self.queue.adopt(&records, nebula.marks_mut()) || has_threads {
             self.show(io);
         }
         false
@@ -329,13 +330,13 @@ impl Review {
 
     pub fn handle_hint(&mut self, io: &mut Io) {
         if self.secret.is_some() {
-            self.keeper.look_for_deeds(io);
+            self.storage.look_for_deeds(io);
         }
     }
 
     pub fn store_again(&mut self) {
-        self.deeds.mark_all_unstored();
-        self.keeper.note_change(self.told.revision > 0);
+        self.queue.mark_all_unstored();
+        self.storage.note_change(self.told.revision > 0);
     }
 
     pub fn abandon(&mut self) {
@@ -380,14 +381,14 @@ impl Driver {
     }
 
     /// The actions that wait, and those that the server has declined, oldest first.
-    pub fn deeds(&self) -> &[Deed] {
-        self.team.agent.review.deeds.all()
+    pub fn queued_actions(&self) -> &[QueuedAction] {
+        self.team.agent.review.queue.all()
     }
 
-    /// Forgets a declined action, by its [`Deed::number`].
+    /// Forgets a declined action, by its [`QueuedAction::number`].
     pub fn dismiss_deed(&mut self, number: u64) {
         let agent = &mut self.team.agent;
-        agent.review.deeds.dismiss(number);
+        agent.review.queue.dismiss(number);
         agent.review.show(&mut agent.io);
     }
 }

@@ -1,13 +1,13 @@
 //! How a document's task writes its log, and reads what others have written.
 
 use futures_util::future::join;
+use nebulapad_system::clock::unix_time;
 use tokio::time::Instant;
 use treedoc::review::Write;
 use treedoc::sync::Entry;
 
 use super::isolation::apart_if;
 use super::{ATTEMPTS, Setback, Stop, TICK, Task, VOTE_TICK};
-use crate::clock::unix_time;
 use crate::cluster::Note;
 use crate::failure::Failure;
 use crate::store::{Receipt, StoreError};

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
+use nebulapad_system::clock::unix_time;
 use tokio::time::Instant;
 use treedoc::sync::{Batch, Frame, Ledger, Participant, Resume, Role, Submission, ToNebula};
 
 use super::isolation::apart_if;
 use super::{ATTEMPTS, CANNOT_WRITE, FlattenRequest, Setback, Stop, Task};
-use crate::clock::unix_time;
 use crate::cluster::Note;
 use crate::document::text_change::Plan;
 use crate::document::{Attach, Attached, Bulletin, Changed, Command, Reply, TextChange};

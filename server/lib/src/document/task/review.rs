@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use nebulapad_system::clock::{unix_milliseconds, unix_time};
 use tokio::time::Instant;
 use treedoc::review::{Board, Carrier, Occasion, Plan};
 use treedoc::sync::Ledger;
 
 use super::isolation::apart_if;
 use super::{ATTEMPTS, Setback, Stop, TICK, Task};
-use crate::clock::{unix_milliseconds, unix_time};
 use crate::cluster::Note;
 use crate::document::review::{Acted, Acts};
 use crate::failure::Failure;

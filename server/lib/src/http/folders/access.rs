@@ -6,6 +6,7 @@ use axum::body::Body;
 use axum::extract::FromRequestParts;
 use axum::http::HeaderMap;
 use axum::http::request::Parts;
+use nebulapad_workspace::ids::is_well_formed;
 use serde::de::DeserializeOwned;
 use treedoc::sync::Role;
 
@@ -14,7 +15,7 @@ use crate::folder::Folder;
 use crate::http::access::PathId;
 use crate::http::caller::{Caller, admit_write};
 use crate::http::{App, input};
-use crate::keys::{Grant, is_well_formed};
+use crate::keys::Grant;
 use crate::store::{FolderRecord, StoreError};
 
 pub struct FolderAccess {

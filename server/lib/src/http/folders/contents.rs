@@ -7,16 +7,19 @@ use axum::body::Body;
 use axum::extract::{Path, State};
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
+use nebulapad_system::clock::unix_time;
+use nebulapad_system::random_key;
+use nebulapad_workspace::ids::{document_id, is_well_formed};
+use nebulapad_workspace::path;
 use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
 
 use super::{FolderAccess, Revision, revision_header};
-use crate::clock::unix_time;
 use crate::document::first_entries;
 use crate::failure::Failure;
-use crate::folder::{Folder, document_id, path};
+use crate::folder::Folder;
 use crate::http::{App, Shared, input};
-use crate::keys::{Keyring, is_well_formed, random_key};
+use crate::keys::Keyring;
 use crate::limits::Origin;
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::search::{Hit, Query};
@@ -58,8 +61,6 @@ impl Listed<'_> {
 pub struct Placed {
     pub id: String,
     pub path: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub guessed_charset: Option<&'static str>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -113,9 +114,10 @@ pub async fn create(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Failure> {
-    let (limit, time) = (app.limiter.limits.max_document_size, unix_time());
+    let limit = app.limiter.limits.max_document_size;
+    let time = unix_time();
     access.require(Role::Edit)?;
-    let input::Upload { text, guessed_charset } = input::upload(&uri, &headers, body, limit).await?;
+    let text = input::text_file(&uri, &headers, body, limit).await?;
     let creation: Creation = input::query(&uri)?;
     let wanted = path::parse(&creation.path)?;
     if creation.seed.as_deref().is_some_and(|seed| !is_well_formed(seed)) {
@@ -125,7 +127,8 @@ pub async fn create(
     app.limiter.admit_creation(origin)?;
     let folder = access.again(&app).await?.open(&app, Role::Edit)?;
 
-    let (key, properties) = (IdempotencyKey::of(&headers, &folder.id)?, creation.properties());
+    let key = IdempotencyKey::of(&headers, &folder.id)?;
+    let properties = creation.properties();
     let action = format!("create {wanted} {properties:?}");
     let (receipt, first) = blocking(move || {
         let receipt = key.map(|key| key.receipt(&action, &text));
@@ -143,7 +146,7 @@ pub async fn create(
 
     let location = [(header::LOCATION, format!("{}/api/docs/{id}", app.base_path))];
     let headers = (location, revision_header(revision), repeat_header(is_repeat));
-    Ok((StatusCode::CREATED, headers, Json(Placed { id, path, guessed_charset })).into_response())
+    Ok((StatusCode::CREATED, headers, Json(Placed { id, path })).into_response())
 }
 
 /// Gives the document's path, and whether an earlier request had created it.
@@ -186,7 +189,7 @@ pub async fn place(
     let (folder, Place { path }) = access.change_by(&app, &headers, body).await?;
     let wanted = path::parse(&path)?;
     let (path, revision) = folder.change(|plan| plan.place(&id, &wanted)).await?;
-    Ok((revision_header(revision), Json(Placed { id, path, guessed_charset: None })))
+    Ok((revision_header(revision), Json(Placed { id, path })))
 }
 
 pub async fn trash(
@@ -223,7 +226,7 @@ pub async fn list_subfolders(State(app): Shared, access: FolderAccess) -> Result
 }
 
 fn path_in(uri: &Uri) -> Result<String, Failure> {
-    path::parse(&input::query::<Place>(uri)?.path)
+    Ok(path::parse(&input::query::<Place>(uri)?.path)?)
 }
 
 pub async fn add_subfolder(
@@ -231,7 +234,8 @@ pub async fn add_subfolder(
     access: FolderAccess,
     uri: Uri,
 ) -> Result<(StatusCode, Revision, Json<Place>), Failure> {
-    let (folder, wanted) = (access.open(&app, Role::Edit)?, path_in(&uri)?);
+    let folder = access.open(&app, Role::Edit)?;
+    let wanted = path_in(&uri)?;
     let (path, revision) = folder.change(|plan| Ok(plan.add_subfolder(&wanted))).await?;
     Ok((StatusCode::CREATED, revision_header(revision), Json(Place { path })))
 }
@@ -244,7 +248,8 @@ pub async fn move_subfolder(
     body: Body,
 ) -> Result<(Revision, Json<Place>), Failure> {
     let (folder, Place { path }) = access.change_by(&app, &headers, body).await?;
-    let (from, wanted) = (path_in(&uri)?, path::parse(&path)?);
+    let from = path_in(&uri)?;
+    let wanted = path::parse(&path)?;
     let (path, revision) = folder.change(|plan| plan.move_subfolder(&from, &wanted)).await?;
     Ok((revision_header(revision), Json(Place { path })))
 }
@@ -254,7 +259,8 @@ pub async fn trash_subfolder(
     access: FolderAccess,
     uri: Uri,
 ) -> Result<(StatusCode, Revision), Failure> {
-    let (folder, path) = (access.open(&app, Role::Edit)?, path_in(&uri)?);
+    let folder = access.open(&app, Role::Edit)?;
+    let path = path_in(&uri)?;
     let ((), revision) = folder.change(|plan| plan.trash_subfolder(&path, unix_time())).await?;
     app.enforce_withdrawals().await;
     Ok((StatusCode::NO_CONTENT, revision_header(revision)))

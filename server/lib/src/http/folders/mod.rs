@@ -10,6 +10,7 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, HeaderName, StatusCode, header};
 use axum::response::IntoResponse;
+use nebulapad_system::clock::unix_time;
 use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
 
@@ -18,7 +19,6 @@ use super::caller::{Caller, Creator};
 use super::documents::Links;
 use super::keys::{HeldKeys, KeyReplacement, holds_keys, links_from, replaced};
 use super::{App, Shared, input};
-use crate::clock::unix_time;
 use crate::failure::Failure;
 use crate::keys::{Keyring, Keys};
 use crate::store::{Step, StoreError};
@@ -67,7 +67,7 @@ pub async fn create(
     store_new(&app, &caller, &keys, naming.checked()?).await?;
     let id = keys.first_folder_id();
     let location = [(header::LOCATION, format!("{}/api/folders/{id}", app.base_path))];
-    Ok((StatusCode::CREATED, location, Json(Links { id, keys, guessed_charset: None })))
+    Ok((StatusCode::CREATED, location, Json(Links { id, keys })))
 }
 
 #[derive(Deserialize)]
@@ -166,7 +166,7 @@ pub async fn replace_keys(
     app.documents.store.replace_folder_keys(&access.record, &keyring).await?;
     app.enforce_withdrawals().await;
     tracing::info!(id = access.record.id, ?roles, "replaced a folder's keys");
-    Ok(Json(Links { id: access.record.id, keys, guessed_charset: None }))
+    Ok(Json(Links { id: access.record.id, keys }))
 }
 
 /// New keys for an owner who holds none, as the folder is only shared with them.

@@ -4,13 +4,13 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
+use nebulapad_workspace::path;
 use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
 
 use super::FolderAccess;
 use super::contents::Placed;
 use crate::failure::Failure;
-use crate::folder::path;
 use crate::http::access::Access;
 use crate::http::{App, Shared, input};
 use crate::store::Step;
@@ -61,7 +61,7 @@ pub async fn move_in(
         plan.steps.push(Step::Adopt { doc: doc.clone(), path: path.clone(), text: text.clone() });
         Ok(path)
     });
-    Ok(Json(Placed { id: doc.clone(), path: moving.await?.0, guessed_charset: None }))
+    Ok(Json(Placed { id: doc.clone(), path: moving.await?.0 }))
 }
 
 pub async fn move_out(State(app): Shared, access: Access) -> Result<StatusCode, Failure> {

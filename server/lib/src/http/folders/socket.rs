@@ -6,20 +6,22 @@ use std::time::Duration;
 
 use axum::extract::{Request, State};
 use axum::response::Response;
+use nebulapad_workspace::ids::is_well_formed;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 use treedoc::sync::{Frame, Role};
 
 use super::FolderAccess;
 use super::contents::Listed;
+use crate::cluster::Visitor;
 use crate::failure::Failure;
-use crate::folder::{Catalogue, Folder, Visitor};
+use crate::folder::{Catalogue, Folder};
 use crate::http::access::PathId;
 use crate::http::caller::Caller;
 use crate::http::guests::{Admission, Target};
 use crate::http::peer::{self, End, Peer};
 use crate::http::{App, Shared};
-use crate::keys::{is_well_formed, new_participant};
+use crate::keys::new_participant;
 use crate::limits::{Origin, Seat};
 
 /// News gathers for this long, so that an import is not told document by document.

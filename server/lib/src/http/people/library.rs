@@ -7,6 +7,7 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
+use nebulapad_workspace::ids::is_well_formed;
 use serde::{Deserialize, Serialize};
 use treedoc::driver::title_of;
 use treedoc::sync::{Role, Version};
@@ -16,7 +17,7 @@ use crate::failure::Failure;
 use crate::http::access::{Access, PathId};
 use crate::http::folders::FolderAccess;
 use crate::http::{Shared, input};
-use crate::keys::{Fingerprint, is_well_formed};
+use crate::keys::Fingerprint;
 use crate::store::{Held, Holding, Record, Store, StoreError, blocking};
 
 const REMEMBERED_TITLES: usize = 50_000;

@@ -5,14 +5,15 @@ use std::time::Duration;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{AppendHeaders, IntoResponse, Redirect};
+use nebulapad_system::clock::unix_time;
+use nebulapad_system::{random, random_key};
 use serde::Deserialize;
 
 use super::Me;
-use crate::clock::unix_time;
 use crate::failure::Failure;
 use crate::http::cookies::Cookie;
 use crate::http::{Shared, input};
-use crate::keys::{Fingerprint, random, random_key};
+use crate::keys::Fingerprint;
 use crate::limits::Origin;
 use crate::sign_in::Flow;
 use crate::store::{Session, StoreError};

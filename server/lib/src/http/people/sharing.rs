@@ -11,11 +11,11 @@ use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
 
 use crate::failure::Failure;
+use crate::grantee;
 use crate::http::access::{Access, PathId};
 use crate::http::caller::{Caller, admit_write};
 use crate::http::folders::FolderAccess;
 use crate::http::{App, Shared, input};
-use crate::sign_in::grantee;
 use crate::store::Share;
 
 const MOST_SHARES: usize = 1000;
@@ -99,7 +99,11 @@ pub async fn unshare(State(app): Shared, owned: Owned, uri: Uri) -> Result<Statu
 }
 
 async fn set_role(app: &App, owned: &Owned, to: &str, role: Option<Role>) -> Result<StatusCode, Failure> {
-    let (store, to) = (&app.documents.store, grantee::parse(to)?);
+    let (store, to) = (
+        &app.documents.store,
+        grantee::parse(to)
+            .ok_or_else(|| Failure::invalid("Name somebody as email:ADDRESS, group:NAME or person:ID."))?,
+    );
     let mut others = store.shares(&owned.id).await?;
     others.retain(|share| share.grantee != to);
     if role.is_some() && others.len() >= MOST_SHARES {

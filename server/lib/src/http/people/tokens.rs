@@ -4,15 +4,17 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
+use nebulapad_system::clock::unix_time;
+use nebulapad_system::{random, random_key};
+use nebulapad_workspace::ids::is_well_formed;
 use serde::{Deserialize, Serialize};
 
 use super::Me;
-use crate::clock::unix_time;
 use crate::failure::Failure;
 use crate::http::access::PathId;
 use crate::http::caller::TOKEN_PREFIX;
 use crate::http::{Shared, input};
-use crate::keys::{Fingerprint, is_well_formed, random, random_key};
+use crate::keys::Fingerprint;
 use crate::store::{NEVER, Session, StoreError};
 
 const MOST_TOKENS: usize = 100;

@@ -5,6 +5,7 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
+use nebulapad_system::random_key;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use treedoc::review::{self, Action, Actor, Board, Carrier, Change, Id, Occasion, Selected, Signer};
@@ -16,7 +17,7 @@ use crate::document::{Acts, Document};
 use crate::failure::Failure;
 use crate::http::access::Access;
 use crate::http::{App, Shared, input};
-use crate::keys::{hmac, random_key, random_site};
+use crate::keys::{hmac, random_site};
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::{Receipt, blocking};
 

@@ -52,7 +52,7 @@ impl Endpoint {
         let mut hosts =
             Vec::from_iter(0..self.config.get_hosts().len().max(self.config.get_hostaddrs().len()));
         if self.config.get_load_balance_hosts() == LoadBalanceHosts::Random {
-            hosts.sort_by_cached_key(|_| crate::keys::random::<4>());
+            hosts.sort_by_cached_key(|_| nebulapad_system::random::<4>());
         }
         let mut failure = StoreError::Database("--database-url names no host".into());
         for host in hosts {

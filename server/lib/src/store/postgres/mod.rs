@@ -1,10 +1,10 @@
 //! PostgreSQL, through a pool of connections.
 
-mod certificates;
 mod connect;
 mod pool;
 mod tls;
 mod url;
+mod verifier;
 
 use std::error::Error;
 use std::sync::Arc;
@@ -13,7 +13,8 @@ use std::time::Duration;
 use deadpool_postgres::ClientWrapper as Client;
 use futures_util::future::{BoxFuture, try_join_all};
 use tokio_postgres::error::{DbError, SqlState};
-use tokio_postgres::types::{ToSql, Type};
+use tokio_postgres::types::{IsNull, ToSql, Type, to_sql_checked};
+use tokio_util::bytes::BytesMut;
 
 use super::schema::{self, Setup};
 use super::sql::{BlockPiece, Database, Result, Row, Statement, StoreError, Traffic, Value};
@@ -63,9 +64,27 @@ async fn prepare_tables(client: &Client, setup: Setup) -> anyhow::Result<i64> {
     Ok(found + steps.len() as i64)
 }
 
+/// NULL of any type. The library's `None` is tied to the type that it would have held.
+#[derive(Debug)]
+struct Null;
+
+impl ToSql for Null {
+    fn to_sql(&self, _: &Type, _: &mut BytesMut) -> Result<IsNull, Box<dyn Error + Sync + Send>> {
+        Ok(IsNull::Yes)
+    }
+
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+
+    to_sql_checked!();
+}
+
 fn bind(statement: &Statement) -> (Vec<Type>, Vec<&(dyn ToSql + Sync)>) {
     fn typed(value: &Value) -> (Type, &(dyn ToSql + Sync)) {
         match value {
+            // PostgreSQL infers the type from where the parameter stands.
+            Value::Null => (Type::UNKNOWN, &Null),
             Value::Integer(number) => (Type::INT8, number),
             Value::Text(text) => (Type::TEXT, text),
             Value::Blob(bytes) => (Type::BYTEA, bytes),
@@ -84,17 +103,22 @@ async fn execute(client: &Client, statement: &Statement) -> Result<()> {
 
 async fn query(client: &Client, statement: &Statement) -> Result<Vec<Row>> {
     let (types, parameters) = bind(statement);
-    let rows = client.query(&client.prepare_typed_cached(statement.sql, &types).await?, &parameters).await?;
-    let value = |row: &tokio_postgres::Row, column: usize| match *row.columns()[column].type_() {
-        Type::INT8 => row.try_get(column).map(Value::Integer),
-        Type::TEXT => row.try_get(column).map(Value::Text),
-        _ => row.try_get(column).map(Value::Blob),
+    let prepared = client.prepare_typed_cached(statement.sql, &types).await?;
+    let names: Arc<[String]> = prepared.columns().iter().map(|column| column.name().into()).collect();
+    let convert = |row: &tokio_postgres::Row| {
+        let values = (0..row.len()).map(|column| value_in(row, column)).collect::<Result<_>>()?;
+        Ok(Row { names: names.clone(), values })
     };
-    let values = |row: &tokio_postgres::Row| (0..row.len()).map(|column| value(row, column)).collect();
-    Ok(rows
-        .iter()
-        .map(|row| Result::<_, tokio_postgres::Error>::map(values(row), Row))
-        .collect::<Result<_, _>>()?)
+    client.query(&prepared, &parameters).await?.iter().map(convert).collect()
+}
+
+fn value_in(row: &tokio_postgres::Row, column: usize) -> Result<Value> {
+    let value = match *row.columns()[column].type_() {
+        Type::INT8 => row.try_get::<_, Option<_>>(column)?.map(Value::Integer),
+        Type::TEXT => row.try_get::<_, Option<_>>(column)?.map(Value::Text),
+        _ => row.try_get::<_, Option<_>>(column)?.map(Value::Blob),
+    };
+    Ok(value.into())
 }
 
 /// Runs `work` between `begin` and a commit, or a rollback if it fails.
@@ -157,11 +181,12 @@ impl Database for Postgres {
     fn read_piece(&self, BlockPiece { doc, epochs, bytes }: BlockPiece) -> BoxFuture<'_, Result<Vec<u8>>> {
         let sql = "SELECT substr(body, CAST($4 AS INTEGER) + 1, CAST($5 AS INTEGER)) FROM blocks
                    WHERE doc = $1 AND first_epoch = $2 AND end_epoch = $3";
-        let (start, len) = (bytes.start.into(), (bytes.end - bytes.start).into());
+        let start = bytes.start.into();
+        let len = (bytes.end - bytes.start).into();
         let find =
             Statement::new(sql, [Value::Text(doc), epochs.start.into(), epochs.end.into(), start, len]);
         Box::pin(self.pool.run(Duration::ZERO, move |client| async move {
-            query(&client, &find).await?.pop().ok_or(StoreError::Conflict)?.into_blob()
+            query(&client, &find).await?.pop().ok_or(StoreError::Conflict)?.only()
         }))
     }
 

@@ -4,14 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key};
+use rustls::ClientConfig;
+use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, SignatureScheme};
 
-use super::certificates::{self, Roots};
+use super::verifier::{Roots, Verifier};
 
 /// What is checked of the server's certificate.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,7 +30,7 @@ pub struct Files {
 }
 
 pub fn configure(check: Check, files: Files) -> Result<ClientConfig> {
-    let provider = crate::system_tls::provider();
+    let provider = nebulapad_system::tls::provider();
     let (roots, checks_name) = match files.roots.or_else(|| default_file("root.crt")).as_deref() {
         _ if check == Check::Nothing => (None, false),
         // Anyone can get a certificate from a public authority, so only its name says anything.
@@ -77,62 +76,4 @@ fn identity(provider: &CryptoProvider, certificate: &str, key_file: &str) -> Res
     })?;
     // The usual constructor parses the certificate, and refuses version 1.
     Ok(CertifiedKey::new(read_certificates(certificate)?, key).into())
-}
-
-#[derive(Debug)]
-struct Verifier {
-    roots: Option<Roots>,
-    checks_name: bool,
-    algorithms: WebPkiSupportedAlgorithms,
-}
-
-impl ServerCertVerifier for Verifier {
-    fn verify_server_cert(
-        &self,
-        certificate: &CertificateDer,
-        intermediates: &[CertificateDer],
-        host: &ServerName,
-        _: &[u8],
-        now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        if let Some(roots) = &self.roots {
-            roots.verify(certificate, intermediates, now, self.algorithms.all)?;
-            if self.checks_name {
-                certificates::verify_name(certificate, host, !roots.limits_names(intermediates))?;
-            }
-        }
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        let key = certificates::public_key(certificate)?;
-        let mut algorithms = (self.algorithms.mapping.iter())
-            .filter(|(scheme, _)| *scheme == signature.scheme)
-            .flat_map(|(_, algorithms)| *algorithms);
-        match algorithms
-            .any(|algorithm| certificates::is_signed(message, signature.signature(), &key, *algorithm))
-        {
-            true => Ok(HandshakeSignatureValid::assertion()),
-            false => Err(CertificateError::BadSignature.into()),
-        }
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        let key = certificates::public_key(certificate)?;
-        verify_tls13_signature_with_raw_key(message, &key, signature, &self.algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
-    }
 }

@@ -3,18 +3,19 @@
 mod erasure;
 
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use anyhow::bail;
 use futures_util::future::BoxFuture;
-use rusqlite::types::{Assign, ValueRef};
+use rusqlite::types::{Assign, Null, ValueRef};
 use rusqlite::{Connection, MAIN_DB, OpenFlags, ToSql, Transaction, TransactionBehavior, params_from_iter};
 use tokio::sync::oneshot;
 
 use super::schema::{self, Setup};
-use super::sql::{BlockPiece, Database, Result, Row, Statement, StoreError, Value, wrong_type};
+use super::sql::{BlockPiece, Database, Result, Row, Statement, StoreError, Value, unreadable_column};
 use erasure::Erasure;
 
 const GROUP_LIMIT: usize = 1024;
@@ -204,15 +205,17 @@ fn execute(transaction: &Transaction, statement: &Statement) -> Result<()> {
 
 fn query(transaction: &Transaction, statement: &Statement) -> Result<Vec<Row>> {
     let mut prepared = prepare(transaction, statement)?;
-    let columns = prepared.column_count();
+    let names: Arc<[String]> = prepared.column_names().map(String::from).collect();
     let rows = prepared.query_and_then(params_from_iter(&statement.parameters), |row| {
-        let value = |column| match row.get_ref(column)? {
+        let value = |column: usize| match row.get_ref(column)? {
             ValueRef::Integer(number) => Ok(Value::Integer(number)),
             ValueRef::Text(text) => Ok(Value::Text(String::from_utf8_lossy(text).into())),
             ValueRef::Blob(bytes) => Ok(Value::Blob(bytes.to_vec())),
-            ValueRef::Null | ValueRef::Real(_) => Err(wrong_type()),
+            ValueRef::Null => Ok(Value::Null),
+            ValueRef::Real(_) => Err(unreadable_column(&names[column])),
         };
-        (0..columns).map(value).collect::<Result<_>>().map(Row)
+        let values = (0..names.len()).map(value).collect::<Result<_>>()?;
+        Ok(Row { names: names.clone(), values })
     });
     rows?.collect()
 }
@@ -230,7 +233,7 @@ impl Database for Sqlite {
         let sql = "SELECT rowid FROM blocks WHERE doc = $1 AND first_epoch = $2 AND end_epoch = $3";
         let find = Statement::new(sql, [Value::Text(doc), epochs.start.into(), epochs.end.into()]);
         self.look(move |moment| {
-            let row = query(moment, &find)?.pop().ok_or(StoreError::Conflict)?.number(0)?;
+            let row: u64 = query(moment, &find)?.pop().ok_or(StoreError::Conflict)?.only()?;
             let mut piece = vec![0; (bytes.end - bytes.start) as usize];
             let body = moment.blob_open(MAIN_DB, "blocks", "body", row as i64, true)?;
             body.read_at_exact(&mut piece, bytes.start as usize)?;
@@ -253,6 +256,7 @@ impl Database for Sqlite {
 impl ToSql for Value {
     fn to_sql(&self, slot: Assign) -> rusqlite::Result<()> {
         match self {
+            Value::Null => Null.to_sql(slot),
             Value::Integer(number) => number.to_sql(slot),
             Value::Text(text) => text.to_sql(slot),
             Value::Blob(bytes) => bytes.to_sql(slot),

@@ -1,10 +1,10 @@
 //! The store's tests of attachments. The parent module runs them on both databases.
 
+use nebulapad_system::clock::unix_time;
+use nebulapad_workspace::attachment_name::AttachmentName;
 use sha2::{Digest, Sha256};
 
 use super::*;
-use crate::attachment_name::AttachmentName;
-use crate::clock::unix_time;
 use crate::store::{Attachment, ROW_BYTES, Room};
 
 impl Writer {

@@ -1,0 +1,117 @@
+//! `nebulapad sync` and the ways in which a file holds its text.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+
+use crate::support::Server;
+use crate::support::sync::{Laptop, Texts, texts};
+
+const FRENCH: &str = "Le café était fermé, déjà à côté de l’hôtel.\nÇa coûte 5 € — très cher.\nÀ bientôt.\n";
+const MARKED: &str = "\u{feff}😀 Le café.\nÇa coûte 5 €.\nÀ bientôt.\n";
+
+/// The name that iconv knows, the value of `--charset` if the file needs one, and a text.
+const ENCODINGS: [(&str, Option<&str>, &str); 10] = [
+    ("UTF-8", None, FRENCH),
+    ("UTF-8", None, MARKED),
+    ("UTF-16LE", None, MARKED),
+    ("UTF-16BE", None, MARKED),
+    ("UTF-16LE", Some("UTF-16LE"), FRENCH),
+    ("UTF-16BE", Some("UTF-16BE"), FRENCH),
+    ("CP1252", Some("windows-1252"), FRENCH),
+    ("CP1251", Some("windows-1251"), "Заметки о встрече.\nПроверьте планы на завтра.\nДо свидания.\n"),
+    ("CP932", Some("Shift_JIS"), "会議のメモです。\n明日の予定を確認してください。\nよろしく。\n"),
+    ("GBK", Some("GBK"), "这是会议的记录。\n请确认明天的安排和时间。\n谢谢大家。\n"),
+];
+const FILES: [&str; 4] = ["lf.txt", "crlf.txt", "cr.txt", "mixed.txt"];
+
+/// The bytes of `text` in an encoding, with the line ends that the `file` is named for.
+fn encoded(text: &str, encoding: &str, file: &str) -> Vec<u8> {
+    let text = match file {
+        "crlf.txt" => text.replace('\n', "\r\n"),
+        "cr.txt" => text.replace('\n', "\r"),
+        "mixed.txt" => text.replacen('\n', "\r\n", 1),
+        _ => text.into(),
+    };
+    let scratch = Laptop::new();
+    scratch.write("in", text);
+    scratch.shell(&format!("iconv -f UTF-8 -t {encoding} in > out"));
+    fs::read(scratch.path("out")).unwrap()
+}
+
+#[test]
+fn a_file_keeps_its_encoding_its_mark_its_line_ends_and_its_permissions() {
+    let server = Server::start(&[]);
+    for (encoding, charset, text) in ENCODINGS {
+        let folder = server.new_folder();
+        let laptop = Laptop::new();
+        let bytes = |file, ending: &str| encoded(&format!("{text}{ending}"), encoding, file);
+        let document = |ending: &str| format!("{}{ending}", text.trim_start_matches('\u{feff}'));
+        let all_with = |ending: &str| Texts::from(FILES.map(|file| (file.into(), document(ending))));
+        for file in FILES {
+            laptop.write(&format!("team/{file}"), bytes(file, ""));
+            fs::set_permissions(laptop.path(&format!("team/{file}")), Permissions::from_mode(0o750)).unwrap();
+        }
+        let link = server.folder_link(&folder, &folder.edit_key);
+        let flag = charset.into_iter().flat_map(|charset| ["--charset", charset]);
+        let said = laptop.once(&Vec::from_iter(flag.chain([link.as_str(), "team"])));
+        assert_eq!(server.texts(&folder), all_with(""), "{encoding}");
+        assert!(charset.is_none_or(|charset| said.contains(&format!("cr.txt: read as {charset}"))), "{said}");
+
+        // From here on, the files stay in step without the flag.
+        for file in FILES {
+            server.put(&server.doc_at(&folder, file), &document("Theirs.\n"));
+        }
+        laptop.once(&["team"]);
+        for file in FILES {
+            let path = format!("team/{file}");
+            assert_eq!(fs::read(laptop.path(&path)).unwrap(), bytes(file, "Theirs.\n"), "{encoding} {file}");
+            assert_eq!(laptop.mode(&path), 0o750);
+            laptop.write(&path, bytes(file, "Theirs.\nMine."));
+        }
+        laptop.once(&["team"]);
+        assert_eq!(server.texts(&folder), all_with("Theirs.\nMine."), "{encoding}");
+    }
+}
+
+#[test]
+fn what_a_code_page_cannot_hold_turns_the_file_into_utf8_and_an_editor_may_still_save_in_the_old_one() {
+    let server = Server::start(&[]);
+    let laptop = Laptop::new();
+    let doc = server.create("");
+    laptop.write("a.txt", encoded(FRENCH, "CP1252", "crlf.txt"));
+    laptop.once(&["--charset", "windows-1252", &server.link(&doc, &doc.edit_key), "a.txt"]);
+
+    server.put(&doc, &format!("😀 {FRENCH}"));
+    assert!(laptop.once(&["a.txt"]).contains("now in UTF-8"));
+    assert_eq!(laptop.read("a.txt"), format!("😀 {FRENCH}").replace('\n', "\r\n"));
+    laptop.write("a.txt", encoded(&format!("{FRENCH}Voilà."), "CP1252", "lf.txt"));
+    laptop.once(&["a.txt"]);
+    assert_eq!(server.text(&doc), format!("😀 {FRENCH}Voilà."));
+}
+
+#[test]
+fn a_file_that_is_not_utf8_waits_for_the_flag_which_harms_no_other_file() {
+    let server = Server::start(&[]);
+    let laptop = Laptop::new();
+    let folder = server.new_folder();
+    laptop.write("team/price.md", b"\xa35\n");
+    laptop.write("team/modern.md", "£6\n");
+    let said = laptop.once_with(&[&server.folder_link(&folder, &folder.edit_key), "team"], 3);
+    assert!(
+        said.contains("price.md") && said.contains("not valid UTF-8") && said.contains("--charset"),
+        "{said}"
+    );
+    assert_eq!(server.texts(&folder), texts(&[("modern.md", "£6\n")]));
+
+    laptop.write("team/modern.md", "£6 and £7\n");
+    laptop.write("team/later.md", "£8\n");
+    laptop.once(&["--charset", "windows-1252", "team"]);
+    let expected = [("later.md", "£8\n"), ("modern.md", "£6 and £7\n"), ("price.md", "£5\n")];
+    assert_eq!(server.texts(&folder), texts(&expected));
+
+    // Another value of the flag leaves a file in the encoding that it is synced in.
+    laptop.write("team/price.md", b"\xa35 or \xa39\n");
+    laptop.once(&["--charset", "windows-1250", "team"]);
+    assert_eq!(server.text(&server.doc_at(&folder, "price.md")), "£5 or £9\n");
+    assert!(laptop.once_with(&["--charset", "klingon", "team"], 2).contains("no encoding called"));
+}

@@ -1,0 +1,7 @@
+//! Rules that more than one of the server, the sync and the page need. Nothing here does any I/O.
+
+pub mod attachment_name;
+pub mod history;
+pub mod ids;
+pub mod path;
+pub mod text_file;

@@ -1,0 +1,102 @@
+//! Turns a file's bytes into a document's text: Unicode, with lines that end in LF alone.
+//!
+//! The encoding is that of a byte-order mark, else the one that the user named, else UTF-8. It is never
+//! guessed, because a wrong guess garbles the text without a word.
+
+use std::borrow::Cow;
+
+pub use encoding_rs::Encoding;
+use encoding_rs::UTF_8;
+use infer::MatcherType;
+
+/// Files with these extensions are meant as text, whatever their bytes look like.
+const TEXT_EXTENSIONS: [&str; 10] =
+    ["csv", "htm", "html", "json", "log", "markdown", "md", "tsv", "txt", "xml"];
+
+/// A file's text, and the encoding that it was read in.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Decoded {
+    pub text: String,
+    pub encoding: &'static Encoding,
+}
+
+/// Why some bytes give no text. The message completes "The file", and each caller adds its own remedy.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum DecodeError {
+    /// It holds the format's usual extension.
+    #[error("is a binary file ({}), not text", .0.to_ascii_uppercase())]
+    BinaryFormat(&'static str),
+    #[error("holds binary data, or is UTF-32, or UTF-16 without a byte-order mark")]
+    ControlCharacters,
+    /// It holds the name of the encoding that was tried.
+    #[error("is not valid {0}")]
+    Invalid(String),
+}
+
+impl DecodeError {
+    /// Whether to ask the user for the file's encoding, rather than take it for a binary file.
+    pub fn calls_for_encoding(&self, file_name: &str) -> bool {
+        let extension = file_name.rsplit_once('.').map_or("", |(_, extension)| extension);
+        match self {
+            DecodeError::BinaryFormat(_) => false,
+            DecodeError::ControlCharacters => {
+                TEXT_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+            }
+            DecodeError::Invalid(_) => true,
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("There is no encoding called \"{0}\". Use a name such as utf-8, windows-1252 or shift_jis.")]
+pub struct UnknownEncoding(String);
+
+pub fn encoding_named(name: &str) -> Result<&'static Encoding, UnknownEncoding> {
+    Encoding::for_label_no_replacement(name.as_bytes())
+        .ok_or_else(|| UnknownEncoding(name.chars().take(40).collect()))
+}
+
+/// Reads `bytes` by their byte-order mark, else in the `named` encoding, else as UTF-8.
+pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<Decoded, DecodeError> {
+    let (text, encoding, has_errors) = named.unwrap_or(UTF_8).decode(bytes);
+    let text = accept(bytes, (!has_errors).then_some(text), encoding.name())?;
+    Ok(Decoded { text, encoding })
+}
+
+/// Like [`decode`], for an encoding that nobody has named for these very bytes: a tool's label, or the one
+/// that the file had before. Any bytes fit a code page, so that gives way to text which is valid UTF-8.
+pub fn decode_labelled(bytes: &[u8], label: &'static Encoding) -> Result<Decoded, DecodeError> {
+    let is_utf8 = label.is_ascii_compatible() && !bytes.is_ascii() && str::from_utf8(bytes).is_ok();
+    decode(bytes, (!is_utf8).then_some(label))
+}
+
+/// Checks and tidies what a decoder has made of `bytes`, which is `None` if they did not fit its `encoding`.
+/// The page calls this after the browser's own decoder.
+pub fn accept(bytes: &[u8], decoded: Option<Cow<str>>, encoding: &str) -> Result<String, DecodeError> {
+    // UTF-32's mark starts with that of UTF-16.
+    let is_utf32 = bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff");
+    let is_binary = is_utf32 || has_many_controls(decoded.as_deref().map_or(bytes, str::as_bytes));
+    // `infer` goes by as little as two letters, and only these two formats can do without control characters.
+    if (is_binary || bytes.starts_with(b"%PDF-") || bytes.starts_with(b"{\\rtf"))
+        && let Some(format) = infer::get(bytes).filter(|format| format.matcher_type() != MatcherType::Text)
+    {
+        return Err(DecodeError::BinaryFormat(format.extension()));
+    }
+    match decoded {
+        _ if is_binary => Err(DecodeError::ControlCharacters),
+        // A file that was saved twice can have a second mark behind the first.
+        Some(text) => Ok(with_lf(text.trim_start_matches('\u{feff}'))),
+        None => Err(DecodeError::Invalid(encoding.into())),
+    }
+}
+
+pub fn with_lf(text: &str) -> String {
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Text has few control characters besides white space and the escapes of terminal colours. Without this
+/// check, UTF-16 would pass for UTF-8, with a zero beside each letter.
+fn has_many_controls(bytes: &[u8]) -> bool {
+    let controls = bytes.iter().filter(|byte| matches!(byte, 0..=8 | 14..=25 | 28..=31)).count();
+    controls > 1 && controls * 50 > bytes.len()
+}

@@ -1,0 +1,139 @@
+//! A file's bytes give the text that was saved, or a refusal, and never another text.
+
+use encoding_rs::*;
+use nebulapad_workspace::text_file::{DecodeError, decode, decode_labelled, encoding_named};
+
+const FRENCH: &str = "Le café était fermé, déjà à côté de l’hôtel.\nÇa coûte 5 € — très cher.\n";
+const JAPANESE: &str = "会議のメモです。\n明日の予定を確認してください。\n";
+const RUSSIAN: &str = "Заметки о встрече.\nПроверьте планы на завтра.\n";
+const HINDI: &str = "कल की बैठक के नोट देखें\nऔर योजना की जाँच करें\n";
+const ENGLISH: &str = "The ticket costs £5 at the door.\nBring a friend.\n";
+const MIXED: &str = "tab\there\u{a0}e\u{301} שלום 👨‍👩‍👧\nsecond line\n";
+
+fn utf16(text: &str, unit: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(unit).collect()
+}
+
+fn utf32(text: &str, unit: fn(u32) -> [u8; 4]) -> Vec<u8> {
+    text.chars().map(u32::from).flat_map(unit).collect()
+}
+
+#[test]
+fn every_marked_form_and_line_end_gives_the_clean_text_whatever_is_named() {
+    for clean in [FRENCH, JAPANESE, MIXED, ""] {
+        let line_ends = ["\n", "\r\n", "\r"].map(|end| clean.replace('\n', end));
+        for text in line_ends.into_iter().chain([clean.replacen('\n', "\r\n", 1)]) {
+            assert_eq!(decode(text.as_bytes(), None).unwrap().text, clean);
+            let marked = format!("\u{feff}{text}");
+            let twice = format!("\u{feff}{marked}").into_bytes();
+            for bytes in
+                [utf16(&marked, u16::to_le_bytes), utf16(&marked, u16::to_be_bytes), marked.into(), twice]
+            {
+                for named in [None, Some(WINDOWS_1252), Some(UTF_16LE)] {
+                    assert_eq!(decode(&bytes, named).unwrap().text, clean);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn another_encoding_is_refused_until_it_is_named() {
+    let samples = [FRENCH, JAPANESE, RUSSIAN, HINDI, ENGLISH, MIXED];
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut refusals = 0;
+    for _ in 0..2000 {
+        // Two or more lines, as real files have.
+        let lines = Vec::from_iter(random.choice(samples).unwrap().split_inclusive('\n'));
+        let text = String::from_iter((0..random.usize(2..20)).map(|_| *random.choice(&lines).unwrap()));
+        let mut files =
+            vec![(utf16(&text, u16::to_le_bytes), UTF_16LE), (utf16(&text, u16::to_be_bytes), UTF_16BE)];
+        for code_page in [WINDOWS_1252, WINDOWS_1251, KOI8_R, SHIFT_JIS, EUC_JP, GBK] {
+            if let (bytes, _, false) = code_page.encode(&text) {
+                files.push((bytes.into(), code_page));
+            }
+        }
+        for (bytes, encoding) in files {
+            assert_eq!(decode(&bytes, Some(encoding)).unwrap().text, text);
+            match decode(&bytes, None) {
+                Ok(decoded) => assert_eq!(decoded.text, text, "{}", encoding.name()),
+                Err(error) => refusals += u32::from(error.calls_for_encoding("notes.md")),
+            }
+        }
+    }
+    assert!(refusals > 5000);
+}
+
+#[test]
+fn utf32_is_refused_and_never_taken_for_another_encoding() {
+    for text in [FRENCH, JAPANESE, "a", "😀", "😀😀😀"] {
+        for unit in [u32::to_le_bytes, u32::to_be_bytes] {
+            for named in [None, Some(UTF_8), Some(WINDOWS_1252), Some(UTF_16LE), Some(UTF_16BE)] {
+                let outcome = decode(&utf32(&format!("\u{feff}{text}"), unit), named);
+                assert_eq!(outcome, Err(DecodeError::ControlCharacters), "{text}");
+            }
+        }
+    }
+}
+
+#[test]
+fn bytes_that_do_not_fit_name_the_encoding_that_was_tried() {
+    assert_eq!(decode(b"\xa35", None), Err(DecodeError::Invalid("UTF-8".into())));
+    assert_eq!(decode(b"\xa35", Some(WINDOWS_1252)).unwrap().text, "£5");
+    assert_eq!(decode(b"\x82", Some(SHIFT_JIS)), Err(DecodeError::Invalid("Shift_JIS".into())));
+    assert_eq!(
+        decode(&JAPANESE.as_bytes()[..JAPANESE.len() - 2], None),
+        Err(DecodeError::Invalid("UTF-8".into()))
+    );
+    for name in ["klingon", "iso-2022-kr"] {
+        assert!(encoding_named(name).unwrap_err().to_string().contains(name));
+    }
+}
+
+#[test]
+fn binary_files_are_named_and_text_that_starts_like_one_is_read() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let noise = Vec::from_iter((0..4000).map(|_| random.u8(..)));
+    for (bytes, error) in [
+        (&b"%PDF-1.7\n1 0 obj"[..], DecodeError::BinaryFormat("pdf")),
+        (b"{\\rtf1 words}", DecodeError::BinaryFormat("rtf")),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", DecodeError::BinaryFormat("png")),
+        (b"\xff\xd8\xff\xe0\0\x10JFIF", DecodeError::BinaryFormat("jpg")),
+        (b"PK\x03\x04\x14\0\0\0", DecodeError::BinaryFormat("zip")),
+        (&[0; 64], DecodeError::ControlCharacters),
+        (&noise, DecodeError::ControlCharacters),
+    ] {
+        for named in [None, Some(WINDOWS_1252)] {
+            assert_eq!(decode(bytes, named), Err(error.clone()));
+        }
+        assert!(!error.calls_for_encoding("tool.bin"));
+    }
+    for text in
+        ["GIF89a is a format", "BMW", "%PDF is how they begin", "\x1b[31mred\x1b[0m", "hello\0", "<html>"]
+    {
+        assert_eq!(decode(text.as_bytes(), None).unwrap().text, text);
+    }
+}
+
+#[test]
+fn a_label_is_believed_unless_it_names_a_code_page_for_utf8() {
+    for (bytes, label, text) in [
+        (b"caf\xe9s\0".to_vec(), WINDOWS_1252, "cafés\0"),
+        (utf16("你好", u16::to_le_bytes), UTF_16LE, "你好"),
+        (utf16("привет", u16::to_be_bytes), UTF_16BE, "привет"),
+        (ISO_2022_JP.encode(JAPANESE).0.to_vec(), ISO_2022_JP, JAPANESE),
+        (FRENCH.into(), WINDOWS_1252, FRENCH),
+    ] {
+        assert_eq!(decode_labelled(&bytes, label).unwrap().text, text);
+    }
+    for label in [UTF_8, WINDOWS_1252] {
+        assert_eq!(
+            decode_labelled(&utf16(FRENCH, u16::to_le_bytes), label),
+            Err(DecodeError::ControlCharacters)
+        );
+    }
+    assert_eq!(
+        decode_labelled(&WINDOWS_1252.encode(FRENCH).0, UTF_8),
+        Err(DecodeError::Invalid("UTF-8".into()))
+    );
+}
