@@ -353,6 +353,37 @@ fn a_tab_that_loses_a_record_number_leaves_the_winners_strand_even_if_it_looks_l
     assert!(["title\nab", "title\nba"].contains(&&*text), "{text}");
 }
 
+/// A tab that is ending does not wait for its earlier write, which may lose. That leaves a gap in the record
+/// numbers, and whoever fills the gap sets the count back to a number that is taken.
+#[test]
+fn a_strand_whose_next_number_is_taken_for_good_is_replaced() {
+    let (mut rig, _) = Rig::connected(&Server::new());
+    rig.edit(&[(0, 0, "a")]).unwrap();
+    let strands = |store: &mut MemoryStore| match store.handle(StoreRequest::Survey) {
+        Ok(StoreReply::Inventory(inventory)) => inventory.strands,
+        other => panic!("{other:?}"),
+    };
+    let stuck = strands(&mut rig.store).remove(0);
+    let mut record_of = |text| {
+        rig.driver.edit(0, &[Replacement { range: 0..0, text }]).unwrap();
+        let Some((ticket, StoreRequest::Write(write))) = rig.driver.poll_store(0) else { panic!("no write") };
+        rig.driver.handle_store(0, ticket, Ok(StoreReply::Done));
+        write
+    };
+    let filling = record_of("b");
+    let beyond_the_gap = record_of("c");
+    for write in [beyond_the_gap, filling] {
+        rig.store.handle(StoreRequest::Write(write)).unwrap();
+    }
+
+    let mut next = Rig::new(keys().link_key(), rig.store);
+    next.edit(&[(0, 0, "d")]).unwrap();
+    next.pump();
+    let left = strands(&mut next.store);
+    assert!(left.len() == 1 && left[0].key != stuck.key, "{left:?}");
+    assert_eq!(Rig::new(keys().link_key(), next.store).driver.nebula().replica().text(), "dcba");
+}
+
 #[test]
 fn a_strand_with_a_later_versions_record_is_read_as_far_as_it_can_be_and_never_deleted() {
     let mut server = Server::new();

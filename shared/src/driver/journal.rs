@@ -53,6 +53,8 @@ struct UnderWay {
     copies: Vec<Arc<RecoveredCopy>>,
     replaces: Vec<Strand>,
     starts_strand: bool,
+    /// The strand that the write continues, as the store is known to have had it.
+    continues: Option<Strand>,
 }
 
 #[derive(Debug, Default)]
@@ -207,6 +209,7 @@ impl Journal {
 
         let mut records = mem::take(&mut self.records);
         let mut replaces = Vec::new();
+        let continues = self.own.clone().filter(|_| !self.needs_snapshot && self.under_way.is_empty());
         let (key, first) = match self.own.take() {
             Some(own) if !self.needs_snapshot => (own.key, own.count),
             own => {
@@ -234,7 +237,7 @@ impl Journal {
         let keys = starts_strand.then(|| access.update());
         let write = Write { strand, records, copies: copies.clone(), keys, replaces: replaces.clone() };
         let ticket = io.ask_store(StoreRequest::Write(write));
-        self.under_way.push(UnderWay { ticket, copies, replaces, starts_strand });
+        self.under_way.push(UnderWay { ticket, copies, replaces, starts_strand, continues });
     }
 
     pub fn handle_written(&mut self, ticket: Ticket, outcome: Result<(), StoreError>, io: &mut Io) {
@@ -248,6 +251,9 @@ impl Journal {
         // alike. That strand is no longer ours to delete.
         if !write.starts_strand && error != StoreError::Orphaned {
             self.own = None;
+            // If it is still as it was before, it holds nothing new. It must go then, as a gap in its
+            // numbers may keep everyone from continuing it, and it would wait for ever.
+            self.covered.extend(write.continues);
         }
         self.covered.extend(write.replaces);
         self.renew();

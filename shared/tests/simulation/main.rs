@@ -27,12 +27,21 @@ fn for_each_seed(typing: Typing, expected: &[&str]) {
     let setting = |name, default| std::env::var(name).map_or(default, |value| value.parse().expect(name));
     let (first, count): (u64, u64) = (setting("FIRST_SEED", 0), setting("SEEDS", 1500));
     let mut total = Tally::new();
+    let mut failed = Vec::new();
     for seed in first..first + count {
-        let outcome = catch_unwind(|| World::new(seed, typing).run());
-        for (what, times) in outcome.unwrap_or_else(|_| panic!("replay with FIRST_SEED={seed} SEEDS=1")) {
-            *total.entry(what).or_default() += times;
+        // A long run goes on after a failure, so that it shows every rare fault at once.
+        match catch_unwind(|| World::new(seed, typing).run()) {
+            Ok(tally) => tally.into_iter().for_each(|(what, times)| *total.entry(what).or_default() += times),
+            Err(_) => {
+                println!("replay with FIRST_SEED={seed} SEEDS=1");
+                failed.push(seed);
+            }
+        }
+        if failed.len() == 10 {
+            break;
         }
     }
+    assert!(failed.is_empty(), "these seeds failed: {failed:?}");
     println!("{count} histories: {total:#?}");
     assert!(count < 100 || total["flattens"] > 2 * count, "the faults leave too few flattens to test");
     for what in expected {
