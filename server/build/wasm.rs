@@ -1,4 +1,7 @@
 //! Compiles the client and the Markdown renderer to WebAssembly.
+//!
+//! There is no `rust-toolchain.toml` that lists the target. It would force a download, which not every machine
+//! can make, where Debian's Rust could have built the standard library.
 
 use std::env;
 use std::ffi::OsString;

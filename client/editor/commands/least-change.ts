@@ -2,6 +2,9 @@
 //
 // Text that is deleted and typed again is new text to the replica: others' carets fall out of it, and
 // what they type in it meanwhile is left behind. Replacing `colour` by `color` should delete one letter.
+// For the same reason no command renumbers a list.
+//
+// This file and `vim.ts` use private parts of their libraries, which `e2e/commands*.test.ts` guard.
 
 import {
   type Annotation,

@@ -1,4 +1,4 @@
-// What this browser keeps of folders. `docs/offline.md` describes the format.
+// What this browser keeps of folders. `docs/storage.md` describes the format.
 //
 // Whatever the database does not take, or not in time, stays in memory for as long as the page.
 

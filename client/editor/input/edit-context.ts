@@ -23,7 +23,7 @@ interface TextUpdateEvent extends Event {
   selectionEnd: number;
 }
 
-/** CodeMirror's own keeper of the context. It is private, so the browser tests guard what is used of it. */
+/** CodeMirror's own keeper of the context. It is private, so run `e2e/composition.test.ts` after an upgrade. */
 interface Manager {
   editContext: EventTarget;
   handlers: { textupdate: EventListener };

@@ -1,4 +1,4 @@
-// The live view's alerts and `:::` boxes. The kinds are those of `markdown/src/boxes.rs`.
+// The live view's alerts and `:::` boxes. The kinds are those of `shared/markdown/src/boxes.rs`.
 
 import { syntaxTree } from "@codemirror/language";
 import type { EditorState, Line } from "@codemirror/state";

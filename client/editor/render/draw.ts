@@ -1,4 +1,7 @@
 // Turns a rendered block into elements, and finishes what the renderer leaves to the page.
+//
+// Three guards stand between a document and the page. The renderer writes only listed tags and attributes,
+// DOMPurify checks each block with tags of the document's own, and the page's policy forbids inline scripts.
 
 import DOMPurify from "dompurify";
 import type { Block } from "generated/nebulapad_markdown.js";

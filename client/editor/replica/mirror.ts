@@ -1,4 +1,7 @@
 // Keeps the editor and the replica in step, also while the editor shows others' changes late.
+//
+// The replica hears of a change before the editor shows it, so a change that it refuses never appears. The two
+// lengths are compared at every change, and the texts in a pause. If they differ, both get whatever either had.
 
 import { ChangeSet, type Text } from "@codemirror/state";
 import type { EditorHost } from "generated/nebulapad_client.js";

@@ -1,4 +1,6 @@
 //! When the user last typed, and whether that is on the screen yet. Other work gives way to it.
+//!
+//! A key is painted first, and only then stored and sent. That stops waiting if the page is hidden or left.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;

@@ -1,4 +1,7 @@
 //! All the documents of a sync, and whose turn it is for a visit.
+//!
+//! A folder can hold thousands, so they rest without a driver or a socket. One is opened, or visited, when its
+//! file or its version in the listing changes.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Duration;

@@ -22,7 +22,8 @@ pub struct Keys {
     /// The document was made here, and is not known to have reached the server.
     #[serde(default)]
     pub unregistered: bool,
-    /// The folder through which it was last opened. That folder's key is not among these.
+    /// The folder through which it was last opened. That folder's key is stored with the folder alone.
+    /// If it were among these, sharing the document would hand out the whole folder.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub folder: Option<String>,
     /// What was last allowed without one of these keys: through a folder, or by being signed in.

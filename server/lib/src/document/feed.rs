@@ -17,7 +17,8 @@ use crate::keys::Keyring;
 use crate::websocket::{Encoded, Outlet};
 
 const COHORT_READERS: usize = 500;
-/// The feed rests for as long as it has worked, unless a round would then take longer than this.
+/// After a turn, the feed pauses for as long as that turn took, which leaves half the time to other work.
+/// It pauses less if a round through all cohorts would otherwise take longer than this.
 const RESTFUL_ROUND: Duration = Duration::from_millis(60);
 /// So that all are heard from well within a browser's patience.
 const LONGEST_TURN: Duration = Duration::from_millis(250);

@@ -1,4 +1,7 @@
 //! The part of a WebSocket's conversation that is about threads. A view key never gets one of these.
+//!
+//! Viewers read the feed too, so threads do not go through it. Each connection compares the task's latest
+//! board with what it has last sent.
 
 use std::future::pending;
 use std::sync::Arc;
