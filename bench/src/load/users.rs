@@ -150,8 +150,13 @@ impl Client for User {
     }
 
     fn greet(&mut self, out: &mut Vec<Frame>) {
-        let hello =
-            Hello { protocol: PROTOCOL, key: self.key.clone(), author: self.author, position: self.position };
+        let hello = Hello {
+            protocol: PROTOCOL,
+            key: self.key.clone(),
+            author: self.author,
+            position: self.position,
+            capabilities: Capabilities::default(),
+        };
         self.ready = false;
         self.send(&ToCore::Hello(hello), out);
     }
@@ -289,8 +294,9 @@ impl Replica for Nebula {
         let mut edits = Vec::new();
         while let Some(event) = self.poll_event() {
             if let Event::Changed(effects) = event {
-                let splices = effects.into_iter().filter_map(treedoc::Effect::into_splice);
-                edits.extend(splices.flat_map(|splice| edits_in(&splice.text)));
+                for splice in effects.into_iter().filter_map(treedoc::Effect::into_splice) {
+                    edits.extend(edits_in(&splice.text));
+                }
             }
         }
         Ok(edits)
