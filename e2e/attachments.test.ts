@@ -173,7 +173,7 @@ scenario(
     // In code, the second is mentioned but not shown.
     const doc = await server.create(`start\n\n${seen.link}\n\n\`${unseen.link}\`\n\n`);
     for (const { buffer } of [seen, unseen])
-      await server.call("POST", `/${doc.id}/attachments?name=x.png`, doc.edit_key, new Uint8Array(buffer));
+      await server.attach(doc, "x.png", buffer);
     const user = await world.browser();
     const tab = await (await user.join(doc)).worksOffline();
     await showsImages(tab, 21);
@@ -310,7 +310,7 @@ scenario(
     const [owner, guest] = [await world.user(), await world.user()];
     const a = await owner.join(doc, doc.owner_key);
     await a.page.locator("img[data-state=missing]").waitFor();
-    await server.call("POST", `/${doc.id}/attachments?name=x.png`, doc.edit_key, new Uint8Array(kept.buffer));
+    await server.attach(doc, "x.png", kept.buffer);
     await showsImages(a, 31);
 
     await server.stop();
@@ -357,12 +357,7 @@ scenario("a file in a stalled store is not called saved, and holds up no other d
   const { server } = world;
   const [hidden, there] = [png("hidden.png", 51), png("there.png", 52)];
   const [doc, other] = [await server.create("start\n\n"), await server.create(`start\n\n${there.link}\n`)];
-  await server.call(
-    "POST",
-    `/${other.id}/attachments?name=x.png`,
-    other.edit_key,
-    new Uint8Array(there.buffer),
-  );
+  await server.attach(other, "x.png", there.buffer);
   const user = await world.user({ serviceWorkers: "block" });
   const earlier = await user.join(doc);
   await earlier.page.route(/attachments\?/, (route) => route.abort());

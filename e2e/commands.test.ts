@@ -7,10 +7,6 @@ import type { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
 import { scenario, type World } from "./support/world.ts";
 
-async function keys(tab: Tab, ...names: string[]): Promise<void> {
-  for (const name of names) await tab.page.keyboard.press(name);
-}
-
 /** Gives all the tabs a new text, which shares nothing with the old. */
 async function restart(world: World, doc: Doc, text: string, ...tabs: Tab[]): Promise<void> {
   for (const step of ["", text]) {
@@ -38,7 +34,7 @@ scenario("Enter and Tab nest a numbered item, and two people's new items keep on
     [b, "theirs"],
   ] as const) {
     await tab.select(4);
-    await keys(tab, "Enter");
+    await tab.keys("Enter");
     await tab.type(word);
   }
   first.network.set("up");
@@ -47,7 +43,7 @@ scenario("Enter and Tab nest a numbered item, and two people's new items keep on
 
   await restart(world, doc, "", a, b);
   await a.type("1. one", 0);
-  await keys(a, "Enter", "Tab", "x");
+  await a.keys("Enter", "Tab", "x");
   assert.deepEqual(
     { merged, nested: await world.agreed(doc, a, b) },
     { merged: ["1. a", "2. b", "2. mine", "2. theirs"], nested: "1. one\n   1. x" },
@@ -68,7 +64,7 @@ scenario("a moved line and a replaced word leave another's caret in its place", 
     await b.select(others);
     await seesCaret(a, others);
     await a.select(own);
-    await keys(a, key);
+    await a.keys(key);
     await b.shows("two\none");
     await b.type("!");
     outcomes.push([own, key, others, await world.agreed(doc, a, b)]);
@@ -100,14 +96,14 @@ scenario("a task that several people tick at once is one ticked task", async (wo
   };
   const byKey = async (tab: Tab): Promise<void> => {
     await tab.select(-1);
-    await keys(tab, "ControlOrMeta+Enter");
+    await tab.keys("ControlOrMeta+Enter");
   };
 
   await apart(byTyping, a, b);
   await settles(world, doc, "- [x] milk", a, b, c);
   // One of the two ticks is gone. Undo takes back the tick for either, and never the mending.
   for (const tab of [a, b]) {
-    await keys(tab, "ControlOrMeta+z");
+    await tab.keys("ControlOrMeta+z");
     await settles(world, doc, "- [ ] milk", a, b, c);
   }
   await apart(byKey, a, b, c);
@@ -116,9 +112,9 @@ scenario("a task that several people tick at once is one ticked task", async (wo
   await settles(world, doc, "- [ ] milk", a, b, c);
 
   await restart(world, doc, "Plan", a, b, c);
-  await apart((tab) => tab.select(-1).then(() => keys(tab, "Control+Shift+2")), a, b);
+  await apart((tab) => tab.select(-1).then(() => tab.keys("Control+Shift+2")), a, b);
   await settles(world, doc, "## Plan", a, b, c);
-  await apart((tab) => keys(tab, "Control+Shift+9"), a, b);
+  await apart((tab) => tab.keys("Control+Shift+9"), a, b);
   await settles(world, doc, "- [ ] ## Plan", a, b, c);
 });
 
@@ -201,7 +197,7 @@ scenario("a box that a caret has held back is mended once that caret goes", asyn
   await doubleLast("- [x] a\n- [x] b\n- [ x] c");
   second.network.set("down");
   await becomes(() => a.page.locator(".peer-caret").count(), 0);
-  await keys(b, "Delete");
+  await b.keys("Delete");
   await doubleLast("- [x] a\n- [x] b\n- [ x] c");
   second.network.set("up");
   await settles(world, doc, "- [x] a\n- [x] b\n- [ ] c\n- [x] d\n", a, b);
@@ -231,7 +227,7 @@ scenario("Vim's keys change, repeat and undo only what is the user's own", async
   await b.type("?", -1);
   await a.shows("a1\nb?");
   await a.type("2");
-  await keys(a, "Escape");
+  await a.keys("Escape");
   await a.type("j.");
   assert.equal(await world.agreed(doc, a, b), "a12\nb?12");
 
@@ -243,7 +239,7 @@ scenario("Vim's keys change, repeat and undo only what is the user's own", async
 
   // In a list, where Tab by itself indents.
   await a.type("o- item");
-  await keys(a, "Escape", "Tab");
+  await a.keys("Escape", "Tab");
   assert.equal(await a.inEditor("view.hasFocus"), false);
   assert.equal(await world.agreed(doc, a, b), "new\na12\n- item");
 });

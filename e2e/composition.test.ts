@@ -190,10 +190,6 @@ scenario(
     await a.page.locator('[data-peer="Other"]').waitFor();
     await keyboard.commit("你");
     assert.equal(await world.agreed(doc, a, b), "你x, held");
-    const caret = `{
-    const box = document.querySelector('[data-peer="Other"]').getBoundingClientRect();
-    return view.posAtCoords({ x: box.left + 1, y: box.top + box.height / 2 });
-  }`;
-    await becomes(() => a.inEditor(caret), 8);
+    await becomes(() => a.caretOf("Other"), 8);
   },
 );

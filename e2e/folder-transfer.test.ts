@@ -8,17 +8,14 @@ import { audit } from "./support/audit.ts";
 import { choose, Folder, row, search, standsAt } from "./support/folder.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
+import { PIXEL } from "./support/samples.ts";
 import { scenario } from "./support/world.ts";
 import { zipOf } from "./support/zip.ts";
 
-const PNG = Buffer.from(
-  "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg==",
-  "base64",
-);
 const PDF = Buffer.from("%PDF-1.4\n\0 a report");
 const pathOf = (bytes: Buffer, extension: string) =>
   `attachments/${createHash("sha256").update(bytes).digest("hex").slice(0, 32)}.${extension}`;
-const [IMAGE, REPORT] = [pathOf(PNG, "png"), pathOf(PDF, "pdf")];
+const [IMAGE, REPORT] = [pathOf(PIXEL, "png"), pathOf(PDF, "pdf")];
 const hex = (digits: string) => Buffer.from(digits, "hex");
 
 /** Gives each file in the report, with its reason. */
@@ -62,8 +59,8 @@ scenario(
       ),
       "places/Wide.txt": Buffer.from("\ufeff你好", "utf16le"),
       "places/Empty.md": "",
-      "img/dot one.png": PNG,
-      "img/unused.png": Buffer.concat([PNG, hex("00")]),
+      "img/dot one.png": PIXEL,
+      "img/unused.png": Buffer.concat([PIXEL, hex("00")]),
       "report.pdf": PDF,
       ".obsidian/app.json": "{}",
       "tool.bin": hex("000102030405060708"),
@@ -183,7 +180,7 @@ scenario(
 
     const etherpad = `<!doctype html><html><head><title>pad</title><meta charset="windows-1251"><style>ol{}</style></head><body>
     <strong>\xcf\xeb\xe0\xed</strong><br>second line<br><ul class="bullet"><li>one</li></ul><a href="other.html#top">next</a>
-    <img src="pics/a.png" alt="a"><img src="data:image/png;base64,${PNG.toString("base64")}" alt="b"><script>alert(1)</script></body></html>`;
+    <img src="pics/a.png" alt="a"><img src="data:image/png;base64,${PIXEL.toString("base64")}" alt="b"><script>alert(1)</script></body></html>`;
     await pickZip(
       tab,
       zipOf([
@@ -193,10 +190,10 @@ scenario(
           name: "hedge\\Note.md",
           content: "![](https://md.example.org/uploads/u1.png =200x) ![](https://else.example/a.png)",
         },
-        { name: "uploads/u1.png", content: PNG },
+        { name: "uploads/u1.png", content: PIXEL },
         { name: "pad/index.html", content: Buffer.from(etherpad, "latin1") },
         { name: "pad/other.html", content: "<h1>Other</h1>" },
-        { name: "pad/pics/a.png", content: PNG },
+        { name: "pad/pics/a.png", content: PIXEL },
         { name: "__MACOSX/._Taken.md", content: hex("0005160700020000") },
         { name: "link.md", content: "/etc/passwd", mode: 0o120777 },
         { name: "locked.md", content: "x", isEncrypted: true },
@@ -259,6 +256,15 @@ scenario(
     await pickZip(tab, zipOf({ "old.md": Buffer.from("£7", "latin1"), "new.md": "£8" }));
     await tab.press("Skip these files");
     assert.match((await report(tab, "Imported 1 document."))["old.md"], /not valid UTF-8/);
+    await tab.press("Done");
+
+    // In Shift_JIS, this name's last byte before the dot is that of a backslash.
+    await pickZip(tab, zipOf([{ name: hex("8b40945c2e6d64"), content: hex("8b40945c") }]));
+    await tab.says("1 file and 1 file name could not be read as UTF-8.");
+    await tab.page.getByRole("combobox", { name: "Encoding" }).selectOption("Shift_JIS");
+    await tab.press("Import");
+    await report(tab, "Imported 1 document.");
+    assert.equal((await folder.texts())["機能.md"], "機能");
   },
 );
 
@@ -283,7 +289,7 @@ scenario(
         /limit of 20,000 files/,
       ],
       [zipOf([good]).subarray(0, 60), /damaged or cut short/],
-      [zipOf([{ name: "only.png", content: PNG }]), /There is no document in that/],
+      [zipOf([{ name: "only.png", content: PIXEL }]), /There is no document in that/],
     ] as const) {
       await pickZip(tab, zip);
       await report(tab, refusal);

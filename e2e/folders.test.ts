@@ -13,15 +13,11 @@ import {
   search,
   standsAt,
 } from "./support/folder.ts";
-import { MEETING } from "./support/samples.ts";
+import { MEETING, PIXEL } from "./support/samples.ts";
 import { comment, threadsOf } from "./support/threads.ts";
 import { becomes, eventually } from "./support/wait.ts";
 import { RESTLESS, scenario } from "./support/world.ts";
 
-const PIXEL = Buffer.from(
-  "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg==",
-  "base64",
-);
 
 scenario("two people share one link, and see each other's documents come, move and go", async (world) => {
   const [first, second] = [await world.user(), await world.user()];
@@ -141,13 +137,7 @@ scenario(
   async (world) => {
     const folder = await Folder.create(world.server, { "a/Old.md": "old words", "Gone.md": "doomed" });
     const pictured = await folder.add("Pictured.md", "");
-    const upload = await world.server.call(
-      "POST",
-      `/${pictured.id}/attachments?name=a.png`,
-      pictured.edit_key,
-      PIXEL,
-    );
-    await world.server.put(pictured, `Straße\n\n![dot](${(await upload.json()).path})\n`);
+    await world.server.put(pictured, `Straße\n\n![dot](${await world.server.attach(pictured, "a.png", PIXEL)})\n`);
     const phone = await world.user({ viewport: LAYOUTS.phone, hasTouch: true, isMobile: true });
     let tab = await (await folder.open(phone)).worksOffline();
     await tab.page.getByLabel("Keep offline").check();

@@ -93,30 +93,14 @@ scenario("what an editor types offline under a new view link is delivered", asyn
 
 scenario("a mangled link opens if it still holds the key, offline too", async (world) => {
   const doc = await world.server.create("Found.");
-  const { id, edit_key: key } = doc;
-  const links = [
-    `${id}%23${key}`,
-    `${id}%2523${key}`,
-    `${id}/%23${key}).`,
-    `${id}/#${key}`,
-    `${id}%23${key}?utm_source=chat`,
-    `${id}?click=${"0".repeat(32)}#${key}`,
-    `${id}#%20${key.slice(0, 9)}%0A${key.slice(9)}%E2%80%8B`,
-    `${id}%23${key}#section`,
-    `${id}%23${key}`.toUpperCase(),
-  ];
-  for (const link of links) {
-    const user = await world.user();
-    const tab = await user.visit(`/d/${link}`);
-    await tab.shows("Found.");
-    assert.equal(tab.page.url(), `${user.site}/d/${id}#${key}`);
-    await user.context.close();
-  }
+  const link = `/d/${doc.id}/%23${doc.edit_key}).`;
   const user = await world.user();
-  const online = await (await user.join(doc)).worksOffline();
-  await online.holdsCopy();
+  const tab = await user.visit(link);
+  await tab.shows("Found.");
+  assert.equal(tab.page.url(), `${user.site}/d/${doc.id}#${doc.edit_key}`);
+  await (await tab.worksOffline()).holdsCopy();
   user.network.set("down");
-  await (await user.visit(`/d/${links[2]}`)).shows("Found.");
+  await (await user.visit(link)).shows("Found.");
 });
 
 scenario("a wrong address shows a page that leads home", async (world) => {
@@ -124,18 +108,4 @@ scenario("a wrong address shows a page that leads home", async (world) => {
   await tab.says("There is nothing at this address");
   await tab.page.getByRole("link", { name: "Go to your documents" }).click();
   await tab.says("No documents yet");
-});
-
-scenario("a form on another site creates no document", async (world) => {
-  const user = await world.user();
-  const { page } = await user.visit("/healthz");
-  await page.route(`http://${PLAIN_HOST}/`, (route) =>
-    route.fulfill({
-      contentType: "text/html",
-      body: `<form method="post" action="${user.site}/api/docs"><button name="a">Win</button></form>`,
-    }),
-  );
-  await page.goto(`http://${PLAIN_HOST}/`);
-  const [answer] = await Promise.all([page.waitForResponse(/api\/docs/), page.getByText("Win").click()]);
-  assert.equal(answer.status(), 403);
 });

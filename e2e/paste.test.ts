@@ -9,20 +9,7 @@ type Clipboard = Record<string, string>;
 
 const rich = (html: string, text = "plain"): Clipboard => ({ "text/html": html, "text/plain": text });
 
-function paste(tab: Tab, clipboard: Clipboard): Promise<void> {
-  return tab.inEditor(`{
-    const clipboardData = new DataTransfer();
-    for (const entry of Object.entries(${JSON.stringify(clipboard)})) clipboardData.setData(...entry);
-    view.contentDOM.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true }));
-  }`);
-}
-
-async function reset(tab: Tab, text: string, anchor = text.length, head = anchor): Promise<void> {
-  await tab.inEditor(
-    `view.dispatch({ changes: { from: 0, to: view.state.doc.length, insert: ${JSON.stringify(text)} } })`,
-  );
-  await tab.select(anchor, head);
-}
+const paste = (tab: Tab, clipboard: Clipboard) => tab.pasteFiles([], clipboard);
 
 const wordItem = (level: number, marker: string, text: string): string =>
   `<p class=MsoListParagraphCxSpMiddle style='text-indent:-.25in;mso-list:l0 level${level} lfo1'><![if !supportLists]><span
@@ -200,7 +187,7 @@ scenario(
     const tab = await user.join(await world.server.create(""));
     const pasted: Record<string, string> = {};
     for (const [name, clipboard] of SAMPLES) {
-      await reset(tab, "");
+      await tab.reset("");
       await paste(tab, clipboard);
       await becomes(async () => (await tab.text()) !== "", true);
       pasted[name] = await tab.text();
@@ -215,27 +202,27 @@ scenario(
       ["$$\n\n$$", 3],
       ["$$\n", 3],
     ] as const) {
-      await reset(tab, before, caret);
+      await tab.reset(before, caret);
       await paste(tab, rich("<b>bold</b>"));
       await tab.shows(`${before.slice(0, caret)}plain${before.slice(caret)}`);
     }
-    await reset(tab, "> $$\n> \n> $$", 7);
+    await tab.reset("> $$\n> \n> $$", 7);
     await paste(tab, { "text/plain": "a\r\nb" });
     await tab.shows("> $$\n> a\n> b\n> $$");
     for (const clipboard of [{ "text/plain": "a\r\nb" }, rich("<div>a</div><div>b</div>", "a\nb")]) {
-      await reset(tab, "> c", 3);
+      await tab.reset("> c", 3);
       await paste(tab, clipboard);
       await tab.shows("> ca\n> b");
     }
-    await reset(tab, "");
+    await tab.reset("");
     await paste(tab, rich('<h3><button>Why?</button></h3><p><img src="file:///C:/Temp/clip.png"></p>'));
     await tab.shows("### Why?");
     await tab.says("The pictures did not come with the text");
-    await reset(tab, "see the plan", 4, 12);
+    await tab.reset("see the plan", 4, 12);
     await paste(tab, { "text/plain": "https://example.org/" });
     await tab.shows("see [the plan](https://example.org/)");
 
-    await reset(tab, "");
+    await tab.reset("");
     await paste(tab, rich(`<p>A dot: <img alt="dot" src="data:image/gif;base64,${DOT}"></p>`));
     await eventually(async () =>
       assert.match(await tab.text(), /^A dot: !\[dot\]\(attachments\/\S+\.gif\)$/),
@@ -244,16 +231,16 @@ scenario(
     // Through the real clipboard.
     const { keyboard } = tab.page;
     const grid = "a\tb\n1\t2";
-    await reset(tab, grid, 0, grid.length);
+    await tab.reset(grid, 0, grid.length);
     await keyboard.press("ControlOrMeta+x");
     await tab.shows("");
     await keyboard.press("ControlOrMeta+v");
     await tab.shows(grid);
-    await reset(tab, "");
+    await tab.reset("");
     await tab.page.evaluate(`navigator.clipboard.writeText(${JSON.stringify(grid)})`);
     await keyboard.press("ControlOrMeta+Shift+V");
     await tab.shows(grid);
-    await reset(tab, "");
+    await tab.reset("");
     await keyboard.press("ControlOrMeta+v");
     await tab.shows("| a   | b   |\n| --- | --- |\n| 1   | 2   |");
   },

@@ -122,16 +122,7 @@ scenario(
     const headers = { authorization: `Bearer ${busy.edit_key}`, "idempotency-key": receipt.key };
     await fetch(`${server.url}/api/docs/${busy.id}/append`, { method: "POST", headers, body: receipt.text });
 
-    const attach = async (name: string, body: Buffer) => {
-      const address = `${server.url}/api/docs/${busy.id}/attachments?name=${name}`;
-      const { authorization } = headers;
-      const reply = await fetch(address, {
-        method: "POST",
-        headers: { authorization },
-        body: new Uint8Array(body),
-      });
-      return [(await reply.json()).path, body.toString("hex")];
-    };
+    const attach = async (name: string, body: Buffer) => [await server.attach(busy, name, body), body.toString("hex")];
     const attachments = Object.fromEntries([
       await attach("picture.png", Buffer.from("89504e470d0a1a0a0000000d49484452", "hex")),
       await attach("empty", Buffer.alloc(0)),

@@ -2,13 +2,11 @@
 
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { MATHS, MEETING, README } from "./support/samples.ts";
+import { MATHS, MEETING, README, PIXEL } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes, eventually, withoutTimers } from "./support/wait.ts";
 import { scenario, type World } from "./support/world.ts";
 
-const PIXEL =
-  "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg==";
 
 const preview = (tab: Tab) => tab.page.locator("[data-preview] article");
 
@@ -124,15 +122,10 @@ scenario(
   "the HTML download and paper hold the attachments, and the page tells of one that it lacks",
   async (world) => {
     const doc = await world.server.create();
-    const attach = async (name: string, bytes: Buffer<ArrayBuffer>) =>
-      (
-        await (
-          await world.server.call("POST", `/${doc.id}/attachments?name=${name}`, doc.edit_key, bytes)
-        ).json()
-      ).path;
-    const [image, script] = [Buffer.from(PIXEL, "base64"), Buffer.from("<script>ran()</script>")];
-    const [dot, page] = [await attach("a.png", image), await attach("b.html", script)];
-    const late = Buffer.concat([image, Buffer.of(0)]);
+    const dot = await world.server.attach(doc, "a.png", PIXEL);
+    const script = Buffer.from("<script>ran()</script>");
+    const page = await world.server.attach(doc, "b.html", script);
+    const late = Buffer.concat([PIXEL, Buffer.of(0)]);
     const lost = `attachments/${createHash("sha256").update(late).digest("hex").slice(0, 32)}.png`;
     await world.server.put(
       doc,
@@ -141,7 +134,7 @@ scenario(
     const tab = await (await world.user()).join(doc);
 
     const file = await inDownload(world, tab);
-    assert.equal(await file.getByAltText("dot").getAttribute("src"), `data:image/png;base64,${PIXEL}`);
+    assert.equal(await file.getByAltText("dot").getAttribute("src"), `data:image/png;base64,${PIXEL.toString("base64")}`);
     const link = await file.getByRole("link", { name: "b.html" }).getAttribute("href");
     assert.equal(link, `data:application/octet-stream;base64,${script.toString("base64")}`);
     await tab.says("The download lacks 1 attached file");
@@ -154,7 +147,7 @@ scenario(
 
     // Paper asks again for an image that was missing, without waiting for the page's own next try.
     await tab.page.evaluate("dispatchEvent(new Event('afterprint')); window.printed = false");
-    await attach("late.png", late);
+    await world.server.attach(doc, "late.png", late);
     assert.equal(await (await onPaper(tab)).getByAltText("lost").getAttribute("data-state"), "shown");
   },
 );
@@ -167,7 +160,7 @@ for (const isAllowed of [false, true]) {
       let requests = 0;
       await user.context.route("https://pictures.test/**", (route) => {
         requests++;
-        return route.fulfill({ contentType: "image/png", body: Buffer.from(PIXEL, "base64") });
+        return route.fulfill({ contentType: "image/png", body: PIXEL });
       });
       const text =
         "Two:\n\n![one](https://pictures.test/1.png) <img alt=two src=https://pictures.test/2.png>";

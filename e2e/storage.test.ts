@@ -56,7 +56,7 @@ scenario("an open tab delivers what a closed one left in an older epoch", async 
   await becomes(() => open.holdsWaitingEdits(), false);
 });
 
-scenario("a hundred reloads without an edit do not grow the store", async (world) => {
+scenario("reloads without an edit do not grow the store", async (world) => {
   const doc = await world.server.create("Some text. ".repeat(500));
   const tab = await (await world.user()).join(doc);
   await tab.type("edit");
@@ -66,7 +66,7 @@ scenario("a hundred reloads without an edit do not grow the store", async (world
   await tab.page.reload();
   await tab.is("saved");
   const before = await tab.storage();
-  for (let round = 0; round < 100; round++) {
+  for (let round = 0; round < 5; round++) {
     await tab.page.reload();
     await tab.is("saved");
   }

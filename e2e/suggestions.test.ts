@@ -18,15 +18,12 @@ scenario(
       await (await world.user()).join(doc, doc.comment_key),
     ];
     const { keyboard } = b.page;
-    const keys = async (...names: string[]) => {
-      for (const name of names) await keyboard.press(name);
-    };
     await b.page.locator(".cm-content[contenteditable=true]").waitFor();
     await pick(b, "tight", "after");
-    await keys(...Array(5).fill("Backspace"));
+    await b.keys(...Array(5).fill("Backspace"));
     await b.type("amplx");
     await a.type("So: ", 0);
-    await keys("Backspace", "e", "Delete", "Delete", "Delete", "Delete");
+    await b.keys("Backspace", "e", "Delete", "Delete", "Delete", "Delete");
     await b.type(",");
     await becomes(() => proposalsOf(server, doc), ["tight and>ample,"]);
     await proposes(a, "tight and", "ample,");
@@ -35,21 +32,21 @@ scenario(
     await b.select(0);
     assert.equal(await world.agreed(doc, a, b), `So: ${TEXT}`);
     await b.page.locator("ins.proposed").click();
-    await keys("End");
+    await b.keys("End");
     await pick(b, "and", "after");
-    await keys("ArrowLeft", "r");
+    await b.keys("ArrowLeft", "r");
     await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
-    await keys("Control+z");
+    await b.keys("Control+z");
     await becomes(() => proposalsOf(server, doc), ["tight and>ample,"]);
-    await keys("Control+Shift+Z");
+    await b.keys("Control+Shift+Z");
     await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
 
     await pick(b, "small");
-    await keys("Control+b");
+    await b.keys("Control+b");
     await pick(b, "Second line.", "after");
-    await keys("Enter");
+    await b.keys("Enter");
     await b.type("x");
-    await keys("Backspace", "Backspace", "Backspace", ".");
+    await b.keys("Backspace", "Backspace", "Backspace", ".");
     await b.select(0);
     await becomes(() => proposalsOf(server, doc), ["tight and>ampler,", "small>**small**"]);
     assert.equal(await world.agreed(doc, a, b), `So: ${TEXT}`);

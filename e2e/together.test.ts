@@ -6,33 +6,25 @@ import { type Frame, isMessage, Tap, UNCHANGED } from "./support/tap.ts";
 import { becomes, eventually } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
 
-/** The offset at which a person's caret is drawn. */
-function caretOf(tab: Tab, name: string): Promise<number | null> {
-  return tab.inEditor(`{
-    const box = document.querySelector('[data-peer="${name}"]')?.getBoundingClientRect();
-    return box ? view.posAtCoords({ x: box.left + 1, y: box.top + box.height / 2 }) : null;
-  }`);
-}
-
 scenario(
   "carets and selections stay in place through edits and flattens, and go when people do",
   async (world) => {
     const { doc, a, b } = await world.pair("one 😀 two three");
     await b.rename("Quiet Orbit");
     await b.select(7, 10);
-    await becomes(() => caretOf(a, "Quiet Orbit"), 10);
+    await becomes(() => a.caretOf("Quiet Orbit"), 10);
     await a.page.locator(".peer-selection").waitFor();
     await a.select(0, 4);
     await a.type("the first ");
-    await becomes(() => caretOf(a, "Quiet Orbit"), 16);
+    await becomes(() => a.caretOf("Quiet Orbit"), 16);
     await world.agreed(doc, a, b);
     await world.server.flatten(doc, 2);
     await a.type("> ", 0);
-    await becomes(() => caretOf(a, "Quiet Orbit"), 18);
+    await becomes(() => a.caretOf("Quiet Orbit"), 18);
     const late = await (await world.user()).join(doc);
-    await becomes(() => caretOf(late, "Quiet Orbit"), 18);
+    await becomes(() => late.caretOf("Quiet Orbit"), 18);
     await b.page.close();
-    await becomes(() => caretOf(a, "Quiet Orbit"), null);
+    await becomes(() => a.caretOf("Quiet Orbit"), null);
   },
 );
 
@@ -44,7 +36,7 @@ scenario("a caret that flattens overtake, time after time, still reaches a latec
   const b = await mover.join(doc);
   await b.rename("Quiet Orbit");
   await b.select(3);
-  await becomes(() => caretOf(a, "Quiet Orbit"), 3);
+  await becomes(() => a.caretOf("Quiet Orbit"), 3);
   const held: Frame[] = [];
   tap.toServer = (frame) => {
     if (!isMessage(frame, "presence")) return [frame];
@@ -60,7 +52,7 @@ scenario("a caret that flattens overtake, time after time, still reaches a latec
     for (const frame of overtaken) tap.tellServer(frame);
   }
   const late = await (await world.user()).join(doc);
-  for (const tab of [a, late]) await becomes(() => caretOf(tab, "Quiet Orbit"), 7);
+  for (const tab of [a, late]) await becomes(() => tab.caretOf("Quiet Orbit"), 7);
 });
 
 scenario("clicking a person jumps to them", async (world) => {
@@ -245,7 +237,7 @@ scenario("a link without its key, or with a wrong one, says so", async (world) =
 scenario("the inspector is closed at first, shows cyan and black, and flattens", async (world) => {
   const { doc, first, a, b } = await world.pair("abcdef");
   const figure = (name: string) => a.page.locator(`dt:text("${name}") + dd`).textContent();
-  const drawn = (colour: string) => a.page.locator(`.tree .${colour} text`).allTextContents();
+  const drawn = (colour: string) => a.page.locator(`.atoms .${colour} text`).allTextContents();
   assert.equal(await a.page.getByRole("region", { name: "Sync inspector" }).count(), 0);
   await a.toggle("Sync inspector");
   await b.select(4, 6);

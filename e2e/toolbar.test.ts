@@ -8,12 +8,6 @@ import { scenario } from "./support/world.ts";
 
 const toolbarOf = (tab: Tab) => tab.page.getByRole("toolbar", { name: "Formatting" });
 
-async function reset(tab: Tab, text: string): Promise<void> {
-  const changes = `{ from: 0, to: view.state.doc.length, insert: ${JSON.stringify(text)} }`;
-  await tab.inEditor(`view.dispatch({ changes: ${changes} })`);
-  await tab.select(text.length - 1);
-}
-
 async function edges(tab: Tab, selector: string): Promise<{ top: number; bottom: number }> {
   const box = await tab.page.locator(selector).boundingBox();
   assert.ok(box);
@@ -54,7 +48,7 @@ scenario("each button and its shortcut make the same change, show it, and take i
   ];
   for (const [name, after, before = "word"] of table) {
     const button = tab.button(name);
-    await reset(tab, before);
+    await tab.reset(before, -2);
     assert.equal(await button.getAttribute("aria-pressed"), "false", name);
     await button.click();
     assert.equal(await tab.text(), after);
@@ -70,7 +64,7 @@ scenario("each button and its shortcut make the same change, show it, and take i
       { key, keyCode: base.charCodeAt(0), ctrlKey: true, altKey: true, cancelable: true }))))`);
   assert.deepEqual(taken, []);
 
-  await reset(tab, "word");
+  await tab.reset("word", -2);
   await keyboard.press("Tab");
   for (const key of ["End", "ArrowRight", "ArrowRight", "Enter"]) await keyboard.press(key);
   assert.equal(await tab.text(), "*word*");

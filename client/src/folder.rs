@@ -18,7 +18,6 @@ pub struct Opening {
     pub id: String,
     folder: String,
     pub key: String,
-    #[serde(rename = "level")]
     pub role: Role,
     /// The document was created here, and may not have reached the server.
     is_awaited: bool,

@@ -1,18 +1,7 @@
-import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
 import type { LaunchOptions } from "playwright-core";
+import { executable } from "./engines/programs.ts";
 
-function executable(): string {
-  const names = ["chromium", "chromium-browser", "google-chrome"];
-  const folders = (process.env.PATH ?? "").split(delimiter);
-  const candidates = [
-    ...names.flatMap((name) => folders.map((folder) => join(folder, name))),
-    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
-  ];
-  const found = process.env.CHROMIUM ?? candidates.find(existsSync);
-  if (!found) throw new Error("Chromium is not on PATH. Install it, or set CHROMIUM to its path.");
-  return found;
-}
+const ON_MACOS = "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome";
 
 /** This name leads to loopback, but browsers do not take it for a secure context. */
 export const PLAIN_HOST = "pad.test";
@@ -48,7 +37,7 @@ export function launchOptions(...flags: string[]): LaunchOptions {
   ];
   const hosts = `--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1, MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`;
   return {
-    executablePath: executable(),
+    executablePath: executable("CHROMIUM", "chromium", "chromium-browser", "google-chrome", ON_MACOS),
     args: ["--disable-gpu", "--disable-quic", "--no-proxy-server", hosts, ...quiet, ...flags],
   };
 }

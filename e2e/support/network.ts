@@ -11,7 +11,6 @@ export type Condition = "up" | "down" | "silent" | "deaf";
 
 export class Network {
   url = "";
-  delayMs = 0;
   /** Towards the browser, for all its connections together. 0 is no limit. */
   bytesPerSecond = 0;
   /** How many WebSockets the browser has asked for. */
@@ -74,11 +73,7 @@ export class Network {
       [browser, server],
       [server, browser],
     ] as const) {
-      const pass = (act: () => void) => {
-        if (this.condition === "silent" || (this.condition === "deaf" && to === browser)) return;
-        if (this.delayMs > 0) setTimeout(act, this.delayMs);
-        else act();
-      };
+      const isOpen = () => this.condition !== "silent" && (this.condition !== "deaf" || to === server);
       this.open.add(from.setNoDelay());
       from.on("data", (chunk: Buffer) => {
         if (to === browser) this.bytesToBrowser += chunk.length;
@@ -88,12 +83,12 @@ export class Network {
         const holdMs = to === server && this.holdMs?.(chunk.toString("latin1", 0, 200));
         if (holdMs) void this.hold(bytes, from, to, holdMs);
         else if (to === browser && this.bytesPerSecond > 0) void this.trickle(bytes, from, to);
-        else pass(() => to.write(bytes));
+        else if (isOpen()) to.write(bytes);
       });
       from.on("error", () => undefined);
       from.on("close", () => {
         this.open.delete(from);
-        pass(() => to.end());
+        if (isOpen()) to.end();
       });
     }
   }

@@ -2,6 +2,11 @@
 
 const FENCE = "```";
 
+export const PIXEL = Buffer.from(
+  "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg==",
+  "base64",
+);
+
 export const MEETING = `# Launch review
 
 Tuesday's notes. We ship on **Thursday**, if the ==last two checks== pass :rocket:

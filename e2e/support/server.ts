@@ -82,6 +82,12 @@ export class Server {
     await (await this.call("PUT", `/${doc.id}/text`, doc.owner_key, text)).text();
   }
 
+  /** Gives the attachment's path. */
+  async attach(doc: Doc, name: string, bytes: Buffer): Promise<string> {
+    const path = `/${doc.id}/attachments?name=${name}`;
+    return (await (await this.call("POST", path, doc.edit_key, new Uint8Array(bytes))).json()).path;
+  }
+
   async status(
     doc: Doc,
   ): Promise<{ epoch: number; version: number; tombstones: number; title: string; keeps_breaks: boolean }> {

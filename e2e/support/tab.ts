@@ -61,6 +61,25 @@ export class Tab {
     await this.page.keyboard.type(text);
   }
 
+  async keys(...names: string[]): Promise<void> {
+    for (const name of names) await this.page.keyboard.press(name);
+  }
+
+  /** Replaces the whole text, and selects a part of the new one. */
+  async reset(text: string, anchor = text.length, head = anchor): Promise<void> {
+    const changes = `{ from: 0, to: view.state.doc.length, insert: ${JSON.stringify(text)} }`;
+    await this.inEditor(`view.dispatch({ changes: ${changes} })`);
+    await this.select(anchor, head);
+  }
+
+  /** The offset at which another person's caret is drawn. */
+  caretOf(name: string): Promise<number | null> {
+    return this.inEditor(`{
+      const box = document.querySelector('[data-peer="${name}"]')?.getBoundingClientRect();
+      return box ? view.posAtCoords({ x: box.left + 1, y: box.top + box.height / 2 }) : null;
+    }`);
+  }
+
   /** `source` is a JavaScript expression, so that large and ill-formed texts need not be sent. */
   async paste(source: string): Promise<void> {
     await this.inEditor(`{

@@ -169,18 +169,23 @@ fn it_stops_at_a_server_of_another_version_and_the_next_driver_delivers_its_edit
         r#"{"type":"welcome","role":"auditor","view_key":"","participant":1,"max_document_bytes":9}"#;
     let mut config = Config::link(&keys().id, keys().link_key());
     config.review_secret = Some("secret".into());
-    for answer in [
-        ToNebula::Refused(refusal).encode(),
-        Frame::Text(unknown_role.into()),
-        welcome_with(Role::Edit, Capabilities::default()),
+    let refusal = ToNebula::Refused(refusal).encode();
+    for (answer, is_connected) in [
+        (refusal.clone(), true),
+        (refusal, false),
+        (Frame::Text(unknown_role.into()), true),
+        (Frame::Text(unknown_role.into()), false),
+        (welcome_with(Role::Edit, Capabilities::default()), false),
     ] {
         let mut server = Server::new();
         let mut rig = Rig::with(config.clone(), MemoryStore::default());
-        let socket = rig.join(&server);
-        rig.reply(socket, NetworkReply::Closed);
+        let mut socket = rig.join(&server);
         rig.edit(&[(0, 0, "waiting")]).unwrap();
-        rig.pass(1000);
-        let (socket, _) = rig.open();
+        if !is_connected {
+            rig.reply(socket, NetworkReply::Closed);
+            rig.pass(1000);
+            socket = rig.open().0;
+        }
         rig.reply(socket, NetworkReply::Received(answer));
         rig.pass(60_000);
         assert_eq!((rig.attempt(), rig.remedy()), (None, Some(Remedy::Upgrade)));
@@ -285,27 +290,21 @@ fn a_new_owner_key_holds_whatever_the_socket_of_the_old_one_still_brings() {
 }
 
 #[test]
-fn what_only_a_later_version_can_read_halts_it_with_its_edits_kept() {
-    let unknown_role =
-        r#"{"type":"welcome","role":"later","view_key":"v","participant":1,"max_document_bytes":9}"#;
-    let old_server = Refusal { code: RefusalCode::Protocol, message: String::new(), retry_after: None };
-    for frame in [Frame::Text(unknown_role.into()), ToNebula::Refused(old_server).encode()] {
-        let mut server = Server::new();
-        let (mut rig, socket) = Rig::connected(&server);
-        rig.edit(&[(0, 0, "waiting")]).unwrap();
-        rig.reply(socket, NetworkReply::Received(frame));
-        rig.pass(60_000);
-        assert_eq!((rig.attempt(), rig.remedy()), (None, Some(Remedy::Upgrade)));
-
-        server.flatten();
-        let mut reloaded = Rig::new(keys().link_key(), rig.store);
-        reloaded.join(&server);
-        for frame in reloaded.sent() {
-            server.submit(Author(1), &frame).unwrap();
-        }
-        server.commit();
-        assert_eq!((server.text(), reloaded.driver.copies().len()), ("waiting".into(), 0));
-    }
+fn a_hundred_reloads_without_an_edit_leave_the_store_as_it_is() {
+    let mut server = Server::new();
+    let (mut rig, _) = Rig::connected(&server);
+    rig.edit(&[(0, 0, "edit")]).unwrap();
+    server.submit(Author(1), &rig.sent()[0]).unwrap();
+    server.commit();
+    let reloaded = |store| {
+        let mut rig = Rig::new(keys().link_key(), store);
+        rig.join(&server);
+        rig.pass(5000);
+        rig.store
+    };
+    let before = reloaded(rig.store);
+    let after = (0..100).fold(before.clone(), |store, _| reloaded(store));
+    assert_eq!(after, before);
 }
 
 #[test]

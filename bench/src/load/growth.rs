@@ -95,7 +95,7 @@ fn repeated_deletes(count: usize) -> Result<[f64; 2]> {
     let (mut socket, _) =
         tungstenite::connect(format!("ws://{}{}/socket", subject.server.address, subject.path))?;
     let mut nebula = Nebula::new(Site(1), Author(1));
-    socket.send(message(nebula.connect(&subject.key)))?;
+    socket.send(message(nebula.connect(&subject.key, Default::default())))?;
     while !nebula.is_saved() {
         nebula.handle_frame(match socket.read()? {
             tungstenite::Message::Binary(bytes) => Frame::Binary(bytes.into()),

@@ -1,13 +1,13 @@
 // A person's documents and folders, as the server last listed them.
 
+import type { Role } from "generated/nebulapad_client.js";
 import { call } from "../browser/api.ts";
-import type { Level } from "../folder/bookmarks.ts";
 import { account, loadSetting, saveSetting } from "./session.ts";
 
 export interface Item {
   id: string;
   kind: "document" | "folder";
-  role: Level;
+  role: Role;
   title: string;
   /** In seconds. */
   modified: number;

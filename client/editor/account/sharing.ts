@@ -1,7 +1,8 @@
 // The part of a Share dialog that is about people and groups, and for a document also about its folder.
 
+import type { Role, Sharing } from "generated/nebulapad_client.js";
 import { call } from "../browser/api.ts";
-import type { Keys, Level } from "../folder/bookmarks.ts";
+import type { Keys } from "../folder/bookmarks.ts";
 import { folderSection } from "../folder/moving.ts";
 import { fileNameFor, syncSection } from "../team/sync-command.ts";
 import { button, iconButton } from "../widgets/controls.ts";
@@ -11,7 +12,7 @@ import { account, SIGN_IN } from "./session.ts";
 
 interface Share {
   to: string;
-  role: Level;
+  role: Role;
   name?: string;
   email?: string;
 }
@@ -144,20 +145,15 @@ function keylessSection(id: string, owns: boolean): HTMLElement {
   return section;
 }
 
-/**
- * `sharing` is the document's id, the key in use, the one to sync with, whether the first is an owner's, and the title,
- * with spaces between.
- */
-export async function showSharing(holder: HTMLElement, sharing: string): Promise<void> {
-  const [id = "", key = "", syncKey = "", owner, ...title] = sharing.split(" ");
-  const owns = owner === "true";
+export async function showSharing(holder: HTMLElement, sharing: Sharing): Promise<void> {
+  const { id, key, syncKey, owns, title } = sharing;
   // The title changes as others type, and that must not undo what is being typed here.
   if (holder.dataset.shown === `${key} ${syncKey} ${owns}`) return;
   holder.dataset.shown = `${key} ${syncKey} ${owns}`;
   holder.replaceChildren(
     SIGN_IN && !key ? keylessSection(id, owns) : "",
     peopleSection("docs", id, () => key, owns),
-    syncSection(`${document.baseURI}d/${id}`, syncKey || key, fileNameFor(title.join(" "))),
+    syncSection(`${document.baseURI}d/${id}`, syncKey || key, fileNameFor(title)),
   );
-  if (owns) holder.append(await folderSection(id, key, title.join(" ")));
+  if (owns) holder.append(await folderSection(id, key, title));
 }

@@ -1,6 +1,7 @@
 // Bold, italic, links and the other marks within a line. They only ever add and remove marks, so the
 // words between stay the same text to the replica.
 
+import type { Span } from "../replica/changes.ts";
 import { syntaxTree } from "@codemirror/language";
 import {
   type ChangeSpec,
@@ -26,11 +27,6 @@ import {
 export interface Style {
   node: string;
   mark: string;
-}
-
-interface Span {
-  from: number;
-  to: number;
 }
 
 interface Edit {

@@ -31,7 +31,7 @@ function isSecondHalf(text: string, index: number): boolean {
   return (text.charCodeAt(index) & 0xfc00) === 0xdc00;
 }
 
-function trimmed({ from, old, insert }: Replacement): Replacement {
+export function trimmed({ from, old, insert }: Replacement): Replacement {
   const most = Math.min(old.length, insert.length);
   let head = 0;
   while (head < most && old[head] === insert[head]) head++;

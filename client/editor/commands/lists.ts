@@ -1,6 +1,7 @@
 // Makes list items, and nests them. Only the items that the user has chosen get a new number: two people
 // who renumbered the same item would each type a digit into it.
 
+import { composed } from "../replica/changes.ts";
 import { ChangeSet, type ChangeSpec, type StateCommand, type Text } from "@codemirror/state";
 import { format, type Target } from "./edit.ts";
 import { isBlank, type Marks, marksOf, quotePrefix, selectedProse } from "./syntax.ts";
@@ -99,14 +100,6 @@ export function keepFollowersListed(doc: Text, item: Marks): ChangeSpec {
   const next = marksOf(doc.line(item.line.number + 1), item.depth);
   const needsGap = next.column === item.column && Number.parseInt(next.marker, 10) > 1;
   return needsGap ? { from: next.line.from, insert: `${quotePrefix(next).trimEnd()}\n` } : [];
-}
-
-/** In halves, as composing one by one would be quadratic in a long selection. */
-function composed(steps: ChangeSet[]): ChangeSet | undefined {
-  if (steps.length < 2) return steps[0];
-  const half = steps.length >> 1;
-  const later = composed(steps.slice(half));
-  return later && composed(steps.slice(0, half))?.compose(later);
 }
 
 /** Changes the lines in turn, so that each sees what became of those above it. Only the last may add lines. */

@@ -2,14 +2,9 @@
 
 import { syntaxTree } from "@codemirror/language";
 import { type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
-import { icon, isApple } from "../widgets/dom.ts";
+import { element, icon, isApple } from "../widgets/dom.ts";
 import { ACTION_GROUPS, type Action } from "./actions.ts";
 import { isLiteral, marksOf } from "./syntax.ts";
-
-function withAttributes<Kind extends Element>(element: Kind, attributes: Record<string, string>): Kind {
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  return element;
-}
 
 function titleOf({ name, key, mac }: Action): string {
   const keys = ((isApple() && mac) || key)
@@ -19,22 +14,12 @@ function titleOf({ name, key, mac }: Action): string {
 }
 
 function buttonFor(action: Action, outline: string): HTMLButtonElement {
-  const button = withAttributes(document.createElement("button"), {
-    type: "button",
-    class: "quiet",
-    "aria-label": action.name,
-    title: titleOf(action),
-  });
-  button.append(icon(outline));
-  return button;
+  const properties = { type: "button", className: "quiet", ariaLabel: action.name, title: titleOf(action) } as const;
+  return element("button", properties, icon(outline));
 }
 
 class Toolbar {
-  private readonly dom = withAttributes(document.createElement("div"), {
-    class: "toolbar",
-    role: "toolbar",
-    "aria-label": "Formatting",
-  });
+  private readonly dom = element("div", { className: "toolbar", role: "toolbar", ariaLabel: "Formatting" });
   private readonly actions = new Map<HTMLButtonElement, Action>();
   private readonly listening = new AbortController();
 

@@ -1,8 +1,9 @@
 // Adds files to the text, once they are stored.
 
+import type { Span } from "../replica/changes.ts";
 import type { EditorView } from "@codemirror/view";
 import { messageOf } from "../browser/errors.ts";
-import { type Fit, latePastes, type Stretch } from "../paste/late-pastes.ts";
+import { type Fit, latePastes } from "../paste/late-pastes.ts";
 import { documentContext, isSuggesting } from "../surface/context.ts";
 import type { Attachment } from "./index.ts";
 import { linksAt } from "./links.ts";
@@ -17,7 +18,7 @@ let latest: Promise<unknown> = Promise.resolve();
 export function addFiles(
   view: EditorView,
   given: File[],
-  stretch: Stretch,
+  stretch: Span,
   choose = async (): Promise<File[]> => given,
 ): void {
   const pastes = view.plugin(latePastes);

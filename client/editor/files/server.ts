@@ -36,7 +36,6 @@ function parse(body: string): { path?: string; error?: string; message?: string 
 
 function errorOf(status: number, body: string): Error {
   const { error, message } = parse(body);
-  if (error === "no_route") return new Error("This version of the server takes no files.");
   if (error && message) {
     // The page's own requests are invalid only if they are cut short.
     const mayPass = error === "invalid" || status === TOO_MANY || (status >= 500 && status !== STORAGE_FULL);

@@ -1,20 +1,20 @@
 // This browser's list of folders, with their keys.
 
+import type { Role } from "generated/nebulapad_client.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex } from "@noble/hashes/utils.js";
 import { pageSetting } from "../surface/context.ts";
 import * as store from "./store.ts";
 
 export const LEVELS = ["view", "comment", "edit", "owner"] as const;
-export type Level = (typeof LEVELS)[number];
-export type Keys = Partial<Record<`${Level}_key`, string>>;
+export type Keys = Partial<Record<`${Role}_key`, string>>;
 
 export interface Bookmark {
   id: string;
   name: string;
   keys: Keys;
   /** What was last allowed by being signed in. */
-  lent?: Level;
+  lent?: Role;
   keepsOffline?: boolean;
   /** When it was last opened, in milliseconds. */
   opened: number;
@@ -23,10 +23,10 @@ export interface Bookmark {
 /** A key, or an empty one for being signed in, and what it is taken to allow. */
 export interface Pass {
   key: string;
-  level?: Level;
+  level?: Role;
 }
 
-export function allows(level: Level | undefined, needed: Level): boolean {
+export function allows(level: Role | undefined, needed: Role): boolean {
   return level !== undefined && LEVELS.indexOf(level) >= LEVELS.indexOf(needed);
 }
 

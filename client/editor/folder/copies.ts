@@ -1,22 +1,13 @@
 // The documents of which this browser holds a copy. Rust keeps those: `client/src/folder.rs` is the other side.
 
-import { Courier, storedRecords, storedText } from "generated/nebulapad_client.js";
+import { Courier, storedRecords, storedText, type Role, type Strand } from "generated/nebulapad_client.js";
 import { waitingFiles } from "../files/index.ts";
 import { reviewKeys } from "../review/store.ts";
 import { languageOfFile, MARKDOWN, PLAIN } from "../syntax/languages.ts";
-import { allows, type Keys, type Level, linkKey } from "./bookmarks.ts";
+import { allows, type Keys, linkKey } from "./bookmarks.ts";
 import { extensionOf, nameOf } from "./paths.ts";
 
 export { Courier };
-
-interface Strand {
-  key: string;
-  position: { version: number };
-  waiting: boolean;
-  title: string;
-  modified: number;
-  written: number;
-}
 
 export interface Copy {
   id: string;
@@ -24,7 +15,7 @@ export interface Copy {
   folder?: string;
   /** Its own. */
   keys: Keys;
-  lent?: Level;
+  lent?: Role;
   title: string;
   /** It was made here, and has not reached the server. */
   isUnregistered: boolean;
@@ -101,7 +92,7 @@ export function ownAddress({ id, keys }: Copy): string {
 }
 
 /** How far the copy has come that opens at this level, or -1. What a view key shows is kept apart. */
-export function versionAt(copy: Copy | undefined, level: Level): number {
+export function versionAt(copy: Copy | undefined, level: Role): number {
   const shelf = allows(level, "edit") ? "/edit/" : "/view/";
   const versions = copy?.strands
     .filter(({ key }) => key.includes(shelf))

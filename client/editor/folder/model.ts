@@ -1,12 +1,12 @@
 // One open folder: what it holds, who is there, and how things stand with the server.
 
+import type { Role } from "generated/nebulapad_client.js";
 import { type ApiError, call } from "../browser/api.ts";
 import {
   allows,
   type Bookmark,
   bookmarkOf,
   type Keys,
-  type Level,
   type Pass,
   passesFor,
   updateBookmark,
@@ -142,7 +142,7 @@ export class Folder implements Listener {
     return this.listing.name || this.bookmark.name || "Folder";
   }
 
-  can(level: Level): boolean {
+  can(level: Role): boolean {
     return allows(this.pass.level, level);
   }
 
@@ -187,9 +187,9 @@ export class Folder implements Listener {
     return passesFor(this.bookmark, this.offered);
   }
 
-  async admitted(key: string, level: Level): Promise<void> {
+  async admitted(key: string, level: Role): Promise<void> {
     const lesser = key
-      ? await call<Keys & { role?: Level }>("GET", `api/folders/${this.id}/keys`, { key })
+      ? await call<Keys & { role?: Role }>("GET", `api/folders/${this.id}/keys`, { key })
       : {};
     delete lesser.role;
     this.pass = { key, level };

@@ -206,10 +206,10 @@ export class FolderPage {
     const [{ key, level }, creation] = [folder.pass, id ? folder.creationOf(id)?.[1] : undefined];
     // An imported text is on the server first. Opening it before would start an empty one.
     const canOpen = id && level && folder.isListed && !creation?.hasText;
-    if (canOpen ? before?.id === id && before.key === key && before.level === level : !before) return;
+    if (canOpen ? before?.id === id && before.key === key && before.role === level : !before) return;
     const language = languageOf(folder.listing.entries.get(id ?? "")?.path ?? "");
     this.opening = canOpen
-      ? { id, folder: folder.id, key, level, isAwaited: creation !== undefined, language }
+      ? { id, folder: folder.id, key, role: level, isAwaited: creation !== undefined, language }
       : undefined;
     folder.openDoc = this.opening?.id;
     this.tellRust(this.opening);

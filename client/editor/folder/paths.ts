@@ -1,4 +1,4 @@
-// Paths within a folder. `server/lib/src/folder/path.rs` has the rules that count.
+// Paths within a folder. `shared/workspace/src/path.rs` has the rules that count.
 
 const LONGEST_NAME = 255;
 const LONGEST_PATH = 1024;

@@ -1,7 +1,8 @@
 // Delivers what waits for a folder that no page shows, as the home page does for single documents.
 
+import type { Role } from "generated/nebulapad_client.js";
 import { call } from "../browser/api.ts";
-import { type Bookmark, type Level, type Pass, passesFor } from "./bookmarks.ts";
+import { type Bookmark, type Pass, passesFor } from "./bookmarks.ts";
 import { Keeper } from "./keeper.ts";
 import { Outbox } from "./outbox.ts";
 
@@ -34,7 +35,7 @@ export class Postman {
     if (!this.outbox.obstacle) await this.outbox.flush();
     this.pass = undefined;
     for (const { key } of passesFor(bookmark)) {
-      const status = await call<{ role: Level }>("GET", `api/folders/${this.folder}`, { key }).catch(
+      const status = await call<{ role: Role }>("GET", `api/folders/${this.folder}`, { key }).catch(
         () => undefined,
       );
       this.pass = status && { key, level: status.role };

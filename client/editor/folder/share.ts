@@ -1,16 +1,17 @@
 // A folder's links, and what its owner can do with it.
 
+import type { Role } from "generated/nebulapad_client.js";
 import { peopleSection } from "../account/sharing.ts";
 import { pathNameFor, syncSection } from "../team/sync-command.ts";
 import { button } from "../widgets/controls.ts";
 import { attempt, confirm, copyField, hint, openDialog } from "../widgets/dialogs.ts";
 import { element } from "../widgets/dom.ts";
-import { addressOf, type Keys, type Level } from "./bookmarks.ts";
+import { addressOf, type Keys } from "./bookmarks.ts";
 import { forgetFolder } from "./list.ts";
 import type { Folder } from "./model.ts";
 
 const STOPS = "The current link stops working, and whoever uses it is disconnected.";
-const LINKS: Record<Level, { allows: string; replacing: string }> = {
+const LINKS: Record<Role, { allows: string; replacing: string }> = {
   edit: {
     allows: "Anyone with it can write, add, move and delete documents, and read their history.",
     replacing: `${STOPS} They also know the other links: replace the view link next, which then replaces the comment link too.`,
@@ -48,7 +49,7 @@ export function showShare(folder: Folder): void {
     await folder.connection.connect();
     draw();
   };
-  const link = (level: Level): HTMLElement | string => {
+  const link = (level: Role): HTMLElement | string => {
     const [key, name] = [
       folder.bookmark.keys[`${level}_key`],
       `${level[0]?.toUpperCase()}${level.slice(1)} link`,

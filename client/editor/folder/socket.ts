@@ -1,7 +1,8 @@
 // The one WebSocket on which a page follows a folder. `docs/protocol.md` has its messages.
 
+import type { Role } from "generated/nebulapad_client.js";
 import { ApiError, call, codeOf } from "../browser/api.ts";
-import type { Level, Pass } from "./bookmarks.ts";
+import type { Pass } from "./bookmarks.ts";
 import type { News } from "./listing.ts";
 
 export interface Visitor {
@@ -19,7 +20,7 @@ type Message =
 export interface Listener {
   /** The passes to try, in order. It is asked at each attempt. */
   passes(): Promise<Pass[]>;
-  admitted(key: string, level: Level): Promise<void>;
+  admitted(key: string, level: Role): Promise<void>;
   /** `since` is when the connection was begun. */
   listed(news: News, since: number): void;
   sawPeople(people: Visitor[]): void;
@@ -102,7 +103,7 @@ export class Connection {
       try {
         return {
           key,
-          level: (await call<{ role: Level }>("GET", `api/folders/${this.folder}`, { key })).role,
+          level: (await call<{ role: Role }>("GET", `api/folders/${this.folder}`, { key })).role,
         };
       } catch (error) {
         // To somebody who came with a link, it says more that the link is bad than that they could sign in.

@@ -5,6 +5,7 @@
 // Instead the context is frozen: it stays without them, and the keyboard's edits are moved past them
 // here. CodeMirror tries the same, but doubles and drops text. When the word ends, it takes over again.
 
+import { trimmed } from "../commands/least-change.ts";
 import {
   Annotation,
   ChangeSet,
@@ -147,14 +148,6 @@ export class ContextKeeper {
 
 /** The keyboard sends its whole word each time. Only what differs may be replaced, as others type in it too. */
 function smallestChange(doc: Text, from: number, to: number, text: string): ChangeSet {
-  const old = doc.sliceString(from, to);
-  const most = Math.min(old.length, text.length);
-  let head = 0;
-  let tail = 0;
-  while (head < most && old[head] === text[head]) head++;
-  while (head + tail < most && old.at(-1 - tail) === text.at(-1 - tail)) tail++;
-  return ChangeSet.of(
-    { from: from + head, to: to - tail, insert: text.slice(head, text.length - tail) },
-    doc.length,
-  );
+  const { from: start, old, insert } = trimmed({ from, old: doc.sliceString(from, to), insert: text });
+  return ChangeSet.of({ from: start, to: start + old.length, insert }, doc.length);
 }

@@ -3,6 +3,7 @@
 // They span lines, so they must be part of the editor's state. Only those near the view are kept up to
 // date. The others move along with the text, and are read again when they come near.
 
+import type { Span } from "../replica/changes.ts";
 import { syntaxTree } from "@codemirror/language";
 import { type EditorState, type Extension, type Range, StateEffect, StateField } from "@codemirror/state";
 import { Decoration, type DecorationSet, EditorView } from "@codemirror/view";
@@ -12,7 +13,6 @@ import { cellsOf } from "../commands/tables.ts";
 import { renderer } from "../render/renderer.ts";
 import { keepsBreaks, keptAsSource } from "../surface/context.ts";
 import { boxAround } from "./boxes.ts";
-import type { Span } from "./canvas.ts";
 import { withDefinitions } from "./definitions.ts";
 import { NESTABLE, type Nesting, named, nestingOf } from "./nesting.ts";
 import { isRevealed, revealed } from "./reveal.ts";

@@ -1,6 +1,6 @@
 // The live view's lines: headings, lists, quotes, boxes and code.
 
-import { syntaxTree } from "@codemirror/language";
+import { nodesAt } from "../commands/syntax.ts";
 import type { Line } from "@codemirror/state";
 import type { SyntaxNode } from "@lezer/common";
 import { Boxes } from "./boxes.ts";
@@ -28,11 +28,8 @@ export function paintLines(canvas: Canvas): void {
 
 /** The elements around a line's end, from the innermost. They include all the blocks that the line is in. */
 function elementsAround(canvas: Canvas, line: Line): SyntaxNode[] {
-  const elements: SyntaxNode[] = [];
   const end = line.from + line.text.trimEnd().length;
-  let node: SyntaxNode | null = syntaxTree(canvas.state).resolve(end, end > line.from ? -1 : 0);
-  for (; node; node = node.parent) elements.push(node);
-  return elements;
+  return nodesAt(canvas.state, end, end > line.from ? -1 : 0);
 }
 
 function paintLine(canvas: Canvas, line: Line, boxes: Boxes): void {

@@ -1,11 +1,12 @@
 // Links in the live view. A click follows one that shows as a link, and Alt+Enter the one at the caret.
 
+import type { Span } from "../replica/changes.ts";
 import { syntaxTree } from "@codemirror/language";
 import { type EditorState, type Extension, Prec } from "@codemirror/state";
 import { EditorView, keymap } from "@codemirror/view";
 import type { SyntaxNode } from "@lezer/common";
+import { nodesAt } from "../commands/syntax.ts";
 import { pagesOf } from "../render/pages.ts";
-import type { Span } from "./canvas.ts";
 import { addressOf } from "./definitions.ts";
 
 export interface Link {
@@ -55,11 +56,7 @@ function harmless(address: string, label: Span): Link | undefined {
 
 function followAt(view: EditorView, offset: number, opensElsewhere = false): boolean {
   for (const side of [1, -1] as const) {
-    for (
-      let node: SyntaxNode | null = syntaxTree(view.state).resolve(offset, side);
-      node;
-      node = node.parent
-    ) {
+    for (const node of nodesAt(view.state, offset, side)) {
       const link = /^(Link|Autolink|URL)$/.test(node.name) && linkOf(view.state, node);
       if (!link) continue;
       pagesOf(view).follow(link.address, view.state.sliceDoc(link.label.from, link.label.to), opensElsewhere);

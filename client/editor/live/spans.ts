@@ -1,10 +1,11 @@
 // The live view within a line: marks hide, and links, images, maths and tasks show in place.
 
+import type { Span } from "../replica/changes.ts";
 import type { SyntaxNode } from "@lezer/common";
 import { attachmentName } from "../files/names.ts";
 import { renderer } from "../render/renderer.ts";
 import { pictureOf } from "./blocks.ts";
-import type { Canvas, Span } from "./canvas.ts";
+import type { Canvas } from "./canvas.ts";
 import { isDefined, withDefinitions } from "./definitions.ts";
 import { linkOf } from "./links.ts";
 import { AttachedImage, Checkbox, InlinePicture, LONGEST_PICTURE, Sign } from "./widgets.ts";

@@ -1,5 +1,6 @@
 // What the live view shows in place of text.
 
+import type { Span } from "../replica/changes.ts";
 import type { EditorState } from "@codemirror/state";
 import { type EditorView, type Rect, WidgetType } from "@codemirror/view";
 import { nodeAround, nodesAt } from "../commands/syntax.ts";
@@ -10,7 +11,6 @@ import { Outline } from "../render/outline.ts";
 import { renderer } from "../render/renderer.ts";
 import { documentContext } from "../surface/context.ts";
 import { element } from "../widgets/dom.ts";
-import type { Span } from "./canvas.ts";
 import { NESTABLE, type Nesting } from "./nesting.ts";
 
 /** Anything longer shows as its source. */

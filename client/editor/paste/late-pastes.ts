@@ -3,14 +3,9 @@
 import { isolateHistory } from "@codemirror/commands";
 import { Annotation, type ChangeSet, EditorSelection, type EditorState } from "@codemirror/state";
 import { type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
-import { behindChange } from "../replica/changes.ts";
+import { behindChange, type Span } from "../replica/changes.ts";
 
-export interface Stretch {
-  from: number;
-  to: number;
-}
-
-export interface Fitted extends Stretch {
+export interface Fitted extends Span {
   insert: string;
 }
 
@@ -53,7 +48,7 @@ class LatePastes {
   }
 
   /** Starts to follow a stretch of the present text. End that with {@link fill} or {@link release}. */
-  hold({ from, to }: Stretch): Place {
+  hold({ from, to }: Span): Place {
     const place = { turn: this.turns++, at: from, removal: this.view.state.changes({ from, to }) };
     this.waiting.add(place);
     return place;

@@ -1,13 +1,8 @@
 // Tints the visible text by who wrote it.
 
 import type { Extension } from "@codemirror/state";
-import {
-  Decoration,
-  type DecorationSet,
-  type EditorView,
-  ViewPlugin,
-  type ViewUpdate,
-} from "@codemirror/view";
+import { Decoration, type DecorationSet, type EditorView } from "@codemirror/view";
+import { decorating } from "../surface/decorating.ts";
 import type { AuthorSpan } from "generated/nebulapad_client.js";
 
 export function authorColours(spans: (from: number, to: number) => AuthorSpan[]): Extension {
@@ -20,13 +15,5 @@ export function authorColours(spans: (from: number, to: number) => AuthorSpan[])
         ),
       true,
     );
-  return ViewPlugin.define(
-    (view) => ({
-      marks: tint(view),
-      update(change: ViewUpdate): void {
-        if (change.transactions.length > 0 || change.viewportChanged) this.marks = tint(change.view);
-      },
-    }),
-    { decorations: (plugin) => plugin.marks },
-  );
+  return decorating(tint, ({ transactions }) => transactions.length > 0);
 }

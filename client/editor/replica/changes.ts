@@ -8,6 +8,12 @@ export interface Splices {
   texts: string[];
 }
 
+/** A part of the editor's text. */
+export interface Span {
+  from: number;
+  to: number;
+}
+
 export interface ChangedRange {
   fromA: number;
   toA: number;
@@ -49,21 +55,22 @@ export function toSplices(changes: ChangeSet, before: Text, after: Text): Splice
   };
 }
 
+/** In halves, as composing one by one would be quadratic in a long selection, or after a long time offline. */
+export function composed(steps: ChangeSet[]): ChangeSet | undefined {
+  if (steps.length < 2) return steps[0];
+  const half = steps.length >> 1;
+  const later = composed(steps.slice(half));
+  return later && composed(steps.slice(0, half))?.compose(later);
+}
+
 /** Each splice is in the offsets that the one before it leaves. */
 export function fromSplices({ offsets, texts }: Splices, length: number): ChangeSet {
-  let sets: ChangeSet[] = [];
+  const sets: ChangeSet[] = [];
   for (const [index, insert] of texts.entries()) {
     const [from = 0, to = 0] = offsets.subarray(2 * index);
     sets.push(ChangeSet.of({ from, to, insert }, sets.at(-1)?.newLength ?? length));
   }
-  // In pairs, as composing one by one would be quadratic after a long time offline.
-  while (sets.length > 1) {
-    sets = sets.flatMap((set, index, all) => {
-      const next = all[index + 1];
-      return index % 2 === 1 ? [] : next ? set.compose(next) : set;
-    });
-  }
-  return sets[0] ?? ChangeSet.empty(length);
+  return composed(sets) ?? ChangeSet.empty(length);
 }
 
 /** By how much they lengthen the text. */

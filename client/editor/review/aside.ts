@@ -1,5 +1,6 @@
 // The threads beside the text: in the margin, in a list, or on a phone in a sheet.
 
+import type { Span } from "../replica/changes.ts";
 import type { EditorView } from "@codemirror/view";
 import type { DeclinedAction } from "generated/nebulapad_client.js";
 import { button } from "../widgets/controls.ts";
@@ -7,7 +8,7 @@ import { element } from "../widgets/dom.ts";
 import { Card, type Desk } from "./card.ts";
 import { type Controls, type Filter, ListBar } from "./list.ts";
 import { arrange, fill } from "./margin.ts";
-import { isOpenSuggestion, type Spot, type Stretch } from "./model.ts";
+import { isOpenSuggestion, type Spot } from "./model.ts";
 import type { RenderedPage } from "./rendered.ts";
 import { active, chosen, spotOf, spots } from "./spots.ts";
 
@@ -128,7 +129,7 @@ export class Aside {
     }
   }
 
-  private topOf(stretch: Stretch): number {
+  private topOf(stretch: Span): number {
     const { view, scroller } = this;
     const inEditor = (): number =>
       view.coordsAtPos(stretch.from)?.top ?? view.documentTop + view.lineBlockAt(stretch.from).top;
@@ -142,7 +143,7 @@ export class Aside {
     const shown = new Map([...this.nearest(near), ...kept].map((spot) => [spot.thread.id, spot]));
     const passage = this.view.state.field(chosen);
     const items = [...shown.values()].map((spot) => ({
-      at: spot as Stretch,
+      at: spot as Span,
       root: this.cardFor(spot, scene, false),
       isActive: spot.thread.id === current?.thread.id && !scene.composer,
     }));

@@ -1,11 +1,12 @@
 // Starting a comment: the button beside a selection, and the card to write in.
 
+import type { Span } from "../replica/changes.ts";
 import type { EditorView } from "@codemirror/view";
 import { iconButton } from "../widgets/controls.ts";
 import { element, isApple } from "../widgets/dom.ts";
 import { narrow } from "./aside.ts";
 import { Field, type Unsent } from "./field.ts";
-import type { Model, Stretch } from "./model.ts";
+import type { Model } from "./model.ts";
 import { ICONS } from "./parts.ts";
 import type { RenderedPage } from "./rendered.ts";
 import { randomHex } from "./settings.ts";
@@ -63,7 +64,7 @@ export class Composer {
   }
 
   /** The selection, or else the word or the line at the caret. */
-  private passage(): Stretch {
+  private passage(): Span {
     const { state } = this.view;
     const { from, to } = this.page.selection() ?? state.selection.main;
     const around = from < to ? { from, to } : (state.wordAt(from) ?? state.doc.lineAt(from));

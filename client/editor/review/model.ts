@@ -1,5 +1,6 @@
 // The threads as the driver shows them, and the way to act on them.
 
+import type { Span } from "../replica/changes.ts";
 import type { Extension } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
 import type {
@@ -28,13 +29,8 @@ export interface ReviewOptions extends ReviewSettings {
   aside: HTMLElement;
 }
 
-export interface Stretch {
-  from: number;
-  to: number;
-}
-
 /** Where a thread is in the editor. */
-export interface Spot extends Stretch {
+export interface Spot extends Span {
   thread: ShownThread;
   isDetached: boolean;
   /** It is a suggestion, and its passage has changed since. */

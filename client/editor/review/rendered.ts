@@ -1,5 +1,6 @@
 // Threads in the rendered page: what a selection there stands for in the text, and the way back.
 
+import type { Span } from "../replica/changes.ts";
 import type { EditorView } from "@codemirror/view";
 import type { ShownThread } from "generated/nebulapad_client.js";
 import { firstIndex, type Shown } from "../render/block-list.ts";
@@ -7,12 +8,12 @@ import { pagesOf } from "../render/pages.ts";
 import { renditionOf } from "../render/rendition.ts";
 import { element } from "../widgets/dom.ts";
 import { align, type Pair, pointOf, rangeOf, sourceOf } from "./align.ts";
-import { isOpenSuggestion, type Spot, type Stretch } from "./model.ts";
+import { isOpenSuggestion, type Spot } from "./model.ts";
 import { spotOf } from "./spots.ts";
 import { type Tint, Tints } from "./tints.ts";
 
 /** A block with its source, in the text that was rendered. */
-interface Block extends Stretch {
+interface Block extends Span {
   root: HTMLElement;
 }
 
@@ -95,7 +96,7 @@ export class RenderedPage {
   }
 
   /** That, in the editor's text. */
-  selection(): Stretch | undefined {
+  selection(): Span | undefined {
     const { range } = this;
     const touched = range ? this.blocks.filter(({ root }) => range.intersectsNode(root)) : [];
     const parts = touched.flatMap((block) => {
@@ -110,7 +111,7 @@ export class RenderedPage {
   }
 
   /** The text whose blocks are in view or near it, in the editor's offsets. */
-  near(): Stretch {
+  near(): Span {
     const { blocks, pane } = this;
     const [top, height] = [pane?.scrollTop ?? 0, pane?.clientHeight ?? 0];
     const near = blocks.slice(
@@ -125,7 +126,7 @@ export class RenderedPage {
     return this.blocks.filter((block) => block.from <= to && block.to >= from);
   }
 
-  private rangesOf(stretch: Stretch): Range[] {
+  private rangesOf(stretch: Span): Range[] {
     const [from, to] = [this.toSource(stretch.from), this.toSource(stretch.to)];
     return this.blocksAt(from, to).flatMap(
       (block) => rangeOf(this.pairsOf(block), from - block.from, to - block.from) ?? [],
@@ -133,7 +134,7 @@ export class RenderedPage {
   }
 
   /** Where a stretch of the editor's text starts on the screen. */
-  topOf(stretch: Stretch): number | undefined {
+  topOf(stretch: Span): number | undefined {
     const at = this.toSource(stretch.from);
     const shown = this.rangesOf(stretch)[0] ?? this.blocksAt(at, at).at(-1)?.root;
     return shown?.getBoundingClientRect().top;
@@ -167,7 +168,7 @@ export class RenderedPage {
     for (const spot of spots.filter(proposes)) if (!this.additions.has(spot.thread.id)) this.add(spot);
   }
 
-  paint(spots: Spot[], activeId: string | undefined, chosen: Stretch | undefined): void {
+  paint(spots: Spot[], activeId: string | undefined, chosen: Span | undefined): void {
     this.showAdditions(spots);
     const tints: Tint[] = (chosen ? this.rangesOf(chosen) : []).map((range) => ({ kind: "active", range }));
     for (const spot of spots.filter(({ isDetached }) => !isDetached)) {

@@ -3,9 +3,10 @@
 // The driver knows exactly, but asking it costs as much as there are threads. So a keystroke only adds to
 // the changes since it was last asked, and a spot is moved past those when it is needed.
 
+import type { Span } from "../replica/changes.ts";
 import { type ChangeDesc, type EditorState, StateEffect, StateField } from "@codemirror/state";
 import { draftField } from "./draft.ts";
-import type { Spot, Stretch } from "./model.ts";
+import type { Spot } from "./model.ts";
 
 export class Spots {
   constructor(
@@ -33,7 +34,7 @@ export class Spots {
   }
 
   /** Those that touch a stretch of the present text. */
-  touching({ from, to }: Stretch): Spot[] {
+  touching({ from, to }: Span): Spot[] {
     const back = this.since?.invertedDesc;
     const [start, end] = [back?.mapPos(from, -1) ?? from, back?.mapPos(to, 1) ?? to];
     const near = this.listed.filter((spot) => spot.from <= end && spot.to >= start);
@@ -44,7 +45,7 @@ export class Spots {
 export const setSpots = StateEffect.define<Spot[]>();
 export const setActive = StateEffect.define<string | undefined>();
 /** The passage that a comment is being written on. */
-export const setChosen = StateEffect.define<Stretch | undefined>();
+export const setChosen = StateEffect.define<Span | undefined>();
 
 export const spots = StateField.define<Spots>({
   create: () => new Spots([]),
@@ -62,7 +63,7 @@ export const active = StateField.define<string | undefined>({
   },
 });
 
-export const chosen = StateField.define<Stretch | undefined>({
+export const chosen = StateField.define<Span | undefined>({
   create: () => undefined,
   update(current, { changes, docChanged, effects }) {
     for (const effect of effects) if (effect.is(setChosen)) return effect.value;

@@ -3,17 +3,18 @@
 // The suggestion at the caret is the draft. Whatever touches it joins it, so a run of typing is one
 // suggestion. When the caret leaves, its words leave the editor's text, and show as anybody's do.
 
+import type { Span } from "../replica/changes.ts";
 import { isolateHistory } from "@codemirror/commands";
 import { EditorSelection, type EditorState, Transaction, type TransactionSpec } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
 import { isComposingInPage } from "./composing.ts";
 import { type Draft, direct, drafted, draftField, setDraft, withoutDraft } from "./draft.ts";
-import { isOpenSuggestion, type Model, type Stretch } from "./model.ts";
+import { isOpenSuggestion, type Model } from "./model.ts";
 import { randomHex } from "./settings.ts";
 import { setActive, spotOf, spots } from "./spots.ts";
 import { type Proposal, revising } from "./steps.ts";
 
-interface Replacement extends Stretch {
+interface Replacement extends Span {
   insert: string;
 }
 
@@ -24,7 +25,7 @@ const TOGETHER = 2000;
 const MOST_AT_ONCE = 500;
 const apart = [drafted.of(true), Transaction.addToHistory.of(false)];
 
-function clamp(offset: number, { from, to }: Stretch): number {
+function clamp(offset: number, { from, to }: Span): number {
   return Math.min(Math.max(offset, from), to);
 }
 

@@ -1,13 +1,8 @@
 // Each line of prose runs in the direction of its first letter.
 
 import { RangeSetBuilder } from "@codemirror/state";
-import {
-  Decoration,
-  type DecorationSet,
-  type EditorView,
-  ViewPlugin,
-  type ViewUpdate,
-} from "@codemirror/view";
+import { Decoration, type DecorationSet, type EditorView } from "@codemirror/view";
+import { decorating } from "./decorating.ts";
 
 /** The browser's own guess would take the x of a ticked task, or a tag's name, for that letter. */
 const MARKUP = /\[[xX]\]|<[^>]*>/g;
@@ -28,12 +23,4 @@ function mark({ state, viewportLineBlocks }: EditorView): DecorationSet {
   return lines.finish();
 }
 
-export const lineDirections = ViewPlugin.define(
-  (view) => ({
-    lines: mark(view),
-    update(change: ViewUpdate): void {
-      if (change.docChanged || change.viewportChanged) this.lines = mark(change.view);
-    },
-  }),
-  { decorations: (plugin) => plugin.lines },
-);
+export const lineDirections = decorating(mark, ({ docChanged }) => docChanged);

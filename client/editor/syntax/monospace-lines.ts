@@ -2,13 +2,8 @@
 
 import { syntaxTree } from "@codemirror/language";
 import { RangeSetBuilder } from "@codemirror/state";
-import {
-  Decoration,
-  type DecorationSet,
-  type EditorView,
-  ViewPlugin,
-  type ViewUpdate,
-} from "@codemirror/view";
+import { Decoration, type DecorationSet, type EditorView } from "@codemirror/view";
+import { decorating } from "../surface/decorating.ts";
 
 const BLOCKS = new Set(["FencedCode", "CodeBlock", "Table", "BlockMath", "FrontMatter"]);
 const monospace = Decoration.line({ class: "code-line" });
@@ -30,13 +25,4 @@ function mark({ state, viewport }: EditorView): DecorationSet {
   return lines.finish();
 }
 
-export const monospaceLines = ViewPlugin.define(
-  (view) => ({
-    lines: mark(view),
-    update(change: ViewUpdate): void {
-      const reparsed = syntaxTree(change.state) !== syntaxTree(change.startState);
-      if (change.docChanged || change.viewportChanged || reparsed) this.lines = mark(change.view);
-    },
-  }),
-  { decorations: (plugin) => plugin.lines },
-);
+export const monospaceLines = decorating(mark, ({ docChanged, state, startState }) => docChanged || syntaxTree(state) !== syntaxTree(startState));

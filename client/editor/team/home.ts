@@ -1,5 +1,6 @@
 // The home page's part beyond this browser's single documents: folders, a person's list, and search in the texts.
 
+import type { Role } from "generated/nebulapad_client.js";
 import { session, signOut } from "../account/following.ts";
 import { type Item, library, refreshLibrary } from "../account/library.ts";
 import { account, SIGN_IN, signIn } from "../account/session.ts";
@@ -9,7 +10,6 @@ import {
   allows,
   type Bookmark,
   bookmarks,
-  type Level,
   linkKey,
   passesFor,
 } from "../folder/bookmarks.ts";
@@ -32,7 +32,7 @@ function badge(words: string, tone = ""): HTMLElement {
   return element("span", { className: `badge ${tone}` }, words);
 }
 
-function levelBadge(level: Level | undefined): HTMLElement | string {
+function levelBadge(level: Role | undefined): HTMLElement | string {
   return !level || allows(level, "edit") ? "" : badge(level === "view" ? "View only" : "Can comment");
 }
 

@@ -38,7 +38,7 @@ export function fill(
     home ??= new Home(element, tell);
     home.search(value);
   } else {
-    void showSharing(element, value);
+    void showSharing(element, JSON.parse(value));
   }
 }
 

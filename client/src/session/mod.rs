@@ -43,6 +43,7 @@ pub use threads::Desk;
 pub use view::{Copies, View};
 use watchers::Watchers;
 
+const NOT_RELOADED: &str = "The page was not reloaded, as your latest changes are not stored yet. Try again.";
 const TURNED_AWAY: &str = "This browser holds edits that the server has turned away. To get them, open this \
                            document from the list of all documents.";
 
@@ -329,11 +330,13 @@ impl Session {
 
     /// Reloads the page, unless that would lose something.
     pub fn reload(&self) {
-        let exit = self.0.exit.clone();
+        let session = self.clone();
         wasm_bindgen_futures::spawn_local(async move {
-            if exit.becomes_safe().await {
-                browser::reload();
+            if session.0.exit.becomes_safe().await {
+                return browser::reload();
             }
+            session.0.pane.set_refusal(Some(NOT_RELOADED.into()));
+            session.notify();
         });
     }
 }

@@ -240,7 +240,7 @@ impl ThreadHost {
     }
 
     pub fn dismiss(&self, number: f64) {
-        self.runner.update(|driver| driver.dismiss_deed(number as u64));
+        self.runner.update(|driver| driver.dismiss_action(number as u64));
     }
 
     #[wasm_bindgen(js_name = criticMarkup)]

@@ -47,7 +47,8 @@ pub async fn text_of(strand: &str) -> Option<String> {
 }
 
 async fn survey(id: &str) -> Result<Inventory> {
-    let (transaction, prefix) = (Transaction::read().await?, format!("{id}/"));
+    let transaction = Transaction::read().await?;
+    let prefix = format!("{id}/");
     Ok(Inventory {
         keys: transaction.get::<Bookmark>(DOCS, id).await?.map(|bookmark| bookmark.keys),
         strands: transaction.all(STRANDS, &prefix).await?,

@@ -189,7 +189,7 @@ pub fn DocumentPage(Props { id, link_key, created, opening, create, opened, upgr
                 if loaded {
                     if is_suggesting { <span class="badge new">{"Suggesting"}</span> }
                     else if !editable { <span class="badge">{if view.can_comment() { "Can comment" } else { "View only" }}</span> }
-                    <span class="words">{browser::format_count(view.words, "word")}</span>
+                    <span class="word-count">{browser::format_count(view.words, "word")}</span>
                     if is_markdown {
                         {switch(icons::OUTLINE, "Outline", *outlining, act!(outlining => move |shown| outlining.set(shown)))}
                         {switch(icons::SOURCE, "Source", shows_source, set_source)}

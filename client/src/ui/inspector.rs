@@ -147,7 +147,7 @@ fn tree(atoms: &[Atom], caret: usize) -> Html {
     let height = 24 + lineage.iter().map(Vec::len).max().unwrap_or(0) * LEVEL;
     html! {
         <>
-            <svg class="tree" viewBox={format!("0 0 {WIDTH} {height}")} role="img" aria-label="The atoms around the cursor, as a tree">
+            <svg class="atoms" viewBox={format!("0 0 {WIDTH} {height}")} role="img" aria-label="The atoms around the cursor, as a tree">
                 <path d={(0..atoms.len()).filter_map(edge).collect::<String>()} />
                 {for atoms.iter().enumerate().map(node)}
             </svg>

@@ -7,7 +7,7 @@ use yew::prelude::*;
 
 use super::Seed;
 use super::menu::download;
-use super::widgets::{Dialog, Question, alert, button, confirmation, icon_button, icons, prompt};
+use super::widgets::{Dialog, Question, alert, button, confirmation, icon_button, icons, typed};
 use crate::browser;
 use crate::export::{self, Format};
 use crate::history::{compare, show_comparison};
@@ -134,13 +134,7 @@ fn problem_notice(props: &Props, Problem { message, remedy }: &Problem) -> Html 
         Remedy::Wait => Html::default(),
         Remedy::SignIn => sign_in_link(),
         Remedy::Upgrade => reload_button(props),
-        Remedy::Token => prompt(
-            "password",
-            "Token",
-            "",
-            "Use token",
-            act!(session => move |token| session.use_token(token)),
-        ),
+        Remedy::Token => html! { <TokenForm session={session.clone()} /> },
         _ if !loaded => retry,
         _ => html! {
             <>
@@ -166,13 +160,29 @@ fn problem_notice(props: &Props, Problem { message, remedy }: &Problem) -> Html 
 }
 
 #[derive(Properties, PartialEq)]
-struct FileProps {
+struct SessionProps {
     session: Session,
+}
+
+#[function_component]
+fn TokenForm(SessionProps { session }: &SessionProps) -> Html {
+    let draft = use_state(String::new);
+    let onsubmit = act!(session, draft => move |event: SubmitEvent| {
+        event.prevent_default();
+        session.use_token(draft.trim().into());
+    });
+    let oninput = act!(draft => move |event: InputEvent| draft.set(typed(&event)));
+    html! {
+        <form class="row" {onsubmit}>
+            <input type="password" aria-label="Token" placeholder="Token" maxlength="200" value={(*draft).clone()} {oninput} />
+            <button>{"Use token"}</button>
+        </form>
+    }
 }
 
 /// Tells of the first file that does not get through to the server. A full document refuses many at once.
 #[function_component]
-fn FileNotice(FileProps { session }: &FileProps) -> Html {
+fn FileNotice(SessionProps { session }: &SessionProps) -> Html {
     let troubles = use_state_eq(|| session.view().files.troubles);
     let question = use_state(|| None);
     use_effect_with((session.clone(), troubles.setter()), |(session, troubles)| {

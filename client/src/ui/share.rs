@@ -2,11 +2,12 @@
 
 use std::pin::pin;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde::de::IgnoredAny;
 use treedoc::driver::{ApiError, Driver, Keys};
 use treedoc::sync::Role;
-use wasm_bindgen::JsCast;
+use tsify::Tsify;
+use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::{JsFuture, spawn_local};
 use web_sys::{HtmlDocument, HtmlInputElement};
 use yew::prelude::*;
@@ -98,12 +99,14 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
             html! { <LinkField key={name} {name} {allows} address={browser::link(&keys.id, key)} {replace} /> },
         )
     };
-    // `showSharing` in `account/sharing.ts` reads it.
     let sync_key = if held < Some(Role::Edit) { &keys.view_key } else { &keys.edit_key };
-    let sync_key = sync_key.as_deref().unwrap_or_default();
-    let title = &session.view().display_title;
-    let is_owner_key = *role == Some(Role::Owner);
-    let sharing = format!("{} {} {sync_key} {is_owner_key} {title}", keys.id, session.key());
+    let sharing = browser::to_json(&Sharing {
+        id: keys.id.clone(),
+        key: session.key(),
+        sync_key: sync_key.clone().unwrap_or_default(),
+        owns: *role == Some(Role::Owner),
+        title: session.view().display_title,
+    });
     let consequence = "The text and its history are deleted from the server and from this browser, for good.";
     html! {
         <>
@@ -127,6 +130,18 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
             {confirmation(&question)}
         </>
     }
+}
+
+/// For the part of the dialog that TypeScript draws.
+#[derive(Serialize, Tsify)]
+#[serde(rename_all = "camelCase")]
+struct Sharing {
+    id: String,
+    /// The key in use, which is empty for somebody who is only signed in.
+    key: String,
+    sync_key: String,
+    owns: bool,
+    title: String,
 }
 
 #[derive(Properties, PartialEq)]

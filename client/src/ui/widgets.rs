@@ -65,43 +65,6 @@ pub fn typed(event: &impl TargetCast) -> String {
     event.target_unchecked_into::<HtmlInputElement>().value()
 }
 
-/// A field with a button, which passes on what was typed.
-pub fn prompt(
-    kind: &'static str,
-    label: &'static str,
-    value: &str,
-    action: &'static str,
-    submit: Callback<String>,
-) -> Html {
-    html! { <Prompt {kind} {label} value={value.to_owned()} {action} {submit} /> }
-}
-
-#[derive(Properties, PartialEq)]
-struct PromptProps {
-    kind: &'static str,
-    label: &'static str,
-    value: String,
-    action: &'static str,
-    submit: Callback<String>,
-}
-
-#[function_component]
-fn Prompt(PromptProps { kind, label, value, action, submit }: &PromptProps) -> Html {
-    let draft = use_state(|| value.clone());
-    use_effect_with((value.clone(), draft.setter()), |(value, draft)| draft.set(value.clone()));
-    let onsubmit = act!(submit, draft => move |event: SubmitEvent| {
-        event.prevent_default();
-        submit.emit(draft.trim().into());
-    });
-    let oninput = act!(draft => move |event: InputEvent| draft.set(typed(&event)));
-    html! {
-        <form class="row" {onsubmit}>
-            <input type={*kind} aria-label={*label} placeholder={*label} maxlength="200" value={(*draft).clone()} {oninput} />
-            <button>{*action}</button>
-        </form>
-    }
-}
-
 #[derive(Properties, PartialEq)]
 pub struct DialogProps {
     pub title: AttrValue,

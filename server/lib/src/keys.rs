@@ -133,10 +133,12 @@ struct CommentRing {
 }
 
 /// What one key opens.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, Serialize)]
 pub struct Grant {
     pub role: Role,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub edit_key: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub comment_key: Option<String>,
     pub view_key: String,
 }

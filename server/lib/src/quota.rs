@@ -4,9 +4,9 @@
 //! now and then, and in between each server adds what it has let in. Files are few enough to be
 //! summed afresh for each upload.
 
-use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::time::Instant;
 use treedoc::Op;
 
@@ -62,14 +62,10 @@ impl Quota {
         Quota { store, limit, estimate: Mutex::default(), rest_until: Instant::now().into() }
     }
 
-    fn estimate(&self) -> MutexGuard<'_, Estimate> {
-        self.estimate.lock().expect("nothing panics under this lock")
-    }
-
     /// Counts `bytes` that are about to enter a log, unless there is no room for them.
     pub fn admit_text(&self, bytes: u64) -> Result<(), Failure> {
         let Some(limit) = self.limit else { return Ok(()) };
-        let mut estimate = self.estimate();
+        let mut estimate = self.estimate.lock();
         if bytes > 0 && estimate.total() + bytes > limit as u64 {
             return Err(Failure::storage_full(limit));
         }
@@ -96,7 +92,7 @@ impl Quota {
     pub fn room_for_files(&self) -> Option<u64> {
         let limit = self.limit? as u64;
         let reserve = limit / TEXT_RESERVE_DIVISOR;
-        Some((limit - reserve).saturating_sub(self.estimate().logs()))
+        Some((limit - reserve).saturating_sub(self.estimate.lock().logs()))
     }
 
     pub async fn refusal_of_file(&self, size: u64) -> Result<Option<Failure>, StoreError> {
@@ -106,7 +102,7 @@ impl Quota {
     }
 
     pub fn add_file(&self, size: u64) {
-        self.estimate().added.files += size + ROW_BYTES;
+        self.estimate.lock().added.files += size + ROW_BYTES;
     }
 
     /// Lets what was just erased count as room at once.
@@ -121,9 +117,9 @@ impl Quota {
             return;
         }
         let _measuring = self.rest_until.lock().await;
-        let added_before = self.estimate().added.files;
+        let added_before = self.estimate.lock().added.files;
         let Ok(files) = self.store.file_usage().await else { return };
-        let mut estimate = self.estimate();
+        let mut estimate = self.estimate.lock();
         estimate.measured.files = files;
         estimate.added.files -= added_before;
     }
@@ -139,12 +135,12 @@ impl Quota {
         }
         let mut rest_until = self.rest_until.lock().await;
         let began = Instant::now();
-        let added_before = self.estimate().added;
+        let added_before = self.estimate.lock().added;
         let measured = self.store.usage().await?;
         // A stalled database is no sign of a large one.
         *rest_until = Instant::now() + (began.elapsed() * REST_FACTOR).min(Duration::from_secs(60));
 
-        let mut estimate = self.estimate();
+        let mut estimate = self.estimate.lock();
         estimate.measured = measured;
         estimate.added.logs -= added_before.logs;
         estimate.added.files -= added_before.files;

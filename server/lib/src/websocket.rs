@@ -6,9 +6,10 @@
 use std::io;
 use std::net::Shutdown;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use axum::body::{Body, Bytes};
 use axum::extract::Request;
 use axum::http::{StatusCode, header};
@@ -116,16 +117,12 @@ impl Outlet {
         Outlet(Arc::new(Writing { writer, unfinished: Mutex::default(), has_sent: AtomicBool::new(false) }))
     }
 
-    fn unfinished(&self) -> MutexGuard<'_, Bytes> {
-        self.0.unfinished.lock().expect("nothing panics under this lock")
-    }
-
     /// Writes without waiting, and says whether all went out. If not, [`Outlet::send`] must come next: it
     /// sends the rest first, or finds the error.
     pub fn begin(&self, Encoded(bytes): &Encoded) -> bool {
         let written = self.0.writer.try_write(&bytes[..bytes.len().min(Outlet::FIRST_WRITE)]).unwrap_or(0);
         if written < bytes.len() {
-            *self.unfinished() = bytes.slice(written..);
+            *self.0.unfinished.lock() = bytes.slice(written..);
             return false;
         }
         self.0.has_sent.store(true, Ordering::Relaxed);
@@ -135,7 +132,7 @@ impl Outlet {
     /// Safe to cancel: what is left goes first in the next call.
     pub async fn send(&self, Encoded(bytes): &Encoded) -> io::Result<()> {
         self.finish().await?;
-        *self.unfinished() = bytes.clone();
+        *self.0.unfinished.lock() = bytes.clone();
         self.finish().await?;
         self.0.has_sent.store(true, Ordering::Relaxed);
         Ok(())
@@ -151,7 +148,7 @@ impl Outlet {
     }
 
     fn write_unfinished(&self) -> io::Result<()> {
-        let mut rest = self.unfinished();
+        let mut rest = self.0.unfinished.lock();
         while !rest.is_empty() {
             let written = self.0.writer.try_write(&rest)?;
             *rest = rest.slice(written..);

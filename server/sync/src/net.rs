@@ -4,15 +4,13 @@ use std::io::Read;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use futures_util::{SinkExt, StreamExt};
 use nebulapad_system::tls;
-use rustls::pki_types::ServerName;
 use serde::Deserialize;
-use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc::UnboundedReceiver;
-use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, connect_async_tls_with_config};
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::tungstenite::{self, Message};
@@ -20,7 +18,6 @@ use treedoc::driver::{Answer, Call, NetworkReply};
 use treedoc::sync::Frame;
 use ureq::AsSendBody;
 use ureq::http::{Request, Response, StatusCode};
-use url::{Host, Url};
 
 use super::link::Link;
 
@@ -60,10 +57,7 @@ impl Fault {
     }
 }
 
-trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
-impl<S: AsyncRead + AsyncWrite + Unpin + Send> Stream for S {}
-
-pub struct Socket(WebSocketStream<Box<dyn Stream>>);
+pub struct Socket(WebSocketStream<MaybeTlsStream<TcpStream>>);
 
 impl Socket {
     /// Carries frames both ways, until either side ends.
@@ -190,26 +184,16 @@ impl Server {
     }
 
     async fn try_to_open(&self, path: &str) -> Result<Socket> {
-        let url = Url::parse(&format!("{}{path}", self.link.base))?;
-        let host = match url.host().context("the link has no host")? {
-            Host::Ipv6(address) => address.to_string(),
-            other => other.to_string(),
-        };
-        let plain = TcpStream::connect((&*host, url.port_or_known_default().unwrap_or(80))).await?;
-        plain.set_nodelay(true)?;
-        let stream: Box<dyn Stream> = if url.scheme() == "https" {
-            let tls = tokio_rustls::TlsConnector::from(self.tls.get_or_init(tls::for_sockets).clone());
-            Box::new(tls.connect(ServerName::try_from(host)?, plain).await?)
-        } else {
-            Box::new(plain)
-        };
-        let mut request = url.as_str().replacen("http", "ws", 1).into_client_request()?;
+        let mut request = format!("{}{path}", self.link.base).replacen("http", "ws", 1).into_client_request()?;
         if let Some(token) = &self.token {
             request.headers_mut().insert(TOKEN_HEADER, token.parse()?);
         }
         // A large folder's listing is one long frame.
         let config = WebSocketConfig::default().read_buffer_size(16 << 10).max_frame_size(Some(64 << 20));
-        Ok(Socket(tokio_tungstenite::client_async_with_config(request, stream, Some(config)).await?.0))
+        let tls = || Connector::Rustls(self.tls.get_or_init(tls::for_sockets).clone());
+        let connector = self.link.base.starts_with("https:").then(tls);
+        let no_delay = true;
+        Ok(Socket(connect_async_tls_with_config(request, Some(config), no_delay, connector).await?.0))
     }
 }
 

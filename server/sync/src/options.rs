@@ -13,7 +13,7 @@ use super::target::{Target, real_path};
 
 const LINK_VARIABLE: &str = "NEBULAPAD_LINK";
 const HELP: &str = "\
-Other programs can see a link on the command line. To keep it from them, give - in its target and the link on \
+Other programs can see a link on the command line. To keep it from them, give - in its place and the link on \
 standard input, or set NEBULAPAD_LINK. With only PATH, an earlier sync carries on.
 
 Exit status with --once: 0 if all is saved, 3 if something still waits here, and 1 for an error.";

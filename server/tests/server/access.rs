@@ -112,6 +112,9 @@ fn a_bad_message_ends_that_connection_with_a_reason_and_never_reaches_the_log() 
     for bad in [
         Frame::Text("{".into()),
         Frame::Text(json!({ "type": "hello", "protocol": 1, "key": doc.edit_key }).to_string()),
+        Frame::Text(json!({ "type": "presence", "person": 1 }).to_string()),
+        Frame::Text(json!({ "type": 5 }).to_string()),
+        Frame::Text(json!({ "body": "" }).to_string()),
         Frame::Binary(vec![255; 9]),
         batch(&bystander, vec![good.clone(), insert(9, Place::Gap(5), "past the end")]),
         batch(&bystander, vec![good.clone(), Op::Delete(Delete { first: Name::Flat(2), len: u32::MAX })]),

@@ -98,7 +98,7 @@ fn a_document_made_offline_registers_only_under_its_own_id() {
     let [owner_key, edit_key, view_key] = ["a", "b", "c"].map(|digit| digit.repeat(32));
     let keys = json!({ "owner_key": owner_key, "edit_key": edit_key, "view_key": view_key }).to_string();
     let id = hex::encode(&Sha256::digest(format!("nebulapad id {owner_key}"))[..16]);
-    let doc = Doc { id, owner_key, edit_key, view_key };
+    let doc = Doc { id, owner_key, edit_key, comment_key: String::new(), view_key };
     server.call("PUT", &Doc { id: "0".repeat(32), ..doc.clone() }, "", "", &keys).refused(400, "invalid");
     server.call("PUT", &doc, "", "", &keys).expect(201);
     server.put(&doc, "mine");

@@ -289,13 +289,12 @@ fn a_damaged_file_is_named_and_never_restored() {
     let mut server = Server::start(&[]);
     let doc = server.create("before");
     let path = server.attach(&doc, "", b"sound");
-    let backup = server.scratch.path().join("backup");
-    server.command(&["backup", text_of(&backup)]).unwrap();
+    let backup = server.backup();
     server.put(&doc, "after");
     server.stop();
     let damage = "UPDATE chunks SET body = CAST('found' AS BLOB)";
     rusqlite::Connection::open(&backup).unwrap().execute(damage, []).unwrap();
-    assert!(server.command(&["restore", text_of(&backup), "--replace"]).unwrap_err().contains(&path));
+    assert!(server.command(&["restore", &backup, "--replace"]).unwrap_err().contains(&path));
     server.restart();
     assert_eq!([server.text(&doc), server.download(&doc, &path).body], ["before", "sound"]);
 

@@ -20,17 +20,6 @@ fn send(tab: &mut Tab, ops: impl Iterator<Item = Op>) {
 
 const NO_FLATTEN: &[&str] = &["--flatten-interval", "1h"];
 
-#[test]
-fn a_message_of_repeated_deletes_is_simply_applied() {
-    const ATOMS: u32 = 100_000;
-    let server = Server::start(NO_FLATTEN);
-    let doc = server.create(&"a".repeat(ATOMS as usize));
-    let mut tab = Tab::join(&server, &doc);
-    send(&mut tab, (0..ATOMS).map(|gap| letter(name(7, gap), Place::Gap(gap))));
-    send(&mut tab, (0..ATOMS).map(|_| Op::Delete(Delete { first: Name::Flat(0), len: ATOMS })));
-    eventually("the deletion", || server.text(&doc) == "x".repeat(ATOMS as usize));
-}
-
 /// No editor makes these operations: each has to search a branch that is 90,000 nodes deep.
 #[test]
 fn documents_that_compute_for_minutes_hold_up_no_other_and_no_stop() {

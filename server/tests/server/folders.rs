@@ -295,8 +295,8 @@ fn folders_go_through_backup_restore_migrate_and_export() {
         let routes = ["", "/docs", "/trash", "/subfolders", "/search?q=cafe"];
         (routes.map(|route| server.in_folder("GET", &folder, route, "").expect(200).body), server.text(&plan))
     };
-    let (before, backup) = (state(&server), server.scratch.path().join("backup"));
-    server.command(&["backup", text_of(&backup)]).unwrap();
+    let before = state(&server);
+let backup = server.backup();
     assert!(server.command(&["folders"]).unwrap().ends_with("\t1\tTeam / ../notes\n"));
     let out = server.scratch.path().join("out");
     server.command(&["export", text_of(&out)]).unwrap();
@@ -318,8 +318,8 @@ fn folders_go_through_backup_restore_migrate_and_export() {
     let newer = moved.add(&folder, "a/Plan.md", "newer");
     moved.put(&plan, "changed");
     moved.in_folder("POST", &folder, "/keys", "").expect(200);
-    assert!(run(&["restore", text_of(&backup), "--database-url", &url]).unwrap_err().contains("--replace"));
-    run(&["restore", text_of(&backup), "--database-url", &url, "--replace"]).unwrap();
+    assert!(run(&["restore", &backup, "--database-url", &url]).unwrap_err().contains("--replace"));
+    run(&["restore", &backup, "--database-url", &url, "--replace"]).unwrap();
     assert_eq!(moved.paths(&folder), ["a/Plan (2).md", "a/Plan.md"]);
     eventually("the restored text", || moved.owner("GET", &plan, "/text", "").body == "the café");
     assert_eq!(moved.text(&newer), "newer");

@@ -72,9 +72,8 @@ fn a_native_program_edits_beside_a_tab_across_an_outage_and_a_flatten() {
 fn text_that_a_restored_server_lacks_ends_it_with_that_text() {
     let (mut server, mut restored) = (Server::start(&[]), Server::stopped(&[]));
     let doc = server.create("notes");
-    let backup = server.scratch.path().join("backup");
-    server.command(&["backup", text_of(&backup)]).unwrap();
-    restored.command(&["restore", text_of(&backup)]).unwrap();
+    let backup = server.backup();
+    restored.command(&["restore", &backup]).unwrap();
     restored.restart();
     let program = Program::start(&server, &doc);
     program.add("after the backup");

@@ -240,7 +240,7 @@ fn the_operator_chooses_what_needs_signing_in() {
         let is_guarded = path.starts_with("/api/docs") || path.starts_with("/api/folders");
         for method in operations.as_object().unwrap().keys().filter(|key| is_guarded && *key != "parameters")
         {
-            let links = if path.starts_with("/api/docs") { &doc } else { &folder.doc };
+            let links = if path.starts_with("/api/docs") { &doc } else { &folder };
             let address = path.replace("{id}", &links.id).replace(['{', '}'], "");
             let key = format!("Bearer {}", links.owner_key);
             server
@@ -276,11 +276,11 @@ fn people_go_through_backup_restore_and_migrate_but_a_removal_is_not_undone() {
         [server.by(&otter, "GET", "/api/me/library", ""), server.by(&otter, "GET", "/api/me", ""), by_token]
             .map(|reply| reply.expect(200).body)
     };
-    let (before, backup) = (state(&server), server.scratch.path().join("backup"));
-    server.command(&["backup", text_of(&backup)]).unwrap();
+    let before = state(&server);
+let backup = server.backup();
     server.stop();
     let mut restored = Server::stopped(SIGN_IN);
-    restored.command(&["restore", text_of(&backup)]).unwrap();
+    restored.command(&["restore", &backup]).unwrap();
     let database = Postgres::start();
     let url = database.url();
     restored.command(&["migrate", "--database-url", &url]).unwrap();
@@ -290,6 +290,6 @@ fn people_go_through_backup_restore_and_migrate_but_a_removal_is_not_undone() {
 
     run(&["people", "remove", &otter.id, "--database-url", &url]).unwrap();
     moved.owner("GET", &made, "", "").refused(403, "bad_key");
-    run(&["restore", text_of(&backup), "--database-url", &url, "--replace"]).unwrap();
+    run(&["restore", &backup, "--database-url", &url, "--replace"]).unwrap();
     moved.by(&otter, "GET", "/api/me", "").refused(401, "sign_in");
 }

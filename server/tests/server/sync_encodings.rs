@@ -3,7 +3,7 @@
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
-use crate::support::Server;
+use crate::support::{Server, eventually};
 use crate::support::sync::{Laptop, Texts, texts};
 
 const FRENCH: &str = "Le café était fermé, déjà à côté de l’hôtel.\nÇa coûte 5 € — très cher.\nÀ bientôt.\n";
@@ -114,4 +114,53 @@ fn a_file_that_is_not_utf8_waits_for_the_flag_which_harms_no_other_file() {
     laptop.once(&["--charset", "windows-1250", "team"]);
     assert_eq!(server.text(&server.doc_at(&folder, "price.md")), "£5 or £9\n");
     assert!(laptop.once_with(&["--charset", "klingon", "team"], 2).contains("no encoding called"));
+}
+
+#[test]
+fn the_flag_does_not_garble_a_synced_file_that_has_one_stray_byte() {
+    let server = Server::start(&[]);
+    for (encoding, charset, text) in [ENCODINGS[0], ENCODINGS[8]] {
+        let laptop = Laptop::new();
+        let doc = server.create("");
+        let bytes = encoded(text, encoding, "lf.txt");
+        laptop.write("a.txt", &bytes);
+        laptop.once(&["--charset", charset.unwrap_or("utf-8"), &server.link(&doc, &doc.edit_key), "a.txt"]);
+        laptop.write("a.txt", [&bytes[..], b"\xff"].concat());
+        assert!(laptop.once_with(&["--charset", "windows-1252", "a.txt"], 3).contains("is not valid"));
+        assert_eq!(server.text(&doc), text);
+    }
+}
+
+#[test]
+fn utf16_is_read_whatever_the_files_name_and_is_never_taken_for_a_file_in_a_code_page() {
+    let server = Server::start(&[]);
+    let laptop = Laptop::new();
+    let folder = server.new_folder();
+    // The first look at a file ends within one of these surrogate pairs.
+    let long = "a😀".repeat(5000);
+    laptop.write("team/marked.tex", encoded(&format!("\u{feff}a{long}"), "UTF-16LE", "lf.txt"));
+    laptop.write("team/query.sql", encoded(&format!("ab{long}"), "UTF-16LE", "lf.txt"));
+    laptop.write("team/price.md", b"\xa359\n");
+    let link = server.folder_link(&folder, &folder.edit_key);
+    assert!(laptop.once_with(&["--charset", "utf-16le", &link, "team"], 3).contains("price.md: not sent"));
+    let expected = [("marked.tex", &*format!("a{long}")), ("query.sql", &format!("ab{long}"))];
+    assert!(server.texts(&folder) == texts(&expected));
+}
+
+#[test]
+fn a_running_sync_keeps_a_file_in_its_encoding() {
+    let server = Server::start(&[]);
+    for (encoding, charset, text) in ENCODINGS {
+        let laptop = Laptop::new();
+        let doc = server.create("");
+        let bytes = |ending: &str| encoded(&format!("{text}{ending}"), encoding, "mixed.txt");
+        let document = |ending: &str| format!("{}{ending}", text.trim_start_matches('\u{feff}'));
+        laptop.write("a.txt", bytes(""));
+        let link = server.link(&doc, &doc.edit_key);
+        let _sync = laptop.sync(&["--charset", charset.unwrap_or("utf-8"), &link, "a.txt"]);
+        server.put(&doc, &document("Theirs.\n"));
+        eventually("their line", || fs::read(laptop.path("a.txt")).unwrap() == bytes("Theirs.\n"));
+        laptop.write("a.txt", bytes("Theirs.\nMine."));
+        eventually("my line", || server.text(&doc) == document("Theirs.\nMine."));
+    }
 }

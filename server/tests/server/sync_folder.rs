@@ -5,35 +5,35 @@ use std::fs;
 use serde_json::json;
 
 use crate::support::files::{noise, stem};
-use crate::support::folders::{Links, each, on_both_databases};
+use crate::support::folders::{each, on_both_databases};
 use crate::support::sync::{Laptop, texts};
-use crate::support::{Server, eventually, text_of};
+use crate::support::{Doc, Server, eventually, text_of};
 
 const PLAN: &str = "# Plan\n\nWe start in March, and finish in May.\n";
 
 /// A folder with these documents, which the laptop has in `team`.
-fn synced(server: &Server, files: &[(&str, &str)]) -> (Links, Laptop) {
+fn synced(server: &Server, files: &[(&str, &str)]) -> (Doc, Laptop) {
     let (folder, laptop) = (server.folder_with(files), Laptop::new());
     laptop.once(&[&server.folder_link(&folder, &folder.edit_key), "team"]);
     assert_eq!(laptop.texts("team"), texts(files));
     (folder, laptop)
 }
 
-fn rename(server: &Server, folder: &Links, from: &str, to: &str) {
+fn rename(server: &Server, folder: &Doc, from: &str, to: &str) {
     let route = format!("/docs/{}", server.doc_at(folder, from).id);
     server.in_folder("PATCH", folder, &route, &json!({ "path": to }).to_string()).expect(200);
 }
 
-fn delete(server: &Server, folder: &Links, path: &str) {
+fn delete(server: &Server, folder: &Doc, path: &str) {
     server.in_folder("DELETE", folder, &format!("/docs/{}", server.doc_at(folder, path).id), "").expect(204);
 }
 
-fn subfolders(server: &Server, folder: &Links) -> Vec<String> {
+fn subfolders(server: &Server, folder: &Doc) -> Vec<String> {
     each(&server.in_folder("GET", folder, "/subfolders", "").json(), "path")
 }
 
 #[track_caller]
-fn both_hold(server: &Server, folder: &Links, laptop: &Laptop, files: &[(&str, &str)]) {
+fn both_hold(server: &Server, folder: &Doc, laptop: &Laptop, files: &[(&str, &str)]) {
     assert_eq!(server.texts(folder), texts(files));
     assert_eq!(laptop.texts("team"), texts(files));
 }
@@ -289,8 +289,7 @@ fn what_the_server_refuses_is_named_and_waits() {
 fn a_restored_server_gets_back_what_it_has_lost() {
     let mut server = Server::start(&[]);
     let (folder, laptop) = synced(&server, &[("plan.md", PLAN), ("same.md", "same")]);
-    let backup = server.scratch.path().join("backup");
-    server.command(&["backup", text_of(&backup)]).unwrap();
+    let backup = server.backup();
     let later = format!("{PLAN}Written after the backup.\n");
     laptop.write("team/plan.md", &later);
     laptop.write("team/new.md", "new");
@@ -298,7 +297,7 @@ fn a_restored_server_gets_back_what_it_has_lost() {
     laptop.once(&["team"]);
     server.kill();
     fs::remove_dir_all(&server.data).unwrap();
-    server.command(&["restore", text_of(&backup)]).unwrap();
+    server.command(&["restore", &backup]).unwrap();
     server.resume();
     laptop.once(&["team"]);
     let files =

@@ -3,39 +3,7 @@
 use std::fs;
 
 use crate::support::postgres::Postgres;
-use crate::support::{Server, nebulapad, run};
-
-#[test]
-fn postgresql_is_reached_over_tls_and_its_certificate_is_checked_on_request() {
-    let database = Postgres::start();
-    for name in ["data/server", "other"] {
-        let (key, certificate) = (format!("{name}.key"), format!("{name}.crt"));
-        let shape = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 \
-                     -addext basicConstraints=critical,CA:FALSE";
-        assert!(database.run(
-            "openssl",
-            &shape.split(' ').chain(["-keyout", &key, "-out", &certificate]).collect::<Vec<_>>()
-        ));
-    }
-    drop(Server::start(&["--database-url", &database.url()]));
-    let list = |query: &str| run(&["list", "--database-url", &format!("{}?{query}", database.url())]);
-    assert!(list("sslmode=require").unwrap_err().contains("TLS"));
-
-    database.stop();
-    fs::write(database.folder.path().join("data/pg_hba.conf"), "hostssl all all 127.0.0.1/32 trust").unwrap();
-    assert!(database.launch("-c ssl=on"));
-    let verified = |name: &str| {
-        format!("sslmode=verify-full&sslrootcert={}/{name}.crt", database.folder.path().display())
-    };
-    assert!(list("sslmode=disable").is_err());
-    assert!(list(&verified("other")).unwrap_err().contains("certificate"));
-    for query in ["", "sslmode=require"] {
-        list(query).unwrap();
-    }
-    let server =
-        Server::start(&["--database-url", &format!("{}?{}", database.url(), verified("data/server"))]);
-    assert_eq!(server.text(&server.create("over TLS")), "over TLS");
-}
+use crate::support::{Server, nebulapad};
 
 /// A database with our tables, and the certificates that PostgreSQL's manual has people make.
 struct Site(Postgres);
@@ -114,6 +82,7 @@ const ONLY_TLS: &str = "hostssl all all 127.0.0.1/32 trust";
 #[test]
 fn the_servers_certificate_is_judged_as_psql_judges_it() {
     let site = Site::new();
+    assert!(site.refusal("127.0.0.1", "sslmode=require").unwrap().contains("TLS"));
     site.self_sign("selfsigned", "unused", "-addext subjectAltName=DNS:localhost");
     site.shell("openssl x509 -in selfsigned.crt -signkey selfsigned.key -days -1 -out lapsed.crt; cp selfsigned.key lapsed.key");
     site.issue("middle", "middle", "root", "-extfile authority");
@@ -153,6 +122,17 @@ fn the_servers_certificate_is_judged_as_psql_judges_it() {
         );
     }
 
+    site.write("addressed", "subjectAltName=IP:127.0.0.1");
+    site.issue("addressed", "unused", "root", "-extfile addressed");
+    site.serve("addressed", ONLY_TLS, "");
+    assert_eq!(site.refusal("127.0.0.1", ""), None);
+    assert!(site.refusal("127.0.0.1", "sslmode=disable").is_some());
+    let refusal = site.refusal("127.0.0.1", "sslmode=verify-full&sslrootcert=stranger.crt");
+    assert!(refusal.unwrap().contains("certificate"));
+    let url = format!("{}?sslmode=verify-full&sslrootcert={}/root.crt", site.0.url(), site.0.folder.path().display());
+    let server = Server::start(&["--database-url", &url]);
+    assert_eq!(server.text(&server.create("over TLS")), "over TLS");
+
     site.serve("old", "hostnossl all all 127.0.0.1/32 trust", "");
     assert_eq!(site.refusal("127.0.0.1", "sslmode=prefer"), None);
     assert!(site.refusal("127.0.0.1", "sslmode=require").is_some());
@@ -180,7 +160,9 @@ fn a_certificate_that_only_libpq_can_check_still_encrypts_and_is_refused_with_th
             assert_eq!(site.refusal("localhost", &format!("sslmode={mode}")), None, "{certificate}");
         }
         let refusal = ours(format!("sslmode=verify-full&sslrootcert={root}.crt")).unwrap();
-        assert!(refusal.contains(fault) && refusal.contains("Issue it again"), "{refusal}");
+        assert!(refusal.contains(fault) && refusal.contains("subjectAltName=DNS:localhost"), "{refusal}");
+        let by_address = site.list(&format!("{}?sslmode=verify-full&sslrootcert={root}.crt", site.0.url()));
+        assert!(by_address.unwrap().contains("subjectAltName=IP:127.0.0.1"));
         let by_issuer = ours(format!("sslmode=verify-ca&sslrootcert={root}.crt"));
         assert_eq!(by_issuer.is_some(), fault.contains("version 1"), "{by_issuer:?}");
     }

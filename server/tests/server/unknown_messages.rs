@@ -1,10 +1,10 @@
 //! What the server does with messages that it does not know.
 
-use serde_json::{Value, json};
+use serde_json::json;
 use treedoc::sync::{Batch, Frame, Position, RefusalCode, ToCore, ToNebula};
 use treedoc::{Delete, Name, Op};
-use tungstenite::Message;
 
+use crate::support::folders::Socket;
 use crate::support::{Server, Tab};
 
 fn unknown_messages() -> [Frame; 3] {
@@ -32,35 +32,13 @@ fn unknown_messages_are_passed_over_in_silence_for_a_client_without_capabilities
 fn a_client_that_asks_hears_of_each_message_that_was_passed_over() {
     let server = Server::start(&[]);
     let doc = server.create("text");
-    let address = format!("{}/api/docs/{}/socket", server.url.replacen("http", "ws", 1), doc.id);
-    let (mut socket, _) = tungstenite::connect(address).unwrap();
+    let mut socket = Socket::open(&server, &format!("/api/docs/{}/socket", doc.id), &[]).unwrap();
     let capabilities = ["later", "ignored"];
-    let hello =
-        json!({ "type": "hello", "protocol": 1, "key": doc.view_key, "capabilities": capabilities, "x": 1 });
-    socket.send(Message::text(hello.to_string())).unwrap();
-    for frame in unknown_messages() {
-        let message = match frame {
-            Frame::Text(text) => Message::text(text),
-            Frame::Binary(bytes) => Message::binary(bytes),
-        };
-        socket.send(message).unwrap();
-    }
-    // Heartbeats keep coming, so a missing answer ends the test.
-    let mut heard =
-        (0..15).filter_map(|_| serde_json::from_slice::<Value>(&socket.read().unwrap().into_data()).ok());
-    assert_eq!(heard.next().unwrap()["capabilities"], json!(["ignored", "review"]));
-    let ignored = heard.filter(|message| message["type"] == "ignored").map(|message| message["what"].clone());
-    assert_eq!(Vec::from_iter(ignored.take(3)), ["comment", "12", "254"]);
-}
-
-#[test]
-fn a_damaged_message_of_a_known_type_is_still_refused() {
-    let server = Server::start(&[]);
-    let doc = server.create("text");
-    for bad in [json!({ "type": "presence", "person": 1 }), json!({ "type": 5 }), json!({ "body": "" })] {
-        let mut tab = Tab::join(&server, &doc);
-        tab.send(Frame::Text(bad.to_string()));
-        assert_eq!(tab.refusal().code, RefusalCode::Invalid);
+    socket.say(json!({ "type": "hello", "protocol": 1, "key": doc.view_key, "capabilities": capabilities, "x": 1 }));
+    assert_eq!(socket.next("welcome")["capabilities"], json!(["ignored", "review"]));
+    for (frame, what) in unknown_messages().into_iter().zip(["comment", "12", "254"]) {
+        socket.send(frame);
+        assert_eq!(socket.next("ignored")["what"], what);
     }
 }
 

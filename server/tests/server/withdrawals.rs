@@ -5,16 +5,16 @@ use std::net::TcpStream;
 
 use serde_json::json;
 
-use crate::support::folders::{Links, Socket, each, on_both_databases};
+use crate::support::folders::{Socket, each, on_both_databases};
 use crate::support::people::{Person, SIGN_IN};
-use crate::support::{PATIENCE, Server};
+use crate::support::{Doc, PATIENCE, Server};
 
 fn adopt(server: &Server, person: &Person, id: &str, key: &str) {
     let body = json!({ "kind": "document", "key": key }).to_string();
     server.by(person, "PUT", &format!("/api/me/library/{id}"), &body).expect(204);
 }
 
-fn make_links(server: &Server, person: &Person, id: &str) -> Links {
+fn make_links(server: &Server, person: &Person, id: &str) -> Doc {
     server.by(person, "POST", &format!("/api/docs/{id}/links"), "").expect(200).links()
 }
 
@@ -83,7 +83,7 @@ fn the_operators_links_outlast_whoever_had_made_the_ones_before() {
     let server = Server::start(SIGN_IN);
     let otter = server.sign_in("Otter", &[]);
     let paths = ["docs", "folders"].map(|kind| {
-        let id = server.by(&otter, "POST", &format!("/api/{kind}"), "").links().doc.id;
+        let id = server.by(&otter, "POST", &format!("/api/{kind}"), "").links().id;
         server.by(&otter, "POST", &format!("/api/{kind}/{id}/links"), "").expect(200);
         let printed = server.command(&["keys", &id]).unwrap();
         (format!("/api/{kind}/{id}"), format!("Bearer {}", &printed.split_once('#').unwrap().1[..32]))

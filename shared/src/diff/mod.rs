@@ -89,6 +89,24 @@ fn in_scalars<'a>(old: &str, new: &'a str, hunks: Vec<Hunk>) -> Vec<Replacement<
         .collect()
 }
 
+/// The same changes as steps to make one after another. What frees room goes first, so that the
+/// server never sees more than the end result.
+#[doc(hidden)]
+pub fn deletes_first<'a>(changes: &[Replacement<'a>]) -> Vec<Replacement<'a>> {
+    let mut steps = Vec::new();
+    let mut removed_before = 0;
+    for change in changes.iter().rev() {
+        steps.push(Replacement { range: change.range.clone(), text: "" });
+        removed_before += change.range.len();
+    }
+    for change in changes.iter().rev() {
+        removed_before -= change.range.len();
+        let at = change.range.start - removed_before;
+        steps.push(Replacement { range: at..at, text: change.text });
+    }
+    steps
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -170,7 +170,7 @@ impl Agent {
             (NetworkReply::Opened, Some(socket)) => {
                 let capabilities =
                     Capabilities { review: self.config.review_secret.is_some(), ignored: false };
-                let hello = self.nebula.connect_with(self.access.key().unwrap_or_default(), capabilities);
+                let hello = self.nebula.connect(self.access.key().unwrap_or_default(), capabilities);
                 socket.send(hello, &mut self.io);
                 socket.stage = Stage::Greeted;
             }

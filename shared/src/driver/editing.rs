@@ -29,7 +29,7 @@ pub(super) fn edit(
     let signature = signature.filter(|&(key, value)| {
         replica.property(key) != Some(value) && added + key.len() + value.len() <= room
     });
-    nebula.edit_all(signature, &deletes_first(changes))
+    nebula.edit_all(signature, &diff::deletes_first(changes))
 }
 
 /// Refuses all that the replica would, before any part of the edit is made.
@@ -45,23 +45,6 @@ fn check(changes: &[Replacement], text: &Text) -> Result<(), Error> {
         earliest = range.end;
     }
     Ok(())
-}
-
-/// The same changes as steps to make one after another. What frees room goes first, so that the
-/// server never sees more than the end result.
-fn deletes_first<'a>(changes: &[Replacement<'a>]) -> Vec<Replacement<'a>> {
-    let mut steps = Vec::new();
-    let mut removed_before = 0;
-    for change in changes.iter().rev() {
-        steps.push(Replacement { range: change.range.clone(), text: "" });
-        removed_before += change.range.len();
-    }
-    for change in changes.iter().rev() {
-        removed_before -= change.range.len();
-        let at = change.range.start - removed_before;
-        steps.push(Replacement { range: at..at, text: change.text });
-    }
-    steps
 }
 
 /// Adds whatever only `shown` has, and deletes nothing.

@@ -19,12 +19,14 @@ pub(super) const PATIENCE_MS: u32 = 2000;
 
 /// Describes one stored replica: a snapshot, and the records that followed it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "typescript", derive(tsify::Tsify))]
 pub struct Strand {
     /// `ID/edit/NAME` or `ID/view/NAME`, with the document's id and a random name.
     pub key: String,
     /// How many records were written, the snapshot included.
     pub count: u32,
     /// How far it has replayed the log.
+    #[cfg_attr(feature = "typescript", tsify(type = "{ version: number }"))]
     pub position: Position,
     /// Whether it holds edits that the server may lack.
     pub waiting: bool,

@@ -29,8 +29,6 @@ pub struct CoreConfig {
     pub flatten_runs: usize,
     /// So is any changed tree, once nobody has edited it for this long.
     pub flatten_quiet: Duration,
-    /// A site that has not voted after this long aborts the flatten.
-    pub vote_timeout: Duration,
 }
 
 impl Default for CoreConfig {
@@ -41,7 +39,6 @@ impl Default for CoreConfig {
             flatten_interval: Duration::from_secs(10),
             flatten_runs: 2000,
             flatten_quiet: Duration::from_secs(60),
-            vote_timeout: Duration::from_secs(2),
         }
     }
 }
@@ -104,7 +101,7 @@ impl Core {
             entries: Vec::new(),
             broadcasts: VecDeque::new(),
             schedule: Schedule::new(now),
-            vote: Vote::new(site, config.vote_timeout),
+            vote: Vote::new(site),
             config,
         }
     }

@@ -20,7 +20,7 @@
 //! core.handle_entry(now, &flatten)?;
 //!
 //! // It catches up, here from the frames that the core broadcast, and sends what is still black.
-//! nebula.connect("key");
+//! nebula.connect("key", Default::default());
 //! nebula.handle_frame(core.poll_broadcast().expect("the flatten"))?;
 //! assert!(matches!(core.resume(nebula.position(), true), Resume::Current));
 //! nebula.handle_frame(ToNebula::CaughtUp.encode())?;

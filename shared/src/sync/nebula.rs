@@ -204,13 +204,8 @@ impl Nebula {
         (!self.layers.black.is_empty()).then(|| self.record_of(self.black()))
     }
 
-    /// Starts a connection, and returns its first frame.
-    pub fn connect(&mut self, key: &str) -> Frame {
-        self.connect_with(key, Capabilities::default())
-    }
-
-    /// Like [`Nebula::connect`], and asks for optional messages.
-    pub fn connect_with(&mut self, key: &str, capabilities: Capabilities) -> Frame {
+    /// Starts a connection that asks for these optional messages, and returns its first frame.
+    pub fn connect(&mut self, key: &str, capabilities: Capabilities) -> Frame {
         self.disconnect();
         if std::mem::take(&mut self.refused_for_size) {
             outbox::delete_early(&mut self.layers);

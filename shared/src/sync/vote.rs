@@ -13,6 +13,8 @@ use crate::{Epoch, Site};
 
 /// After this many rounds lost to updates, the sites hold new updates for one round.
 const ABORTS_BEFORE_HOLD: u32 = 3;
+/// A site that has not voted after this long aborts the flatten.
+const TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A message from one core site to all the others.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -67,7 +69,6 @@ struct Promise {
 #[derive(Debug)]
 pub(super) struct Vote {
     site: Site,
-    timeout: Duration,
     ballot: Option<Ballot>,
     promise: Option<Promise>,
     rounds: u32,
@@ -79,10 +80,9 @@ pub(super) struct Vote {
 }
 
 impl Vote {
-    pub fn new(site: Site, timeout: Duration) -> Vote {
+    pub fn new(site: Site) -> Vote {
         Vote {
             site,
-            timeout,
             ballot: None,
             promise: None,
             rounds: 0,
@@ -116,7 +116,7 @@ impl Vote {
             self.say(round, Says::Prepare { epoch: standing.epoch, version: standing.version, hold });
         }
         self.ballot =
-            Some(Ballot { round, awaited, version: standing.version, hold, deadline: now + self.timeout });
+            Some(Ballot { round, awaited, version: standing.version, hold, deadline: now + TIMEOUT });
         self.review(now, standing);
     }
 
@@ -130,7 +130,7 @@ impl Vote {
         match (says, ballot) {
             _ if from == self.site => {}
             (Says::Prepare { epoch, hold: true, .. }, _) if epoch >= standing.epoch => {
-                self.promise = Some(Promise { round, epoch, answered: false, deadline: now + self.timeout });
+                self.promise = Some(Promise { round, epoch, answered: false, deadline: now + TIMEOUT });
             }
             (Says::Prepare { version, .. }, _) => {
                 let concurrent = standing.has_updates || standing.version > version;
@@ -163,7 +163,7 @@ impl Vote {
             Some(ballot) if now >= ballot.deadline => {
                 // Holding updates would not wake a silent site; its lease has to run out.
                 self.lost_to_updates = 0;
-                self.abort(now + self.timeout);
+                self.abort(now + TIMEOUT);
             }
             _ => {}
         }
@@ -175,7 +175,7 @@ impl Vote {
 
     fn lose_to_update(&mut self, now: Duration) {
         self.lost_to_updates += 1;
-        self.abort(now + self.timeout / 40);
+        self.abort(now + TIMEOUT / 40);
     }
 
     fn abort(&mut self, rest_until: Duration) {

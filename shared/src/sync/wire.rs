@@ -8,7 +8,7 @@ use super::codec::{Reader, Writer, each_varint_byte, kind, take, take_varint};
 use super::{Author, Capabilities, Ignored, Person, Position, Role};
 use crate::{Epoch, Error, Name, Op, Tree};
 
-/// The version of the messages. A core serves every version up to its own.
+/// The version of the messages.
 pub const PROTOCOL: u32 = 1;
 
 /// Two seconds' worth at 32 kbit/s, so that a slow link is not taken for a silent one.

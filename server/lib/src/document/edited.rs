@@ -1,8 +1,8 @@
 //! Which documents this server has added to, since their texts were last copied for searching.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard};
 
+use parking_lot::Mutex;
 use treedoc::sync::Version;
 
 /// Each document's id, with the version that its log has reached.
@@ -12,20 +12,16 @@ pub type Versions = HashMap<String, Version>;
 pub struct Edited(Mutex<Versions>);
 
 impl Edited {
-    fn versions(&self) -> MutexGuard<'_, Versions> {
-        self.0.lock().expect("nothing panics under this lock")
-    }
-
     pub(super) fn note(&self, id: &str, version: Version) {
-        self.versions().insert(id.to_owned(), version);
+        self.0.lock().insert(id.to_owned(), version);
     }
 
     pub fn list(&self) -> Versions {
-        self.versions().clone()
+        self.0.lock().clone()
     }
 
     /// Keeps those that have gone further since they were listed.
     pub fn forget(&self, listed: &Versions) {
-        self.versions().retain(|id, version| listed.get(id) != Some(version));
+        self.0.lock().retain(|id, version| listed.get(id) != Some(version));
     }
 }

@@ -13,9 +13,10 @@ mod task;
 mod text_change;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::Instant;
@@ -197,13 +198,9 @@ impl Documents {
         }
     }
 
-    fn open_ones(&self) -> MutexGuard<'_, HashMap<String, Document>> {
-        self.open.lock().expect("nothing panics under this lock")
-    }
-
     /// Whether a document may start a flatten that nobody has asked for.
     fn claim_flatten(&self) -> bool {
-        let mut next = self.next_flatten.lock().expect("nothing panics under this lock");
+        let mut next = self.next_flatten.lock();
         let now = Instant::now();
         let free = now >= *next;
         if free {
@@ -213,13 +210,13 @@ impl Documents {
     }
 
     pub fn open_count(&self) -> usize {
-        self.open_ones().len()
+        self.open.lock().len()
     }
 
     /// The document's task, which will be at least as far as `record` when it takes the next command.
     pub async fn open(self: &Arc<Documents>, record: Record) -> Document {
         let document = {
-            let mut open = self.open_ones();
+            let mut open = self.open.lock();
             match open.get(&record.id) {
                 Some(document) if !document.commands.is_closed() => document.clone(),
                 _ => {
@@ -239,7 +236,7 @@ impl Documents {
     /// Makes every server notice that a document's keys have changed, or that it is gone.
     pub async fn changed(&self, id: &str) {
         self.tell(id, Note::Changed);
-        let document = self.open_ones().get(id).cloned();
+        let document = self.open.lock().get(id).cloned();
         if let Some(document) = document {
             document.send(Command::Observed(None)).await;
             drop(document.read().await);
@@ -247,7 +244,7 @@ impl Documents {
     }
 
     pub fn deliver(&self, id: &str, from: Site, note: Note) {
-        if let Some(document) = self.open_ones().get(id) {
+        if let Some(document) = self.open.lock().get(id) {
             drop(document.commands.try_send(Command::Note(from, note)));
         }
     }
@@ -261,8 +258,8 @@ impl Documents {
 
     /// Finds what other servers and the operator's commands have done to the open documents.
     pub async fn poll_store(&self) -> Result<(), StoreError> {
-        self.open_ones().retain(|_, document| !document.commands.is_closed());
-        let ids: Vec<String> = self.open_ones().keys().cloned().collect();
+        self.open.lock().retain(|_, document| !document.commands.is_closed());
+        let ids: Vec<String> = self.open.lock().keys().cloned().collect();
         let records = self.store.records(&ids).await?;
         // Alone, a server makes every change to threads itself.
         if self.cluster.is_some() {
@@ -273,7 +270,7 @@ impl Documents {
         let mut records: HashMap<_, _> =
             records.into_iter().map(|record| (record.id.clone(), record)).collect();
         for id in ids {
-            if let Some(document) = self.open_ones().get(&id) {
+            if let Some(document) = self.open.lock().get(&id) {
                 document.archives.forget_stale();
                 if let Err(TrySendError::Full(observed)) =
                     document.commands.try_send(Command::Observed(records.remove(&id)))

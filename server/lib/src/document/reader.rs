@@ -5,9 +5,10 @@
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc};
 use std::task::{Poll, Waker};
 
+use parking_lot::Mutex;
 use treedoc::sync::Position;
 
 use super::Bulletin;
@@ -59,10 +60,6 @@ impl Mailbox {
     }
 }
 
-fn lock(mailbox: &Mutex<Mailbox>) -> MutexGuard<'_, Mailbox> {
-    mailbox.lock().expect("nothing panics under this lock")
-}
-
 pub struct Reader(Arc<Mutex<Mailbox>>);
 
 /// The feed's end.
@@ -75,12 +72,12 @@ pub(super) fn connect() -> (Addressee, Reader) {
 
 impl Addressee {
     pub fn is_following(&self) -> bool {
-        lock(&self.0).standing == Standing::Following
+        self.0.lock().standing == Standing::Following
     }
 
     /// Writes the bulletin if the socket is at hand, and else queues it. Says whether the reader still follows.
     pub fn write(&self, bulletin: &Arc<Bulletin>) -> bool {
-        let mut mailbox = lock(&self.0);
+        let mut mailbox = self.0.lock();
         let Some((outlet, _)) = &mailbox.lent else { return enqueue(&mut mailbox, bulletin.clone()) };
         if !outlet.begin(&bulletin.messages) {
             mailbox.is_unfinished = true;
@@ -92,7 +89,7 @@ impl Addressee {
 
     /// Leaves the bulletin to the connection's task. Says whether the reader still follows.
     pub fn queue(&self, bulletin: &Arc<Bulletin>) -> bool {
-        enqueue(&mut lock(&self.0), bulletin.clone())
+        enqueue(&mut self.0.lock(), bulletin.clone())
     }
 }
 
@@ -111,7 +108,7 @@ fn enqueue(mailbox: &mut Mailbox, bulletin: Arc<Bulletin>) -> bool {
 
 impl Drop for Addressee {
     fn drop(&mut self) {
-        let mut mailbox = lock(&self.0);
+        let mut mailbox = self.0.lock();
         if mailbox.standing == Standing::Following {
             mailbox.standing = Standing::Closed;
         }
@@ -124,7 +121,7 @@ struct Loan<'a>(&'a Mutex<Mailbox>);
 
 impl Drop for Loan<'_> {
     fn drop(&mut self) {
-        lock(self.0).lent = None;
+        self.0.lock().lent = None;
     }
 }
 
@@ -133,7 +130,7 @@ impl Reader {
     pub async fn next(&mut self, outlet: &Outlet) -> News {
         let loan = Loan(&self.0);
         poll_fn(|context| {
-            let mut mailbox = lock(loan.0);
+            let mut mailbox = loan.0.lock();
             if std::mem::take(&mut mailbox.is_unfinished) {
                 return Poll::Ready(News::Unfinished);
             }
@@ -153,19 +150,19 @@ impl Reader {
     }
 
     pub fn take_queued(&mut self) -> Option<Arc<Bulletin>> {
-        lock(&self.0).pop()
+        self.0.lock().pop()
     }
 
     /// Whether it has had all that the feed has given out.
     pub fn is_current(&self) -> bool {
-        let mailbox = lock(&self.0);
+        let mailbox = self.0.lock();
         mailbox.queue.is_empty() && mailbox.standing != Standing::Behind
     }
 }
 
 impl Drop for Reader {
     fn drop(&mut self) {
-        let mut mailbox = lock(&self.0);
+        let mut mailbox = self.0.lock();
         mailbox.standing = Standing::Closed;
         mailbox.queue.clear();
     }

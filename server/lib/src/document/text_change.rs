@@ -61,20 +61,11 @@ impl TextChange {
             false => diff::scalars(&replica.text().to_string(), &self.text),
         };
         let mut revision = Revision { time, edits: Vec::new() };
-        let mut edit = |range, text| {
-            replica
-                .edit(range, text)
-                .map(|ops| ops.iter().for_each(|op| revision.push(Author::NOBODY, op.clone())))
-        };
         // History starts a revision at each large deletion, so all deletes go together, and first.
-        let mut removed = 0;
-        for Replacement { range, .. } in replacements.iter().rev() {
-            edit(range.clone(), "")?;
-            removed += range.len();
-        }
-        for Replacement { range, text } in replacements.iter().rev() {
-            removed -= range.len();
-            edit(range.start - removed..range.start - removed, text)?;
+        for Replacement { range, text } in diff::deletes_first(&replacements) {
+            for op in replica.edit(range, text)? {
+                revision.push(Author::NOBODY, op.clone());
+            }
         }
         let growth = growth(revision.ops());
         let entry = (!revision.edits.is_empty()).then(|| Entry::Edits(revision).encode());

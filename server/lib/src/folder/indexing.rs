@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use tokio::time::Instant;
 
-use super::{Folders, lock};
+use super::{Folders};
 use crate::cluster::Note;
 use crate::failure::Failure;
 use crate::store::{Stale, StoreError, Text, blocking};
@@ -23,7 +23,7 @@ impl Folders {
     pub async fn index_edited(&self, chosen: impl Fn(&str) -> bool) -> Result<(), StoreError> {
         let mut edited = self.documents.edited.list();
         {
-            let mut rests = lock(&self.rests);
+            let mut rests = self.rests.lock();
             rests.retain(|_, until| *until > Instant::now());
             edited.retain(|doc, _| chosen(doc) && !rests.contains_key(doc));
         }
@@ -60,7 +60,7 @@ impl Folders {
 
     async fn copy_text(&self, stale: &Stale) -> Result<(), Failure> {
         let text = self.text_of(&stale.doc).await?;
-        lock(&self.rests).insert(stale.doc.clone(), Instant::now() + REST_PER_BYTE * text.body.len() as u32);
+        self.rests.lock().insert(stale.doc.clone(), Instant::now() + REST_PER_BYTE * text.body.len() as u32);
         match self.documents.store.put_text(stale, &text).await {
             Ok(()) | Err(StoreError::Conflict) => {}
             Err(error) => return Err(error.into()),

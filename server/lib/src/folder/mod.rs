@@ -8,9 +8,10 @@ mod trash;
 mod visitors;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::time::Instant;
 
@@ -28,10 +29,6 @@ use visitors::Visitors;
 /// How often a change may lose to others before its caller gives way.
 const ATTEMPTS: usize = 64;
 const UNLOAD_AFTER: Duration = Duration::from_secs(600);
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().expect("nothing panics under this lock")
-}
 
 pub struct Folder {
     pub id: String,
@@ -113,8 +110,8 @@ impl Folder {
         self.news.subscribe()
     }
 
-    pub fn visitors(&self) -> MutexGuard<'_, Visitors> {
-        lock(&self.visitors)
+    pub fn visitors(&self) -> parking_lot::MutexGuard<'_, Visitors> {
+        self.visitors.lock()
     }
 
     /// With no visitor, the participant has left.
@@ -147,14 +144,14 @@ impl Folders {
             news: watch::Sender::default(),
             texts: Texts::default(),
         };
-        let mut open = lock(&self.open);
+        let mut open = self.open.lock();
         let (folder, last_use) = open.entry(id.into()).or_insert_with(|| (Arc::new(new()), Instant::now()));
         *last_use = Instant::now();
         folder.clone()
     }
 
     fn watched(&self) -> Vec<Arc<Folder>> {
-        let open = lock(&self.open);
+        let open = self.open.lock();
         open.values()
             .filter(|(folder, _)| folder.news.receiver_count() > 0)
             .map(|(folder, _)| folder.clone())
@@ -162,7 +159,7 @@ impl Folders {
     }
 
     fn if_watched(&self, id: &str) -> Option<Arc<Folder>> {
-        lock(&self.open)
+        self.open.lock()
             .get(id)
             .map(|(folder, _)| folder.clone())
             .filter(|folder| folder.news.receiver_count() > 0)
@@ -193,7 +190,7 @@ impl Folders {
     /// Finds what other servers and the operator's commands have done to the folders that are watched.
     pub async fn poll_store(&self) -> Result<(), StoreError> {
         let is_in_use = |folder: &Arc<Folder>| Arc::strong_count(folder) > 1;
-        lock(&self.open)
+        self.open.lock()
             .retain(|_, (folder, last_use)| is_in_use(folder) || last_use.elapsed() < UNLOAD_AFTER);
         let watched = self.watched();
         let ids = Vec::from_iter(watched.iter().map(|folder| folder.id.clone()));

@@ -16,9 +16,9 @@ use super::caller::Creator;
 use super::{App, Shared, input};
 use crate::document::{Conditions, first_entries};
 use crate::failure::Failure;
-use crate::keys::{Keyring, Keys};
+use crate::keys::{Keys};
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
-use crate::store::{Receipt, StoreError, blocking};
+use crate::store::{NewDocument, Receipt, StoreError, blocking};
 
 const DELETE_ATTEMPTS: usize = 8;
 
@@ -68,10 +68,12 @@ pub async fn create(
     headers: HeaderMap,
     body: Body,
 ) -> Result<impl IntoResponse, Failure> {
-    let (limit, time) = (app.limiter.limits.max_document_size, unix_time());
+    let limit = app.limiter.limits.max_document_size;
+    let time = unix_time();
     let text = input::text_file(&uri, &headers, body, limit).await?;
     // A repeat is given the document's keys, so only the same address can make one.
-    let (key, salt) = (IdempotencyKey::of(&headers, &format!("create {origin}"))?, random_key());
+    let key = IdempotencyKey::of(&headers, &format!("create {origin}"))?;
+    let salt = random_key();
     let answer = salt.clone();
     let (receipt, entries) = blocking(move || {
         let receipt = key.map(|key| Receipt { answer, ..key.receipt("create", &text) });
@@ -80,7 +82,8 @@ pub async fn create(
     .await;
     let keys_from = |salt: &str| key.map_or_else(Keys::generate, |key| key.keys(salt));
     let keys = keys_from(&salt);
-    let earlier = store_once(&app, &keys, entries?, time, receipt.as_ref()).await?;
+    let document = NewDocument { entries: entries?, receipt, ..NewDocument::empty(&keys, time) };
+    let earlier = store_once(&app, document).await?;
     let keys = earlier.as_deref().map_or(keys, keys_from);
     let id = keys.first_id();
     if earlier.is_none() {
@@ -92,23 +95,18 @@ pub async fn create(
 }
 
 /// Stores a new document, unless an earlier request has done so. Then it gives that one's answer.
-async fn store_once(
-    app: &App,
-    keys: &Keys,
-    entries: Vec<Vec<u8>>,
-    time: u64,
-    receipt: Option<&Receipt>,
-) -> Result<Option<String>, Failure> {
+async fn store_once(app: &App, document: NewDocument) -> Result<Option<String>, Failure> {
     let store = &app.documents.store;
-    let obstacle = match app.documents.quota.admit_document(&entries) {
+    let receipt = document.receipt.clone();
+    let obstacle = match app.documents.quota.admit_document(&document.entries) {
         Err(no_room) => no_room,
-        Ok(()) => match store.create(&keys.first_id(), &Keyring::new(keys), entries, time, receipt).await {
+        Ok(()) => match store.create(document).await {
             Ok(()) => return Ok(None),
             Err(StoreError::Conflict) => StoreError::Conflict.into(),
             Err(error) => return Err(error.into()),
         },
     };
-    earlier_answer(store, receipt).await?.map(Some).ok_or(obstacle)
+    earlier_answer(store, receipt.as_ref()).await?.map(Some).ok_or(obstacle)
 }
 
 /// Creates the empty document whose keys a browser has made, perhaps offline. Repeating it is harmless.
@@ -123,7 +121,8 @@ pub async fn register(
     if !keys.are_usable() || keys.first_id() != id {
         return Err(Failure::unusable_keys());
     }
-    let (store, conditions) = (&app.documents.store, input::conditions(&headers));
+    let store = &app.documents.store;
+    let conditions = input::conditions(&headers);
     if conditions.if_match.is_some() && store.record(&id).await == Err(StoreError::Missing) {
         return Err(Failure::precondition_failed("There is no such document, and If-Match asks for one."));
     }
@@ -132,7 +131,7 @@ pub async fn register(
     {
         return Err(no_room);
     }
-    match store.create(&id, &Keyring::new(&keys), Vec::new(), unix_time(), None).await {
+    match store.create(NewDocument::empty(&keys, unix_time())).await {
         Ok(()) => {
             tracing::info!(id, "created a document");
             caller.take_ownership(&app, &id).await?;

@@ -5,9 +5,9 @@
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use nebulapad_system::clock::unix_time;
 use tokio::sync::watch;
 use treedoc::sync::Role;
@@ -86,10 +86,6 @@ pub struct Guests {
 pub struct Arrival(u64);
 
 impl Guests {
-    fn verdicts(&self) -> MutexGuard<'_, Verdicts> {
-        self.verdicts.lock().expect("nothing panics under this lock")
-    }
-
     /// Call this before the check of a socket's access.
     pub fn arrive(&self) -> Arrival {
         Arrival(self.rounds.load(Ordering::SeqCst))
@@ -97,7 +93,7 @@ impl Guests {
 
     /// Ends when the admission does, with the reason.
     pub async fn shut_out(&self, app: &App, admission: Admission, Arrival(round): Arrival) -> Failure {
-        let mut verdict = self.verdicts().entry(admission.clone()).or_default().subscribe();
+        let mut verdict = self.verdicts.lock().entry(admission.clone()).or_default().subscribe();
         // A round that began since the socket's own check has missed it.
         if self.rounds.load(Ordering::SeqCst) != round
             && let Ok(Some(failure)) | Err(failure) = admission.objection(app).await
@@ -114,18 +110,18 @@ impl Guests {
     /// Returns once this server's sockets have heard of all withdrawals so far.
     pub async fn check(&self, app: &App) -> Result<(), StoreError> {
         let mut checked = self.checked.lock().await;
-        self.verdicts().retain(|_, verdict| verdict.receiver_count() > 0);
+        self.verdicts.lock().retain(|_, verdict| verdict.receiver_count() > 0);
         let count = app.documents.store.withdrawals().await?;
         if *checked == Some(count) {
             return Ok(());
         }
         self.rounds.fetch_add(1, Ordering::SeqCst);
-        let admissions = Vec::from_iter(self.verdicts().keys().cloned());
+        let admissions = Vec::from_iter(self.verdicts.lock().keys().cloned());
         let mut is_whole = true;
         for admission in admissions {
             match admission.objection(app).await {
                 Ok(None) => {}
-                Ok(reason) => drop(self.verdicts().remove(&admission).map(|verdict| verdict.send(reason))),
+                Ok(reason) => drop(self.verdicts.lock().remove(&admission).map(|verdict| verdict.send(reason))),
                 Err(_) => is_whole = false,
             }
         }

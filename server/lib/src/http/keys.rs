@@ -47,8 +47,8 @@ fn keys_after(owner_key: &str, grant: &Grant, roles: &[Role], fresh: Keys) -> Ke
 
 /// The keys after replacing those of `roles`, and their stored form.
 ///
-/// A former editor knows the comment key, and would learn a new view key through it. So whoever replaces
-/// the edit key and then the view key shuts them out, even with a program that knows of no comment key.
+/// A former editor knows the comment key, and would learn a new view key through it. So replacing the
+/// edit key and then the view key also replaces the comment key.
 pub fn replaced(
     held: &Keyring,
     owner_key: &str,
@@ -69,27 +69,11 @@ pub fn replaced(
     (keys, keyring)
 }
 
-#[derive(Serialize)]
-pub struct HeldKeys {
-    role: Role,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    edit_key: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    comment_key: Option<String>,
-    view_key: String,
-}
-
-impl From<Grant> for HeldKeys {
-    fn from(Grant { role, edit_key, comment_key, view_key }: Grant) -> HeldKeys {
-        HeldKeys { role, edit_key, comment_key, view_key }
-    }
-}
-
 /// The caller's key, unless it is the owner's, and the lesser ones.
-pub async fn list(State(app): Shared, access: Access) -> Result<Json<HeldKeys>, Failure> {
+pub async fn list(State(app): Shared, access: Access) -> Result<Json<Grant>, Failure> {
     let grant = access.require_key(Role::View)?;
     access.complete_keys(&app).await?;
-    Ok(Json(grant.clone().into()))
+    Ok(Json(grant.clone()))
 }
 
 pub async fn replace(

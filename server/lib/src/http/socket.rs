@@ -63,8 +63,8 @@ pub async fn converse(
     let ToCore::Hello(mut hello) = ToCore::decode(&peer.greeting(app).await?)? else {
         return Err(Failure::invalid("The first message must be a hello.").into());
     };
-    if !(1..=PROTOCOL).contains(&hello.protocol) {
-        let message = format!("This server speaks the protocol up to version {PROTOCOL}.");
+    if hello.protocol != PROTOCOL {
+        let message = format!("This server speaks version {PROTOCOL} of the protocol.");
         return Err(Failure::new(StatusCode::BAD_REQUEST, "protocol", message).into());
     }
     let arrival = app.guests.arrive();

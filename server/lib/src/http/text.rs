@@ -11,7 +11,7 @@ use treedoc::sync::Role;
 
 use super::access::Access;
 use super::documents::Status;
-use super::{App, Shared, input};
+use super::{Shared, input};
 use crate::document::{Changed, TextChange, etag};
 use crate::failure::Failure;
 use crate::receipt::{IdempotencyKey, repeat_header};
@@ -38,47 +38,27 @@ pub async fn read(State(app): Shared, access: Access, headers: HeaderMap) -> Res
     Ok((headers, Body::from_stream(futures_util::stream::iter(pieces))).into_response())
 }
 
-pub async fn replace(
+/// Adds the body to the end of the text, or else makes the text equal to it.
+pub async fn write<const APPEND: bool>(
     State(app): Shared,
     access: Access,
     uri: Uri,
     headers: HeaderMap,
     body: Body,
-) -> Result<Response, Failure> {
-    write(&app, &access, &uri, &headers, body, false).await
-}
-
-pub async fn append(
-    State(app): Shared,
-    access: Access,
-    uri: Uri,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<Response, Failure> {
-    write(&app, &access, &uri, &headers, body, true).await
-}
-
-async fn write(
-    app: &App,
-    access: &Access,
-    uri: &Uri,
-    headers: &HeaderMap,
-    body: Body,
-    append: bool,
 ) -> Result<Response, Failure> {
     access.require(Role::Edit)?;
-    let text = input::text_file(uri, headers, body, app.limiter.limits.max_document_size).await?;
-    let receipt = match IdempotencyKey::of(headers, &access.record.id)? {
+    let text = input::text_file(&uri, &headers, body, app.limiter.limits.max_document_size).await?;
+    let receipt = match IdempotencyKey::of(&headers, &access.record.id)? {
         Some(key) => {
-            let action = if append { "append" } else { "replace" };
+            let action = if APPEND { "append" } else { "replace" };
             let text = text.clone();
             Some(blocking(move || key.receipt(action, &text)).await)
         }
         None => None,
     };
-    let access = access.again(app).await?;
-    let change = TextChange { text, append, conditions: input::conditions(headers), receipt };
-    let Changed { ledger, etag, repeated } = access.open(app, Role::Edit).await?.change(change).await?;
+    let access = access.again(&app).await?;
+    let change = TextChange { text, append: APPEND, conditions: input::conditions(&headers), receipt };
+    let Changed { ledger, etag, repeated } = access.open(&app, Role::Edit).await?.change(change).await?;
     let status = Status::new(&access, &ledger);
     Ok(([(header::ETAG, etag)], repeat_header(repeated), Json(status)).into_response())
 }

@@ -1,7 +1,9 @@
 //! A limited number of places, of which one address may take only a part.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc};
+
+use parking_lot::Mutex;
 
 use super::Origin;
 
@@ -21,16 +23,12 @@ struct Taken {
 pub struct Places(Arc<Mutex<Taken>>);
 
 impl Places {
-    fn taken(&self) -> MutexGuard<'_, Taken> {
-        self.0.lock().expect("nothing panics under this lock")
-    }
-
     pub fn count(&self) -> usize {
-        self.taken().total
+        self.0.lock().total
     }
 
     pub fn take(&self, origin: Origin, in_all: usize, for_each: usize) -> Result<Place, Full> {
-        let mut taken = self.taken();
+        let mut taken = self.0.lock();
         if taken.total >= in_all {
             return Err(Full::InAll);
         }
@@ -51,7 +49,7 @@ pub struct Place {
 
 impl Drop for Place {
     fn drop(&mut self) {
-        let mut taken = self.of.taken();
+        let mut taken = self.of.0.lock();
         taken.total -= 1;
         match taken.by_origin.get_mut(&self.origin) {
             Some(count) if *count > 1 => *count -= 1,

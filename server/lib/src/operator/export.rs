@@ -11,7 +11,7 @@ use treedoc::Replica;
 use super::folders::catalogues;
 use super::{current, documents, each_document, progress};
 use crate::folder::Catalogue;
-use crate::store::{Attachment, Location, Store, StoreError, Tenancy};
+use crate::store::{Attachment, Location, Store, StoreError, Setup};
 
 /// A name that is harmless in a file's, and that the id makes unique.
 fn file_stem(title: &str, id: &str) -> String {
@@ -34,7 +34,7 @@ fn place_of(id: &str, replica: &Replica, folders: &[(String, Catalogue)]) -> Res
 }
 
 pub async fn export(location: &Location, directory: &Path) -> Result<()> {
-    let store = Store::open(location, Tenancy::Shared).await?;
+    let store = Store::open(location, Setup::AsItIs).await?;
     fs::create_dir_all(directory).with_context(|| format!("cannot create {}", directory.display()))?;
     let folders = catalogues(&store).await?;
     let count = each_document(&store, progress::bar(&store), async |id| {

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::{printable, time};
 use crate::folder::{Catalogue, Plan};
-use crate::store::{Location, Step, Store, StoreError, Tenancy};
+use crate::store::{Location, Step, Store, StoreError, Setup};
 
 /// A server that is running may get in first.
 const ATTEMPTS: usize = 16;
@@ -86,7 +86,7 @@ pub async fn delete(store: &Store, id: &str) -> Result<()> {
 }
 
 pub async fn list(location: &Location) -> Result<()> {
-    let store = Store::open(location, Tenancy::Shared).await?;
+    let store = Store::open(location, Setup::AsItIs).await?;
     for (id, catalogue) in catalogues(&store).await? {
         let modified = catalogue.placements().map(|placement| placement.modified).max().unwrap_or(0);
         say!("{id}\t{}\t{}\t{}", time(modified), catalogue.documents().count(), printable(&catalogue.name));

@@ -26,7 +26,7 @@ use treedoc::sync::Ledger;
 
 use crate::health;
 use crate::keys::{Keyring, Keys};
-use crate::store::{LeftOut, Location, Record, Setup, Store, StoreError, Tenancy, blocking};
+use crate::store::{LeftOut, Location, Record, Setup, Store, StoreError, blocking};
 pub use commands::OperatorCommand;
 use export::export;
 use folders::list as list_folders;
@@ -99,7 +99,7 @@ async fn current(store: &Store, id: &str) -> Result<(Record, Ledger)> {
 }
 
 async fn backup(location: &Location, file: &Path) -> Result<()> {
-    let store = Store::open(location, Tenancy::Shared).await?;
+    let store = Store::open(location, Setup::AsItIs).await?;
     ensure!(!file.exists(), "{} exists already; name a new file", file.display());
     // Only a whole backup gets the name.
     let partial = file.with_extension(format!("partial-{}", std::process::id()));
@@ -132,7 +132,7 @@ async fn restore(location: &Location, file: &Path, replace: bool) -> Result<()> 
         file.display()
     );
     let backup = Store::backup_file(file, Setup::AsItIs)?;
-    let target = Store::open(location, Tenancy::Sole).await?;
+    let target = Store::open(location, Setup::Migrate).await?;
     if !replace {
         let taken = target.records(&backup.ids().await?).await?.len();
         ensure!(
@@ -158,7 +158,7 @@ async fn restore(location: &Location, file: &Path, replace: bool) -> Result<()> 
 
 async fn migrate(folder: &Path, url: &str) -> Result<()> {
     let source = Store::stopped_folder(folder)?;
-    let target = Store::postgres(url, Tenancy::Sole).await?;
+    let target = Store::postgres(url, Setup::Migrate).await?;
     folders::copy_shared(&source, &target, false).await?;
     let bar = progress::bar(&target);
     let omissions = Omissions::new(&bar);
@@ -195,7 +195,7 @@ async fn earlier_copy(source: &Store, target: &Store, id: &str) -> Result<LeftOu
 }
 
 async fn verify(location: &Location) -> Result<()> {
-    let store = Store::open(location, Tenancy::Shared).await?;
+    let store = Store::open(location, Setup::AsItIs).await?;
     folders::catalogues(&store).await?;
     let count = each_document(&store, progress::bar(&store), async |id| Ok(store.verify(id).await?)).await?;
     say!("Verified {}.", documents(count));
@@ -203,7 +203,7 @@ async fn verify(location: &Location) -> Result<()> {
 }
 
 async fn list(location: &Location) -> Result<()> {
-    let store = Store::open(location, Tenancy::Shared).await?;
+    let store = Store::open(location, Setup::AsItIs).await?;
     let listing = each_document(&store, ProgressBar::hidden(), async |id| {
         let (record, ledger) = current(&store, id).await?;
         let modified = time(record.modified);
@@ -215,7 +215,7 @@ async fn list(location: &Location) -> Result<()> {
 }
 
 async fn delete(location: &Location, id: &str) -> Result<()> {
-    let store = Store::open(location, Tenancy::Shared).await?;
+    let store = Store::open(location, Setup::AsItIs).await?;
     let deleted = match store.folder_record(id).await {
         Ok(_) => folders::delete(&store, id).await,
         Err(_) => store.delete(id).await.map_err(Into::into),
@@ -226,7 +226,7 @@ async fn delete(location: &Location, id: &str) -> Result<()> {
 }
 
 async fn new_keys(location: &Location, id: &str) -> Result<()> {
-    let store = Store::open(location, Tenancy::Shared).await?;
+    let store = Store::open(location, Setup::AsItIs).await?;
     let keys = Keys::generate();
     let folder = store.folder_record(id).await.ok();
     let keyring = Keyring::new(&keys);

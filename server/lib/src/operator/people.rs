@@ -4,10 +4,10 @@ use anyhow::{Result, bail};
 
 use super::commands::PeopleCommand;
 use super::{count, printable, time};
-use crate::store::{Location, Person, Store, Tenancy};
+use crate::store::{Location, Person, Store, Setup};
 
 pub async fn run(command: PeopleCommand) -> Result<()> {
-    let open = async |location: Location| Store::open(&location, Tenancy::Shared).await;
+    let open = async |location: Location| Store::open(&location, Setup::AsItIs).await;
     match command {
         PeopleCommand::List { location } => list(&open(location).await?).await,
         PeopleCommand::Remove { location, person } => remove(&open(location).await?, &person).await,

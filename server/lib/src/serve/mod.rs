@@ -25,7 +25,7 @@ use crate::http::{self, App, Client, Guests, Titles};
 use crate::keys::{Fingerprint, random_site};
 use crate::limits::Limiter;
 use crate::sign_in::{Requirement, SignIn};
-use crate::store::{Endpoint, Store, StoreError, Tenancy};
+use crate::store::{Endpoint, Store, StoreError, Setup};
 use crate::{health, receipt, retention};
 use nebulapad_system::clock::unix_time;
 use options::LogFormat;
@@ -49,7 +49,7 @@ pub async fn run(options: ServeOptions, client: &'static Client) -> anyhow::Resu
     let listener = listen(&options.listen).await.with_context(|| {
         format!("cannot listen on {}; choose another address with --listen", options.listen)
     })?;
-    let store = Store::open(&options.location, Tenancy::Sole).await?;
+    let store = Store::open(&options.location, Setup::Migrate).await?;
     let site = random_site();
     let endpoint = options.location.database_url.as_deref().map(Endpoint::parse).transpose()?;
     let (cluster, exchange) = endpoint.map(|endpoint| Cluster::new(site, endpoint)).unzip();

@@ -129,7 +129,7 @@ impl Store {
         let Attachment { id, name, size, media_type, .. } = file;
         let row =
             [id.as_str().into(), name.into(), (*size).into(), media_type.as_str().into(), unix_time().into()];
-        self.database.write(vec![Statement::new(sql, row)]).await
+        self.execute(sql, row).await
     }
 
     /// Gives a whole draft to a document. It is a conflict if the name is taken, the room is too

@@ -22,7 +22,7 @@ impl Store {
     pub async fn put_chunk(&self, draft: &Attachment, start: u64, bytes: Vec<u8>) -> Result<()> {
         let sql = "INSERT INTO chunks (file, start, body) VALUES ($1, $2, $3)";
         let row = [draft.id.as_str().into(), start.into(), bytes.into()];
-        self.database.write(vec![Statement::new(sql, row)]).await
+        self.execute(sql, row).await
     }
 
     /// Some bytes from the start of `range`, and at least one.

@@ -45,7 +45,7 @@ impl Store {
         let count = "SELECT COUNT(*) FROM files WHERE doc IS NULL AND uploaded <= $1";
         if self.number(Statement::new(count, [time.into()])).await? > 0 {
             let sql = "UPDATE files SET uploaded = 0 WHERE doc IS NULL AND uploaded <= $1";
-            self.database.write(vec![Statement::new(sql, [time.into()])]).await?;
+            self.execute(sql, [time.into()]).await?;
             self.erase_discarded().await;
         }
         Ok(())

@@ -11,9 +11,7 @@ impl Store {
     pub async fn renew_lease(&self, site: Site, lease: Duration) -> Result<()> {
         let sql = "INSERT INTO leases VALUES ($1, (EXTRACT(EPOCH FROM now()) * 1000)::BIGINT + $2)
                    ON CONFLICT (site) DO UPDATE SET expires_ms = excluded.expires_ms";
-        self.database
-            .write(vec![Statement::new(sql, [site.0.into(), (lease.as_millis() as u64).into()])])
-            .await
+        self.execute(sql, [site.0.into(), (lease.as_millis() as u64).into()]).await
     }
 
     /// Forgets `site`, and any server that has been silent for a day.
@@ -24,7 +22,7 @@ impl Store {
                        RETURNING site
                    )
                    DELETE FROM members WHERE site IN (SELECT site FROM ended)";
-        self.database.write(vec![Statement::new(sql, [site.0.into()])]).await
+        self.execute(sql, [site.0.into()]).await
     }
 
     pub async fn set_member(&self, id: &str, site: Site, is_member: bool) -> Result<()> {
@@ -32,7 +30,7 @@ impl Store {
             true => "INSERT INTO members VALUES ($1, $2) ON CONFLICT DO NOTHING",
             false => "DELETE FROM members WHERE doc = $1 AND site = $2",
         };
-        self.database.write(vec![Statement::new(sql, [id.into(), site.0.into()])]).await
+        self.execute(sql, [id.into(), site.0.into()]).await
     }
 
     /// The servers that have the document open and hold a lease.

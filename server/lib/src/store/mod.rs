@@ -43,7 +43,7 @@ use anyhow::{Context, bail};
 use nebulapad_system::clock::unix_time;
 use treedoc::sync::{Position, Version};
 
-use crate::keys::Keyring;
+use crate::keys::{Keyring, Keys};
 pub use attachments::{Attachment, Room};
 pub use chunks::CHUNK_BYTES;
 pub use folders::{Enclosure, FolderNews, FolderRecord, Placement, Step};
@@ -126,6 +126,10 @@ pub struct NewDocument {
 }
 
 impl NewDocument {
+    pub fn empty(keys: &Keys, time: u64) -> NewDocument {
+        NewDocument { id: keys.first_id(), keyring: Keyring::new(keys), entries: Vec::new(), time, receipt: None }
+    }
+
     fn plan(self) -> Result<Vec<Statement>> {
         let NewDocument { id, keyring, entries, time, receipt } = self;
         let id = id.as_str();
@@ -141,21 +145,6 @@ impl NewDocument {
     }
 }
 
-/// How a store is opened.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Tenancy {
-    /// Create or migrate it if need be, and keep other servers out of a SQLite folder.
-    Sole,
-    /// It must exist, and a server may be using it.
-    Shared,
-}
-
-impl Tenancy {
-    fn setup(self) -> Setup {
-        if self == Tenancy::Sole { Setup::Migrate } else { Setup::AsItIs }
-    }
-}
-
 #[derive(Clone)]
 pub struct Store {
     database: Arc<dyn Database>,
@@ -168,35 +157,35 @@ impl Store {
         Store { database: Arc::new(database), rewrites: Arc::default(), _folder_lock: None }
     }
 
-    pub async fn open(location: &Location, tenancy: Tenancy) -> anyhow::Result<Store> {
+    pub async fn open(location: &Location, setup: Setup) -> anyhow::Result<Store> {
         match &location.database_url {
-            Some(url) => Store::postgres(url, tenancy).await,
-            None => Store::folder(&location.data, tenancy),
+            Some(url) => Store::postgres(url, setup).await,
+            None => Store::folder(&location.data, setup),
         }
     }
 
-    pub async fn postgres(url: &str, tenancy: Tenancy) -> anyhow::Result<Store> {
-        let database = postgres::Postgres::open(Endpoint::parse(url)?, tenancy.setup()).await;
+    pub async fn postgres(url: &str, setup: Setup) -> anyhow::Result<Store> {
+        let database = postgres::Postgres::open(Endpoint::parse(url)?, setup).await;
         Ok(Store::new(database.context("cannot use the database")?))
     }
 
-    pub fn folder(folder: &Path, tenancy: Tenancy) -> anyhow::Result<Store> {
+    pub fn folder(folder: &Path, setup: Setup) -> anyhow::Result<Store> {
         let unusable = || format!("cannot use the data folder {}", folder.display());
-        let lock = match tenancy {
-            Tenancy::Sole => Some(Arc::new(lock_folder(folder).with_context(unusable)?)),
-            Tenancy::Shared if folder.join(DATABASE_FILE).is_file() => None,
-            Tenancy::Shared => {
+        let lock = match setup {
+            Setup::Migrate => Some(Arc::new(lock_folder(folder).with_context(unusable)?)),
+            Setup::AsItIs if folder.join(DATABASE_FILE).is_file() => None,
+            Setup::AsItIs => {
                 bail!("there is no Nebulapad data in {}; choose it with --data", folder.display())
             }
         };
-        let database = Sqlite::open(&folder.join(DATABASE_FILE), Journal::WriteAhead, tenancy.setup())
+        let database = Sqlite::open(&folder.join(DATABASE_FILE), Journal::WriteAhead, setup)
             .with_context(unusable)?;
         Ok(Store { _folder_lock: lock, ..Store::new(database) })
     }
 
     /// Opens a folder that exists, as it is, and keeps servers out of it.
     pub fn stopped_folder(folder: &Path) -> anyhow::Result<Store> {
-        let store = Store::folder(folder, Tenancy::Shared)?;
+        let store = Store::folder(folder, Setup::AsItIs)?;
         let lock = lock_folder(folder)
             .with_context(|| format!("cannot use the data folder {}", folder.display()))?;
         Ok(Store { _folder_lock: Some(Arc::new(lock)), ..store })
@@ -210,6 +199,10 @@ impl Store {
 
     async fn read<const N: usize>(&self, queries: [Statement; N]) -> Result<[Vec<Row>; N]> {
         Ok(self.database.read(queries.into()).await?.try_into().expect("each query has its rows"))
+    }
+
+    async fn execute(&self, sql: &'static str, parameters: impl Into<Vec<Value>>) -> Result<()> {
+        self.database.write(vec![Statement::new(sql, parameters)]).await
     }
 
     /// The answer to a query that selects one column.
@@ -233,17 +226,8 @@ impl Store {
         self.column::<String>(Statement::new("SELECT id FROM docs LIMIT 1", [])).await.map(drop)
     }
 
-    /// Stores a document whose log starts with `entries`. A taken id is a conflict.
-    pub async fn create(
-        &self,
-        id: &str,
-        keyring: &Keyring,
-        entries: Vec<Vec<u8>>,
-        time: u64,
-        receipt: Option<&Receipt>,
-    ) -> Result<()> {
-        let document =
-            NewDocument { id: id.into(), keyring: keyring.clone(), entries, time, receipt: receipt.cloned() };
+    /// A taken id is a conflict.
+    pub async fn create(&self, document: NewDocument) -> Result<()> {
         self.database.write(document.plan()?).await
     }
 
@@ -300,9 +284,7 @@ impl Store {
     /// Returns once all that can be read of the document is durable. A commit that was cancelled while
     /// it waited for a standby is visible all the same, and only a later write waits for it again.
     pub async fn confirm(&self, id: &str) -> Result<()> {
-        self.database
-            .write(vec![Statement::new("UPDATE docs SET head = head WHERE id = $1", [id.into()])])
-            .await
+        self.execute("UPDATE docs SET head = head WHERE id = $1", [id.into()]).await
     }
 
     /// The raw entries from `version` on, or `None` if some of them are already packed.

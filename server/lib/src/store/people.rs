@@ -162,8 +162,6 @@ impl Store {
     }
 
     pub async fn readmit_person(&self, id: &str) -> Result<()> {
-        self.database
-            .write(vec![Statement::new("UPDATE people SET removed = 0 WHERE id = $1", [id.into()])])
-            .await
+        self.execute("UPDATE people SET removed = 0 WHERE id = $1", [id.into()]).await
     }
 }

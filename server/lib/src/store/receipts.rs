@@ -44,8 +44,6 @@ impl Store {
     }
 
     pub async fn forget_receipts_until(&self, time: u64) -> Result<()> {
-        self.database
-            .write(vec![Statement::new("DELETE FROM receipts WHERE created <= $1", [time.into()])])
-            .await
+        self.execute("DELETE FROM receipts WHERE created <= $1", [time.into()]).await
     }
 }

@@ -1,8 +1,9 @@
 //! Rewrites closed epochs: packs them into blocks, and prunes them.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 
+use parking_lot::Mutex;
 use nebulapad_system::clock::unix_time;
 use tokio::sync::OwnedMutexGuard;
 use treedoc::Epoch;
@@ -161,7 +162,7 @@ pub(super) struct Turns(Mutex<HashMap<String, Weak<tokio::sync::Mutex<()>>>>);
 impl Turns {
     async fn take(&self, id: &str) -> OwnedMutexGuard<()> {
         let turn = {
-            let mut turns = self.0.lock().expect("nothing panics under this lock");
+            let mut turns = self.0.lock();
             turns.retain(|_, turn| turn.strong_count() > 0);
             let turn = turns.get(id).and_then(Weak::upgrade).unwrap_or_default();
             turns.insert(id.into(), Arc::downgrade(&turn));

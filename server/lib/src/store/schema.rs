@@ -195,9 +195,10 @@ pub const WITH_FOLDERS: i64 = 5;
 /// What opening a database may do to it.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Setup {
-    /// Create the tables if there are none, and bring them to today's format.
+    /// Create the tables if there are none, and bring them to today's format. Other servers are kept out of a
+    /// SQLite folder.
     Migrate,
-    /// It must be ours already, and keeps its format: an older server may be using it.
+    /// It must be ours already, and keeps its format: a running server may be using it.
     AsItIs,
 }
 

@@ -10,7 +10,7 @@ use treedoc::{Epoch, Site};
 
 use super::rewrite::Packer;
 use super::sql::{Statement, Value};
-use super::{Log, Reading, Receipt, Store, StoreError, Tenancy};
+use super::{Log, Reading, Receipt, Store, StoreError, Setup};
 use crate::keys::{Keyring, Keys};
 use crate::priority::Priority;
 use attachments::*;
@@ -21,14 +21,14 @@ macro_rules! on_both {
             #[tokio::test]
             async fn $test() {
                 let folder = tempfile::tempdir().unwrap();
-                super::$test(super::Store::folder(folder.path(), super::Tenancy::Sole).unwrap()).await;
+                super::$test(super::Store::folder(folder.path(), super::Setup::Migrate).unwrap()).await;
             }
         )*}
         mod postgres {$(
             #[tokio::test]
             async fn $test() {
                 let database = super::throwaway::Postgres::start();
-                super::$test(super::Store::postgres(&database.url(), super::Tenancy::Sole).await.unwrap()).await;
+                super::$test(super::Store::postgres(&database.url(), super::Setup::Migrate).await.unwrap()).await;
             }
         )*}
     };
@@ -67,7 +67,7 @@ struct Writer {
 impl Writer {
     async fn new(store: &Store) -> Writer {
         let keys = Keys::generate();
-        store.create(&keys.first_id(), &Keyring::new(&keys), Vec::new(), 0, None).await.unwrap();
+        store.create(NewDocument::empty(&keys, 0)).await.unwrap();
         Writer { store: store.clone(), id: keys.first_id(), ledger: Ledger::default(), time: 0 }
     }
 
@@ -130,7 +130,7 @@ const CHECKPOINTS: &str = "SELECT epoch FROM checkpoints WHERE doc = $1";
 
 async fn an_id_is_taken_once_and_deletion_leaves_nothing(store: Store) {
     let (mut doomed, kept) = (Writer::new(&store).await, Writer::new(&store).await);
-    let again = store.create(&doomed.id, &Keyring::new(&Keys::generate()), Vec::new(), 0, None).await;
+    let again = store.create(NewDocument { id: doomed.id.clone(), ..NewDocument::empty(&Keys::generate(), 0) }).await;
     assert_eq!(again, Err(StoreError::Conflict));
     doomed.epoch("one").await;
     store.prune(&doomed.id, u64::MAX).await.unwrap();
@@ -238,7 +238,7 @@ async fn keys_are_replaced_only_as_they_were_read(store: Store) {
 async fn a_copy_continues_the_same_log(store: Store) {
     let folder = tempfile::tempdir().unwrap();
     let (other, mut writer) =
-        (Store::folder(folder.path(), Tenancy::Sole).unwrap(), Writer::new(&store).await);
+        (Store::folder(folder.path(), Setup::Migrate).unwrap(), Writer::new(&store).await);
     for text in ["one", "two"] {
         writer.epoch(text).await;
     }
@@ -257,7 +257,7 @@ async fn a_copy_continues_the_same_log(store: Store) {
 async fn a_pack_of_a_log_that_was_replaced_meanwhile_does_not_apply(store: Store) {
     let folder = tempfile::tempdir().unwrap();
     let (backup, mut writer) =
-        (Store::folder(folder.path(), Tenancy::Sole).unwrap(), Writer::new(&store).await);
+        (Store::folder(folder.path(), Setup::Migrate).unwrap(), Writer::new(&store).await);
     writer.epoch("kept").await;
     store.copy_to(&backup, &writer.id, false).await.unwrap();
     let kept = writer.ledger.clone();
@@ -271,7 +271,7 @@ async fn a_pack_of_a_log_that_was_replaced_meanwhile_does_not_apply(store: Store
 
 async fn values_of_each_type_and_null_come_back_by_name(store: Store) {
     let create = "CREATE TABLE sample (amount BIGINT, words TEXT, bytes BYTEA)";
-    store.database.write(vec![Statement::new(create, [])]).await.unwrap();
+    store.execute(create, []).await.unwrap();
     let insert = |row: [Value; 3]| Statement::new("INSERT INTO sample VALUES ($1, $2, $3)", row);
     let full = insert([Some(u64::MAX).into(), "é".into(), vec![0, 255].into()]);
     let empty = insert([None::<u64>.into(), Value::Null, Value::Null]);

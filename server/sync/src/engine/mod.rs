@@ -302,7 +302,12 @@ fn take_late_saves(documents: &mut Documents, host: &mut Host) {
     for (id, save) in host.displaced.look(&mut host.clock, host.is_finishing, is_merging) {
         match documents.get_mut(&id) {
             Some(document) => document.late_saves.push(save),
-            None => drop(host.disk.trash_text(&format!("{id}.txt"), &save.bytes)),
+            None => {
+                let file = format!("{id}.txt");
+                if let Err(error) = host.disk.trash_text(&file, &save.bytes) {
+                    host.report.notice(&file, format_args!("a last save could not be put in the trash: {error}"));
+                }
+            }
         }
         documents.ask_for_visit(&id);
     }

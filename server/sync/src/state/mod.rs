@@ -128,7 +128,7 @@ fn get<T: DeserializeOwned>(connection: &Connection, doc: &str, kind: &str, key:
 }
 
 impl State {
-    /// The caller holds the place's lock.
+    /// The caller holds the target's lock.
     pub fn open(target: &Target) -> Result<State> {
         let path = target.database();
         let open = || {

@@ -6,9 +6,9 @@ use treedoc::review::{self, Action, Change, Id, Submission};
 use treedoc::sync::{Author, Frame, Nebula, Person as Signature};
 
 use super::rules::{FAILING, Needs, OWNER, ROLES, Way, Who};
-use crate::support::folders::{Links, Socket};
+use crate::support::folders::{Socket};
 use crate::support::people::{Person, SIGN_IN};
-use crate::support::{Reply, Server, contains};
+use crate::support::{Doc, Reply, Server, contains};
 
 const SECRET: &str = "the same author for all";
 
@@ -24,13 +24,13 @@ pub struct Cast {
     removed: Person,
     expired: Person,
     elsewhere: Person,
-    other: Links,
+    other: Doc,
 }
 
 /// A folder with a document that was created in it, and has links of its own.
 pub struct Scene {
-    pub folder: Links,
-    pub doc: Links,
+    pub folder: Doc,
+    pub doc: Doc,
     /// What the path's placeholders stand for.
     parts: Vec<(&'static str, String)>,
 }
@@ -78,7 +78,7 @@ impl Cast {
             _ if route.contains("/library") => &self.other.id,
             _ => &folder.id,
         };
-        let keys = |links: &Links| json!({ "owner_key": links.owner_key, "edit_key": links.edit_key, "view_key": links.view_key });
+        let keys = |links: &Doc| json!({ "owner_key": links.owner_key, "edit_key": links.edit_key, "view_key": links.view_key });
         let mut parts = vec![
             ("{id}", id.clone()),
             ("{doc}", doc.id.clone()),
@@ -100,7 +100,7 @@ impl Cast {
         Scene { folder, doc, parts }
     }
 
-    fn thread(&self, doc: &Links, is_comment: bool) -> [(&'static str, String); 2] {
+    fn thread(&self, doc: &Doc, is_comment: bool) -> [(&'static str, String); 2] {
         let mut body = json!({ "from": 0, "to": 4, "body": "Sure?" });
         if !is_comment {
             body["replacement"] = "any".into();
@@ -233,7 +233,7 @@ impl Cast {
     }
 
     /// A frame with one operation that fits the document as it is.
-    fn an_edit(&self, doc: &Links) -> Frame {
+    fn an_edit(&self, doc: &Doc) -> Frame {
         let mut tab = crate::support::Tab::join(&self.server, doc);
         let mut nebula = std::mem::replace(&mut tab.nebula, Nebula::new(Site(1), Author(1)));
         nebula.edit(0..0, "x").unwrap();

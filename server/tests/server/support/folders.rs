@@ -1,10 +1,8 @@
 //! Folders over the HTTP API, and their WebSocket.
 
 use std::net::TcpStream;
-use std::ops::Deref;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use serde::Deserialize;
 use serde_json::{Value, json};
 use treedoc::sync::Frame;
 use tungstenite::client::IntoClientRequest;
@@ -14,23 +12,7 @@ use tungstenite::{Message, WebSocket};
 use super::postgres::Postgres;
 use super::{Doc, PATIENCE, Reply, Server};
 
-/// The id and keys of a folder, or of a document.
-#[derive(Debug, Clone, Deserialize)]
-pub struct Links {
-    #[serde(flatten)]
-    pub doc: Doc,
-    pub comment_key: String,
-}
-
-impl Deref for Links {
-    type Target = Doc;
-
-    fn deref(&self) -> &Doc {
-        &self.doc
-    }
-}
-
-impl Links {
+impl Doc {
     /// From the least.
     pub fn keys(&self) -> [&str; 4] {
         [&self.view_key, &self.comment_key, &self.edit_key, &self.owner_key]
@@ -38,7 +20,7 @@ impl Links {
 
     /// A document in this folder, as the folder's keys open it.
     pub fn holding(&self, id: &str) -> Doc {
-        Doc { id: id.into(), ..self.doc.clone() }
+        Doc { id: id.into(), ..self.clone() }
     }
 }
 
@@ -58,13 +40,13 @@ pub fn on_both_databases(flags: &[&str], test: impl Fn(&mut Server)) {
 }
 
 impl Reply {
-    pub fn links(self) -> Links {
+    pub fn links(self) -> Doc {
         serde_json::from_value(self.json()).unwrap()
     }
 }
 
 impl Server {
-    pub fn new_folder(&self) -> Links {
+    pub fn new_folder(&self) -> Doc {
         self.send("POST", "/api/folders", &[], b"").expect(201).links()
     }
 
@@ -78,7 +60,7 @@ impl Server {
         self.at(method, folder, route, &folder.owner_key, body)
     }
 
-    pub fn add(&self, folder: &Links, path: &str, text: &str) -> Doc {
+    pub fn add(&self, folder: &Doc, path: &str, text: &str) -> Doc {
         let route = format!("/docs?path={}", encoded(path));
         folder.holding(
             self.at("POST", folder, &route, &folder.edit_key, text).expect(201).json()["id"]

@@ -66,11 +66,13 @@ pub fn contains(bytes: &[u8], part: &[u8]) -> bool {
     bytes.windows(part.len()).any(|window| window == part)
 }
 
+/// The id and keys of a document, or of a folder.
 #[derive(Debug, Clone, Deserialize)]
 pub struct Doc {
     pub id: String,
     pub owner_key: String,
     pub edit_key: String,
+    pub comment_key: String,
     pub view_key: String,
 }
 
@@ -200,6 +202,13 @@ impl Server {
     /// Runs an operator's command on this server's data folder.
     pub fn command(&self, arguments: &[&str]) -> Result<String, String> {
         run(&[arguments, &["--data", text_of(&self.data)]].concat())
+    }
+
+    /// Gives the file of a new backup.
+    pub fn backup(&self) -> String {
+        let file = text_of(&self.scratch.path().join("backup")).to_owned();
+        self.command(&["backup", &file]).unwrap();
+        file
     }
 
     pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Reply {

@@ -8,7 +8,7 @@ use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
-use super::folders::{Links, each};
+use super::folders::{each};
 use super::{Doc, Server, eventually, nebulapad};
 
 pub type Texts = BTreeMap<String, String>;
@@ -26,22 +26,22 @@ impl Server {
         format!("{}/f/{}#{key}", self.url, folder.id)
     }
 
-    pub fn folder_with(&self, files: &[(&str, &str)]) -> Links {
+    pub fn folder_with(&self, files: &[(&str, &str)]) -> Doc {
         let folder = self.new_folder();
         files.iter().for_each(|(path, text)| drop(self.add(&folder, path, text)));
         folder
     }
 
-    fn listed(&self, folder: &Links) -> BTreeMap<String, Doc> {
+    fn listed(&self, folder: &Doc) -> BTreeMap<String, Doc> {
         let list = self.in_folder("GET", folder, "/docs", "").expect(200).json();
         each(&list, "path").into_iter().zip(each(&list, "id").iter().map(|id| folder.holding(id))).collect()
     }
 
-    pub fn doc_at(&self, folder: &Links, path: &str) -> Doc {
+    pub fn doc_at(&self, folder: &Doc, path: &str) -> Doc {
         self.listed(folder).remove(path).unwrap_or_else(|| panic!("there is no {path}"))
     }
 
-    pub fn texts(&self, folder: &Links) -> Texts {
+    pub fn texts(&self, folder: &Doc) -> Texts {
         self.listed(folder).into_iter().map(|(path, doc)| (path, self.text(&doc))).collect()
     }
 

@@ -67,7 +67,7 @@ impl Tab {
         let stream = TcpStream::connect(host).ok().inspect(|stream| stream.set_nodelay(true).unwrap());
         self.socket =
             stream.and_then(|stream| tungstenite::client(address, stream).ok()).map(|(socket, _)| socket);
-        let hello = self.nebula.connect_with(&self.key, self.capabilities);
+        let hello = self.nebula.connect(&self.key, self.capabilities);
         self.send(hello);
     }
 

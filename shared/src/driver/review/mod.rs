@@ -330,7 +330,7 @@ impl Review {
 
     pub fn handle_hint(&mut self, io: &mut Io) {
         if self.secret.is_some() {
-            self.storage.look_for_deeds(io);
+            self.storage.look_for_actions(io);
         }
     }
 
@@ -386,7 +386,7 @@ impl Driver {
     }
 
     /// Forgets a declined action, by its [`QueuedAction::number`].
-    pub fn dismiss_deed(&mut self, number: u64) {
+    pub fn dismiss_action(&mut self, number: u64) {
         let agent = &mut self.team.agent;
         agent.review.queue.dismiss(number);
         agent.review.show(&mut agent.io);

@@ -82,11 +82,11 @@ impl ReviewStorage {
         self.seconds += 1;
         self.is_rested = true;
         if self.seconds.is_multiple_of(LOOK_EVERY_SECONDS) {
-            self.look_for_deeds(io);
+            self.look_for_actions(io);
         }
     }
 
-    pub fn look_for_deeds(&mut self, io: &mut Io) {
+    pub fn look_for_actions(&mut self, io: &mut Io) {
         if self.reading.is_none() && self.writing.is_none() {
             self.reading = Some(io.ask_store(StoreRequest::ReadReview(queue::PREFIX.into())));
             self.is_read_stale = false;

@@ -227,7 +227,7 @@ impl Task {
         }
         self.set_member(false).await;
         let left = {
-            let mut open = self.documents.open_ones();
+            let mut open = self.documents.open.lock();
             let unused = commands.sender_strong_count() == 1 && commands.is_empty();
             unused && open.remove(&self.id).is_some()
         };

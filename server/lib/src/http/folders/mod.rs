@@ -17,10 +17,10 @@ use treedoc::sync::Role;
 use super::access::PathId;
 use super::caller::{Caller, Creator};
 use super::documents::Links;
-use super::keys::{HeldKeys, KeyReplacement, holds_keys, links_from, replaced};
+use super::keys::{KeyReplacement, holds_keys, links_from, replaced};
 use super::{App, Shared, input};
 use crate::failure::Failure;
-use crate::keys::{Keyring, Keys};
+use crate::keys::{Grant, Keyring, Keys};
 use crate::store::{Step, StoreError};
 pub use access::FolderAccess;
 
@@ -149,8 +149,8 @@ pub async fn delete(State(app): Shared, access: FolderAccess) -> Result<StatusCo
     Ok(StatusCode::NO_CONTENT)
 }
 
-pub async fn list_keys(access: FolderAccess) -> Result<Json<HeldKeys>, Failure> {
-    Ok(Json(access.require_key(Role::View)?.clone().into()))
+pub async fn list_keys(access: FolderAccess) -> Result<Json<Grant>, Failure> {
+    Ok(Json(access.require_key(Role::View)?.clone()))
 }
 
 pub async fn replace_keys(

@@ -1,8 +1,8 @@
 //! A person's documents and folders, which follow them to any device.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::Mutex;
 
+use parking_lot::Mutex;
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
@@ -28,15 +28,14 @@ pub struct Titles(Mutex<HashMap<String, (Version, String)>>);
 
 impl Titles {
     async fn of(&self, store: &Store, record: &Record) -> Result<String, StoreError> {
-        let known = || self.0.lock().expect("nothing panics under this lock");
-        if let Some((_, title)) = known().get(&record.id).filter(|(version, _)| *version == record.head) {
+        if let Some((_, title)) = self.0.lock().get(&record.id).filter(|(version, _)| *version == record.head) {
             return Ok(title.clone());
         }
         let loaded = store.load(&record.id).await?;
         let title = blocking(|| loaded.into_head().map(|ledger| title_of(ledger.replica())))
             .await?
             .unwrap_or_default();
-        let mut known = known();
+        let mut known = self.0.lock();
         if known.len() >= REMEMBERED_TITLES {
             known.clear();
         }

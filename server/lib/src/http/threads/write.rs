@@ -6,7 +6,9 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use nebulapad_system::random_key;
+use nebulapad_workspace::text_file::with_lf;
 use serde::de::DeserializeOwned;
+use nebulapad_workspace::text_file::with_lf;
 use serde::{Deserialize, Serialize};
 use treedoc::review::{self, Action, Actor, Board, Carrier, Change, Id, Occasion, Selected, Signer};
 use treedoc::sync::{Ledger, Person, Role};
@@ -117,10 +119,6 @@ impl<'a> Acting<'a> {
     }
 }
 
-fn with_line_feeds(text: &str) -> String {
-    text.replace("\r\n", "\n").replace('\r', "\n")
-}
-
 #[derive(Debug, Deserialize)]
 struct NewThread {
     from: usize,
@@ -145,8 +143,8 @@ pub async fn start(
         return Ok(acting.created(id, path, true));
     }
     let (selected, body) =
-        (acting.select(new.from, new.to).await?, with_line_feeds(&new.body.unwrap_or_default()));
-    let changes = match new.replacement.as_deref().map(with_line_feeds) {
+        (acting.select(new.from, new.to).await?, with_lf(&new.body.unwrap_or_default()));
+    let changes = match new.replacement.as_deref().map(with_lf) {
         Some(replacement) if body.trim().is_empty() => vec![Change::Suggest(selected, replacement)],
         Some(replacement) => vec![Change::Suggest(selected, replacement), Change::Reply(id, body)],
         None => vec![Change::Comment(selected, body)],
@@ -174,7 +172,7 @@ pub async fn revise(
     let Revision { from, to, replacement } = acting.json(body).await?;
     acting.document.read_board().await?.1.threads().get(ids.thread).ok_or_else(no_thread)?;
     let selected = acting.select(from, to).await?;
-    acting.change(ids.thread, Change::Suggest(selected, with_line_feeds(&replacement))).await
+    acting.change(ids.thread, Change::Suggest(selected, with_lf(&replacement))).await
 }
 
 #[derive(Debug, Deserialize)]
@@ -195,7 +193,7 @@ pub async fn reply(
     let id = acting.name_new(&format!("{} {words:?}", ids.thread))?;
     acting.name = words.name;
     let repeated =
-        acting.act(vec![Action::new(ids.thread, Change::Reply(id, with_line_feeds(&words.body)))]).await?;
+        acting.act(vec![Action::new(ids.thread, Change::Reply(id, with_lf(&words.body)))]).await?;
     Ok(acting.created(id, format!("/threads/{}", ids.thread), repeated))
 }
 
@@ -208,7 +206,7 @@ pub async fn edit(
 ) -> Result<Response, Failure> {
     let acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
     let Words { body, .. } = acting.json(body).await?;
-    acting.change(ids.thread, Change::Edit(ids.message.ok_or_else(no_thread)?, with_line_feeds(&body))).await
+    acting.change(ids.thread, Change::Edit(ids.message.ok_or_else(no_thread)?, with_lf(&body))).await
 }
 
 /// Of a thread, or of one message.

@@ -63,19 +63,19 @@ fn cause_of(error: &Error) -> Option<&webpki::Error> {
     cause.0.downcast_ref()
 }
 
-/// Names the two kinds of certificate that libpq takes and rustls does not. PostgreSQL's manual makes both.
-fn with_remedy(error: Error) -> Error {
+/// libpq takes some certificates that rustls does not, such as those from PostgreSQL's manual.
+fn with_remedy(error: Error, host: &ServerName) -> Error {
     let fault = match &error {
         _ if cause_of(&error) == Some(&webpki::Error::UnsupportedCertVersion) => "is of X.509 version 1",
-        Error::InvalidCertificate(CertificateError::NotValidForNameContext { presented, .. })
-            if presented.is_empty() =>
-        {
-            "has no subjectAltName, and a common name does not count"
+        Error::InvalidCertificate(CertificateError::NotValidForNameContext { .. }) => {
+            "has no subjectAltName for this host, and a common name does not count"
         }
         _ => return error,
     };
+    let kind = if matches!(host, ServerName::IpAddress(_)) { "IP" } else { "DNS" };
     Error::General(format!(
-        "the database's certificate {fault}. Issue it again with the extension subjectAltName=DNS:<its host name>"
+        "the database's certificate {fault}. Issue it again with the extension subjectAltName={kind}:{}",
+        host.to_str()
     ))
 }
 
@@ -94,7 +94,7 @@ impl ServerCertVerifier for Verifier {
         _: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        self.verify(certificate, intermediates, host, now).map_err(with_remedy)?;
+        self.verify(certificate, intermediates, host, now).map_err(|error| with_remedy(error, host))?;
         Ok(ServerCertVerified::assertion())
     }
 

@@ -72,7 +72,7 @@ pub async fn pruning_erases_the_old_files_that_no_revision_mentions(store: Store
 pub async fn a_copy_that_fails_leaves_the_target_as_it_was(store: Store) {
     let folder = tempfile::tempdir().unwrap();
     let (backup, mut writer) =
-        (Store::folder(folder.path(), Tenancy::Sole).unwrap(), Writer::new(&store).await);
+        (Store::folder(folder.path(), Setup::Migrate).unwrap(), Writer::new(&store).await);
     writer.attach("ab", 1).await;
     writer.attach("cde", 2).await;
     store.copy_to(&backup, &writer.id, false).await.unwrap();
@@ -95,10 +95,10 @@ pub async fn a_copy_that_fails_leaves_the_target_as_it_was(store: Store) {
 
 pub async fn a_damaged_file_never_replaces_a_sound_one(store: Store) {
     let folder = tempfile::tempdir().unwrap();
-    let (backup, writer) = (Store::folder(folder.path(), Tenancy::Sole).unwrap(), Writer::new(&store).await);
+    let (backup, writer) = (Store::folder(folder.path(), Setup::Migrate).unwrap(), Writer::new(&store).await);
     let file = writer.attach("abc", 1).await;
     store.copy_to(&backup, &writer.id, false).await.unwrap();
-    backup.database.write(vec![Statement::new("DELETE FROM chunks WHERE start = 2", [])]).await.unwrap();
+    backup.execute("DELETE FROM chunks WHERE start = 2", []).await.unwrap();
     assert!(matches!(backup.verify(&writer.id).await, Err(StoreError::Damaged(_))));
 
     let left_out = backup.copy_to(&store, &writer.id, true).await.unwrap();
@@ -130,7 +130,7 @@ pub async fn an_eraser_that_ends_early_leaves_the_chunks_to_the_other(store: Sto
     let writer = Writer::new(&store).await;
     writer.attach("abc", 1).await;
     store.database.write(store.discard_files_of(&writer.id)).await.unwrap();
-    store.database.write(vec![Statement::new(crate::store::discarding::ERASE_FILES, [])]).await.unwrap();
+    store.execute(crate::store::discarding::ERASE_FILES, []).await.unwrap();
     assert_eq!(store.number(Statement::new("SELECT COUNT(*) FROM chunks", [])).await, Ok(3));
     store.erase_discarded().await;
     assert_eq!(store.number(Statement::new("SELECT COUNT(*) FROM files", [])).await, Ok(0));
