@@ -12,6 +12,7 @@ import type { Doc } from "./support/server.ts";
 import type { Tab, TestFile } from "./support/tab.ts";
 import { becomes, eventually } from "./support/wait.ts";
 import { scenario, type World } from "./support/world.ts";
+import { unzip } from "./support/zip.ts";
 
 type Sample = TestFile & { path: string; link: string };
 
@@ -158,8 +159,8 @@ scenario(
     );
     assert.deepEqual(saved, { name: "page.HTML", bytes: page.buffer });
     const zip = await downloaded(reader, () => reader.press("Menu", "Download as zip, with files"));
-    for (const { path, buffer } of [shot, drawing, report])
-      assert.ok(zip.bytes.includes(Buffer.concat([Buffer.from(path), buffer])), path);
+    const unzipped = await unzip(zip.bytes);
+    for (const { path, buffer } of [shot, drawing, report]) assert.deepEqual(unzipped[path], buffer, path);
     for (const tab of [a, b, reader]) assert.equal(await tab.page.evaluate("localStorage.ran"), undefined);
   },
   ["--base-path", "/pad", "--max-attachment-size", "100KiB"],
@@ -172,8 +173,7 @@ scenario(
     const [seen, unseen, added] = [png("seen.png", 21), png("unseen.png", 22), png("added.png", 23)];
     // In code, the second is mentioned but not shown.
     const doc = await server.create(`start\n\n${seen.link}\n\n\`${unseen.link}\`\n\n`);
-    for (const { buffer } of [seen, unseen])
-      await server.attach(doc, "x.png", buffer);
+    for (const { buffer } of [seen, unseen]) await server.attach(doc, "x.png", buffer);
     const user = await world.browser();
     const tab = await (await user.join(doc)).worksOffline();
     await showsImages(tab, 21);

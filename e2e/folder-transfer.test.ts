@@ -6,9 +6,9 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { audit } from "./support/audit.ts";
 import { choose, Folder, row, search, standsAt } from "./support/folder.ts";
+import { PIXEL } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
-import { PIXEL } from "./support/samples.ts";
 import { scenario } from "./support/world.ts";
 import { zipOf } from "./support/zip.ts";
 
@@ -81,6 +81,7 @@ scenario(
       "img/unused.png": "No document refers to it.",
       "tool.bin":
         "It holds binary data, or is UTF-32, or UTF-16 without a byte-order mark. If it is text, save it as UTF-8, or import it with its own encoding.",
+      "places/Café.md": "windows-1252",
     });
     await audit(tab, "folder-import", ["minor", "moderate"]);
     await tab.press("Done");
@@ -207,6 +208,7 @@ scenario(
       "__MACOSX/._Taken.md": "It is hidden, or another program's own.",
       "link.md": "It is a symbolic link.",
       "locked.md": "It is locked with a password.",
+      "pad/index.html": "windows-1251",
       "huge.md": "It is larger than the limit of 4 KiB for one document.",
     });
     const texts = await folder.texts();
@@ -240,12 +242,12 @@ scenario(
     ]);
     await pickZip(tab, zip);
     await tab.says("1 file and 1 file name could not be read as UTF-8.");
-    await tab.press("Cancel");
+    await tab.page.getByRole("dialog", { name: "Choose an encoding" }).getByText("Cancel").click();
     assert.deepEqual(await folder.texts(), {});
 
     await pickZip(tab, zip);
     await tab.press("Import");
-    assert.deepEqual(await report(tab, "Imported 3 documents."), {});
+    assert.deepEqual(await report(tab, "Imported 3 documents."), { "Prämie.md": "windows-1252" });
     await tab.press("Done");
     assert.deepEqual(await folder.texts(), {
       "Müller.md": "Zoë in UTF-8",

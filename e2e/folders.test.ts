@@ -18,7 +18,6 @@ import { comment, threadsOf } from "./support/threads.ts";
 import { becomes, eventually } from "./support/wait.ts";
 import { RESTLESS, scenario } from "./support/world.ts";
 
-
 scenario("two people share one link, and see each other's documents come, move and go", async (world) => {
   const [first, second] = [await world.user(), await world.user()];
   const a = await first.visit("/");
@@ -137,7 +136,10 @@ scenario(
   async (world) => {
     const folder = await Folder.create(world.server, { "a/Old.md": "old words", "Gone.md": "doomed" });
     const pictured = await folder.add("Pictured.md", "");
-    await world.server.put(pictured, `Straße\n\n![dot](${await world.server.attach(pictured, "a.png", PIXEL)})\n`);
+    await world.server.put(
+      pictured,
+      `Straße\n\n![dot](${await world.server.attach(pictured, "a.png", PIXEL)})\n`,
+    );
     const phone = await world.user({ viewport: LAYOUTS.phone, hasTouch: true, isMobile: true });
     let tab = await (await folder.open(phone)).worksOffline();
     await tab.page.getByLabel("Keep offline").check();

@@ -2,8 +2,6 @@
 
 import assert from "node:assert/strict";
 import { Folder } from "./support/folder.ts";
-import { InputMethod } from "./support/input-method.ts";
-import { becomes } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
 import { zipOf } from "./support/zip.ts";
 

@@ -1,7 +1,6 @@
 // Slow links, long outages, and addresses that are not what they were.
 
 import assert from "node:assert/strict";
-import { PLAIN_HOST } from "./support/chromium.ts";
 import { becomes, eventually } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
 

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { PLAIN_HOST } from "./support/chromium.ts";
 import { becomes, eventually, occurrences } from "./support/wait.ts";
-import { RESTLESS, scenario } from "./support/world.ts";
+import { scenario } from "./support/world.ts";
 
 scenario("offline text survives closing the browser, and 1,000 flattens", async (world) => {
   const doc = await world.server.create("The plan: begin, middle, end.");

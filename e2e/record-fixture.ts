@@ -122,7 +122,10 @@ scenario(
     const headers = { authorization: `Bearer ${busy.edit_key}`, "idempotency-key": receipt.key };
     await fetch(`${server.url}/api/docs/${busy.id}/append`, { method: "POST", headers, body: receipt.text });
 
-    const attach = async (name: string, body: Buffer) => [await server.attach(busy, name, body), body.toString("hex")];
+    const attach = async (name: string, body: Buffer) => [
+      await server.attach(busy, name, body),
+      body.toString("hex"),
+    ];
     const attachments = Object.fromEntries([
       await attach("picture.png", Buffer.from("89504e470d0a1a0a0000000d49484452", "hex")),
       await attach("empty", Buffer.alloc(0)),

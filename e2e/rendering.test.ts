@@ -2,11 +2,10 @@
 
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { MATHS, MEETING, README, PIXEL } from "./support/samples.ts";
+import { MATHS, MEETING, PIXEL, README } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes, eventually, withoutTimers } from "./support/wait.ts";
 import { scenario, type World } from "./support/world.ts";
-
 
 const preview = (tab: Tab) => tab.page.locator("[data-preview] article");
 
@@ -134,7 +133,10 @@ scenario(
     const tab = await (await world.user()).join(doc);
 
     const file = await inDownload(world, tab);
-    assert.equal(await file.getByAltText("dot").getAttribute("src"), `data:image/png;base64,${PIXEL.toString("base64")}`);
+    assert.equal(
+      await file.getByAltText("dot").getAttribute("src"),
+      `data:image/png;base64,${PIXEL.toString("base64")}`,
+    );
     const link = await file.getByRole("link", { name: "b.html" }).getAttribute("href");
     assert.equal(link, `data:application/octet-stream;base64,${script.toString("base64")}`);
     await tab.says("The download lacks 1 attached file");

@@ -17,7 +17,6 @@ scenario(
       await (await world.user()).join(doc),
       await (await world.user()).join(doc, doc.comment_key),
     ];
-    const { keyboard } = b.page;
     await b.page.locator(".cm-content[contenteditable=true]").waitFor();
     await pick(b, "tight", "after");
     await b.keys(...Array(5).fill("Backspace"));

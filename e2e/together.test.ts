@@ -1,7 +1,6 @@
 // Presence, author colours, history and sharing.
 
 import assert from "node:assert/strict";
-import type { Tab } from "./support/tab.ts";
 import { type Frame, isMessage, Tap, UNCHANGED } from "./support/tap.ts";
 import { becomes, eventually } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";

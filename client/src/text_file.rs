@@ -18,6 +18,11 @@ pub fn decode(bytes: &[u8], named: Option<&str>) -> Result<String, DecodeError> 
     text_file::accept(bytes, decode_strictly(bytes, encoding).map(Into::into), encoding)
 }
 
+/// Like [`decode`], with the one `answer` that the user has given for many files.
+pub fn decode_one_of_many(bytes: &[u8], answer: Option<&str>) -> Result<String, DecodeError> {
+    decode(bytes, answer.filter(|encoding| text_file::can_be_meant_for(encoding, bytes)))
+}
+
 pub fn explain(error: &DecodeError) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "Save or export it as plain text, and import that.",
@@ -33,7 +38,7 @@ pub fn explain(error: &DecodeError) -> String {
 /// error `EncodingError` if the user should be asked for the encoding.
 #[wasm_bindgen(js_name = decodeFile)]
 pub fn decode_file(path: &str, bytes: &[u8], encoding: Option<String>) -> Result<String, js_sys::Error> {
-    decode(bytes, encoding.as_deref()).map_err(|error| {
+    decode_one_of_many(bytes, encoding.as_deref()).map_err(|error| {
         let thrown = js_sys::Error::new(&explain(&error));
         if error.calls_for_encoding(path) {
             thrown.set_name("EncodingError");

@@ -1,6 +1,7 @@
 // Writes zips as other programs do, also ones that no library would: with legacy names, or lying about sizes.
 
 import { crc32, deflateRawSync } from "node:zlib";
+import { Uint8ArrayReader, ZipReader } from "@zip.js/zip.js";
 
 export interface Member {
   /** Bytes are a name in a legacy encoding. */
@@ -45,4 +46,12 @@ export function zipOf(members: Member[] | Record<string, string | Buffer>): Buff
   const [count, size] = [listed.length, Buffer.concat(directory).length];
   const end = fields([4, 0x06054b50], [2, 0], [2, 0], [2, count], [2, count], [4, size], [4, offset], [2, 0]);
   return Buffer.concat([...bodies, ...directory, end]);
+}
+
+/** Each file's bytes, by its path. */
+export async function unzip(zip: Buffer): Promise<Record<string, Buffer>> {
+  const reader = new ZipReader(new Uint8ArrayReader(new Uint8Array(zip)), { useWebWorkers: false });
+  const files = (await reader.getEntries()).filter((entry) => !entry.directory);
+  const read = files.map(async (file) => [file.filename, Buffer.from(await file.arrayBuffer())]);
+  return Object.fromEntries(await Promise.all(read));
 }

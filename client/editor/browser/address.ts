@@ -23,5 +23,5 @@ export function mended(address: string, base: string): string {
 }
 
 export function mendAddress(): void {
-  history.replaceState(history.state, "", mended(location.href, document.baseURI));
+  history.replaceState(null, "", mended(location.href, document.baseURI));
 }

@@ -1,7 +1,6 @@
 // Bold, italic, links and the other marks within a line. They only ever add and remove marks, so the
 // words between stay the same text to the replica.
 
-import type { Span } from "../replica/changes.ts";
 import { syntaxTree } from "@codemirror/language";
 import {
   type ChangeSpec,
@@ -10,6 +9,7 @@ import {
   type SelectionRange,
   type StateCommand,
 } from "@codemirror/state";
+import type { Span } from "../replica/changes.ts";
 import { backticksAround, toggleFences } from "./blocks.ts";
 import { format } from "./edit.ts";
 import {

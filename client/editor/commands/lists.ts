@@ -1,8 +1,8 @@
 // Makes list items, and nests them. Only the items that the user has chosen get a new number: two people
 // who renumbered the same item would each type a digit into it.
 
-import { composed } from "../replica/changes.ts";
 import { ChangeSet, type ChangeSpec, type StateCommand, type Text } from "@codemirror/state";
+import { composed } from "../replica/changes.ts";
 import { format, type Target } from "./edit.ts";
 import { isBlank, type Marks, marksOf, quotePrefix, selectedProse } from "./syntax.ts";
 

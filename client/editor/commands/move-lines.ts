@@ -1,7 +1,6 @@
 // Moves lines up and down. The replica has no move, so of the two sides that change places, one is
 // deleted and typed again. That is the user's own, unless only the neighbour is free of others' carets.
 
-import type { Span } from "../replica/changes.ts";
 import {
   type ChangeSpec,
   EditorSelection,
@@ -11,7 +10,13 @@ import {
 } from "@codemirror/state";
 import { peers } from "../people/peers.ts";
 
-interface Block extends Span {
+/** Whole lines, without the last one's line end. */
+interface Lines {
+  from: number;
+  to: number;
+}
+
+interface Block extends Lines {
   ranges: SelectionRange[];
 }
 
@@ -32,13 +37,13 @@ function selectedBlocks({ doc, selection }: EditorState): Block[] {
   return blocks;
 }
 
-function holdsPeer(state: EditorState, { from, to }: Span): boolean {
+function holdsPeer(state: EditorState, { from, to }: Lines): boolean {
   const within = (offset: number): boolean => offset >= from && offset <= to;
   return state.field(peers, false)?.some(({ anchor, head }) => within(anchor) || within(head)) ?? false;
 }
 
 /** Deletes `moved`, and types it again on the other side of `kept`. */
-function retype(state: EditorState, moved: Span, kept: Span): ChangeSpec {
+function retype(state: EditorState, moved: Lines, kept: Lines): ChangeSpec {
   const text = state.sliceDoc(moved.from, moved.to);
   const isUpwards = kept.from < moved.from;
   const removal = isUpwards ? { from: kept.to, to: moved.to } : { from: moved.from, to: kept.from };
@@ -54,7 +59,7 @@ export function moveLines(direction: -1 | 1): StateCommand {
   return ({ state, dispatch }) => {
     const { doc } = state;
     const blocks = selectedBlocks(state);
-    const isAtEdge = ({ from, to }: Span): boolean => (direction < 0 ? from === 0 : to === doc.length);
+    const isAtEdge = ({ from, to }: Lines): boolean => (direction < 0 ? from === 0 : to === doc.length);
     if (state.readOnly || blocks.some(isAtEdge)) return false;
 
     const changes: ChangeSpec[] = [];

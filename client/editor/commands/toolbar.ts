@@ -14,7 +14,12 @@ function titleOf({ name, key, mac }: Action): string {
 }
 
 function buttonFor(action: Action, outline: string): HTMLButtonElement {
-  const properties = { type: "button", className: "quiet", ariaLabel: action.name, title: titleOf(action) } as const;
+  const properties = {
+    type: "button",
+    className: "quiet",
+    ariaLabel: action.name,
+    title: titleOf(action),
+  } as const;
   return element("button", properties, icon(outline));
 }
 

@@ -1,9 +1,9 @@
 // Adds files to the text, once they are stored.
 
-import type { Span } from "../replica/changes.ts";
 import type { EditorView } from "@codemirror/view";
 import { messageOf } from "../browser/errors.ts";
 import { type Fit, latePastes } from "../paste/late-pastes.ts";
+import type { Span } from "../replica/changes.ts";
 import { documentContext, isSuggesting } from "../surface/context.ts";
 import type { Attachment } from "./index.ts";
 import { linksAt } from "./links.ts";

@@ -1,8 +1,8 @@
 // This browser's list of folders, with their keys.
 
-import type { Role } from "generated/nebulapad_client.js";
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex } from "@noble/hashes/utils.js";
+import type { Role } from "generated/nebulapad_client.js";
 import { pageSetting } from "../surface/context.ts";
 import * as store from "./store.ts";
 

@@ -1,6 +1,6 @@
 // The documents of which this browser holds a copy. Rust keeps those: `client/src/folder.rs` is the other side.
 
-import { Courier, storedRecords, storedText, type Role, type Strand } from "generated/nebulapad_client.js";
+import { Courier, type Role, type Strand, storedRecords, storedText } from "generated/nebulapad_client.js";
 import { waitingFiles } from "../files/index.ts";
 import { reviewKeys } from "../review/store.ts";
 import { languageOfFile, MARKDOWN, PLAIN } from "../syntax/languages.ts";

@@ -106,7 +106,14 @@ export class Keeper {
   private async visit(id: string, hasWaited: boolean): Promise<void> {
     const pass = this.duty.pass();
     if (!pass) return;
-    const opening: Opening = { id, folder: this.duty.folder, ...pass, isAwaited: false, language: "" };
+    const opening: Opening = {
+      id,
+      folder: this.duty.folder,
+      key: pass.key,
+      role: pass.level,
+      isAwaited: false,
+      language: "",
+    };
     const [courier, deadline] = [Courier.send(id, opening), Date.now() + PATIENCE_MS];
     const until = async (isDone: () => boolean | Promise<boolean>): Promise<boolean> => {
       while (this.mayGoOn() && !courier.isHalted() && Date.now() < deadline) {

@@ -5,7 +5,6 @@
 // Instead the context is frozen: it stays without them, and the keyboard's edits are moved past them
 // here. CodeMirror tries the same, but doubles and drops text. When the word ends, it takes over again.
 
-import { trimmed } from "../commands/least-change.ts";
 import {
   Annotation,
   ChangeSet,
@@ -15,6 +14,7 @@ import {
   type Transaction,
 } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
+import { trimmed } from "../commands/least-change.ts";
 
 interface TextUpdateEvent extends Event {
   updateRangeStart: number;

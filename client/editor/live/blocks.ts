@@ -3,7 +3,6 @@
 // They span lines, so they must be part of the editor's state. Only those near the view are kept up to
 // date. The others move along with the text, and are read again when they come near.
 
-import type { Span } from "../replica/changes.ts";
 import { syntaxTree } from "@codemirror/language";
 import { type EditorState, type Extension, type Range, StateEffect, StateField } from "@codemirror/state";
 import { Decoration, type DecorationSet, EditorView } from "@codemirror/view";
@@ -11,6 +10,7 @@ import type { SyntaxNode, SyntaxNodeRef } from "@lezer/common";
 import { nodesAt } from "../commands/syntax.ts";
 import { cellsOf } from "../commands/tables.ts";
 import { renderer } from "../render/renderer.ts";
+import type { Span } from "../replica/changes.ts";
 import { keepsBreaks, keptAsSource } from "../surface/context.ts";
 import { boxAround } from "./boxes.ts";
 import { withDefinitions } from "./definitions.ts";

@@ -1,9 +1,9 @@
 // The live view's alerts and `:::` boxes. The kinds are those of `shared/markdown/src/boxes.rs`.
 
-import type { Span } from "../replica/changes.ts";
 import { syntaxTree } from "@codemirror/language";
 import type { EditorState, Line } from "@codemirror/state";
 import type { SyntaxNode } from "@lezer/common";
+import type { Span } from "../replica/changes.ts";
 import type { Canvas } from "./canvas.ts";
 import { Sign } from "./widgets.ts";
 

@@ -1,10 +1,10 @@
 // Collects the live view's decorations for the text in view.
 
-import type { Span } from "../replica/changes.ts";
 import { syntaxTree } from "@codemirror/language";
 import type { EditorState, Range } from "@codemirror/state";
 import { Decoration, type EditorView, type WidgetType } from "@codemirror/view";
 import type { SyntaxNode } from "@lezer/common";
+import type { Span } from "../replica/changes.ts";
 import { isRevealed } from "./reveal.ts";
 
 const hidden = Decoration.replace({});

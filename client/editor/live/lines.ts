@@ -1,8 +1,8 @@
 // The live view's lines: headings, lists, quotes, boxes and code.
 
-import { nodesAt } from "../commands/syntax.ts";
 import type { Line } from "@codemirror/state";
 import type { SyntaxNode } from "@lezer/common";
+import { nodesAt } from "../commands/syntax.ts";
 import { Boxes } from "./boxes.ts";
 import type { Canvas } from "./canvas.ts";
 import { named, nestingOf } from "./nesting.ts";

@@ -1,12 +1,11 @@
 // Links in the live view. A click follows one that shows as a link, and Alt+Enter the one at the caret.
 
-import type { Span } from "../replica/changes.ts";
-import { syntaxTree } from "@codemirror/language";
 import { type EditorState, type Extension, Prec } from "@codemirror/state";
 import { EditorView, keymap } from "@codemirror/view";
 import type { SyntaxNode } from "@lezer/common";
 import { nodesAt } from "../commands/syntax.ts";
 import { pagesOf } from "../render/pages.ts";
+import type { Span } from "../replica/changes.ts";
 import { addressOf } from "./definitions.ts";
 
 export interface Link {

@@ -1,9 +1,9 @@
 // The live view within a line: marks hide, and links, images, maths and tasks show in place.
 
-import type { Span } from "../replica/changes.ts";
 import type { SyntaxNode } from "@lezer/common";
 import { attachmentName } from "../files/names.ts";
 import { renderer } from "../render/renderer.ts";
+import type { Span } from "../replica/changes.ts";
 import { pictureOf } from "./blocks.ts";
 import type { Canvas } from "./canvas.ts";
 import { isDefined, withDefinitions } from "./definitions.ts";

@@ -1,6 +1,5 @@
 // What the live view shows in place of text.
 
-import type { Span } from "../replica/changes.ts";
 import type { EditorState } from "@codemirror/state";
 import { type EditorView, type Rect, WidgetType } from "@codemirror/view";
 import { nodeAround, nodesAt } from "../commands/syntax.ts";
@@ -9,6 +8,7 @@ import { toggleTask } from "../commands/tasks.ts";
 import { drawOnScreen } from "../render/on-screen.ts";
 import { Outline } from "../render/outline.ts";
 import { renderer } from "../render/renderer.ts";
+import type { Span } from "../replica/changes.ts";
 import { documentContext } from "../surface/context.ts";
 import { element } from "../widgets/dom.ts";
 import { NESTABLE, type Nesting } from "./nesting.ts";

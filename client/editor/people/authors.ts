@@ -2,8 +2,8 @@
 
 import type { Extension } from "@codemirror/state";
 import { Decoration, type DecorationSet, type EditorView } from "@codemirror/view";
-import { decorating } from "../surface/decorating.ts";
 import type { AuthorSpan } from "generated/nebulapad_client.js";
+import { decorating } from "../surface/decorating.ts";
 
 export function authorColours(spans: (from: number, to: number) => AuthorSpan[]): Extension {
   const tint = (view: EditorView): DecorationSet =>

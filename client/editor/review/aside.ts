@@ -1,8 +1,8 @@
 // The threads beside the text: in the margin, in a list, or on a phone in a sheet.
 
-import type { Span } from "../replica/changes.ts";
 import type { EditorView } from "@codemirror/view";
 import type { DeclinedAction } from "generated/nebulapad_client.js";
+import type { Span } from "../replica/changes.ts";
 import { button } from "../widgets/controls.ts";
 import { element } from "../widgets/dom.ts";
 import { Card, type Desk } from "./card.ts";

@@ -1,7 +1,7 @@
 // Starting a comment: the button beside a selection, and the card to write in.
 
-import type { Span } from "../replica/changes.ts";
 import type { EditorView } from "@codemirror/view";
+import type { Span } from "../replica/changes.ts";
 import { iconButton } from "../widgets/controls.ts";
 import { element, isApple } from "../widgets/dom.ts";
 import { narrow } from "./aside.ts";

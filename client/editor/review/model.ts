@@ -1,6 +1,5 @@
 // The threads as the driver shows them, and the way to act on them.
 
-import type { Span } from "../replica/changes.ts";
 import type { Extension } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
 import type {
@@ -11,6 +10,7 @@ import type {
   ThreadHost,
 } from "generated/nebulapad_client.js";
 import { PlaceFlag } from "generated/nebulapad_client.js";
+import type { Span } from "../replica/changes.ts";
 import { documentContext } from "../surface/context.ts";
 
 /** What the adapter lends. */

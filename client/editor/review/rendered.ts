@@ -1,11 +1,11 @@
 // Threads in the rendered page: what a selection there stands for in the text, and the way back.
 
-import type { Span } from "../replica/changes.ts";
 import type { EditorView } from "@codemirror/view";
 import type { ShownThread } from "generated/nebulapad_client.js";
 import { firstIndex, type Shown } from "../render/block-list.ts";
 import { pagesOf } from "../render/pages.ts";
 import { renditionOf } from "../render/rendition.ts";
+import type { Span } from "../replica/changes.ts";
 import { element } from "../widgets/dom.ts";
 import { align, type Pair, pointOf, rangeOf, sourceOf } from "./align.ts";
 import { isOpenSuggestion, type Spot } from "./model.ts";

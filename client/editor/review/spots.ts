@@ -3,8 +3,8 @@
 // The driver knows exactly, but asking it costs as much as there are threads. So a keystroke only adds to
 // the changes since it was last asked, and a spot is moved past those when it is needed.
 
-import type { Span } from "../replica/changes.ts";
 import { type ChangeDesc, type EditorState, StateEffect, StateField } from "@codemirror/state";
+import type { Span } from "../replica/changes.ts";
 import { draftField } from "./draft.ts";
 import type { Spot } from "./model.ts";
 

@@ -1,10 +1,10 @@
 // Puts suggesting and deciding into the editor's undo history, among its edits. They change no text there,
 // so each is an effect, whose inverse tells the driver to take it back.
 
-import type { Span } from "../replica/changes.ts";
 import { invertedEffects } from "@codemirror/commands";
 import { type ChangeDesc, type EditorState, type Extension, StateEffect } from "@codemirror/state";
 import { EditorView } from "@codemirror/view";
+import type { Span } from "../replica/changes.ts";
 
 /** What a suggestion says. With no `words` there is none. */
 export interface Proposal extends Span {

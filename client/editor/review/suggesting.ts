@@ -3,10 +3,10 @@
 // The suggestion at the caret is the draft. Whatever touches it joins it, so a run of typing is one
 // suggestion. When the caret leaves, its words leave the editor's text, and show as anybody's do.
 
-import type { Span } from "../replica/changes.ts";
 import { isolateHistory } from "@codemirror/commands";
 import { EditorSelection, type EditorState, Transaction, type TransactionSpec } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
+import type { Span } from "../replica/changes.ts";
 import { isComposingInPage } from "./composing.ts";
 import { type Draft, direct, drafted, draftField, setDraft, withoutDraft } from "./draft.ts";
 import { isOpenSuggestion, type Model } from "./model.ts";

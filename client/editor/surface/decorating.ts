@@ -3,7 +3,10 @@
 import type { Extension } from "@codemirror/state";
 import { type DecorationSet, type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
 
-export function decorating(draw: (view: EditorView) => DecorationSet, isStale: (update: ViewUpdate) => boolean): Extension {
+export function decorating(
+  draw: (view: EditorView) => DecorationSet,
+  isStale: (update: ViewUpdate) => boolean,
+): Extension {
   return ViewPlugin.define(
     (view) => ({
       decorations: draw(view),

@@ -25,4 +25,7 @@ function mark({ state, viewport }: EditorView): DecorationSet {
   return lines.finish();
 }
 
-export const monospaceLines = decorating(mark, ({ docChanged, state, startState }) => docChanged || syntaxTree(state) !== syntaxTree(startState));
+export const monospaceLines = decorating(
+  mark,
+  ({ docChanged, state, startState }) => docChanged || syntaxTree(state) !== syntaxTree(startState),
+);

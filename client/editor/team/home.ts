@@ -5,14 +5,7 @@ import { session, signOut } from "../account/following.ts";
 import { type Item, library, refreshLibrary } from "../account/library.ts";
 import { account, SIGN_IN, signIn } from "../account/session.ts";
 import { showTokens } from "../account/tokens.ts";
-import {
-  addressOf,
-  allows,
-  type Bookmark,
-  bookmarks,
-  linkKey,
-  passesFor,
-} from "../folder/bookmarks.ts";
+import { addressOf, allows, type Bookmark, bookmarks, linkKey, passesFor } from "../folder/bookmarks.ts";
 import { type Copy, copies } from "../folder/copies.ts";
 import { forgetFolder } from "../folder/list.ts";
 import type { Change } from "../folder/outbox.ts";

@@ -78,7 +78,8 @@ async function planOf(dropped: Dropped[], unwraps: boolean, progress: Progress):
   const question = new EncodingQuestion();
   const noteName = (bytes: Uint8Array, inDos: string): string => {
     question.addName(bytes, inDos);
-    return inDos;
+    // In some encodings, the byte of a backslash is also the second half of a letter.
+    return inDos.replaceAll("\\", "_");
   };
   const firstPlan = new Plan(progress, (path, bytes) => void question.addFile(path, bytes));
   await firstPlan.make(await sourcesOf(dropped, noteName), unwraps);

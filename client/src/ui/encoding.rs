@@ -165,7 +165,7 @@ impl EncodingQuestion {
 
     fn preview_files(&self, encoding: &str) -> String {
         let preview = |(path, bytes): &(String, Vec<u8>)| {
-            let lines = match text_file::decode(bytes, Some(encoding)) {
+            let lines = match text_file::decode_one_of_many(bytes, Some(encoding)) {
                 Ok(text) => telling_lines(&text),
                 Err(error) => format!("(This file {error}, and is skipped.)"),
             };
@@ -221,7 +221,7 @@ fn QuestionDialog(Props { question, answer }: &Props) -> Html {
             <div class="actions">
                 {button("", "Cancel", cancel)}
                 if has_files { {button("", "Skip these files", proceed(None))} }
-                {button("primary", "Import", proceed(Some(*of_files)))}
+                {button("primary", "Import", proceed(has_files.then_some(*of_files)))}
             </div>
         </Dialog>
     }

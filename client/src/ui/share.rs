@@ -2,8 +2,8 @@
 
 use std::pin::pin;
 
-use serde::{Deserialize, Serialize};
 use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
 use treedoc::driver::{ApiError, Driver, Keys};
 use treedoc::sync::Role;
 use tsify::Tsify;

@@ -1,7 +1,9 @@
 //! A file's way of holding its text: encoding, byte-order mark and line ends. A document knows none of these.
 
+use std::collections::HashSet;
+
 use encoding_rs::{Encoding, UTF_8};
-use nebulapad_workspace::text_file::{DecodeError, decode, decode_labelled, with_lf};
+use nebulapad_workspace::text_file::{DecodeError, can_be_meant_for, decode, decode_labelled, with_lf};
 use serde::{Deserialize, Serialize};
 
 use super::delta::Delta;
@@ -113,6 +115,7 @@ impl Format {
 
     /// Reads a file that has had this format so far. The `flag` counts only for bytes that are refused without it.
     pub fn read(&self, bytes: &[u8], flag: Option<&'static Encoding>) -> Result<Reading, DecodeError> {
+        let flag = flag.filter(|flag| can_be_meant_for(flag.name(), bytes));
         match self.read_as_before(bytes) {
             Err(DecodeError::Invalid(_) | DecodeError::ControlCharacters) if flag.is_some() => {
                 let decoded = decode(bytes, flag)?;
@@ -155,8 +158,18 @@ impl Format {
             Ok(text) if zeros_in(text) <= 2 * zeros_in(document) => {
                 Ok(self.reading_of_raw(bytes, text, UTF_8.name()))
             }
+            _ if self.still_spells(bytes, document) => outcome,
             _ => self.read(bytes, flag),
         }
+    }
+
+    /// Whether this encoding finds letters of the `document` beyond ASCII in bytes that do not all fit it. Then
+    /// the file is damaged, and another encoding would garble those letters.
+    fn still_spells(&self, bytes: &[u8], document: &str) -> bool {
+        let is_telling = |letter: &char| !letter.is_ascii() && *letter != char::REPLACEMENT_CHARACTER;
+        let letters: HashSet<char> = document.chars().filter(is_telling).collect();
+        let (text, ..) = Encoding::for_label(self.charset.as_bytes()).unwrap_or(UTF_8).decode(bytes);
+        text.chars().any(|letter| letters.contains(&letter))
     }
 
     /// For a `text` that still has its mark and its line ends.

@@ -10,10 +10,10 @@ use nebulapad_system::tls;
 use serde::Deserialize;
 use tokio::net::TcpStream;
 use tokio::sync::mpsc::UnboundedReceiver;
-use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, connect_async_tls_with_config};
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::tungstenite::{self, Message};
+use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, connect_async_tls_with_config};
 use treedoc::driver::{Answer, Call, NetworkReply};
 use treedoc::sync::Frame;
 use ureq::AsSendBody;
@@ -184,7 +184,8 @@ impl Server {
     }
 
     async fn try_to_open(&self, path: &str) -> Result<Socket> {
-        let mut request = format!("{}{path}", self.link.base).replacen("http", "ws", 1).into_client_request()?;
+        let mut request =
+            format!("{}{path}", self.link.base).replacen("http", "ws", 1).into_client_request()?;
         if let Some(token) = &self.token {
             request.headers_mut().insert(TOKEN_HEADER, token.parse()?);
         }

@@ -6,11 +6,12 @@ use std::io::{ErrorKind, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
+use encoding_rs::Encoding;
 use nebulapad_workspace::attachment_name::AttachmentName;
 use nebulapad_workspace::path;
-use nebulapad_workspace::text_file::decode;
 
 use super::disk::{Disk, Stamp};
+use super::encoding::Format;
 use super::rules::{Rules, is_never_text};
 
 pub const ATTACHMENTS: &str = "attachments";
@@ -76,13 +77,18 @@ impl Scan {
 }
 
 /// Whether it can only be an attachment, and never a document.
-pub fn is_binary(disk: &Disk, file: &str) -> bool {
+pub fn is_binary(disk: &Disk, file: &str, charset: Option<&'static Encoding>) -> bool {
     let (directory, name) = path::split(file);
     let is_attachment = path::split(directory).1 == ATTACHMENTS && AttachmentName::parse(name).is_some();
     let starts_binary = || {
         let mut head = Vec::new();
         let is_read = matches!(disk.open(file), Ok(Some(opened)) if (&opened).take(HEAD_BYTES).read_to_end(&mut head).is_ok());
-        is_read && decode(&head, None).is_err_and(|error| !error.calls_for_encoding(file))
+        let is_refused = |bytes| {
+            Format::default().read(bytes, charset).is_err_and(|error| !error.calls_for_encoding(file))
+        };
+        // In UTF-16, a full head may end between the halves of a surrogate pair.
+        let shorter = &head[..head.len().min(HEAD_BYTES as usize - 2)];
+        is_read && is_refused(&head) && is_refused(shorter)
     };
     is_attachment || is_never_text(file) || starts_binary()
 }

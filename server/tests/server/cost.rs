@@ -1,7 +1,7 @@
 //! Inputs below the limits that must hold up nobody, and take no more memory than their document.
 
 use treedoc::sync::{Batch, ToCore};
-use treedoc::{Delete, Disambiguator, Insert, Name, Op, Place, Rank, Site};
+use treedoc::{Disambiguator, Insert, Op, Place, Rank, Site};
 
 use crate::support::{Server, Tab, eventually};
 

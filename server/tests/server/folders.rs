@@ -296,7 +296,7 @@ fn folders_go_through_backup_restore_migrate_and_export() {
         (routes.map(|route| server.in_folder("GET", &folder, route, "").expect(200).body), server.text(&plan))
     };
     let before = state(&server);
-let backup = server.backup();
+    let backup = server.backup();
     assert!(server.command(&["folders"]).unwrap().ends_with("\t1\tTeam / ../notes\n"));
     let out = server.scratch.path().join("out");
     server.command(&["export", text_of(&out)]).unwrap();

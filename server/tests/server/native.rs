@@ -10,7 +10,7 @@ use std::thread;
 use std::thread::JoinHandle;
 
 use crate::support::relay::relay;
-use crate::support::{Doc, Server, Tab, eventually, text_of};
+use crate::support::{Doc, Server, Tab, eventually};
 
 fn link(server: &Server, doc: &Doc, key: &str) -> String {
     format!("{}/d/{}#{key}", server.url, doc.id)

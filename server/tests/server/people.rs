@@ -277,7 +277,7 @@ fn people_go_through_backup_restore_and_migrate_but_a_removal_is_not_undone() {
             .map(|reply| reply.expect(200).body)
     };
     let before = state(&server);
-let backup = server.backup();
+    let backup = server.backup();
     server.stop();
     let mut restored = Server::stopped(SIGN_IN);
     restored.command(&["restore", &backup]).unwrap();

@@ -3,8 +3,8 @@
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
-use crate::support::{Server, eventually};
 use crate::support::sync::{Laptop, Texts, texts};
+use crate::support::{Server, eventually};
 
 const FRENCH: &str = "Le café était fermé, déjà à côté de l’hôtel.\nÇa coûte 5 € — très cher.\nÀ bientôt.\n";
 const MARKED: &str = "\u{feff}😀 Le café.\nÇa coûte 5 €.\nÀ bientôt.\n";

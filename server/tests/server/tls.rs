@@ -129,7 +129,11 @@ fn the_servers_certificate_is_judged_as_psql_judges_it() {
     assert!(site.refusal("127.0.0.1", "sslmode=disable").is_some());
     let refusal = site.refusal("127.0.0.1", "sslmode=verify-full&sslrootcert=stranger.crt");
     assert!(refusal.unwrap().contains("certificate"));
-    let url = format!("{}?sslmode=verify-full&sslrootcert={}/root.crt", site.0.url(), site.0.folder.path().display());
+    let url = format!(
+        "{}?sslmode=verify-full&sslrootcert={}/root.crt",
+        site.0.url(),
+        site.0.folder.path().display()
+    );
     let server = Server::start(&["--database-url", &url]);
     assert_eq!(server.text(&server.create("over TLS")), "over TLS");
 

@@ -34,7 +34,9 @@ fn a_client_that_asks_hears_of_each_message_that_was_passed_over() {
     let doc = server.create("text");
     let mut socket = Socket::open(&server, &format!("/api/docs/{}/socket", doc.id), &[]).unwrap();
     let capabilities = ["later", "ignored"];
-    socket.say(json!({ "type": "hello", "protocol": 1, "key": doc.view_key, "capabilities": capabilities, "x": 1 }));
+    socket.say(
+        json!({ "type": "hello", "protocol": 1, "key": doc.view_key, "capabilities": capabilities, "x": 1 }),
+    );
     assert_eq!(socket.next("welcome")["capabilities"], json!(["ignored", "review"]));
     for (frame, what) in unknown_messages().into_iter().zip(["comment", "12", "254"]) {
         socket.send(frame);

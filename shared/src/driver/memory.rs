@@ -9,7 +9,7 @@ use super::store::{
 };
 
 /// One document's store, for programs that need not survive their own end, and for tests.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct MemoryStore {
     keys: Option<Keys>,
     strands: BTreeMap<String, (Strand, BTreeMap<u32, Vec<u8>>)>,

@@ -148,6 +148,10 @@ impl Cluster {
     }
 
     fn greet(&mut self, route: Route, hello: Hello) {
+        // A socket that has fallen silent stays so, even if the network repeats its hello.
+        if self.role_of(route).is_some() && !self.routes().contains(&route) {
+            return;
+        }
         let Keys { owner_key, edit_key, comment_key, view_key, .. } = self.keys.clone();
         let role = match Some(hello.key.clone()) {
             _ if !self.has_document => return self.refuse(route, RefusalCode::NotFound),

@@ -378,3 +378,16 @@ fn a_comment_that_waits_only_in_the_store_is_delivered_before_the_calm() {
     world.reviewers.check(&mut world.stage);
     assert_eq!(world.stage.cluster.board(0).threads().all().len(), 1);
 }
+
+/// If it did, the tab would hear heartbeats again, and never learn that it has missed frames in between.
+#[test]
+fn a_repeated_hello_does_not_bring_a_silent_socket_back() {
+    let mut world = World::new(0, Typing::Reviewing);
+    world.heal();
+    let cluster = &mut world.stage.cluster;
+    let route = cluster.routes()[0];
+    cluster.unsubscribe(route);
+    let hello = serde_json::json!({ "type": "hello", "protocol": 1, "key": cluster.keys.link_key() });
+    cluster.serve(route, &treedoc::sync::Frame::Text(hello.to_string()));
+    assert!(!cluster.routes().contains(&route));
+}

@@ -97,7 +97,9 @@ impl Server {
     /// Connects, and returns the author that the site gave.
     pub fn pull(&mut self, nebula: &mut Nebula) -> Author {
         loop {
-            let Ok(ToCore::Hello(hello)) = ToCore::decode(&nebula.connect("key", Default::default())) else { panic!("a hello") };
+            let Ok(ToCore::Hello(hello)) = ToCore::decode(&nebula.connect("key", Default::default())) else {
+                panic!("a hello")
+            };
             let frames = catch_up(&self.core, &self.log, hello.position, self.pruned_before);
             if frames.into_iter().try_for_each(|frame| nebula.handle_frame(frame)).is_ok() {
                 return hello.author;

@@ -70,6 +70,12 @@ pub fn decode_labelled(bytes: &[u8], label: &'static Encoding) -> Result<Decoded
     decode(bytes, (!is_utf8).then_some(label))
 }
 
+/// Whether an encoding that the user has named for many files can be meant for this one. Nearly any bytes
+/// fit UTF-16, but only a file that is in it has a zero beside each line end.
+pub fn can_be_meant_for(encoding: &str, bytes: &[u8]) -> bool {
+    !encoding.starts_with("UTF-16") || bytes.contains(&0)
+}
+
 /// Checks and tidies what a decoder has made of `bytes`, which is `None` if they did not fit its `encoding`.
 /// The page calls this after the browser's own decoder.
 pub fn accept(bytes: &[u8], decoded: Option<Cow<str>>, encoding: &str) -> Result<String, DecodeError> {

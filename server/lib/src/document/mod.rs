@@ -13,7 +13,7 @@ mod task;
 mod text_change;
 
 use std::collections::HashMap;
-use std::sync::{Arc};
+use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -178,7 +178,6 @@ impl Documents {
             flatten_interval: pace.flatten_interval,
             flatten_runs: pace.flatten_runs,
             flatten_quiet: pace.flatten_quiet,
-            ..CoreConfig::default()
         };
         let stopping = CancellationToken::new();
         let tasks = TaskTracker::new();

@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use tokio::time::Instant;
 
-use super::{Folders};
+use super::Folders;
 use crate::cluster::Note;
 use crate::failure::Failure;
 use crate::store::{Stale, StoreError, Text, blocking};

@@ -8,7 +8,7 @@ mod trash;
 mod visitors;
 
 use std::collections::HashMap;
-use std::sync::{Arc};
+use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -159,7 +159,8 @@ impl Folders {
     }
 
     fn if_watched(&self, id: &str) -> Option<Arc<Folder>> {
-        self.open.lock()
+        self.open
+            .lock()
             .get(id)
             .map(|(folder, _)| folder.clone())
             .filter(|folder| folder.news.receiver_count() > 0)
@@ -190,7 +191,8 @@ impl Folders {
     /// Finds what other servers and the operator's commands have done to the folders that are watched.
     pub async fn poll_store(&self) -> Result<(), StoreError> {
         let is_in_use = |folder: &Arc<Folder>| Arc::strong_count(folder) > 1;
-        self.open.lock()
+        self.open
+            .lock()
             .retain(|_, (folder, last_use)| is_in_use(folder) || last_use.elapsed() < UNLOAD_AFTER);
         let watched = self.watched();
         let ids = Vec::from_iter(watched.iter().map(|folder| folder.id.clone()));

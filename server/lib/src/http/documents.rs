@@ -16,7 +16,7 @@ use super::caller::Creator;
 use super::{App, Shared, input};
 use crate::document::{Conditions, first_entries};
 use crate::failure::Failure;
-use crate::keys::{Keys};
+use crate::keys::Keys;
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::{NewDocument, Receipt, StoreError, blocking};
 

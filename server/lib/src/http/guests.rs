@@ -7,8 +7,8 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use parking_lot::Mutex;
 use nebulapad_system::clock::unix_time;
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use treedoc::sync::Role;
 
@@ -121,7 +121,9 @@ impl Guests {
         for admission in admissions {
             match admission.objection(app).await {
                 Ok(None) => {}
-                Ok(reason) => drop(self.verdicts.lock().remove(&admission).map(|verdict| verdict.send(reason))),
+                Ok(reason) => {
+                    drop(self.verdicts.lock().remove(&admission).map(|verdict| verdict.send(reason)))
+                }
                 Err(_) => is_whole = false,
             }
         }

@@ -6,7 +6,7 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use nebulapad_system::random_key;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use treedoc::sync::Role;
 
 use super::access::{Access, PathId, Way};

@@ -1,7 +1,7 @@
 //! A limited number of places, of which one address may take only a part.
 
 use std::collections::HashMap;
-use std::sync::{Arc};
+use std::sync::Arc;
 
 use parking_lot::Mutex;
 

@@ -11,7 +11,7 @@ use treedoc::Replica;
 use super::folders::catalogues;
 use super::{current, documents, each_document, progress};
 use crate::folder::Catalogue;
-use crate::store::{Attachment, Location, Store, StoreError, Setup};
+use crate::store::{Attachment, Location, Setup, Store, StoreError};
 
 /// A name that is harmless in a file's, and that the id makes unique.
 fn file_stem(title: &str, id: &str) -> String {

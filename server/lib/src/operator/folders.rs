@@ -4,7 +4,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::{printable, time};
 use crate::folder::{Catalogue, Plan};
-use crate::store::{Location, Step, Store, StoreError, Setup};
+use crate::store::{Location, Setup, Step, Store, StoreError};
 
 /// A server that is running may get in first.
 const ATTEMPTS: usize = 16;

@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 
 use super::commands::PeopleCommand;
 use super::{count, printable, time};
-use crate::store::{Location, Person, Store, Setup};
+use crate::store::{Location, Person, Setup, Store};
 
 pub async fn run(command: PeopleCommand) -> Result<()> {
     let open = async |location: Location| Store::open(&location, Setup::AsItIs).await;

@@ -25,7 +25,7 @@ use crate::http::{self, App, Client, Guests, Titles};
 use crate::keys::{Fingerprint, random_site};
 use crate::limits::Limiter;
 use crate::sign_in::{Requirement, SignIn};
-use crate::store::{Endpoint, Store, StoreError, Setup};
+use crate::store::{Endpoint, Setup, Store, StoreError};
 use crate::{health, receipt, retention};
 use nebulapad_system::clock::unix_time;
 use options::LogFormat;

@@ -127,7 +127,13 @@ pub struct NewDocument {
 
 impl NewDocument {
     pub fn empty(keys: &Keys, time: u64) -> NewDocument {
-        NewDocument { id: keys.first_id(), keyring: Keyring::new(keys), entries: Vec::new(), time, receipt: None }
+        NewDocument {
+            id: keys.first_id(),
+            keyring: Keyring::new(keys),
+            entries: Vec::new(),
+            time,
+            receipt: None,
+        }
     }
 
     fn plan(self) -> Result<Vec<Statement>> {
@@ -178,8 +184,8 @@ impl Store {
                 bail!("there is no Nebulapad data in {}; choose it with --data", folder.display())
             }
         };
-        let database = Sqlite::open(&folder.join(DATABASE_FILE), Journal::WriteAhead, setup)
-            .with_context(unusable)?;
+        let database =
+            Sqlite::open(&folder.join(DATABASE_FILE), Journal::WriteAhead, setup).with_context(unusable)?;
         Ok(Store { _folder_lock: lock, ..Store::new(database) })
     }
 

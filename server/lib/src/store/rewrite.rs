@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Weak};
 
-use parking_lot::Mutex;
 use nebulapad_system::clock::unix_time;
+use parking_lot::Mutex;
 use tokio::sync::OwnedMutexGuard;
 use treedoc::Epoch;
 use treedoc::sync::{Archive, Entry, Ledger, Revision};

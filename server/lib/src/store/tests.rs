@@ -10,7 +10,7 @@ use treedoc::{Epoch, Site};
 
 use super::rewrite::Packer;
 use super::sql::{Statement, Value};
-use super::{Log, Reading, Receipt, Store, StoreError, Setup};
+use super::{Log, NewDocument, Reading, Receipt, Setup, Store, StoreError};
 use crate::keys::{Keyring, Keys};
 use crate::priority::Priority;
 use attachments::*;
@@ -130,7 +130,8 @@ const CHECKPOINTS: &str = "SELECT epoch FROM checkpoints WHERE doc = $1";
 
 async fn an_id_is_taken_once_and_deletion_leaves_nothing(store: Store) {
     let (mut doomed, kept) = (Writer::new(&store).await, Writer::new(&store).await);
-    let again = store.create(NewDocument { id: doomed.id.clone(), ..NewDocument::empty(&Keys::generate(), 0) }).await;
+    let again =
+        store.create(NewDocument { id: doomed.id.clone(), ..NewDocument::empty(&Keys::generate(), 0) }).await;
     assert_eq!(again, Err(StoreError::Conflict));
     doomed.epoch("one").await;
     store.prune(&doomed.id, u64::MAX).await.unwrap();

@@ -115,7 +115,7 @@ impl Document {
                 near.filter(|file| {
                     is_there(file)
                         && host.rules.objection(file, false).is_none()
-                        && is_binary(&host.disk, file)
+                        && is_binary(&host.disk, file, host.charset)
                 })
             };
             found.extend(file.map(|file| (address.clone(), file)));

@@ -38,7 +38,7 @@ pub fn begin_opening(
     let file = file.filter(|file| target.file.as_deref().is_none_or(|own| own == *file));
     let file = file.ok_or_else(|| Refusal::new("This file is not synced."))?.to_owned();
     if documents.id_of(&file, host).is_none() {
-        let is_binary = || is_binary(&host.disk, &file).then_some("it is no text");
+        let is_binary = || is_binary(&host.disk, &file, host.charset).then_some("it is no text");
         let is_read_only = || (!host.settings.can_edit).then_some("the link only lets you read");
         if let Some(objection) = host.rules.objection(&file, false).or_else(is_binary).or_else(is_read_only) {
             return Err(Refusal::new(format!("This file is not synced, as {objection}.")));

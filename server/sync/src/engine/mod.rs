@@ -305,7 +305,8 @@ fn take_late_saves(documents: &mut Documents, host: &mut Host) {
             None => {
                 let file = format!("{id}.txt");
                 if let Err(error) = host.disk.trash_text(&file, &save.bytes) {
-                    host.report.notice(&file, format_args!("a last save could not be put in the trash: {error}"));
+                    host.report
+                        .notice(&file, format_args!("a last save could not be put in the trash: {error}"));
                 }
             }
         }

@@ -93,7 +93,8 @@ impl NewFiles {
         let now = host.clock.now;
         for (file, stamp) in scan.files.iter().filter(|(file, _)| documents.id_of(file, host).is_none()) {
             let fresh = |first_seen| {
-                let kind = if is_binary(&host.disk, file) { Kind::Binary } else { Kind::Settling };
+                let kind =
+                    if is_binary(&host.disk, file, host.charset) { Kind::Binary } else { Kind::Settling };
                 NewFile { stamp: *stamp, kind, first_seen, last_changed: now, lost: None }
             };
             let mut new_file = match earlier.remove(file) {

@@ -6,7 +6,7 @@ use treedoc::review::{self, Action, Change, Id, Submission};
 use treedoc::sync::{Author, Frame, Nebula, Person as Signature};
 
 use super::rules::{FAILING, Needs, OWNER, ROLES, Way, Who};
-use crate::support::folders::{Socket};
+use crate::support::folders::Socket;
 use crate::support::people::{Person, SIGN_IN};
 use crate::support::{Doc, Reply, Server, contains};
 

@@ -72,6 +72,8 @@ pub struct Doc {
     pub id: String,
     pub owner_key: String,
     pub edit_key: String,
+    /// The first fixtures have none.
+    #[serde(default)]
     pub comment_key: String,
     pub view_key: String,
 }

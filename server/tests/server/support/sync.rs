@@ -8,7 +8,7 @@ use std::process::{Child, Command, Stdio};
 
 use tempfile::TempDir;
 
-use super::folders::{each};
+use super::folders::each;
 use super::{Doc, Server, eventually, nebulapad};
 
 pub type Texts = BTreeMap<String, String>;

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use parking_lot::Mutex;
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use nebulapad_workspace::ids::is_well_formed;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use treedoc::driver::title_of;
 use treedoc::sync::{Role, Version};
@@ -28,7 +28,8 @@ pub struct Titles(Mutex<HashMap<String, (Version, String)>>);
 
 impl Titles {
     async fn of(&self, store: &Store, record: &Record) -> Result<String, StoreError> {
-        if let Some((_, title)) = self.0.lock().get(&record.id).filter(|(version, _)| *version == record.head) {
+        if let Some((_, title)) = self.0.lock().get(&record.id).filter(|(version, _)| *version == record.head)
+        {
             return Ok(title.clone());
         }
         let loaded = store.load(&record.id).await?;

@@ -8,7 +8,6 @@ use axum::response::{IntoResponse, Response};
 use nebulapad_system::random_key;
 use nebulapad_workspace::text_file::with_lf;
 use serde::de::DeserializeOwned;
-use nebulapad_workspace::text_file::with_lf;
 use serde::{Deserialize, Serialize};
 use treedoc::review::{self, Action, Actor, Board, Carrier, Change, Id, Occasion, Selected, Signer};
 use treedoc::sync::{Ledger, Person, Role};
@@ -142,8 +141,7 @@ pub async fn start(
     if acting.is_repeat().await? {
         return Ok(acting.created(id, path, true));
     }
-    let (selected, body) =
-        (acting.select(new.from, new.to).await?, with_lf(&new.body.unwrap_or_default()));
+    let (selected, body) = (acting.select(new.from, new.to).await?, with_lf(&new.body.unwrap_or_default()));
     let changes = match new.replacement.as_deref().map(with_lf) {
         Some(replacement) if body.trim().is_empty() => vec![Change::Suggest(selected, replacement)],
         Some(replacement) => vec![Change::Suggest(selected, replacement), Change::Reply(id, body)],
@@ -192,8 +190,7 @@ pub async fn reply(
     let words: Words = acting.json(body).await?;
     let id = acting.name_new(&format!("{} {words:?}", ids.thread))?;
     acting.name = words.name;
-    let repeated =
-        acting.act(vec![Action::new(ids.thread, Change::Reply(id, with_lf(&words.body)))]).await?;
+    let repeated = acting.act(vec![Action::new(ids.thread, Change::Reply(id, with_lf(&words.body)))]).await?;
     Ok(acting.created(id, format!("/threads/{}", ids.thread), repeated))
 }
 

@@ -7,9 +7,9 @@ import { language } from "@codemirror/language";
 import { EditorState } from "@codemirror/state";
 import { type Parser, Tree, TreeFragment } from "@lezer/common";
 import { type MarkdownParser, parseCode } from "@lezer/markdown";
-import { markdown } from "../client/editor/syntax/markdown.ts";
-import { markdownLanguage } from "../client/editor/syntax/markdown-parts.ts";
-import { ReusingParser } from "../client/editor/syntax/markdown-reuse.ts";
+import { markdown } from "../../client/editor/syntax/markdown.ts";
+import { markdownLanguage } from "../../client/editor/syntax/markdown-parts.ts";
+import { ReusingParser } from "../../client/editor/syntax/markdown-reuse.ts";
 
 const BLOCKS = [
   "# A heading",

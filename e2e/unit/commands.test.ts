@@ -14,21 +14,21 @@ import {
 import { javascript } from "@codemirror/lang-javascript";
 import { indentOnInput } from "@codemirror/language";
 import { EditorState, type StateCommand } from "@codemirror/state";
-import { toggleFences, toggleHeading, toggleQuote } from "../client/editor/commands/blocks.ts";
-import { continueItem, continueList, deleteMark } from "../client/editor/commands/continuation.ts";
-import { linkSelection, toggleLink, toggleMaths, toggleStyle } from "../client/editor/commands/inline.ts";
-import { leastChange } from "../client/editor/commands/least-change.ts";
-import { indentItems, outdentItems, toggleList } from "../client/editor/commands/lists.ts";
-import { moveLines } from "../client/editor/commands/move-lines.ts";
+import { toggleFences, toggleHeading, toggleQuote } from "../../client/editor/commands/blocks.ts";
+import { continueItem, continueList, deleteMark } from "../../client/editor/commands/continuation.ts";
+import { linkSelection, toggleLink, toggleMaths, toggleStyle } from "../../client/editor/commands/inline.ts";
+import { leastChange } from "../../client/editor/commands/least-change.ts";
+import { indentItems, outdentItems, toggleList } from "../../client/editor/commands/lists.ts";
+import { moveLines } from "../../client/editor/commands/move-lines.ts";
 import {
   deleteHeadingMark,
   joinWords,
   stepBelowBlock,
   stepInLink,
-} from "../client/editor/commands/stepping.ts";
-import { insertTable, nextRow, stepCell } from "../client/editor/commands/tables.ts";
-import { toggleSelectedTasks } from "../client/editor/commands/tasks.ts";
-import { cases, deletedBy, marked, run, stateOf } from "./support/marked-text.ts";
+} from "../../client/editor/commands/stepping.ts";
+import { insertTable, nextRow, stepCell } from "../../client/editor/commands/tables.ts";
+import { toggleSelectedTasks } from "../../client/editor/commands/tasks.ts";
+import { cases, deletedBy, marked, run, stateOf } from "./marked-text.ts";
 
 cases("Enter carries lists and quotes on, and renumbers nothing", continueList, [
   ["- a‸", "- a\n- ‸"],

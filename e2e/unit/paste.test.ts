@@ -2,10 +2,10 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { pasteLines } from "../client/editor/commands/continuation.ts";
-import { fitted, fittedPlain } from "../client/editor/paste/fit.ts";
-import { gridOf } from "../client/editor/paste/grid.ts";
-import { cases, stateOf } from "./support/marked-text.ts";
+import { pasteLines } from "../../client/editor/commands/continuation.ts";
+import { fitted, fittedPlain } from "../../client/editor/paste/fit.ts";
+import { gridOf } from "../../client/editor/paste/grid.ts";
+import { cases, stateOf } from "./marked-text.ts";
 
 function assertFits(fit: typeof fitted, table: [before: string, pasted: string, after: string][]): void {
   for (const [before, pasted, after] of table) {

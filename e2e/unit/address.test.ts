@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { mended } from "../client/editor/browser/address.ts";
+import { mended } from "../../client/editor/browser/address.ts";
 
 test("a mangled link gets its plain form back", () => {
   const base = "https://pad.test/notes/";
