@@ -193,3 +193,19 @@ scenario(
     await becomes(() => a.caretOf("Other"), 8);
   },
 );
+
+scenario("IME composition survives another's typing earlier in the line", async (world) => {
+  const { doc, a, b } = await world.pair("start end");
+  const keyboard = await InputMethod.of(a);
+  await a.select(6);
+  await b.select(0);
+  for (const [round, text] of ["n", "ni", "ni h", "ni hao"].entries()) {
+    await keyboard.compose(text);
+    await b.type(`${round}`);
+    await becomes(async () => (await a.text()).includes(`${round}start`), true);
+    await world.server.flatten(doc);
+  }
+  await keyboard.commit("你好");
+  await a.type(" ");
+  assert.equal(await world.agreed(doc, a, b), "0123start 你好 end");
+});

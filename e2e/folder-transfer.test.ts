@@ -80,7 +80,7 @@ scenario(
       ".obsidian/app.json": "It is hidden, or another program's own.",
       "img/unused.png": "No document refers to it.",
       "tool.bin":
-        "It holds binary data, or is UTF-32, or UTF-16 without a byte-order mark. If it is text, save it as UTF-8, or import it with its own encoding.",
+        "It holds binary data, or is UTF-16 without a byte-order mark. If it is text, save it as UTF-8, or import it with its own encoding.",
       "places/Café.md": "windows-1252",
     });
     await audit(tab, "folder-import", ["minor", "moderate"]);
@@ -255,12 +255,15 @@ scenario(
       "Über.md": "£6",
     });
 
-    await pickZip(tab, zipOf({ "old.md": Buffer.from("£7", "latin1"), "new.md": "£8" }));
+    const old = [{ name: "old.md", content: Buffer.from("£7", "latin1") }, { name: hex("5a6f892e6d64") }];
+    await pickZip(tab, zipOf([...old, { name: "new.md", content: "£8" }]));
     await tab.press("Skip these files");
-    assert.match((await report(tab, "Imported 1 document."))["old.md"], /not valid UTF-8/);
+    const skipped = await report(tab, "Imported 1 document.");
+    assert.match(skipped["old.md"], /not valid UTF-8/);
+    assert.match(skipped["Zoë.md"], /name is not in UTF-8/);
     await tab.press("Done");
 
-    // In Shift_JIS, this name's last byte before the dot is that of a backslash.
+    // In Shift_JIS, the last letter of this name ends in the byte of a backslash.
     await pickZip(tab, zipOf([{ name: hex("8b40945c2e6d64"), content: hex("8b40945c") }]));
     await tab.says("1 file and 1 file name could not be read as UTF-8.");
     await tab.page.getByRole("combobox", { name: "Encoding" }).selectOption("Shift_JIS");

@@ -56,6 +56,8 @@ scenario("the preview follows the encoding, and what is not text is refused by n
     [Buffer.from("%PDF-1.7\n%âãÏÓ\n1 0 obj", "latin1"), /binary file \(PDF\)/],
     [Buffer.from("89504e470d0a1a0a0000000d49484452", "hex"), /binary file \(PNG\)/],
     [zipOf({ "word/document.xml": "<w/>" }), /binary file \(DOCX\)/],
+    [Buffer.from("fffe000068000000", "hex"), /is in UTF-32/],
+    [Buffer.from("efbbbf68a3", "hex"), /some damaged bytes/],
   ];
   for (const [bytes, message] of refusals) {
     await a.pick("notes.txt", bytes, "Menu", "Import a file");
@@ -82,6 +84,18 @@ scenario("a file dropped on an empty document fills it, and sets title and langu
   assert.equal(await b.page.getByLabel("Title").inputValue(), "tool.py");
   assert.equal(await b.page.getByLabel("Language").inputValue(), "Python");
 });
+
+scenario(
+  "the question about an encoding takes the keyboard, and gives it back to the text",
+  async (world) => {
+    const tab = await (await world.user()).join(await world.server.create());
+    await tab.pick("price.txt", Buffer.from("£5", "latin1"), "Menu", "Import a file");
+    await tab.page.locator("dialog select:focus").waitFor();
+    await tab.button("Import").press("Enter");
+    await tab.page.locator(".cm-content:focus").waitFor();
+    await tab.shows("£5");
+  },
+);
 
 scenario("pasted CRLF becomes LF, and all else comes back unchanged", async (world) => {
   const { doc, a, b } = await world.pair();

@@ -40,7 +40,12 @@ scenario("it does not offer to reload while its edits are only in memory", async
   upgradeServer(user.network);
   await tab.button("Reload").waitFor();
   const release = await user.holdStore();
-  await tab.type(" Mine.", -1);
+  // The click comes before the page can know that its store has stalled.
+  await tab.inEditor(`{
+    view.dispatch({ changes: { from: 6, insert: " Mine." } });
+    [...document.querySelectorAll("button")].find((button) => button.textContent === "Reload").click();
+  }`);
+  await tab.says("The page was not reloaded");
   await tab.says(/another version.*Keep this tab open/);
   assert.equal(await tab.button("Reload").count(), 0);
   assert.equal((await tab.download("Download")).text, "Start. Mine.");

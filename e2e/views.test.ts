@@ -8,6 +8,28 @@ import type { Tab } from "./support/tab.ts";
 import { card, comment, pick } from "./support/threads.ts";
 import { scenario } from "./support/world.ts";
 
+const NOTES = `# Launch review
+
+We ship on **Thursday**, if the last checks pass. Notes from the train are fine: they merge when the tunnel ends.
+
+## Checklist
+
+- [x] Restore last night's backup on a spare machine
+- [x] Load test with 10,000 writers
+- [ ] Write the [announcement](https://example.org/news)
+
+| Area    | State | Days left |
+|---------|-------|----------:|
+| Editor  | Done  |         0 |
+| Servers | Close |         2 |
+
+\`\`\`rust
+fn ready(checks: &[Check]) -> bool {
+    checks.iter().all(|check| check.passed) // all of them
+}
+\`\`\`
+`;
+
 const audit = (tab: Tab, name: string) => auditAllowing(tab, name, ["minor", "moderate"]);
 
 scenario(
@@ -29,12 +51,12 @@ scenario(
 
     await a.rename("Amber Comet", "Orange");
     await a.select(0);
-    await a.paste(JSON.stringify(MEETING));
+    await a.paste(JSON.stringify(NOTES));
     await a.is("saved");
     const { pathname, hash } = new URL(a.page.url());
     const b = await (await second.visit(pathname + hash)).is("saved");
     await b.rename("Quiet Orbit", "Teal");
-    await b.select(MEETING.indexOf("Thursday"), MEETING.indexOf("Thursday") + 8);
+    await b.select(NOTES.indexOf("Thursday"), NOTES.indexOf("Thursday") + 8);
     await b.type("Friday");
     await b.select((await b.text()).indexOf("Write the"), (await b.text()).indexOf("Write the") + 9);
     await a.page.locator(".peer-selection").waitFor();
@@ -79,7 +101,7 @@ scenario(
     await a.toggle("Sync inspector");
     await a.press("Flatten now");
     await a.page.locator("dt:text('Epoch') + dd:text('1')").waitFor();
-    await a.type(" up", MEETING.indexOf("\n"));
+    await a.type(" up", NOTES.indexOf("\n"));
     await a.is("saved");
     first.network.set("down");
     await a.type("date");

@@ -26,6 +26,7 @@ pub fn decode_one_of_many(bytes: &[u8], answer: Option<&str>) -> Result<String, 
 pub fn explain(error: &DecodeError) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "Save or export it as plain text, and import that.",
+        DecodeError::Utf32 | DecodeError::Damaged(_) => "Save it as UTF-8, and import that.",
         DecodeError::ControlCharacters => {
             "If it is text, save it as UTF-8, or import it with its own encoding."
         }
@@ -40,7 +41,7 @@ pub fn explain(error: &DecodeError) -> String {
 pub fn decode_file(path: &str, bytes: &[u8], encoding: Option<String>) -> Result<String, js_sys::Error> {
     decode_one_of_many(bytes, encoding.as_deref()).map_err(|error| {
         let thrown = js_sys::Error::new(&explain(&error));
-        if error.calls_for_encoding(path) {
+        if error.calls_for_encoding() && error.is_about_text(path) {
             thrown.set_name("EncodingError");
         }
         thrown

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use treedoc::sync::{
-    Anchor, Author, Batch, Capabilities, Entry, Event, Frame, Hello, Ledger, Nebula, PROTOCOL, Person, Position, Presence,
-    Revision, Selection, ToCore, ToNebula,
+    Anchor, Author, Batch, Capabilities, Entry, Event, Frame, Hello, Ledger, Nebula, PROTOCOL, Person,
+    Position, Presence, Revision, Selection, ToCore, ToNebula,
 };
 use treedoc::{Disambiguator, Insert, Name, Op, Place, Rank, Site, Utf16};
 

@@ -57,7 +57,7 @@ export class Field {
       button("Cancel", "quiet", () => this.cancel()),
       send,
     );
-    this.root = element("form", { className: "words" }, this.input, buttons);
+    this.root = element("form", {}, this.input, buttons);
     this.root.onsubmit = (event) => {
       event.preventDefault();
       this.send();

@@ -53,7 +53,7 @@ async function entriesOf(zip: File): Promise<Entry[]> {
 function objectionTo(entry: Entry, name: string | undefined): string | undefined {
   if (((entry.externalFileAttributes >>> 16) & 0o170000) === SYMBOLIC_LINK) return "It is a symbolic link.";
   if (entry.encrypted) return "It is locked with a password.";
-  return name === undefined ? "Its name does not fit the chosen encoding." : undefined;
+  return name === undefined ? "Its name is not in UTF-8, or in an encoding that you chose." : undefined;
 }
 
 export async function readArchive(zip: File, readName: NameReader): Promise<Source[]> {

@@ -78,8 +78,8 @@ async function planOf(dropped: Dropped[], unwraps: boolean, progress: Progress):
   const question = new EncodingQuestion();
   const noteName = (bytes: Uint8Array, inDos: string): string => {
     question.addName(bytes, inDos);
-    // In some encodings, the byte of a backslash is also the second half of a letter.
-    return inDos.replaceAll("\\", "_");
+    // A stand-in, as the misread letters could make a name too long, or hold the byte of a backslash.
+    return inDos.replace(/(\P{ASCII}[@-~]?)+/gu, "…");
   };
   const firstPlan = new Plan(progress, (path, bytes) => void question.addFile(path, bytes));
   await firstPlan.make(await sourcesOf(dropped, noteName), unwraps);

@@ -335,7 +335,8 @@ impl Session {
             if session.0.exit.becomes_safe().await {
                 return browser::reload();
             }
-            session.0.pane.set_refusal(Some(NOT_RELOADED.into()));
+            let pane = &session.0.pane;
+            pane.set_refusal(pane.refusal().or(Some(NOT_RELOADED.into())));
             session.notify();
         });
     }

@@ -68,7 +68,7 @@ pub fn choice(label: &str, is_for_names: bool, chosen: &str, choose: Callback<&'
         let is_chosen = name == chosen;
         html! { <option key={format!("{name}{is_chosen}")} value={name} selected={is_chosen}>{format!("{usage} ({name})")}</option> }
     };
-    html! { <label class="field">{label}<select {onchange}>{for options.iter().map(option)}</select></label> }
+    html! { <label class="field">{label}<select autofocus=true {onchange}>{for options.iter().map(option)}</select></label> }
 }
 
 /// The places at which a wrong encoding would show, which may be far into the text.
@@ -93,12 +93,12 @@ pub struct EncodingQuestion {
     names: Vec<(Vec<u8>, String)>,
 }
 
-#[derive(Serialize, Tsify)]
+#[derive(Default, Serialize, Tsify)]
 struct EncodingAnswer {
     /// The encoding of the refused files, unless they are to be skipped.
     #[serde(skip_serializing_if = "Option::is_none")]
     encoding: Option<String>,
-    /// The refused names in the order of their adding, each unless it does not fit the chosen encoding.
+    /// The refused names in the order of their adding, each unless its file is to be skipped.
     names: Vec<Option<String>>,
 }
 
@@ -169,8 +169,7 @@ impl EncodingQuestion {
                 Ok(text) => telling_lines(&text),
                 Err(error) => format!("(This file {error}, and is skipped.)"),
             };
-            // Until the names' encoding is known, a path may be garbled.
-            if self.names.is_empty() { format!("{path}:\n{lines}") } else { lines }
+            format!("{path}:\n{lines}")
         };
         Vec::from_iter(self.previews.iter().map(preview)).join("\n\n")
     }
@@ -190,19 +189,18 @@ fn QuestionDialog(Props { question, answer }: &Props) -> Html {
     });
     let chosen_for_names = use_state(|| None);
     let of_names = chosen_for_names.unwrap_or(names_beside(*of_files));
-    let proceed = |encoding: Option<&'static str>| {
-        act!(question, answer => move |()| {
-            let names = question.names_in(of_names).collect();
-            answer.emit(browser::to_js(&EncodingAnswer { encoding: encoding.map(Into::into), names }).into());
-        })
-    };
+    let has_files = question.file_count > 0;
+    let import = act!(question, answer, of_files => move |()| {
+        let encoding = has_files.then(|| of_files.to_string());
+        answer.emit(browser::to_js(&EncodingAnswer { encoding, names: question.names_in(of_names).collect() }).into());
+    });
+    let skip = answer.reform(|()| browser::to_js(&EncodingAnswer::default()).into());
     let cancel = answer.reform(|()| JsValue::UNDEFINED);
     let counts = [(question.file_count, "file"), (question.names.len(), "file name")];
     let refused = counts
         .into_iter()
         .filter(|(count, _)| *count > 0)
         .map(|(count, noun)| browser::format_count(count, noun));
-    let has_files = question.file_count > 0;
     let names_label = if has_files { "File names" } else { "Encoding" };
     html! {
         <Dialog title="Choose an encoding" close={cancel.clone()}>
@@ -220,8 +218,8 @@ fn QuestionDialog(Props { question, answer }: &Props) -> Html {
             }
             <div class="actions">
                 {button("", "Cancel", cancel)}
-                if has_files { {button("", "Skip these files", proceed(None))} }
-                {button("primary", "Import", proceed(has_files.then_some(*of_files)))}
+                {button("", "Skip these files", skip)}
+                {button("primary", "Import", import)}
             </div>
         </Dialog>
     }

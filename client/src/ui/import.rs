@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use gloo_events::{EventListener, EventListenerOptions};
+use gloo_timers::future::TimeoutFuture;
 use js_sys::Uint8Array;
 use nebulapad_workspace::text_file::DecodeError;
 use wasm_bindgen::JsCast;
@@ -121,7 +122,7 @@ struct Reading {
 impl Reading {
     fn first(bytes: Rc<[u8]>) -> Reading {
         match text_file::decode(&bytes, None) {
-            Err(error @ (DecodeError::Invalid(_) | DecodeError::ControlCharacters)) => {
+            Err(error) if error.calls_for_encoding() => {
                 Reading::in_encoding(bytes, encoding::first_choice(&error))
             }
             decoded => Reading { bytes, encoding: None, text: within_limit(decoded) },
@@ -163,7 +164,15 @@ fn ImportDialog(DialogProps { file, close, create, session }: &DialogProps) -> H
     let start = act!(file, close, create, session => move |text: Rc<str>| {
         close.emit(());
         match &session {
-            Some(session) if !has_text => seed(&file, &text).plant(session),
+            Some(session) if !has_text => {
+                seed(&file, &text).plant(session);
+                // The dialog is gone by then, and no longer holds the focus.
+                let editor = session.editor();
+                spawn_local(async move {
+                    TimeoutFuture::new(0).await;
+                    editor.iter().for_each(|editor| editor.focus());
+                });
+            }
             _ => create.emit(seed(&file, &text)),
         }
     });
@@ -201,6 +210,7 @@ fn ImportDialog(DialogProps { file, close, create, session }: &DialogProps) -> H
             <>
                 <pre class="passages excerpt" tabindex="0">{excerpt}</pre>
                 <div class="actions">
+                    if encoding.is_some() && !has_text { {button("", "Cancel", close.clone())} }
                     if has_text {
                         {button("", "Replace the text", into_session(|session, text| _ = session.set_text(text)))}
                         {button("", "Insert at the cursor", into_session(|session, text| session.insert_at_caret(text.into())))}

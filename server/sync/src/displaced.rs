@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -16,6 +16,7 @@ const LAST_LOOK: Duration = Duration::from_secs(5);
 /// A save that has landed in a file just as that was replaced, or after.
 #[derive(Clone)]
 pub struct LateSave {
+    pub path: PathBuf,
     pub bytes: Vec<u8>,
     /// What that very file had held, which its next save builds on too. A kill takes this with it.
     pub versions: Option<Rc<RefCell<Versions>>>,
@@ -44,6 +45,11 @@ impl Displaced {
         self.0.push(Kept { path, doc, known, versions, due: now + FIRST_LOOK, is_last_look: false });
     }
 
+    /// Stops looking at a file, which then stays on the disk for the next run.
+    pub fn leave(&mut self, path: &Path) {
+        self.0.retain(|kept| kept.path != path);
+    }
+
     /// Gives the saves that have landed in them, each behind its document's id. A file is kept for as long
     /// as its document `is_merging`.
     pub fn look(
@@ -57,10 +63,14 @@ impl Displaced {
             if is_merging(&kept.doc) || !(is_finishing || clock.has_passed(kept.due)) {
                 return true;
             }
+            // One that cannot be read stays on the disk, and the next run tries again.
             let Ok(bytes) = fs::read(&kept.path) else { return false };
             if !kept.known.contains(&hash(&bytes)) {
                 kept.known.push(hash(&bytes));
-                saves.push((kept.doc.clone(), LateSave { bytes, versions: kept.versions.clone() }));
+                saves.push((
+                    kept.doc.clone(),
+                    LateSave { path: kept.path.clone(), bytes, versions: kept.versions.clone() },
+                ));
             } else if kept.is_last_look || is_finishing {
                 // If this fails, the next run finds the file, and tries again.
                 drop(fs::remove_file(&kept.path));

@@ -1,12 +1,12 @@
 //! A file's way of holding its text: encoding, byte-order mark and line ends. A document knows none of these.
 
-use std::collections::HashSet;
-
 use encoding_rs::{Encoding, UTF_8};
 use nebulapad_workspace::text_file::{DecodeError, can_be_meant_for, decode, decode_labelled, with_lf};
 use serde::{Deserialize, Serialize};
 
 use super::delta::Delta;
+
+const SAMPLE_CHARS: usize = 40;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -39,8 +39,25 @@ pub struct Reading {
     pub text: String,
     pub format: Format,
     /// Only `--charset` has told the encoding.
-    pub is_by_flag: bool,
+    is_by_flag: bool,
     line_ends: Vec<LineEnd>,
+}
+
+impl Reading {
+    /// What to tell the user, with a sample in which a wrong encoding would show.
+    pub fn notice(&self, flag: Option<&'static Encoding>) -> Option<String> {
+        let charset = &self.format.charset;
+        if self.is_by_flag {
+            let line = self.text.lines().find(|line| !line.is_ascii()).unwrap_or(&self.text);
+            let before = line.chars().take_while(char::is_ascii).count().saturating_sub(SAMPLE_CHARS / 2);
+            let sample = String::from_iter(line.chars().skip(before).take(SAMPLE_CHARS));
+            return Some(format!("read as {charset}: {sample:?}"));
+        }
+        let is_overruled = self.format.is_code_page() && flag.is_some_and(|flag| flag.name() != charset);
+        is_overruled.then(|| {
+            format!("still read as {charset}, whatever --charset says; to change that, save it as UTF-8")
+        })
+    }
 }
 
 /// The bytes of a code unit, and whether the highest comes first.
@@ -79,11 +96,15 @@ fn decode_utf32(bytes: &[u8], is_big_endian: bool) -> Option<String> {
 }
 
 /// What to tell the user of a file that gives no text.
-pub fn explain(error: &DecodeError) -> String {
+pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "",
+        DecodeError::Utf32 | DecodeError::Damaged(_) => "; save it as UTF-8",
+        _ if flag.is_some() => {
+            "; it is damaged, or not in the encoding that --charset names, so save it as UTF-8"
+        }
         DecodeError::ControlCharacters => {
-            "; if it is text, save it as UTF-8, or name its encoding, as in --charset utf-16le"
+            "; if it is text, save it as UTF-8, or give --charset utf-16le or utf-16be"
         }
         DecodeError::Invalid(_) => "; save it as UTF-8, or name its encoding, as in --charset windows-1252",
     };
@@ -115,9 +136,10 @@ impl Format {
 
     /// Reads a file that has had this format so far. The `flag` counts only for bytes that are refused without it.
     pub fn read(&self, bytes: &[u8], flag: Option<&'static Encoding>) -> Result<Reading, DecodeError> {
-        let flag = flag.filter(|flag| can_be_meant_for(flag.name(), bytes));
+        // A file that no longer fits its code page is damaged, and another one would garble it.
+        let flag = flag.filter(|flag| !self.is_code_page() && can_be_meant_for(flag.name(), bytes));
         match self.read_as_before(bytes) {
-            Err(DecodeError::Invalid(_) | DecodeError::ControlCharacters) if flag.is_some() => {
+            Err(error) if error.calls_for_encoding() && flag.is_some() => {
                 let decoded = decode(bytes, flag)?;
                 Ok(Reading { is_by_flag: true, ..self.reading(bytes, decoded.text, decoded.encoding.name()) })
             }
@@ -158,18 +180,8 @@ impl Format {
             Ok(text) if zeros_in(text) <= 2 * zeros_in(document) => {
                 Ok(self.reading_of_raw(bytes, text, UTF_8.name()))
             }
-            _ if self.still_spells(bytes, document) => outcome,
             _ => self.read(bytes, flag),
         }
-    }
-
-    /// Whether this encoding finds letters of the `document` beyond ASCII in bytes that do not all fit it. Then
-    /// the file is damaged, and another encoding would garble those letters.
-    fn still_spells(&self, bytes: &[u8], document: &str) -> bool {
-        let is_telling = |letter: &char| !letter.is_ascii() && *letter != char::REPLACEMENT_CHARACTER;
-        let letters: HashSet<char> = document.chars().filter(is_telling).collect();
-        let (text, ..) = Encoding::for_label(self.charset.as_bytes()).unwrap_or(UTF_8).decode(bytes);
-        text.chars().any(|letter| letters.contains(&letter))
     }
 
     /// For a `text` that still has its mark and its line ends.
@@ -259,7 +271,7 @@ mod tests {
                 let reading = format.read(&bytes, None).unwrap();
                 assert_eq!(reading.text, "😀 café\nMine.");
                 assert_eq!(format.write(&reading.text, Some(&reading)), (bytes.clone(), format));
-                assert_eq!(Format::default().read(&bytes, None).err(), Some(DecodeError::ControlCharacters));
+                assert_eq!(Format::default().read(&bytes, None).err(), Some(DecodeError::Utf32));
             }
         }
     }

@@ -179,6 +179,7 @@ impl Server {
             Some(tungstenite::Error::Http(answer)) => {
                 Fault::of_answer(answer.status().as_u16(), answer.body().as_deref().unwrap_or_default())
             }
+            Some(tungstenite::Error::Io(cause)) => Fault::unanswered(cause),
             _ => Fault::unanswered(error),
         })
     }

@@ -1,4 +1,4 @@
-//! The command line of `nebulapad sync`, and what it means for a place that may have been synced before.
+//! The command line of `nebulapad sync`, and what it means for a target that may have been synced before.
 
 use std::ffi::OsString;
 use std::io::IsTerminal;

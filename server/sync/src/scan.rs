@@ -83,9 +83,8 @@ pub fn is_binary(disk: &Disk, file: &str, charset: Option<&'static Encoding>) ->
     let starts_binary = || {
         let mut head = Vec::new();
         let is_read = matches!(disk.open(file), Ok(Some(opened)) if (&opened).take(HEAD_BYTES).read_to_end(&mut head).is_ok());
-        let is_refused = |bytes| {
-            Format::default().read(bytes, charset).is_err_and(|error| !error.calls_for_encoding(file))
-        };
+        let is_refused =
+            |bytes| Format::default().read(bytes, charset).is_err_and(|error| !error.is_about_text(file));
         // In UTF-16, a full head may end between the halves of a surrogate pair.
         let shorter = &head[..head.len().min(HEAD_BYTES as usize - 2)];
         is_read && is_refused(&head) && is_refused(shorter)

@@ -105,13 +105,13 @@ fn a_file_that_is_not_utf8_waits_for_the_flag_which_harms_no_other_file() {
 
     laptop.write("team/modern.md", "£6 and £7\n");
     laptop.write("team/later.md", "£8\n");
-    laptop.once(&["--charset", "windows-1252", "team"]);
+    assert!(laptop.once(&["--charset", "windows-1252", "team"]).contains(r#"read as windows-1252: "£5""#));
     let expected = [("later.md", "£8\n"), ("modern.md", "£6 and £7\n"), ("price.md", "£5\n")];
     assert_eq!(server.texts(&folder), texts(&expected));
 
     // Another value of the flag leaves a file in the encoding that it is synced in.
     laptop.write("team/price.md", b"\xa35 or \xa39\n");
-    laptop.once(&["--charset", "windows-1250", "team"]);
+    assert!(laptop.once(&["--charset", "windows-1250", "team"]).contains("still read as windows-1252"));
     assert_eq!(server.text(&server.doc_at(&folder, "price.md")), "£5 or £9\n");
     assert!(laptop.once_with(&["--charset", "klingon", "team"], 2).contains("no encoding called"));
 }
@@ -126,7 +126,7 @@ fn the_flag_does_not_garble_a_synced_file_that_has_one_stray_byte() {
         laptop.write("a.txt", &bytes);
         laptop.once(&["--charset", charset.unwrap_or("utf-8"), &server.link(&doc, &doc.edit_key), "a.txt"]);
         laptop.write("a.txt", [&bytes[..], b"\xff"].concat());
-        assert!(laptop.once_with(&["--charset", "windows-1252", "a.txt"], 3).contains("is not valid"));
+        assert!(laptop.once_with(&["--charset", "windows-1252", "a.txt"], 3).contains("it is damaged"));
         assert_eq!(server.text(&doc), text);
     }
 }
@@ -141,6 +141,7 @@ fn utf16_is_read_whatever_the_files_name_and_is_never_taken_for_a_file_in_a_code
     laptop.write("team/marked.tex", encoded(&format!("\u{feff}a{long}"), "UTF-16LE", "lf.txt"));
     laptop.write("team/query.sql", encoded(&format!("ab{long}"), "UTF-16LE", "lf.txt"));
     laptop.write("team/price.md", b"\xa359\n");
+    laptop.write("team/samples.dat", Vec::from_iter((100..600u16).flat_map(u16::to_le_bytes)));
     let link = server.folder_link(&folder, &folder.edit_key);
     assert!(laptop.once_with(&["--charset", "utf-16le", &link, "team"], 3).contains("price.md: not sent"));
     let expected = [("marked.tex", &*format!("a{long}")), ("query.sql", &format!("ab{long}"))];

@@ -129,6 +129,8 @@ fn the_servers_certificate_is_judged_as_psql_judges_it() {
     assert!(site.refusal("127.0.0.1", "sslmode=disable").is_some());
     let refusal = site.refusal("127.0.0.1", "sslmode=verify-full&sslrootcert=stranger.crt");
     assert!(refusal.unwrap().contains("certificate"));
+    let refusal = site.refusal("localhost", "sslmode=verify-full&sslrootcert=root.crt").unwrap();
+    assert!(refusal.contains("only valid for") && refusal.contains("127.0.0.1"), "{refusal}");
     let url = format!(
         "{}?sslmode=verify-full&sslrootcert={}/root.crt",
         site.0.url(),

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 
 pub use encoding_rs::Encoding;
-use encoding_rs::UTF_8;
+use encoding_rs::{UTF_8, WINDOWS_1252};
 use infer::MatcherType;
 
 /// Files with these extensions are meant as text, whatever their bytes look like.
@@ -26,7 +26,12 @@ pub enum DecodeError {
     /// It holds the format's usual extension.
     #[error("is a binary file ({}), not text", .0.to_ascii_uppercase())]
     BinaryFormat(&'static str),
-    #[error("holds binary data, or is UTF-32, or UTF-16 without a byte-order mark")]
+    #[error("is in UTF-32, which cannot be read")]
+    Utf32,
+    /// It holds the name of the encoding that the mark gives.
+    #[error("has the byte-order mark of {0}, but some damaged bytes")]
+    Damaged(&'static str),
+    #[error("holds binary data, or is UTF-16 without a byte-order mark")]
     ControlCharacters,
     /// It holds the name of the encoding that was tried.
     #[error("is not valid {0}")]
@@ -34,15 +39,20 @@ pub enum DecodeError {
 }
 
 impl DecodeError {
-    /// Whether to ask the user for the file's encoding, rather than take it for a binary file.
-    pub fn calls_for_encoding(&self, file_name: &str) -> bool {
+    /// Whether naming another encoding could help.
+    pub fn calls_for_encoding(&self) -> bool {
+        matches!(self, DecodeError::ControlCharacters | DecodeError::Invalid(_))
+    }
+
+    /// Whether the file is meant as text, so that its user must hear of this.
+    pub fn is_about_text(&self, file_name: &str) -> bool {
         let extension = file_name.rsplit_once('.').map_or("", |(_, extension)| extension);
         match self {
             DecodeError::BinaryFormat(_) => false,
             DecodeError::ControlCharacters => {
                 TEXT_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
             }
-            DecodeError::Invalid(_) => true,
+            DecodeError::Utf32 | DecodeError::Damaged(_) | DecodeError::Invalid(_) => true,
         }
     }
 }
@@ -67,21 +77,43 @@ pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<Decoded,
 /// that the file had before. Any bytes fit a code page, so that gives way to text which is valid UTF-8.
 pub fn decode_labelled(bytes: &[u8], label: &'static Encoding) -> Result<Decoded, DecodeError> {
     let is_utf8 = label.is_ascii_compatible() && !bytes.is_ascii() && str::from_utf8(bytes).is_ok();
-    decode(bytes, (!is_utf8).then_some(label))
+    // Tools add this label by default, under names such as iso-8859-1.
+    let is_damaged = label == WINDOWS_1252 && is_damaged_utf8(bytes);
+    decode(bytes, (!is_utf8 && !is_damaged).then_some(label))
 }
 
-/// Whether an encoding that the user has named for many files can be meant for this one. Nearly any bytes
-/// fit UTF-16, but only a file that is in it has a zero beside each line end.
+/// Whether an encoding that the user has named for many files can be meant for this one. Nearly any bytes fit
+/// a code page or UTF-16, so a file of another kind would be garbled instead of refused.
 pub fn can_be_meant_for(encoding: &str, bytes: &[u8]) -> bool {
-    !encoding.starts_with("UTF-16") || bytes.contains(&0)
+    let read_unit = match encoding {
+        "UTF-16LE" => u16::from_le_bytes,
+        "UTF-16BE" => u16::from_be_bytes,
+        _ => return !is_damaged_utf8(bytes),
+    };
+    let has_line_end = bytes.as_chunks().0.iter().any(|unit| matches!(read_unit(*unit), 0x0a | 0x0d));
+    let is_one_line = !bytes.contains(&b'\n') && !bytes.contains(&b'\r');
+    has_line_end || (is_one_line && has_many_controls(bytes))
+}
+
+/// Other encodings seldom form UTF-8's sequences by chance, so their faults outnumber such letters.
+fn is_damaged_utf8(bytes: &[u8]) -> bool {
+    let faults = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count();
+    let letters =
+        bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
+    faults > 0 && letters >= faults
 }
 
 /// Checks and tidies what a decoder has made of `bytes`, which is `None` if they did not fit its `encoding`.
 /// The page calls this after the browser's own decoder.
 pub fn accept(bytes: &[u8], decoded: Option<Cow<str>>, encoding: &str) -> Result<String, DecodeError> {
     // UTF-32's mark starts with that of UTF-16.
-    let is_utf32 = bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff");
-    let is_binary = is_utf32 || has_many_controls(decoded.as_deref().map_or(bytes, str::as_bytes));
+    if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
+        return Err(DecodeError::Utf32);
+    }
+    if let (None, Some((marked, _))) = (&decoded, Encoding::for_bom(bytes)) {
+        return Err(DecodeError::Damaged(marked.name()));
+    }
+    let is_binary = has_many_controls(decoded.as_deref().map_or(bytes, str::as_bytes));
     // `infer` goes by as little as two letters, and only these two formats can do without control characters.
     if (is_binary || bytes.starts_with(b"%PDF-") || bytes.starts_with(b"{\\rtf"))
         && let Some(format) = infer::get(bytes).filter(|format| format.matcher_type() != MatcherType::Text)

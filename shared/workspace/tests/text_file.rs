@@ -1,7 +1,9 @@
 //! A file's bytes give the text that was saved, or a refusal, and never another text.
 
 use encoding_rs::*;
-use nebulapad_workspace::text_file::{DecodeError, decode, decode_labelled, encoding_named};
+use nebulapad_workspace::text_file::{
+    DecodeError, can_be_meant_for, decode, decode_labelled, encoding_named,
+};
 
 const FRENCH: &str = "Le café était fermé, déjà à côté de l’hôtel.\nÇa coûte 5 € — très cher.\n";
 const JAPANESE: &str = "会議のメモです。\n明日の予定を確認してください。\n";
@@ -57,7 +59,7 @@ fn another_encoding_is_refused_until_it_is_named() {
             assert_eq!(decode(&bytes, Some(encoding)).unwrap().text, text);
             match decode(&bytes, None) {
                 Ok(decoded) => assert_eq!(decoded.text, text, "{}", encoding.name()),
-                Err(error) => refusals += u32::from(error.calls_for_encoding("notes.md")),
+                Err(error) => refusals += u32::from(error.is_about_text("notes.md")),
             }
         }
     }
@@ -106,7 +108,7 @@ fn binary_files_are_named_and_text_that_starts_like_one_is_read() {
         for named in [None, Some(WINDOWS_1252)] {
             assert_eq!(decode(bytes, named), Err(error.clone()));
         }
-        assert!(!error.calls_for_encoding("tool.bin"));
+        assert!(!error.is_about_text("tool.bin"));
     }
     for text in
         ["GIF89a is a format", "BMW", "%PDF is how they begin", "\x1b[31mred\x1b[0m", "hello\0", "<html>"]
@@ -136,4 +138,27 @@ fn a_label_is_believed_unless_it_names_a_code_page_for_utf8() {
         decode_labelled(&WINDOWS_1252.encode(FRENCH).0, UTF_8),
         Err(DecodeError::Invalid("UTF-8".into()))
     );
+}
+
+#[test]
+fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
+    let little = |text: &str| Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
+    for (text, code_page) in
+        [(FRENCH, WINDOWS_1252), (JAPANESE, SHIFT_JIS), (RUSSIAN, WINDOWS_1251), ("马克·吐温走过的路\n", GBK)]
+    {
+        let in_code_page = code_page.encode(text).0;
+        assert!(can_be_meant_for(code_page.name(), &in_code_page), "{text}");
+        assert!(!can_be_meant_for("UTF-16LE", &in_code_page));
+        assert!(
+            can_be_meant_for("UTF-16LE", &little(text)) && !can_be_meant_for("UTF-16BE", &little(text)),
+            "{text}"
+        );
+        for stray_at in 0..=text.len() {
+            let mut damaged = text.as_bytes().to_vec();
+            damaged.insert(stray_at, 0xff);
+            assert!(!can_be_meant_for(code_page.name(), &damaged), "{text} {stray_at}");
+        }
+    }
+    assert!(can_be_meant_for("UTF-16LE", &little("Привет")));
+    assert!(!can_be_meant_for("UTF-16LE", b"\xa359\n\0\0"));
 }

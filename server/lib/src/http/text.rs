@@ -38,8 +38,11 @@ pub async fn read(State(app): Shared, access: Access, headers: HeaderMap) -> Res
     Ok((headers, Body::from_stream(futures_util::stream::iter(pieces))).into_response())
 }
 
+pub const APPEND: bool = true;
+pub const REPLACE: bool = false;
+
 /// Adds the body to the end of the text, or else makes the text equal to it.
-pub async fn write<const APPEND: bool>(
+pub async fn write<const APPENDS: bool>(
     State(app): Shared,
     access: Access,
     uri: Uri,
@@ -50,14 +53,14 @@ pub async fn write<const APPEND: bool>(
     let text = input::text_file(&uri, &headers, body, app.limiter.limits.max_document_size).await?;
     let receipt = match IdempotencyKey::of(&headers, &access.record.id)? {
         Some(key) => {
-            let action = if APPEND { "append" } else { "replace" };
+            let action = if APPENDS { "append" } else { "replace" };
             let text = text.clone();
             Some(blocking(move || key.receipt(action, &text)).await)
         }
         None => None,
     };
     let access = access.again(&app).await?;
-    let change = TextChange { text, append: APPEND, conditions: input::conditions(&headers), receipt };
+    let change = TextChange { text, append: APPENDS, conditions: input::conditions(&headers), receipt };
     let Changed { ledger, etag, repeated } = access.open(&app, Role::Edit).await?.change(change).await?;
     let status = Status::new(&access, &ledger);
     Ok(([(header::ETAG, etag)], repeat_header(repeated), Json(status)).into_response())

@@ -50,8 +50,8 @@ impl Document {
                 visit.set_versions(Some(Versions::new(&reading.text, unix_milliseconds())));
             }
             // Until its encoding is named, nobody can tell whether it differs.
-            (None, Err(error @ (DecodeError::Invalid(_) | DecodeError::ControlCharacters))) => {
-                return Err(io::Error::other(explain(&error)));
+            (None, Err(error)) if !matches!(error, DecodeError::BinaryFormat(_)) => {
+                return Err(io::Error::other(explain(&error, host.charset)));
             }
             (None, _) => self.set_aside(visit, &contents, "it differs from the document", host)?,
             // A killed sync can have written it without taking note.
@@ -68,7 +68,7 @@ impl Document {
                 versions.follow(&present);
                 self.merge(visit, versions, &reading, host)?;
             }
-            (Some(_), Err(error)) => return Err(io::Error::other(explain(&error))),
+            (Some(_), Err(error)) => return Err(io::Error::other(explain(&error, host.charset))),
         }
         self.note_read(visit, &contents, host);
         Ok(())
@@ -99,8 +99,8 @@ impl Document {
 
     fn note_read(&mut self, visit: &mut Visit, contents: &Contents, host: &mut Host) {
         if let Ok(reading) = self.decode(&contents.bytes, &visit.site.text(), host) {
-            if reading.is_by_flag {
-                host.report.notice(&self.record.file, format_args!("read as {}", reading.format.charset));
+            if let Some(notice) = reading.notice(host.charset) {
+                host.report.notice(&self.record.file, notice);
             }
             self.record.format = reading.format;
         }

@@ -303,10 +303,12 @@ fn take_late_saves(documents: &mut Documents, host: &mut Host) {
         match documents.get_mut(&id) {
             Some(document) => document.late_saves.push(save),
             None => {
-                let file = format!("{id}.txt");
-                if let Err(error) = host.disk.trash_text(&file, &save.bytes) {
-                    host.report
-                        .notice(&file, format_args!("a last save could not be put in the trash: {error}"));
+                if let Err(error) = host.disk.trash_text(&format!("{id}.txt"), &save.bytes) {
+                    host.displaced.leave(&save.path);
+                    let path = save.path.display();
+                    host.report.say(&format!(
+                        "A save to a deleted file could not go to the trash, and is in {path}: {error}"
+                    ));
                 }
             }
         }

@@ -191,14 +191,15 @@ fn add(
     let contents = host.disk.read(file).map_err(|error| refuse(&error))?.ok_or(Kind::LeftOut)?;
     let remains = TrashedFile { file: file.into(), hash: hash(&contents.bytes) };
     let known_format = lost.map(|lost| lost.format.clone()).unwrap_or_default();
-    let Reading { text, format, is_by_flag, .. } = match known_format.read(&contents.bytes, host.charset) {
+    let reading = match known_format.read(&contents.bytes, host.charset) {
         Ok(reading) => reading,
-        Err(error) if error.calls_for_encoding(file) => return Err(refuse(&explain(&error))),
+        Err(error) if error.is_about_text(file) => return Err(refuse(&explain(&error, host.charset))),
         Err(_) => return Err(Kind::Binary),
     };
-    if is_by_flag {
-        host.report.notice(file, format_args!("read as {}", format.charset));
+    if let Some(notice) = reading.notice(host.charset) {
+        host.report.notice(file, notice);
     }
+    let Reading { text, format, .. } = reading;
     let (id, creation) = match trashed.take(&remains, documents, &mut host.state) {
         Some(id) => (id, None),
         None => {

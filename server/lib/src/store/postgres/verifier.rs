@@ -65,17 +65,22 @@ fn cause_of(error: &Error) -> Option<&webpki::Error> {
 
 /// libpq takes some certificates that rustls does not, such as those from PostgreSQL's manual.
 fn with_remedy(error: Error, host: &ServerName) -> Error {
-    let fault = match &error {
-        _ if cause_of(&error) == Some(&webpki::Error::UnsupportedCertVersion) => "is of X.509 version 1",
-        Error::InvalidCertificate(CertificateError::NotValidForNameContext { .. }) => {
-            "has no subjectAltName for this host, and a common name does not count"
+    let cause = match &error {
+        _ if cause_of(&error) == Some(&webpki::Error::UnsupportedCertVersion) => {
+            "is of X.509 version 1. Issue".into()
+        }
+        Error::InvalidCertificate(CertificateError::NotValidForNameContext { presented, .. }) => {
+            match &presented[..] {
+                [] => "has no subjectAltName, and a common name does not count. Issue".into(),
+                names => format!("is only valid for {}. Connect by such a name, or issue", names.join(", ")),
+            }
         }
         _ => return error,
     };
     let kind = if matches!(host, ServerName::IpAddress(_)) { "IP" } else { "DNS" };
+    let name = host.to_str();
     Error::General(format!(
-        "the database's certificate {fault}. Issue it again with the extension subjectAltName={kind}:{}",
-        host.to_str()
+        "the database's certificate {cause} it again with the extension subjectAltName={kind}:{name}"
     ))
 }
 
