@@ -80,7 +80,7 @@ scenario(
       ".obsidian/app.json": "It is hidden, or another program's own.",
       "img/unused.png": "No document refers to it.",
       "tool.bin":
-        "It holds binary data, or is UTF-16 without a byte-order mark. If it is text, save it as UTF-8, or import it with its own encoding.",
+        "It holds binary data, or is UTF-16 or UTF-32 without a byte-order mark. If it is text, save it as UTF-8, or import it with its own encoding.",
       "places/Café.md": "windows-1252",
     });
     await audit(tab, "folder-import", ["minor", "moderate"]);

@@ -89,10 +89,12 @@ scenario(
   "the question about an encoding takes the keyboard, and gives it back to the text",
   async (world) => {
     const tab = await (await world.user()).join(await world.server.create());
-    await tab.pick("price.txt", Buffer.from("£5", "latin1"), "Menu", "Import a file");
-    await tab.page.locator("dialog select:focus").waitFor();
-    await tab.button("Import").press("Enter");
-    await tab.page.locator(".cm-content:focus").waitFor();
+    for (const answer of ["Cancel", "Import"]) {
+      await tab.pick("price.txt", Buffer.from("£5", "latin1"), "Menu", "Import a file");
+      await tab.page.locator("dialog select:focus").waitFor();
+      await tab.button(answer).press("Enter");
+      await tab.page.locator(".cm-content:focus").waitFor();
+    }
     await tab.shows("£5");
   },
 );

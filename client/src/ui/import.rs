@@ -3,7 +3,6 @@
 use std::rc::Rc;
 
 use gloo_events::{EventListener, EventListenerOptions};
-use gloo_timers::future::TimeoutFuture;
 use js_sys::Uint8Array;
 use nebulapad_workspace::text_file::DecodeError;
 use wasm_bindgen::JsCast;
@@ -164,15 +163,7 @@ fn ImportDialog(DialogProps { file, close, create, session }: &DialogProps) -> H
     let start = act!(file, close, create, session => move |text: Rc<str>| {
         close.emit(());
         match &session {
-            Some(session) if !has_text => {
-                seed(&file, &text).plant(session);
-                // The dialog is gone by then, and no longer holds the focus.
-                let editor = session.editor();
-                spawn_local(async move {
-                    TimeoutFuture::new(0).await;
-                    editor.iter().for_each(|editor| editor.focus());
-                });
-            }
+            Some(session) if !has_text => seed(&file, &text).plant(session),
             _ => create.emit(seed(&file, &text)),
         }
     });
@@ -192,6 +183,11 @@ fn ImportDialog(DialogProps { file, close, create, session }: &DialogProps) -> H
                 }
             });
         }
+    });
+    let editor = session.as_ref().and_then(Session::editor);
+    use_effect_with((), |()| {
+        // The browser gives the focus back only if a dialog is closed, and not if it is removed.
+        move || spawn_local(async move { editor.iter().for_each(|editor| editor.focus()) })
     });
     let Some(Reading { bytes, encoding, text }) = &*state else { return Html::default() };
 

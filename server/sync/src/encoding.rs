@@ -45,17 +45,12 @@ pub struct Reading {
 
 impl Reading {
     /// What to tell the user, with a sample in which a wrong encoding would show.
-    pub fn notice(&self, flag: Option<&'static Encoding>) -> Option<String> {
-        let charset = &self.format.charset;
-        if self.is_by_flag {
+    pub fn notice(&self) -> Option<String> {
+        self.is_by_flag.then(|| {
             let line = self.text.lines().find(|line| !line.is_ascii()).unwrap_or(&self.text);
             let before = line.chars().take_while(char::is_ascii).count().saturating_sub(SAMPLE_CHARS / 2);
             let sample = String::from_iter(line.chars().skip(before).take(SAMPLE_CHARS));
-            return Some(format!("read as {charset}: {sample:?}"));
-        }
-        let is_overruled = self.format.is_code_page() && flag.is_some_and(|flag| flag.name() != charset);
-        is_overruled.then(|| {
-            format!("still read as {charset}, whatever --charset says; to change that, save it as UTF-8")
+            format!("read as {}: {sample:?}", self.format.charset)
         })
     }
 }
@@ -100,9 +95,7 @@ pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "",
         DecodeError::Utf32 | DecodeError::Damaged(_) => "; save it as UTF-8",
-        _ if flag.is_some() => {
-            "; it is damaged, or not in the encoding that --charset names, so save it as UTF-8"
-        }
+        _ if flag.is_some() => ", and --charset does not fit it; save it as UTF-8",
         DecodeError::ControlCharacters => {
             "; if it is text, save it as UTF-8, or give --charset utf-16le or utf-16be"
         }
@@ -134,6 +127,14 @@ impl Format {
         !self.charset.starts_with("UTF-")
     }
 
+    /// What to tell a user who may expect the `flag` to change this format.
+    pub fn overrules(&self, flag: Option<&'static Encoding>) -> Option<String> {
+        let charset = &self.charset;
+        (self.is_code_page() && flag?.name() != charset).then(|| {
+            format!("still read as {charset}, whatever --charset says; to change that, save it as UTF-8")
+        })
+    }
+
     /// Reads a file that has had this format so far. The `flag` counts only for bytes that are refused without it.
     pub fn read(&self, bytes: &[u8], flag: Option<&'static Encoding>) -> Result<Reading, DecodeError> {
         // A file that no longer fits its code page is damaged, and another one would garble it.
@@ -158,7 +159,9 @@ impl Format {
                 }
                 _ => decode(bytes, None),
             },
-            ((2, _), ..) => decode(bytes, own.filter(|_| bytes.contains(&0))),
+            ((2, _), ..) => {
+                decode(bytes, own.filter(|own| bytes.contains(&0) || can_be_meant_for(own.name(), bytes)))
+            }
             (_, Some(code_page), _) if self.is_code_page() => decode_labelled(bytes, code_page),
             (_, _, Some(code_page)) if !bytes.is_ascii() => decode_labelled(bytes, code_page),
             _ => decode(bytes, None),

@@ -110,8 +110,9 @@ fn a_file_that_is_not_utf8_waits_for_the_flag_which_harms_no_other_file() {
     assert_eq!(server.texts(&folder), texts(&expected));
 
     // Another value of the flag leaves a file in the encoding that it is synced in.
-    laptop.write("team/price.md", b"\xa35 or \xa39\n");
     assert!(laptop.once(&["--charset", "windows-1250", "team"]).contains("still read as windows-1252"));
+    laptop.write("team/price.md", b"\xa35 or \xa39\n");
+    laptop.once(&["--charset", "windows-1250", "team"]);
     assert_eq!(server.text(&server.doc_at(&folder, "price.md")), "£5 or £9\n");
     assert!(laptop.once_with(&["--charset", "klingon", "team"], 2).contains("no encoding called"));
 }
@@ -126,9 +127,22 @@ fn the_flag_does_not_garble_a_synced_file_that_has_one_stray_byte() {
         laptop.write("a.txt", &bytes);
         laptop.once(&["--charset", charset.unwrap_or("utf-8"), &server.link(&doc, &doc.edit_key), "a.txt"]);
         laptop.write("a.txt", [&bytes[..], b"\xff"].concat());
-        assert!(laptop.once_with(&["--charset", "windows-1252", "a.txt"], 3).contains("it is damaged"));
+        assert!(laptop.once_with(&["--charset", "windows-1252", "a.txt"], 3).contains("save it as UTF-8"));
         assert_eq!(server.text(&doc), text);
     }
+}
+
+#[test]
+fn a_file_that_is_renamed_and_damaged_at_once_keeps_its_document() {
+    let server = Server::start(&[]);
+    let laptop = Laptop::new();
+    let folder = server.folder_with(&[("a.txt", FRENCH), ("other.txt", "other")]);
+    let doc = server.doc_at(&folder, "a.txt");
+    laptop.once(&[&server.folder_link(&folder, &folder.edit_key), "team"]);
+    laptop.shell("mv team/a.txt team/b.txt; printf '\\243' >> team/b.txt");
+    laptop.once_with(&["--charset", "windows-1252", "team"], 3);
+    assert_eq!(server.doc_at(&folder, "b.txt").id, doc.id);
+    assert_eq!(server.text(&doc), FRENCH);
 }
 
 #[test]
@@ -141,10 +155,14 @@ fn utf16_is_read_whatever_the_files_name_and_is_never_taken_for_a_file_in_a_code
     laptop.write("team/marked.tex", encoded(&format!("\u{feff}a{long}"), "UTF-16LE", "lf.txt"));
     laptop.write("team/query.sql", encoded(&format!("ab{long}"), "UTF-16LE", "lf.txt"));
     laptop.write("team/price.md", b"\xa359\n");
+    let one_word = encoded("Привет", "UTF-16LE", "lf.txt");
+    laptop.write("team/word.txt", &one_word);
     laptop.write("team/samples.dat", Vec::from_iter((100..600u16).flat_map(u16::to_le_bytes)));
     let link = server.folder_link(&folder, &folder.edit_key);
     assert!(laptop.once_with(&["--charset", "utf-16le", &link, "team"], 3).contains("price.md: not sent"));
-    let expected = [("marked.tex", &*format!("a{long}")), ("query.sql", &format!("ab{long}"))];
+    let expected =
+        [("marked.tex", &*format!("a{long}")), ("query.sql", &format!("ab{long}")), ("word.txt", "Привет")];
+    assert_eq!(fs::read(laptop.path("team/word.txt")).unwrap(), one_word);
     assert!(server.texts(&folder) == texts(&expected));
 }
 

@@ -28,10 +28,10 @@ pub enum DecodeError {
     BinaryFormat(&'static str),
     #[error("is in UTF-32, which cannot be read")]
     Utf32,
-    /// It holds the name of the encoding that the mark gives.
-    #[error("has the byte-order mark of {0}, but some damaged bytes")]
+    /// It holds the name of the encoding, which a byte-order mark or the other bytes make certain.
+    #[error("is in {0}, but has some damaged bytes")]
     Damaged(&'static str),
-    #[error("holds binary data, or is UTF-16 without a byte-order mark")]
+    #[error("holds binary data, or is UTF-16 or UTF-32 without a byte-order mark")]
     ControlCharacters,
     /// It holds the name of the encoding that was tried.
     #[error("is not valid {0}")]
@@ -78,7 +78,7 @@ pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<Decoded,
 pub fn decode_labelled(bytes: &[u8], label: &'static Encoding) -> Result<Decoded, DecodeError> {
     let is_utf8 = label.is_ascii_compatible() && !bytes.is_ascii() && str::from_utf8(bytes).is_ok();
     // Tools add this label by default, under names such as iso-8859-1.
-    let is_damaged = label == WINDOWS_1252 && is_damaged_utf8(bytes);
+    let is_damaged = label == WINDOWS_1252 && is_damaged_utf8(bytes, 1);
     decode(bytes, (!is_utf8 && !is_damaged).then_some(label))
 }
 
@@ -88,19 +88,21 @@ pub fn can_be_meant_for(encoding: &str, bytes: &[u8]) -> bool {
     let read_unit = match encoding {
         "UTF-16LE" => u16::from_le_bytes,
         "UTF-16BE" => u16::from_be_bytes,
-        _ => return !is_damaged_utf8(bytes),
+        "windows-1252" => return !is_damaged_utf8(bytes, 1),
+        _ => return true,
     };
     let has_line_end = bytes.as_chunks().0.iter().any(|unit| matches!(read_unit(*unit), 0x0a | 0x0d));
     let is_one_line = !bytes.contains(&b'\n') && !bytes.contains(&b'\r');
     has_line_end || (is_one_line && has_many_controls(bytes))
 }
 
-/// Other encodings seldom form UTF-8's sequences by chance, so their faults outnumber such letters.
-fn is_damaged_utf8(bytes: &[u8]) -> bool {
+/// Whether the bytes have faults as UTF-8, but `least` letters beyond ASCII for each. Western text hardly ever
+/// forms such a letter by chance, while a few words of Chinese can form more of them than faults.
+fn is_damaged_utf8(bytes: &[u8], least: usize) -> bool {
     let faults = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count();
     let letters =
         bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
-    faults > 0 && letters >= faults
+    faults > 0 && letters >= least * faults
 }
 
 /// Checks and tidies what a decoder has made of `bytes`, which is `None` if they did not fit its `encoding`.
@@ -124,6 +126,9 @@ pub fn accept(bytes: &[u8], decoded: Option<Cow<str>>, encoding: &str) -> Result
         _ if is_binary => Err(DecodeError::ControlCharacters),
         // A file that was saved twice can have a second mark behind the first.
         Some(text) => Ok(with_lf(text.trim_start_matches('\u{feff}'))),
+        None if encoding.eq_ignore_ascii_case("UTF-8") && is_damaged_utf8(bytes, 4) => {
+            Err(DecodeError::Damaged("UTF-8"))
+        }
         None => Err(DecodeError::Invalid(encoding.into())),
     }
 }

@@ -72,7 +72,7 @@ fn utf32_is_refused_and_never_taken_for_another_encoding() {
         for unit in [u32::to_le_bytes, u32::to_be_bytes] {
             for named in [None, Some(UTF_8), Some(WINDOWS_1252), Some(UTF_16LE), Some(UTF_16BE)] {
                 let outcome = decode(&utf32(&format!("\u{feff}{text}"), unit), named);
-                assert_eq!(outcome, Err(DecodeError::ControlCharacters), "{text}");
+                assert_eq!(outcome, Err(DecodeError::Utf32), "{text}");
             }
         }
     }
@@ -83,10 +83,7 @@ fn bytes_that_do_not_fit_name_the_encoding_that_was_tried() {
     assert_eq!(decode(b"\xa35", None), Err(DecodeError::Invalid("UTF-8".into())));
     assert_eq!(decode(b"\xa35", Some(WINDOWS_1252)).unwrap().text, "£5");
     assert_eq!(decode(b"\x82", Some(SHIFT_JIS)), Err(DecodeError::Invalid("Shift_JIS".into())));
-    assert_eq!(
-        decode(&JAPANESE.as_bytes()[..JAPANESE.len() - 2], None),
-        Err(DecodeError::Invalid("UTF-8".into()))
-    );
+    assert_eq!(decode(&JAPANESE.as_bytes()[..JAPANESE.len() - 2], None), Err(DecodeError::Damaged("UTF-8")));
     for name in ["klingon", "iso-2022-kr"] {
         assert!(encoding_named(name).unwrap_err().to_string().contains(name));
     }
@@ -153,12 +150,17 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
             can_be_meant_for("UTF-16LE", &little(text)) && !can_be_meant_for("UTF-16BE", &little(text)),
             "{text}"
         );
-        for stray_at in 0..=text.len() {
+        for (stray_at, _) in text.char_indices() {
             let mut damaged = text.as_bytes().to_vec();
             damaged.insert(stray_at, 0xff);
-            assert!(!can_be_meant_for(code_page.name(), &damaged), "{text} {stray_at}");
+            assert_eq!(decode(&damaged, None), Err(DecodeError::Damaged("UTF-8")), "{text} {stray_at}");
         }
     }
+    for short in ["学习笔记\n", "谢谢你\n", "系统状态说明\n"] {
+        let bytes = GBK.encode(short).0;
+        assert!(decode(&bytes, None).unwrap_err().calls_for_encoding() && can_be_meant_for("GBK", &bytes));
+    }
+    assert!(!can_be_meant_for("windows-1252", b"Zo\xc3\xab \xa3"));
     assert!(can_be_meant_for("UTF-16LE", &little("Привет")));
     assert!(!can_be_meant_for("UTF-16LE", b"\xa359\n\0\0"));
 }

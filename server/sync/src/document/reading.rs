@@ -99,7 +99,7 @@ impl Document {
 
     fn note_read(&mut self, visit: &mut Visit, contents: &Contents, host: &mut Host) {
         if let Ok(reading) = self.decode(&contents.bytes, &visit.site.text(), host) {
-            if let Some(notice) = reading.notice(host.charset) {
+            if let Some(notice) = reading.notice() {
                 host.report.notice(&self.record.file, notice);
             }
             self.record.format = reading.format;

@@ -89,6 +89,9 @@ impl Engine {
         }
         let mut documents = Documents::default();
         for (id, record) in host.state.records().context("the state in .nebulapad is damaged")? {
+            if let Some(notice) = record.format.overrules(host.charset) {
+                host.report.notice(&record.file, notice);
+            }
             let document = documents.add(&id, record, true, &host);
             document.inspect(&host);
             if options.refill && document.is_absent() {

@@ -59,10 +59,12 @@ impl Folder {
             let hints = |document: &Document| hints(document, path::split(&file).1, contents.stamp);
             let had_this_text = |document: &Document| {
                 // A renamed file is still in the encoding that its document knows.
-                let Ok(reading) = document.record.format.read(&contents.bytes, host.charset) else {
-                    return false;
+                let text = match document.record.format.read(&contents.bytes, host.charset) {
+                    Ok(reading) => reading.text,
+                    // One with a few damaged bytes is refused, but must keep its document.
+                    Err(_) => String::from_utf8_lossy(&contents.bytes).into(),
                 };
-                matches!(host.state.versions(&document.id), Ok(Some(versions)) if is_alike(&versions.last_text(), &reading.text))
+                matches!(host.state.versions(&document.id), Ok(Some(versions)) if is_alike(&versions.last_text(), &text))
             };
             let likely =
                 missing.iter().enumerate().filter(|(_, document)| compares_all || hints(document) > 0);
