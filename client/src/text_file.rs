@@ -26,7 +26,9 @@ pub fn decode_one_of_many(bytes: &[u8], answer: Option<&str>) -> Result<String, 
 pub fn explain(error: &DecodeError) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "Save or export it as plain text, and import that.",
-        DecodeError::Utf32 | DecodeError::Damaged(_) => "Save it as UTF-8, and import that.",
+        DecodeError::Utf32 | DecodeError::Damaged(_) | DecodeError::Mixed { .. } => {
+            "Save it as UTF-8, and import that."
+        }
         DecodeError::ControlCharacters => {
             "If it is text, save it as UTF-8, or import it with its own encoding."
         }

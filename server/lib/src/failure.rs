@@ -239,7 +239,9 @@ impl From<DecodeError> for Failure {
     fn from(error: DecodeError) -> Failure {
         let remedy = match error {
             DecodeError::BinaryFormat(_) => "Save or export it as plain text, and send that.",
-            DecodeError::Utf32 | DecodeError::Damaged(_) => "Save it as UTF-8, and send that.",
+            DecodeError::Utf32 | DecodeError::Damaged(_) | DecodeError::Mixed { .. } => {
+                "Save it as UTF-8, and send that."
+            }
             DecodeError::ControlCharacters => {
                 "If it is text, save it as UTF-8, or add charset=utf-16le or charset=utf-16be to the query."
             }

@@ -53,6 +53,27 @@ impl Reading {
             format!("read as {}: {sample:?}", self.format.charset)
         })
     }
+
+    /// A program can add a line of UTF-8 to a file in a code page, where it reads as other letters. Those that
+    /// the `document` has already are meant.
+    fn unless_mixed(self, bytes: &[u8], document: &str) -> Result<Reading, DecodeError> {
+        let Some(code_page) = self.format.code_page() else { return Ok(self) };
+        let is_garbled =
+            |line: &[u8]| is_plainly_utf8(line, code_page) && !document.contains(&*code_page.decode(line).0);
+        let line_end = if self.format.line_end == LineEnd::Cr { b'\r' } else { b'\n' };
+        match bytes.split(|byte| *byte == line_end).map(<[u8]>::trim_ascii).position(is_garbled) {
+            Some(index) => Err(DecodeError::Mixed { code_page: code_page.name(), line: index + 1 }),
+            None => Ok(self),
+        }
+    }
+}
+
+/// By chance, a short line in a code page can be valid UTF-8 too. But then it hardly ever has a letter of three
+/// bytes, or only such letters as a small code page has.
+fn is_plainly_utf8(line: &[u8], code_page: &'static Encoding) -> bool {
+    let Some(line) = str::from_utf8(line).ok().filter(|line| !line.is_ascii()) else { return false };
+    let (_, _, lacks_letters) = code_page.encode(line);
+    line.chars().any(|letter| letter.len_utf8() > 2) || (code_page.is_single_byte() && !lacks_letters)
 }
 
 /// The bytes of a code unit, and whether the highest comes first.
@@ -94,7 +115,7 @@ fn decode_utf32(bytes: &[u8], is_big_endian: bool) -> Option<String> {
 pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "",
-        DecodeError::Utf32 | DecodeError::Damaged(_) => "; save it as UTF-8",
+        DecodeError::Utf32 | DecodeError::Damaged(_) | DecodeError::Mixed { .. } => "; save it as UTF-8",
         _ if flag.is_some() => ", and --charset does not fit it; save it as UTF-8",
         DecodeError::ControlCharacters => {
             "; if it is text, save it as UTF-8, or give --charset utf-16le or utf-16be"
@@ -127,6 +148,10 @@ impl Format {
         !self.charset.starts_with("UTF-")
     }
 
+    fn code_page(&self) -> Option<&'static Encoding> {
+        Encoding::for_label(self.charset.as_bytes()).filter(|_| self.is_code_page())
+    }
+
     /// What to tell a user who may expect the `flag` to change this format.
     pub fn overrules(&self, flag: Option<&'static Encoding>) -> Option<String> {
         let charset = &self.charset;
@@ -142,7 +167,8 @@ impl Format {
         match self.read_as_before(bytes) {
             Err(error) if error.calls_for_encoding() && flag.is_some() => {
                 let decoded = decode(bytes, flag)?;
-                Ok(Reading { is_by_flag: true, ..self.reading(bytes, decoded.text, decoded.encoding.name()) })
+                let reading = self.reading(bytes, decoded.text, decoded.encoding.name());
+                Reading { is_by_flag: true, ..reading }.unless_mixed(bytes, "")
             }
             outcome => outcome,
         }
@@ -177,10 +203,9 @@ impl Format {
         flag: Option<&'static Encoding>,
         document: &str,
     ) -> Result<Reading, DecodeError> {
-        let outcome = self.read(bytes, None);
-        match str::from_utf8(bytes) {
-            _ if outcome.is_ok() => outcome,
-            Ok(text) if zeros_in(text) <= 2 * zeros_in(document) => {
+        match (self.read(bytes, None), str::from_utf8(bytes)) {
+            (Ok(reading), _) => reading.unless_mixed(bytes, document),
+            (_, Ok(text)) if zeros_in(text) <= 2 * zeros_in(document) => {
                 Ok(self.reading_of_raw(bytes, text, UTF_8.name()))
             }
             _ => self.read(bytes, flag),

@@ -86,8 +86,8 @@ pub fn is_binary(disk: &Disk, file: &str, charset: Option<&'static Encoding>) ->
         let is_refused =
             |bytes| Format::default().read(bytes, charset).is_err_and(|error| !error.is_about_text(file));
         // In UTF-16, a full head may end between the halves of a surrogate pair.
-        let shorter = &head[..head.len().min(HEAD_BYTES as usize - 2)];
-        is_read && is_refused(&head) && is_refused(shorter)
+        let shorter = head.get(..HEAD_BYTES as usize - 2);
+        is_read && is_refused(&head) && shorter.is_none_or(is_refused)
     };
     is_attachment || is_never_text(file) || starts_binary()
 }

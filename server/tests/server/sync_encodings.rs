@@ -120,16 +120,61 @@ fn a_file_that_is_not_utf8_waits_for_the_flag_which_harms_no_other_file() {
 #[test]
 fn the_flag_does_not_garble_a_synced_file_that_has_one_stray_byte() {
     let server = Server::start(&[]);
-    for (encoding, charset, text) in [ENCODINGS[0], ENCODINGS[8]] {
+    let causes = ["is in UTF-8, but has some damaged bytes", "is not valid Shift_JIS"];
+    for ((encoding, charset, text), cause) in [ENCODINGS[0], ENCODINGS[8]].into_iter().zip(causes) {
         let laptop = Laptop::new();
         let doc = server.create("");
         let bytes = encoded(text, encoding, "lf.txt");
         laptop.write("a.txt", &bytes);
         laptop.once(&["--charset", charset.unwrap_or("utf-8"), &server.link(&doc, &doc.edit_key), "a.txt"]);
         laptop.write("a.txt", [&bytes[..], b"\xff"].concat());
-        assert!(laptop.once_with(&["--charset", "windows-1252", "a.txt"], 3).contains("save it as UTF-8"));
+        assert!(laptop.once_with(&["--charset", "windows-1252", "a.txt"], 3).contains(cause));
         assert_eq!(server.text(&doc), text);
     }
+}
+
+#[test]
+fn a_line_of_utf8_in_a_file_in_a_code_page_is_refused_and_lines_that_only_look_so_are_sent() {
+    let server = Server::start(&[]);
+    for ((encoding, charset, text), own_line, utf8_line) in [
+        (ENCODINGS[6], "Voilà\n", "café\n"),
+        (ENCODINGS[6], "Voilà\n", "done ✓\n"),
+        (ENCODINGS[7], "Её\n", "Да\n"),
+        (ENCODINGS[9], "谢谢\n", "你好\n"),
+    ] {
+        let laptop = Laptop::new();
+        let doc = server.create("");
+        let link = server.link(&doc, &doc.edit_key);
+        let arguments = ["--charset", charset.unwrap(), &link, "a.txt"];
+        let write = |text: &str, ending: &str| {
+            laptop.write("a.txt", [encoded(text, encoding, "lf.txt"), ending.into()].concat());
+        };
+        write(text, utf8_line);
+        assert!(laptop.once_with(&arguments, 3).contains("but line 4 is in UTF-8"));
+        write(text, "");
+        laptop.once(&arguments);
+
+        let text = format!("{text}{own_line}");
+        write(&text, "");
+        laptop.once(&["a.txt"]);
+        write(&text, utf8_line);
+        assert!(laptop.once_with(&["a.txt"], 3).contains("but line 5 is in UTF-8"));
+        assert_eq!(server.text(&doc), text);
+    }
+}
+
+#[test]
+fn a_document_that_holds_garbled_text_stays_in_step_with_its_file() {
+    let server = Server::start(&[]);
+    let laptop = Laptop::new();
+    let doc = server.create("");
+    laptop.write("a.txt", encoded(FRENCH, "CP1252", "lf.txt"));
+    laptop.once(&["--charset", "windows-1252", &server.link(&doc, &doc.edit_key), "a.txt"]);
+    server.put(&doc, &format!("{FRENCH}cafÃ©\n"));
+    laptop.once(&["a.txt"]);
+    laptop.shell("echo more >> a.txt");
+    laptop.once(&["a.txt"]);
+    assert_eq!(server.text(&doc), format!("{FRENCH}cafÃ©\nmore\n"));
 }
 
 #[test]

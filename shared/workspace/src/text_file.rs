@@ -6,12 +6,15 @@
 use std::borrow::Cow;
 
 pub use encoding_rs::Encoding;
-use encoding_rs::{UTF_8, WINDOWS_1252};
+use encoding_rs::UTF_8;
 use infer::MatcherType;
 
 /// Files with these extensions are meant as text, whatever their bytes look like.
 const TEXT_EXTENSIONS: [&str; 10] =
     ["csv", "htm", "html", "json", "log", "markdown", "md", "tsv", "txt", "xml"];
+
+/// In these code pages a letter has several bytes, as in UTF-8.
+const MULTI_BYTE: [&str; 6] = ["Big5", "EUC-JP", "EUC-KR", "GBK", "Shift_JIS", "gb18030"];
 
 /// A file's text, and the encoding that it was read in.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -31,6 +34,8 @@ pub enum DecodeError {
     /// It holds the name of the encoding, which a byte-order mark or the other bytes make certain.
     #[error("is in {0}, but has some damaged bytes")]
     Damaged(&'static str),
+    #[error("is in {code_page}, but line {line} is in UTF-8")]
+    Mixed { code_page: &'static str, line: usize },
     #[error("holds binary data, or is UTF-16 or UTF-32 without a byte-order mark")]
     ControlCharacters,
     /// It holds the name of the encoding that was tried.
@@ -52,7 +57,7 @@ impl DecodeError {
             DecodeError::ControlCharacters => {
                 TEXT_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
             }
-            DecodeError::Utf32 | DecodeError::Damaged(_) | DecodeError::Invalid(_) => true,
+            _ => true,
         }
     }
 }
@@ -76,10 +81,9 @@ pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<Decoded,
 /// Like [`decode`], for an encoding that nobody has named for these very bytes: a tool's label, or the one
 /// that the file had before. Any bytes fit a code page, so that gives way to text which is valid UTF-8.
 pub fn decode_labelled(bytes: &[u8], label: &'static Encoding) -> Result<Decoded, DecodeError> {
-    let is_utf8 = label.is_ascii_compatible() && !bytes.is_ascii() && str::from_utf8(bytes).is_ok();
-    // Tools add this label by default, under names such as iso-8859-1.
-    let is_damaged = label == WINDOWS_1252 && is_damaged_utf8(bytes, 1);
-    decode(bytes, (!is_utf8 && !is_damaged).then_some(label))
+    let is_valid_utf8 = !bytes.is_ascii() && str::from_utf8(bytes).is_ok();
+    let gives_way = label.is_ascii_compatible() && (is_valid_utf8 || is_damaged_utf8(bytes, label.name()));
+    decode(bytes, (!gives_way).then_some(label))
 }
 
 /// Whether an encoding that the user has named for many files can be meant for this one. Nearly any bytes fit
@@ -88,21 +92,21 @@ pub fn can_be_meant_for(encoding: &str, bytes: &[u8]) -> bool {
     let read_unit = match encoding {
         "UTF-16LE" => u16::from_le_bytes,
         "UTF-16BE" => u16::from_be_bytes,
-        "windows-1252" => return !is_damaged_utf8(bytes, 1),
-        _ => return true,
+        code_page => return !is_damaged_utf8(bytes, code_page),
     };
     let has_line_end = bytes.as_chunks().0.iter().any(|unit| matches!(read_unit(*unit), 0x0a | 0x0d));
     let is_one_line = !bytes.contains(&b'\n') && !bytes.contains(&b'\r');
     has_line_end || (is_one_line && has_many_controls(bytes))
 }
 
-/// Whether the bytes have faults as UTF-8, but `least` letters beyond ASCII for each. Western text hardly ever
-/// forms such a letter by chance, while a few words of Chinese can form more of them than faults.
-fn is_damaged_utf8(bytes: &[u8], least: usize) -> bool {
+/// Whether the bytes are UTF-8 with some faults, rather than text in a `code_page`. Such text forms letters of
+/// UTF-8 by chance: seldom with one byte to a letter, but a few words of Chinese can form more of them than faults.
+fn is_damaged_utf8(bytes: &[u8], code_page: &str) -> bool {
+    let letters_per_fault = if MULTI_BYTE.contains(&code_page) { 4 } else { 1 };
     let faults = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count();
     let letters =
         bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
-    faults > 0 && letters >= least * faults
+    faults > 0 && letters >= letters_per_fault * faults
 }
 
 /// Checks and tidies what a decoder has made of `bytes`, which is `None` if they did not fit its `encoding`.
@@ -126,7 +130,8 @@ pub fn accept(bytes: &[u8], decoded: Option<Cow<str>>, encoding: &str) -> Result
         _ if is_binary => Err(DecodeError::ControlCharacters),
         // A file that was saved twice can have a second mark behind the first.
         Some(text) => Ok(with_lf(text.trim_start_matches('\u{feff}'))),
-        None if encoding.eq_ignore_ascii_case("UTF-8") && is_damaged_utf8(bytes, 4) => {
+        // Nobody need be asked for an encoding if not even the likeliest ones can be meant.
+        None if encoding.eq_ignore_ascii_case("UTF-8") && is_damaged_utf8(bytes, MULTI_BYTE[0]) => {
             Err(DecodeError::Damaged("UTF-8"))
         }
         None => Err(DecodeError::Invalid(encoding.into())),

@@ -160,7 +160,10 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
         let bytes = GBK.encode(short).0;
         assert!(decode(&bytes, None).unwrap_err().calls_for_encoding() && can_be_meant_for("GBK", &bytes));
     }
-    assert!(!can_be_meant_for("windows-1252", b"Zo\xc3\xab \xa3"));
+    for code_page in [WINDOWS_1250, WINDOWS_1251, WINDOWS_1252, ISO_8859_15, KOI8_R, MACINTOSH] {
+        let damaged = b"Zo\xc3\xab \xa3";
+        assert!(!can_be_meant_for(code_page.name(), damaged) && decode_labelled(damaged, code_page).is_err());
+    }
     assert!(can_be_meant_for("UTF-16LE", &little("Привет")));
     assert!(!can_be_meant_for("UTF-16LE", b"\xa359\n\0\0"));
 }
