@@ -361,14 +361,14 @@ fn the_token_and_the_limits_hold_for_folders() {
 #[test]
 fn an_old_backup_brings_its_trash_back() {
     let server = Server::start(&[]);
-    let (folder, backup) = (server.new_folder(), server.scratch.path().join("backup"));
+    let folder = server.new_folder();
     let doc = server.add(&folder, "missed", "words");
     server.in_folder("DELETE", &folder, &format!("/docs/{}", doc.id), "").expect(204);
-    server.command(&["backup", text_of(&backup)]).unwrap();
+    let backup = server.backup();
     let ageing = "UPDATE placements SET trashed = 1; UPDATE docs SET modified = 1";
     rusqlite::Connection::open(&backup).unwrap().execute_batch(ageing).unwrap();
     let (mut restored, now) = (Server::stopped(&[]), std::time::UNIX_EPOCH.elapsed().unwrap().as_secs());
-    restored.command(&["restore", text_of(&backup)]).unwrap();
+    restored.command(&["restore", &backup]).unwrap();
     restored.restart();
     assert!(restored.in_folder("GET", &folder, "/trash", "").json()[0]["trashed"].as_u64() >= Some(now));
 }

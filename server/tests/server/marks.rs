@@ -3,7 +3,7 @@
 use std::thread;
 
 use crate::support::postgres::Postgres;
-use crate::support::{Doc, RESTLESS, Server, Tab, converge, eventually, text_of};
+use crate::support::{Doc, RESTLESS, Server, Tab, converge, eventually};
 
 /// Makes the text `marked` without its marks, and expects the thread where those are, also after a flatten.
 #[track_caller]
@@ -162,13 +162,10 @@ fn backup_restore_migrate_and_verify_cover_threads() {
     server.put(&doc, "zero one two three");
     server.flatten(&doc);
     let (threads, key) = (server.threads(&doc), server.comment_key(&doc));
-    let (file, database) = (server.scratch.path().join("backup"), Postgres::start());
-    server.command(&["backup", text_of(&file)]).unwrap();
+    let database = Postgres::start();
+    let restored = server.restored_copy(&[]);
     server.stop();
     server.command(&["migrate", "--database-url", &database.url()]).unwrap();
-    let mut restored = Server::stopped(&[]);
-    restored.command(&["restore", text_of(&file)]).unwrap();
-    restored.restart();
     for copy in [&restored, &Server::start(&["--database-url", &database.url()])] {
         assert_eq!(*copy.call("GET", &doc, "/threads", &key, "").json().as_array().unwrap(), threads);
         copy.owner("POST", &doc, &format!("{suggestion}/accept"), "").expect(200);

@@ -70,11 +70,9 @@ fn a_native_program_edits_beside_a_tab_across_an_outage_and_a_flatten() {
 
 #[test]
 fn text_that_a_restored_server_lacks_ends_it_with_that_text() {
-    let (mut server, mut restored) = (Server::start(&[]), Server::stopped(&[]));
+    let mut server = Server::start(&[]);
     let doc = server.create("notes");
-    let backup = server.backup();
-    restored.command(&["restore", &backup]).unwrap();
-    restored.restart();
+    let restored = server.restored_copy(&[]);
     let program = Program::start(&server, &doc);
     program.add("after the backup");
     eventually("the line", || server.text(&doc).contains("after"));

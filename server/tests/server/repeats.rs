@@ -3,7 +3,7 @@
 use std::thread;
 
 use crate::support::postgres::Postgres;
-use crate::support::{Doc, Server, is_on_disk, text_of};
+use crate::support::{Doc, Server, is_on_disk};
 
 const KEY: [(&str, &str); 1] = [("idempotency-key", "a-long-key-of-my-own")];
 
@@ -28,10 +28,7 @@ fn an_append_happens_once_through_restarts_pruning_and_a_backup() {
     server.with(&KEY, "POST", &other, "/append", " one").expect(200);
     assert_eq!(server.text(&other), "log: one");
 
-    let (file, mut restored) = (server.scratch.path().join("backup"), Server::stopped(&[]));
-    server.command(&["backup", text_of(&file)]).unwrap();
-    restored.command(&["restore", text_of(&file)]).unwrap();
-    restored.restart();
+    let restored = server.restored_copy(&[]);
     append(&restored);
     assert_eq!(restored.text(&doc), "log: one two");
 }

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::support::people::SIGN_IN;
 use crate::support::postgres::Postgres;
-use crate::support::{Doc, Server, Tab, text_of};
+use crate::support::{Doc, Server, Tab};
 
 fn assert_whole(server: &Server, expected: &[Value]) {
     for stored in expected {
@@ -82,10 +82,7 @@ fn every_stored_format_opens_in_sqlite_and_postgresql() {
         let renewal = receipts_renewal(&expected);
         server.sqlite().execute_batch(&renewal).unwrap();
         server.command(&["verify"]).unwrap();
-        let (backup, mut restored) = (server.scratch.path().join("backup"), Server::stopped(SIGN_IN));
-        server.command(&["backup", text_of(&backup)]).unwrap();
-        restored.command(&["restore", text_of(&backup)]).unwrap();
-        restored.restart();
+        let restored = server.restored_copy(SIGN_IN);
         server.restart();
 
         let database = Postgres::start();

@@ -88,8 +88,8 @@ fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
     vec![
         ("/api/docs", post(documents::create)),
         ("/api/docs/{id}", get(documents::status).put(documents::register).delete(documents::delete)),
-        ("/api/docs/{id}/text", get(text::read).put(text::write::<{ text::REPLACE }>)),
-        ("/api/docs/{id}/append", post(text::write::<{ text::APPEND }>)),
+        ("/api/docs/{id}/text", get(text::read).put(text::replace)),
+        ("/api/docs/{id}/append", post(text::append)),
         ("/api/docs/{id}/flatten", post(documents::flatten)),
         ("/api/docs/{id}/keys", get(keys::list).post(keys::replace)),
         ("/api/docs/{id}/history", get(history::list).delete(history::prune)),

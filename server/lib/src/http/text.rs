@@ -1,17 +1,19 @@
 //! The routes that read and write a document's text.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 
 use axum::Json;
 use axum::body::Body;
-use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::extract::{Request, State};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use treedoc::sync::Role;
 
 use super::access::Access;
 use super::documents::Status;
-use super::{Shared, input};
+use super::{App, Shared, input};
 use crate::document::{Changed, TextChange, etag};
 use crate::failure::Failure;
 use crate::receipt::{IdempotencyKey, repeat_header};
@@ -38,30 +40,36 @@ pub async fn read(State(app): Shared, access: Access, headers: HeaderMap) -> Res
     Ok((headers, Body::from_stream(futures_util::stream::iter(pieces))).into_response())
 }
 
-pub const APPEND: bool = true;
-pub const REPLACE: bool = false;
+pub async fn replace(State(app): Shared, access: Access, request: Request) -> Result<Response, Failure> {
+    write(&app, access, request, Write::Replace).await
+}
 
-/// Adds the body to the end of the text, or else makes the text equal to it.
-pub async fn write<const APPENDS: bool>(
-    State(app): Shared,
-    access: Access,
-    uri: Uri,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<Response, Failure> {
+pub async fn append(State(app): Shared, access: Access, request: Request) -> Result<Response, Failure> {
+    write(&app, access, request, Write::Append).await
+}
+
+#[derive(PartialEq, Eq)]
+enum Write {
+    Replace,
+    Append,
+}
+
+async fn write(app: &Arc<App>, access: Access, request: Request, kind: Write) -> Result<Response, Failure> {
+    let (Parts { uri, headers, .. }, body) = request.into_parts();
+    let append = kind == Write::Append;
     access.require(Role::Edit)?;
     let text = input::text_file(&uri, &headers, body, app.limiter.limits.max_document_size).await?;
     let receipt = match IdempotencyKey::of(&headers, &access.record.id)? {
         Some(key) => {
-            let action = if APPENDS { "append" } else { "replace" };
+            let action = if append { "append" } else { "replace" };
             let text = text.clone();
             Some(blocking(move || key.receipt(action, &text)).await)
         }
         None => None,
     };
-    let access = access.again(&app).await?;
-    let change = TextChange { text, append: APPENDS, conditions: input::conditions(&headers), receipt };
-    let Changed { ledger, etag, repeated } = access.open(&app, Role::Edit).await?.change(change).await?;
+    let access = access.again(app).await?;
+    let change = TextChange { text, append, conditions: input::conditions(&headers), receipt };
+    let Changed { ledger, etag, repeated } = access.open(app, Role::Edit).await?.change(change).await?;
     let status = Status::new(&access, &ledger);
     Ok(([(header::ETAG, etag)], repeat_header(repeated), Json(status)).into_response())
 }

@@ -213,6 +213,14 @@ impl Server {
         file
     }
 
+    /// Starts another server on a backup of this one.
+    pub fn restored_copy(&self, flags: &[&str]) -> Server {
+        let mut copy = Server::stopped(flags);
+        copy.command(&["restore", &self.backup()]).unwrap();
+        copy.restart();
+        copy
+    }
+
     pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Reply {
         request(method, &format!("{}{path}", self.url), headers, body).unwrap()
     }

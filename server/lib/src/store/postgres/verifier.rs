@@ -65,23 +65,23 @@ fn cause_of(error: &Error) -> Option<&webpki::Error> {
 
 /// libpq takes some certificates that rustls does not, such as those from PostgreSQL's manual.
 fn with_remedy(error: Error, host: &ServerName) -> Error {
-    let cause = match &error {
+    let kind = if matches!(host, ServerName::IpAddress(_)) { "IP" } else { "DNS" };
+    let remedy = format!("Issue it again with the extension subjectAltName={kind}:{}", host.to_str());
+    let message = match &error {
         _ if cause_of(&error) == Some(&webpki::Error::UnsupportedCertVersion) => {
-            "is of X.509 version 1. Issue".into()
+            format!("is of X.509 version 1. {remedy}")
         }
         Error::InvalidCertificate(CertificateError::NotValidForNameContext { presented, .. }) => {
             match &presented[..] {
-                [] => "has no subjectAltName, and a common name does not count. Issue".into(),
-                names => format!("is only valid for {}. Connect by such a name, or issue", names.join(", ")),
+                [] => format!("has no subjectAltName, and a common name does not count. {remedy}"),
+                names => {
+                    format!("is only valid for {}. {remedy}, or connect by such a name", names.join(", "))
+                }
             }
         }
         _ => return error,
     };
-    let kind = if matches!(host, ServerName::IpAddress(_)) { "IP" } else { "DNS" };
-    let name = host.to_str();
-    Error::General(format!(
-        "the database's certificate {cause} it again with the extension subjectAltName={kind}:{name}"
-    ))
+    Error::General(format!("the database's certificate {message}"))
 }
 
 /// Read as a root is read, a certificate of version 1 gives its key too. The modes that check nothing need that.
