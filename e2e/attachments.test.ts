@@ -226,7 +226,7 @@ scenario(
   "an upload that is slow, swallowed by a login page or refused is not called saved, and loses nothing",
   async (world) => {
     const doc = await world.server.create("# Holiday\n\n");
-    const [first, second] = [await world.user({ serviceWorkers: "block" }), await world.user()];
+    const [first, second] = [await world.user(), await world.user()];
     const proxies = [
       await new LoginProxy(world.server.port).start(),
       await new LoginProxy(world.server.port).start(),
@@ -358,7 +358,7 @@ scenario("a file in a stalled store is not called saved, and holds up no other d
   const [hidden, there] = [png("hidden.png", 51), png("there.png", 52)];
   const [doc, other] = [await server.create("start\n\n"), await server.create(`start\n\n${there.link}\n`)];
   await server.attach(other, "x.png", there.buffer);
-  const user = await world.user({ serviceWorkers: "block" });
+  const user = await world.user();
   const earlier = await user.join(doc);
   await earlier.page.route(/attachments\?/, (route) => route.abort());
   await earlier.select(-1);

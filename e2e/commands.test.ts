@@ -5,7 +5,7 @@ import { InputMethod } from "./support/input-method.ts";
 import type { Doc } from "./support/server.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
-import { scenario, type World } from "./support/world.ts";
+import { scenario, WITH_WORKER, type World } from "./support/world.ts";
 
 /** Gives all the tabs a new text, which shares nothing with the old. */
 async function restart(world: World, doc: Doc, text: string, ...tabs: Tab[]): Promise<void> {
@@ -119,7 +119,7 @@ scenario("a task that several people tick at once is one ticked task", async (wo
 });
 
 scenario("a box is mended after a reload too, but not under a typist or an open word", async (world) => {
-  const { doc, first, a, b } = await world.pair("- [ ] milk\n- [x] eggs\n- [ ] tea\n\n");
+  const { doc, first, a, b } = await world.pair("- [ ] milk\n- [x] eggs\n- [ ] tea\n\n", WITH_WORKER);
   await a.worksOffline();
   first.network.set("down");
   for (const tab of [a, b]) {

@@ -9,7 +9,7 @@ import { choose, Folder, row, search, standsAt } from "./support/folder.ts";
 import { PIXEL } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, WITH_WORKER } from "./support/world.ts";
 import { zipOf } from "./support/zip.ts";
 
 const PDF = Buffer.from("%PDF-1.4\n\0 a report");
@@ -314,7 +314,7 @@ scenario(
       ]),
     );
     const folder = await Folder.create(world.server);
-    const user = await world.user();
+    const user = await world.user(WITH_WORKER);
     let tab = await (await folder.open(user)).worksOffline();
     // The first import fetches the parts that it needs.
     await pickZip(tab, zipOf({ "First.md": "first" }));

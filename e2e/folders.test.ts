@@ -16,7 +16,7 @@ import {
 import { MEETING, PIXEL } from "./support/samples.ts";
 import { comment, threadsOf } from "./support/threads.ts";
 import { becomes, eventually } from "./support/wait.ts";
-import { RESTLESS, scenario } from "./support/world.ts";
+import { RESTLESS, scenario, WITH_WORKER } from "./support/world.ts";
 
 scenario("two people share one link, and see each other's documents come, move and go", async (world) => {
   const [first, second] = [await world.user(), await world.user()];
@@ -140,7 +140,12 @@ scenario(
       pictured,
       `Straße\n\n![dot](${await world.server.attach(pictured, "a.png", PIXEL)})\n`,
     );
-    const phone = await world.user({ viewport: LAYOUTS.phone, hasTouch: true, isMobile: true });
+    const phone = await world.user({
+      ...WITH_WORKER,
+      viewport: LAYOUTS.phone,
+      hasTouch: true,
+      isMobile: true,
+    });
     let tab = await (await folder.open(phone)).worksOffline();
     await tab.page.getByLabel("Keep offline").check();
     await tab.says("3 documents, kept offline");
@@ -205,7 +210,7 @@ scenario(
 scenario(
   "a folder that is made offline reaches the server with its token",
   async (world) => {
-    const user = await world.user();
+    const user = await world.user(WITH_WORKER);
     const tab = await (await user.visit("/")).worksOffline();
     await tab.page.getByRole("button", { name: "New folder" }).click();
     await tab.page.getByRole("dialog").waitFor();

@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { configureNginx, startNginx } from "./support/nginx.ts";
 import { freePort } from "./support/ports.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, WITH_WORKER } from "./support/world.ts";
 
 scenario(
   "behind nginx, with TLS and under a sub-path, editing and offline reloads work",
@@ -16,7 +16,7 @@ scenario(
     try {
       const [first, second] = [
         await world.browser(undefined, "--ignore-certificate-errors"),
-        await world.user({ ignoreHTTPSErrors: true }),
+        await world.user({ ...WITH_WORKER, ignoreHTTPSErrors: true }),
       ];
       first.site = second.site = `https://127.0.0.1:${port}/pad`;
       const a = await (await first.visit("")).worksOffline();
@@ -57,7 +57,7 @@ scenario(
 
 scenario("the first load is at most 650 KB, and later ones come from the cache", async (world) => {
   const doc = await world.server.create("Small.");
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   // The parts that load on demand follow in the background, ten seconds later.
   await user.context.addInitScript("ServiceWorker.prototype.postMessage = () => {}");
   const tab = await (await user.join(doc)).worksOffline();

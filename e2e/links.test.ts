@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { becomes, eventually } from "./support/wait.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, WITH_WORKER } from "./support/world.ts";
 
 for (const [kilobits, kilobytes, mostSockets] of [
   [32, 100, 1],
@@ -12,8 +12,7 @@ for (const [kilobits, kilobytes, mostSockets] of [
     `at ${kilobits} kbit/s, ${kilobytes} KB of catch-up and five waiting letters get through`,
     async (world) => {
       const doc = await world.server.create("|");
-      // The languages would download in the background, and take their share of the link.
-      const user = await world.user({ serviceWorkers: "block" });
+      const user = await world.user();
       const tab = await user.join(doc);
       user.network.set("down");
       await tab.type("hello", 0);
@@ -50,7 +49,7 @@ scenario("no socket is tried during an outage, so none is delayed after it", asy
 
 scenario("what an editor types offline under a new view link is delivered", async (world) => {
   const doc = await world.server.create("Shared. ");
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   const online = await (await user.join(doc)).worksOffline();
   await online.holdsCopy();
   await online.page.close();
@@ -93,7 +92,7 @@ scenario("what an editor types offline under a new view link is delivered", asyn
 scenario("a mangled link opens if it still holds the key, offline too", async (world) => {
   const doc = await world.server.create("Found.");
   const link = `/d/${doc.id}/%23${doc.edit_key}).`;
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   const tab = await user.visit(link);
   await tab.shows("Found.");
   assert.equal(tab.page.url(), `${user.site}/d/${doc.id}#${doc.edit_key}`);

@@ -4,10 +4,10 @@ import assert from "node:assert/strict";
 import { LOGIN_PAGE, LoginProxy } from "./support/login-proxy.ts";
 import { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
-import { scenario, type World } from "./support/world.ts";
+import { scenario, WITH_WORKER, type World } from "./support/world.ts";
 
 async function behindProxy(world: World, text: string) {
-  const [doc, user] = [await world.server.create(text), await world.user()];
+  const [doc, user] = [await world.server.create(text), await world.user(WITH_WORKER)];
   const proxy = await new LoginProxy(world.server.port).start();
   user.site = proxy.url;
   // The tests decide when the languages are fetched.

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { PLAIN_HOST } from "./support/chromium.ts";
 import { becomes, eventually, occurrences } from "./support/wait.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, WITH_WORKER } from "./support/world.ts";
 
 scenario("offline text survives closing the browser, and 1,000 flattens", async (world) => {
   const doc = await world.server.create("The plan: begin, middle, end.");
@@ -63,7 +63,7 @@ scenario("an idle connection stays up on heartbeats alone", async (world) => {
 });
 
 scenario("with the server out of reach, the home page loads and creates documents", async (world) => {
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   await (await user.visit("/")).worksOffline();
   user.network.set("down");
   const tab = await user.visit("/");
@@ -97,7 +97,7 @@ scenario("opening the home page delivers the waiting edits of every document", a
 
 scenario("after an upgrade the new client takes over, with waiting edits intact", async (world) => {
   const doc = await world.server.create("Before. ");
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   // The old release is this one with another name for its script, and another version.
   const read = async (path: string) => (await fetch(`${world.server.url}/${path}`)).text();
   const worker = await read("service-worker.js");

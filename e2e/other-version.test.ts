@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { Folder } from "./support/folder.ts";
 import type { Network } from "./support/network.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, WITH_WORKER } from "./support/world.ts";
 
 /** From now on, the server's welcome has a role that only a later version knows. */
 function upgradeServer(network: Network): void {
@@ -15,7 +15,7 @@ scenario(
   "a page stops at a server of another version, and delivers its edits after a reload",
   async (world) => {
     const doc = await world.server.create("Start.");
-    const user = await world.user();
+    const user = await world.user(WITH_WORKER);
     const tab = await user.join(doc);
     user.network.set("down");
     await tab.type(" Mine.", -1);
@@ -35,7 +35,7 @@ scenario(
 
 scenario("it does not offer to reload while its edits are only in memory", async (world) => {
   const doc = await world.server.create("Start.");
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   const tab = await (await user.join(doc)).holdsCopy();
   upgradeServer(user.network);
   await tab.button("Reload").waitFor();

@@ -260,7 +260,7 @@ async function holdConverter(tab: Tab): Promise<() => void> {
 scenario("a paste keeps its place while the converter loads, and is plain if it cannot", async (world) => {
   const doc = await world.server.create("one old two");
   const b = await (await world.user()).join(doc);
-  const user = await world.user({ serviceWorkers: "block" });
+  const user = await world.user();
   const a = await user.join(doc);
   const release = await holdConverter(a);
   await a.select(4, 7);
@@ -288,7 +288,7 @@ scenario("a paste keeps its place while the converter loads, and is plain if it 
 
 scenario("a file that is pasted after text that still waits goes behind it", async (world) => {
   const doc = await world.server.create("(old)");
-  const a = await (await world.user({ serviceWorkers: "block" })).join(doc);
+  const a = await (await world.user()).join(doc);
   // Stands for a store that is slower than the converter.
   await a.page.evaluate(`{
     const read = File.prototype.arrayBuffer;

@@ -9,7 +9,7 @@ import { Provider } from "./support/provider.ts";
 import { BINARY, type Doc } from "./support/server.ts";
 import { card, comment, post, threadsOf } from "./support/threads.ts";
 import { eventually } from "./support/wait.ts";
-import { scenario, type World } from "./support/world.ts";
+import { scenario, WITH_WORKER, type World } from "./support/world.ts";
 
 const MENTION = /attachments\/\w+\.bin/;
 /** The browser's database of this name. */
@@ -59,7 +59,7 @@ scenario(
   async (world) => {
     const { server } = world;
     const [busy, pruned] = [await server.create("Grüße 😀\nsecond line\n"), await server.create("old words")];
-    const user = await world.user();
+    const user = await world.user(WITH_WORKER);
     const [a, b] = [await user.join(busy, busy.owner_key), await user.join(pruned)];
     await a.rename("Polar Nova");
     await a.page.getByLabel("Title").fill("Fixture 你好");

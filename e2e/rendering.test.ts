@@ -5,7 +5,7 @@ import { createHash } from "node:crypto";
 import { MATHS, MEETING, PIXEL, README } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes, eventually, withoutTimers } from "./support/wait.ts";
-import { scenario, type World } from "./support/world.ts";
+import { scenario, WITH_WORKER, type World } from "./support/world.ts";
 
 const preview = (tab: Tab) => tab.page.locator("[data-preview] article");
 
@@ -33,7 +33,7 @@ scenario("the preview, paper and the download show the same, also offline", asyn
   const broken =
     "\n$\\frac{1$\n\n```mermaid\ngraph LR\n A --> -->\n```\n\nשלום API עולם.\n\n**重要：**请看\n";
   const doc = await world.server.create(`---\nk: v\n---\n${MEETING}\n${README}\n${MATHS}${broken}`);
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   const home = await (await user.visit("/")).worksOffline();
   await home.page.evaluate("navigator.serviceWorker.controller.postMessage('warm')");
   const isWarm = `(async () => {

@@ -297,7 +297,7 @@ signInScenario(
 
 signInScenario("a page whose WASM comes last still finishes the sign-in", [], async (world, provider) => {
   const doc = await world.server.create("# Diary");
-  const user = Object.assign(await world.user({ serviceWorkers: "block" }), { site: world.server.url });
+  const user = Object.assign(await world.user(), { site: world.server.url });
   await (await user.join(doc)).holdsCopy();
   await user.context.route("**/*.wasm", (route) => sleep(1500).then(() => route.continue()));
   const home = await provider.signIn(await user.visit("/"), "otter");

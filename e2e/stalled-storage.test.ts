@@ -3,14 +3,14 @@
 import assert from "node:assert/strict";
 import type { Tab } from "./support/tab.ts";
 import { becomes, eventually } from "./support/wait.ts";
-import { scenario, type User } from "./support/world.ts";
+import { scenario, type User, WITH_WORKER } from "./support/world.ts";
 
 const status = (tab: Tab) => tab.page.locator("[data-sync]").textContent();
 const close = (tab: Tab) => () => tab.page.close({ runBeforeUnload: true });
 
 scenario("a write that is pending is not called kept, and every way out asks first", async (world) => {
   const doc = await world.server.create("Stored. ");
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   const tab = await (await user.join(doc)).worksOffline();
   const release = await user.holdStore();
   user.network.set("down");
@@ -87,7 +87,7 @@ scenario(
 
 scenario("offline, a document opens as soon as a stalled store answers", async (world) => {
   const doc = await world.server.create("In the store.");
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   const tab = await (await user.join(doc)).worksOffline();
   await tab.holdsCopy();
   const release = await user.holdStore();

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { Tab } from "./support/tab.ts";
 import { becomes, eventually } from "./support/wait.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, WITH_WORKER } from "./support/world.ts";
 
 const WARNING = /offline edits would not survive closing this tab/;
 
@@ -23,7 +23,7 @@ scenario("tabs see each other's typing with no server, and one delivers for a cl
 
 scenario("a duplicated tab has its own site, and does not disconnect the first", async (world) => {
   const doc = await world.server.create("|");
-  const user = await world.user();
+  const user = await world.user(WITH_WORKER);
   const a = await (await user.join(doc)).worksOffline();
   await a.type("1", 0);
   // A window that a page opens inherits its session storage, as a duplicated tab does.

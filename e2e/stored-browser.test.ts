@@ -7,7 +7,7 @@ import { Folder } from "./support/folder.ts";
 import { ROOT } from "./support/server.ts";
 import { highlights, passagesOf, proposes, threadsOf } from "./support/threads.ts";
 import { becomes } from "./support/wait.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, WITH_WORKER } from "./support/world.ts";
 
 const formats = readdirSync(join(ROOT, "fixtures")).filter((name) =>
   existsSync(join(ROOT, "fixtures", name, "browser.json")),
@@ -22,7 +22,7 @@ for (const format of formats) {
     cpSync(join(ROOT, "fixtures", format, "data"), world.server.data, { recursive: true });
     await world.server.start();
 
-    const user = await world.user();
+    const user = await world.user(WITH_WORKER);
     const { page } = await user.visit("/healthz");
     await page.evaluate(`new Promise((resolve) => {
       const { version, stores, settings } = ${JSON.stringify(sample)};

@@ -7,7 +7,7 @@ import { text } from "node:stream/consumers";
 import OidcProvider from "oidc-provider";
 import { freePort } from "./ports.ts";
 import type { Tab } from "./tab.ts";
-import type { User, World } from "./world.ts";
+import { type User, WITH_WORKER, type World } from "./world.ts";
 
 const ACCOUNTS = {
   otter: { name: "Otter", email: "otter@example.org", email_verified: true, groups: ["river"] },
@@ -118,7 +118,7 @@ export class Provider {
 
   /** A browser of its own, at the address that the provider sends people back to. */
   async user(): Promise<User> {
-    return Object.assign(await this.world.user(), { site: this.world.server.url });
+    return Object.assign(await this.world.user(WITH_WORKER), { site: this.world.server.url });
   }
 
   /** From a page that offers it. */

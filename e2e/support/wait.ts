@@ -3,13 +3,15 @@ import { setTimeout as sleep } from "node:timers/promises";
 
 /** Runs `check` until it stops throwing. The limit only ends a failing test; it is not a speed target. */
 export async function eventually<T>(check: () => T | Promise<T>, limitMs = 40_000): Promise<T> {
-  const deadline = Date.now() + limitMs;
+  const start = Date.now();
   for (;;) {
     try {
       return await check();
     } catch (error) {
-      if (Date.now() > deadline) throw error;
-      await sleep(40);
+      const waitedMs = Date.now() - start;
+      if (waitedMs > limitMs) throw error;
+      // Each check takes processor time from what it waits for, so a long wait checks less often.
+      await sleep(Math.min(40 + waitedMs / 10, 250));
     }
   }
 }

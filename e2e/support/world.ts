@@ -11,8 +11,15 @@ import { type Doc, Server } from "./server.ts";
 import { Tab } from "./tab.ts";
 import { eventually } from "./wait.ts";
 
-let shared: Promise<Browser> | undefined;
-after(async () => (await shared)?.close());
+/** Fewer processes pass fewer messages, which saves a tenth of the processor's time. */
+const FEW_PROCESSES = ["--in-process-gpu", "--enable-features=NetworkServiceInProcess2"];
+
+/** Browsers are used again, but by one test at a time, since all profiles of one share the clipboard. */
+const idleBrowsers: Browser[] = [];
+after(() => Promise.all(idleBrowsers.map((browser) => browser.close())));
+
+/** Installing the service worker costs each profile up to seconds, so only those who need it have one. */
+export const WITH_WORKER = { serviceWorkers: "allow" } as const;
 
 export class User {
   /** Where this user finds the editor, without a final slash. */
@@ -68,13 +75,14 @@ export class World {
   readonly faults: string[] = [];
   readonly users: User[] = [];
   readonly laptops: Laptop[] = [];
+  private shared?: Browser | Promise<Browser>;
 
   constructor(readonly server: Server) {}
 
   /** A browser profile of its own, behind a network of its own. */
   async user(options: BrowserContextOptions = {}): Promise<User> {
-    shared ??= chromium.launch(launchOptions());
-    return this.add(await (await shared).newContext(options));
+    this.shared ??= idleBrowsers.pop() ?? chromium.launch(launchOptions(...FEW_PROCESSES));
+    return this.add(await (await this.shared).newContext({ serviceWorkers: "block", ...options }));
   }
 
   /** A whole browser with a profile on disk, which `user` can close and open again. */
@@ -100,9 +108,9 @@ export class World {
   }
 
   /** Two users who have a new document open. */
-  async pair(text = "") {
+  async pair(text = "", optionsOfFirst: BrowserContextOptions = {}) {
     const doc = await this.server.create(text);
-    const [first, second] = [await this.user(), await this.user()];
+    const [first, second] = [await this.user(optionsOfFirst), await this.user()];
     return { doc, first, second, a: await first.join(doc), b: await second.join(doc) };
   }
 
@@ -114,6 +122,16 @@ export class World {
       for (const tab of tabs) assert.equal(await tab.text(), text);
       return text;
     });
+  }
+
+  async close(): Promise<void> {
+    for (const laptop of this.laptops) await laptop.close();
+    for (const user of this.users) {
+      await user.context.close();
+      user.network.close();
+    }
+    await this.server.close();
+    if (this.shared) idleBrowsers.push(await this.shared);
   }
 }
 
@@ -128,12 +146,7 @@ export function scenario(
     try {
       await run(world);
     } finally {
-      for (const laptop of world.laptops) await laptop.close();
-      for (const user of world.users) {
-        await user.context.close();
-        user.network.close();
-      }
-      await world.server.close();
+      await world.close();
       assert.deepEqual(world.faults, []);
     }
   });

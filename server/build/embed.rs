@@ -37,7 +37,7 @@ fn compress(build: &Build, folder: &Path, files: impl Iterator<Item = PathBuf>) 
     run(Command::new(build.tool("esbuild"))
         .arg(build.root.join("server/build/compress.ts"))
         .args(["--log-level=warning", &format!("--outfile={}", script.display())]))?;
-    let effort = if build.release { "most" } else { "least" };
+    let effort = if build.shrinks { "most" } else { "least" };
     run(Command::new("node").arg(script).arg(effort).arg(folder).args(files)).map(drop)
 }
 

@@ -34,6 +34,8 @@ pub struct Build {
     /// Holds all that is built or downloaded. Debug and release builds share it.
     work: PathBuf,
     release: bool,
+    /// Whether to spend time on making the files small. A server that is not optimized is only for tests.
+    shrinks: bool,
 }
 
 impl Build {
@@ -64,7 +66,9 @@ fn build() -> Result<()> {
     let turn = File::create(work.join("lock"))?;
     turn.lock()?;
 
-    let build = Build { root, work, release: env::var("PROFILE")? == "release" };
+    let release = env::var("PROFILE")? == "release";
+    let shrinks = release && env::var("OPT_LEVEL")? != "0";
+    let build = Build { root, work, release, shrinks };
     bundle::install_packages(&build)?;
     wasm::compile(&build)?;
     let site = out.join("site");

@@ -14,22 +14,16 @@ use anyhow::{Result, bail};
 use crate::{Build, empty_folder, names, run};
 
 const TARGET: &str = "wasm32-unknown-unknown";
-/// With this variable, a debug server takes the release's modules, so that one run of all tests compiles them once.
-const RELEASE_CLIENT: &str = "NEBULAPAD_RELEASE_CLIENT";
 const CLIENT: &str = "nebulapad_client";
 const MODULES: [&str; 2] = [CLIENT, "nebulapad_markdown"];
 
 pub fn compile(build: &Build) -> Result<()> {
-    if !build.release {
-        println!("cargo::rerun-if-env-changed={RELEASE_CLIENT}");
-    }
-    let is_small = build.release || env::var_os(RELEASE_CLIENT).is_some();
-    let profile = if is_small { "wasm" } else { "wasm-dev" };
+    let profile = if build.release { "wasm" } else { "wasm-dev" };
     let target = build.work.join("target");
     let mut cargo = wasm_cargo()?;
     cargo.current_dir(&build.root).args(["--locked", "--target", TARGET, "--profile", profile]);
     cargo.args(MODULES.map(|module| format!("--package={}", module.replace('_', "-"))));
-    if is_small {
+    if build.release {
         // The page hashes little, and the unrolled SHA-256 would add to every first load.
         cargo.env("RUSTFLAGS", r#"--cfg=sha2_backend_soft="compact""#);
     }
@@ -47,7 +41,7 @@ pub fn compile(build: &Build) -> Result<()> {
             .omit_default_module_path(true)
             .remove_producers_section(true)
             // The client's names stay until `shrink` has sorted its functions by them.
-            .remove_name_section(build.release && module != CLIENT)
+            .remove_name_section(build.shrinks && module != CLIENT)
             .generate(&generated)?;
         // The type checker reads the types in a folder that is never empty, as it may run during a build.
         let declarations = format!("{module}.d.ts");
@@ -55,7 +49,7 @@ pub fn compile(build: &Build) -> Result<()> {
     }
     // Only the client is in the first load, and worth these steps.
     let client = generated.join(format!("{CLIENT}_bg.wasm"));
-    if build.release {
+    if build.shrinks {
         shrink(build, &client)?;
     }
     names::drop_hashes(&client, &generated.join(format!("{CLIENT}.js")))?;

@@ -1,14 +1,13 @@
 //! The driver's rules, one at a time, with a clock that only the test moves.
 
-mod support;
-
-use support::{Server, catch_up};
 use treedoc::diff::Replacement;
 use treedoc::driver::*;
 use treedoc::sync::{
     Author, Capabilities, Frame, Person, Refusal, RefusalCode, Role, ToCore, ToNebula, Welcome,
 };
 use treedoc::{Epoch, Error};
+
+use crate::support::{Server, catch_up};
 
 /// A driver whose store answers at once, and whose network the test plays.
 struct Rig {
@@ -138,7 +137,7 @@ impl Rig {
     }
 
     fn text(&self) -> String {
-        support::text(self.driver.nebula())
+        crate::support::text(self.driver.nebula())
     }
 
     fn remedy(&self) -> Option<Remedy> {

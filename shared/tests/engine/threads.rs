@@ -1,11 +1,10 @@
 //! What the core's board makes of actions that no honest site sends, and of its limits.
 
-mod support;
-
-use support::{Server, site};
 use treedoc::Site;
 use treedoc::review::*;
 use treedoc::sync::{Frame, Ledger, Person, Role};
+
+use crate::support::{Server, site};
 
 fn ledger_with(text: &str) -> Ledger {
     let (mut server, mut writer) = (Server::new(), site(1));

@@ -1,12 +1,11 @@
 //! Updates win against a flatten, and yet neither side starves.
 
-mod support;
-
 use std::time::Duration;
 
-use support::{Server, site};
 use treedoc::sync::*;
 use treedoc::{Epoch, Site};
+
+use crate::support::{Server, site};
 
 const NOW: Duration = Duration::ZERO;
 

@@ -1,11 +1,10 @@
 //! Revisions, and who wrote what.
 
-mod support;
-
 use std::time::Duration;
 
-use support::{Server, site};
 use treedoc::sync::*;
+
+use crate::support::{Server, site};
 
 fn revisions(server: &Server) -> Vec<Revision> {
     merge_revisions(Archive::default().absorb(server.log.iter().map(|entry| Entry::decode(entry).unwrap())))

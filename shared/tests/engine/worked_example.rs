@@ -1,10 +1,9 @@
 //! The example of ranks in docs/algorithm.md, with its exact numbers.
 
-mod support;
-
-use support::{Server, site, text};
 use treedoc::sync::{Batch, Frame, Nebula, Position, ToCore};
 use treedoc::{Disambiguator, Epoch, Insert, Op, Place, Rank, Site};
+
+use crate::support::{Server, site, text};
 
 const M: Disambiguator = Disambiguator { site: Site(1), counter: 3 };
 

@@ -1,11 +1,10 @@
 //! No message can crash a site, and no bad operation reaches the log.
 
-mod support;
-
 use fastrand::Rng;
-use support::{Server, catch_up, site};
 use treedoc::sync::*;
 use treedoc::*;
+
+use crate::support::{Server, catch_up, site};
 
 fn name(site: u64, counter: u32) -> Disambiguator {
     Disambiguator { site: Site(site), counter }
@@ -120,9 +119,11 @@ fn whatever_the_core_takes_of_random_operations_every_site_can_replay() {
         server.flatten();
         for mut nebula in [live, site(8)] {
             server.sync(&mut nebula);
-            assert_eq!(support::text(&nebula), server.text(), "seed {seed}");
+            assert_eq!(crate::support::text(&nebula), server.text(), "seed {seed}");
             assert!(
-                !support::events(&mut nebula).iter().any(|event| matches!(event, Event::Recovered { .. }))
+                !crate::support::events(&mut nebula)
+                    .iter()
+                    .any(|event| matches!(event, Event::Recovered { .. }))
             );
         }
     }

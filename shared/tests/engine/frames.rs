@@ -1,9 +1,8 @@
 //! Frames can be joined without changing what they say.
 
-mod support;
-
-use support::{Server, site, text};
 use treedoc::sync::*;
+
+use crate::support::{Server, site, text};
 
 #[test]
 fn only_edits_that_follow_each_other_are_joined() {

@@ -1,12 +1,11 @@
 //! Real editing histories, from the folder that `TRACES` names.
 
-mod support;
-
 use std::io::Write;
 
 use serde::Deserialize;
-use support::{Server, site, text};
 use treedoc::{Op, Replica, Site};
+
+use crate::support::{Server, site, text};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]

@@ -1,14 +1,13 @@
 //! Inputs below the limits on which a quadratic algorithm would take hours.
 
-mod support;
-
 use std::sync::mpsc;
 use std::time::Duration;
 
-use support::{Server, site, text};
 use treedoc::diff::{self, Replacement};
 use treedoc::sync::{Author, Batch, Ledger, Nebula};
 use treedoc::{Delete, Disambiguator, Epoch, Insert, Name, Op, Place, Rank, Site};
+
+use crate::support::{Server, site, text};
 
 /// The limit only ends a failing test; it is not a speed target.
 fn finishes(work: impl FnOnce() + Send + 'static) {

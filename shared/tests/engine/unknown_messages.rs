@@ -1,10 +1,9 @@
 //! What a site does with what only a later version knows.
 
-mod support;
-
-use support::{Server, events, site, text};
 use treedoc::sync::*;
 use treedoc::{Disambiguator, Error, Insert, Op, Place, Rank, Site};
+
+use crate::support::{Server, events, site, text};
 
 /// A server with the text "log", and a connected site that has typed "mine " in front.
 fn waiting() -> (Server, Nebula) {

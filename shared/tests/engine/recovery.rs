@@ -1,10 +1,9 @@
 //! When the log cannot help, a site keeps the user's text and does not loop.
 
-mod support;
-
-use support::{Server, events, site, text};
 use treedoc::sync::*;
 use treedoc::{Epoch, Error};
+
+use crate::support::{Server, events, site, text};
 
 fn recovered(nebula: &mut Nebula) -> Vec<(String, Recovery)> {
     let copy = |event| if let Event::Recovered { text, how } = event { Some((text, how)) } else { None };
