@@ -1,13 +1,14 @@
 // Images and other files: how they enter, wait, travel and show.
 
 import assert from "node:assert/strict";
-import { createHash, randomBytes } from "node:crypto";
-import { cpSync, readFileSync, rmSync } from "node:fs";
+import { randomBytes } from "node:crypto";
+import { cpSync } from "node:fs";
 import { join } from "node:path";
-import { deflateSync, gzipSync } from "node:zlib";
+import { crc32, deflateSync } from "node:zlib";
 import { audit } from "./support/audit.ts";
 import { PLAIN_HOST } from "./support/chromium.ts";
 import { LoginProxy } from "./support/login-proxy.ts";
+import { attachmentPath } from "./support/samples.ts";
 import type { Doc } from "./support/server.ts";
 import type { Tab, TestFile } from "./support/tab.ts";
 import { becomes, eventually } from "./support/wait.ts";
@@ -17,7 +18,7 @@ import { unzip } from "./support/zip.ts";
 type Sample = TestFile & { path: string; link: string };
 
 function sample(name: string, buffer: Buffer, extension: string, mark = ""): Sample {
-  const path = `attachments/${createHash("sha256").update(buffer).digest("hex").slice(0, 32)}.${extension}`;
+  const path = attachmentPath(buffer, extension);
   return { name, buffer, mimeType: "application/octet-stream", path, link: `${mark}[${name}](${path})` };
 }
 
@@ -26,8 +27,7 @@ function png(name: string, side: number): Sample {
   const number = (value: number) => Buffer.from(value.toString(16).padStart(8, "0"), "hex");
   const chunk = (type: string, data: Buffer) => {
     const body = Buffer.concat([Buffer.from(type), data]);
-    const checksum = gzipSync(body).subarray(-8, -4).reverse();
-    return Buffer.concat([number(data.length), body, checksum]);
+    return Buffer.concat([number(data.length), body, number(crc32(body))]);
   };
   const rows = Array.from({ length: side }, () => Buffer.concat([Buffer.of(0), randomBytes(side)]));
   const bytes = Buffer.concat([
@@ -53,12 +53,6 @@ async function assertServerHas(world: World, doc: Doc, ...files: Sample[]): Prom
   }
 }
 
-/** The document that a tab has made. */
-function docOf(tab: Tab): Doc {
-  const [id, key] = tab.page.url().split("/d/")[1].split("#");
-  return { id, owner_key: key, edit_key: key, view_key: key };
-}
-
 /** The keys in one store of the database of files. */
 function storedKeys(tab: Tab, store: "files" | "bytes"): Promise<string[]> {
   return tab.page.evaluate(`new Promise((resolve) => {
@@ -69,13 +63,9 @@ function storedKeys(tab: Tab, store: "files" | "bytes"): Promise<string[]> {
   })`);
 }
 
-async function downloaded(tab: Tab, start: () => Promise<unknown>): Promise<{ name: string; bytes: Buffer }> {
-  const [file] = await Promise.all([tab.page.waitForEvent("download"), start()]);
-  return { name: file.suggestedFilename(), bytes: readFileSync(await file.path()) };
-}
-
 scenario(
   "files are pasted, dropped and picked, show for others, and never run",
+  ["--base-path", "/pad", "--max-attachment-size", "100KiB"],
   async (world) => {
     const doc = await world.server.create("one two\n\nend");
     const [first, second] = [await world.user(), await world.user()];
@@ -101,14 +91,8 @@ scenario(
     // The bytes decide the type, and a name cannot break out of its link.
     const script = "<script>localStorage.ran = true</script>";
     const misnamed = png("a [*b*]_c.dat", 12);
-    const drawing = sample(
-      "d.svg",
-      Buffer.from(
-        `<?xml version="1.0"?>\n<svg xmlns="http://www.w3.org/2000/svg" width="13" height="13">${script}</svg>`,
-      ),
-      "svg",
-      "!",
-    );
+    const svg = `<svg xmlns="http://www.w3.org/2000/svg" width="13" height="13">${script}</svg>`;
+    const drawing = sample("d.svg", Buffer.from(`<?xml version="1.0"?>\n${svg}`), "svg", "!");
     const page = sample("page.HTML", Buffer.from(`<!doctype html>${script}`), "html");
     const fake = sample("fake.png", Buffer.from(script), "png");
     await a.dropFiles([misnamed, drawing, page, fake], pasted.length - "\nend".length);
@@ -154,89 +138,82 @@ scenario(
     viewer.site += "/pad";
     const reader = await (await viewer.visit(`/d/${doc.id}#${doc.view_key}`)).is("saved");
     await showsImages(reader, 11, 12, 13, 14);
-    const saved = await downloaded(reader, () =>
+    const saved = await reader.receive(() =>
       reader.page.getByRole("link", { name: "page.HTML" }).press("Enter"),
     );
     assert.deepEqual(saved, { name: "page.HTML", bytes: page.buffer });
-    const zip = await downloaded(reader, () => reader.press("Menu", "Download as zip, with files"));
+    const zip = await reader.receive(() => reader.press("Menu", "Download as zip, with files"));
     const unzipped = await unzip(zip.bytes);
     for (const { path, buffer } of [shot, drawing, report]) assert.deepEqual(unzipped[path], buffer, path);
     for (const tab of [a, b, reader]) assert.equal(await tab.page.evaluate("localStorage.ran"), undefined);
   },
-  ["--base-path", "/pad", "--max-attachment-size", "100KiB"],
 );
 
-scenario(
-  "offline, files wait through a closed browser, and follow text to another document",
-  async (world) => {
-    const { server } = world;
-    const [seen, unseen, added] = [png("seen.png", 21), png("unseen.png", 22), png("added.png", 23)];
-    // In code, the second is mentioned but not shown.
-    const doc = await server.create(`start\n\n${seen.link}\n\n\`${unseen.link}\`\n\n`);
-    for (const { buffer } of [seen, unseen]) await server.attach(doc, "x.png", buffer);
-    const user = await world.browser();
-    const tab = await (await user.join(doc)).worksOffline();
-    await showsImages(tab, 21);
-    await becomes(async () => (await storedKeys(tab, "bytes")).length, 1);
+scenario("offline, files outlast a closed browser, and follow text to another document", async (world) => {
+  const { server } = world;
+  const [seen, unseen, added] = [png("seen.png", 21), png("unseen.png", 22), png("added.png", 23)];
+  // In code, the second is mentioned but not shown.
+  const doc = await server.create(`start\n\n${seen.link}\n\n\`${unseen.link}\`\n\n`);
+  for (const { buffer } of [seen, unseen]) await server.attach(doc, "x.png", buffer);
+  const user = await world.browser();
+  const tab = await (await user.join(doc)).worksOffline();
+  await showsImages(tab, 21);
+  await becomes(async () => (await storedKeys(tab, "bytes")).length, 1);
 
-    user.network.set("down");
-    await tab.is("offline");
-    await tab.select(-1);
-    await tab.pasteFiles([added]);
-    await showsImages(tab, 21, 23);
-    await tab.hasStored();
-    await tab.page.reload();
-    await showsImages(tab, 21, 23);
+  user.network.set("down");
+  await tab.is("offline");
+  await tab.select(-1);
+  await tab.pasteFiles([added]);
+  await showsImages(tab, 21, 23);
+  await tab.hasStored();
+  await tab.page.reload();
+  await showsImages(tab, 21, 23);
 
-    await tab.select(0, -1);
-    await tab.page.keyboard.press("Control+c");
-    const fresh = await user.visit("/");
-    await fresh.press("New document");
-    await fresh.page.locator(".cm-content").press("Control+v");
-    await fresh.shows(await tab.text());
-    await showsImages(fresh, 21, 23);
-    await fresh.hasStored();
-    const copy = docOf(fresh);
-    await user.context.close();
+  await tab.select(0, -1);
+  await tab.page.keyboard.press("Control+c");
+  const fresh = await user.visit("/");
+  await fresh.press("New document");
+  await fresh.page.locator(".cm-content").press("Control+v");
+  await fresh.shows(await tab.text());
+  await showsImages(fresh, 21, 23);
+  await fresh.hasStored();
+  const copy = fresh.linked();
+  await user.context.close();
 
-    await server.put(doc, `first ${await server.text(doc)}`);
-    await server.flatten(doc, 2);
-    const other = await (await world.user()).join(doc);
-    await world.browser(user);
-    const home = await user.visit("/");
-    const remove = home.page.getByRole("button", { name: /^Remove/ });
-    await remove.first().click();
-    await home.says("This browser holds text and files that the server lacks");
-    await home.press("Cancel");
-    user.network.set("up");
-    await becomes(() => home.page.getByText(/(Edits|Files) waiting/).count(), 0);
-    await assertServerHas(world, doc, added);
-    await assertServerHas(world, copy, seen, unseen, added);
-    await showsImages(other, 21, 23);
+  await server.put(doc, `first ${await server.text(doc)}`);
+  await server.flatten(doc, 2);
+  const other = await world.join(doc);
+  await world.browser(user);
+  const home = await user.visit("/");
+  const remove = home.page.getByRole("button", { name: /^Remove/ });
+  await remove.first().click();
+  await home.says("This browser holds text and files that the server lacks");
+  await home.press("Cancel");
+  user.network.set("up");
+  await becomes(() => home.page.getByText(/(Edits|Files) waiting/).count(), 0);
+  await assertServerHas(world, doc, added);
+  await assertServerHas(world, copy, seen, unseen, added);
+  await showsImages(other, 21, 23);
 
-    await home.page.getByRole("button", { name: "Remove first start from this browser" }).click();
-    await home.press("Remove");
-    const left = [seen, unseen, added].map(({ path }) => path.replace("attachments", copy.id)).sort();
-    await becomes(() => storedKeys(home, "bytes"), left);
-    assert.deepEqual(await storedKeys(home, "files"), left);
-  },
-);
+  await home.page.getByRole("button", { name: "Remove first start from this browser" }).click();
+  await home.press("Remove");
+  const left = [seen, unseen, added].map(({ path }) => path.replace("attachments", copy.id)).sort();
+  await becomes(() => storedKeys(home, "bytes"), left);
+  assert.deepEqual(await storedKeys(home, "files"), left);
+});
 
 scenario(
-  "an upload that is slow, swallowed by a login page or refused is not called saved, and loses nothing",
+  "a slow, swallowed or refused upload is not called saved, and loses nothing",
+  ["--max-document-attachments", "64KiB"],
   async (world) => {
     const doc = await world.server.create("# Holiday\n\n");
     const [first, second] = [await world.user(), await world.user()];
-    const proxies = [
-      await new LoginProxy(world.server.port).start(),
-      await new LoginProxy(world.server.port).start(),
-    ];
-    [first.site, second.site] = proxies.map(({ url }) => url);
-    for (const proxy of proxies) proxy.set(({ url }) => (url?.includes("/attachments") ? 200 : undefined));
+    const proxy = await new LoginProxy(world.server.port).start();
+    for (const user of [first, second]) user.site = proxy.url;
+    proxy.set(({ url }) => (url?.includes("/attachments") ? 200 : undefined));
     const [a, b] = [await first.join(doc), await second.join(doc)];
 
-    const { promise: released, release } = gate();
-    await a.page.route(/attachments\?/, (route) => released.then(() => route.continue()));
+    const release = await a.holdRequests(/attachments\?/);
     const beach = png("The beach on the first morning.png", 200);
     await a.select(-1);
     await a.pasteFiles([beach]);
@@ -244,13 +221,13 @@ scenario(
     await a.page.reload();
     await a.page.getByRole("progressbar", { name: `Uploading ${beach.name}` }).waitFor();
     assert.equal(await a.sync(), "saving");
-    await audit(a, "uploading");
+    await audit(a, "uploading", []);
     release();
     await a.says(/has not been uploaded yet.*login may have expired/);
     await a.is("error");
     await b.page.locator("img[data-state=missing]").waitFor();
     assert.deepEqual(await storedKeys(b, "files"), []);
-    for (const proxy of proxies) proxy.set(() => undefined);
+    proxy.set(() => undefined);
     const text = await world.agreed(doc, a, b);
     await showsImages(b, 200);
 
@@ -260,15 +237,13 @@ scenario(
     await a.pasteFiles([dunes]);
     await a.says(refusal);
     await a.is("error");
-    await audit(a, "refused");
+    await audit(a, "refused", []);
     await a.page.evaluate(
       'new Promise((done) => { indexedDB.deleteDatabase("nebulapad files").onsuccess = () => done(); })',
     );
     await becomes(async () => (await storedKeys(a, "bytes")).length, 1);
-    assert.deepEqual(await downloaded(a, () => a.press("Download the file")), {
-      name: dunes.name,
-      bytes: dunes.buffer,
-    });
+    const kept = await a.receive(() => a.press("Download the file"));
+    assert.deepEqual(kept, { name: dunes.name, bytes: dunes.buffer });
     await a.press("Menu", "Undo");
     assert.equal(await world.agreed(doc, a, b), text);
     await a.press("Menu", "Redo");
@@ -286,72 +261,54 @@ scenario(
     await a.is("saved");
     assert.deepEqual(await storedKeys(a, "bytes"), []);
   },
-  ["--max-document-attachments", "64KiB"],
 );
 
-function gate(): { promise: Promise<void>; release: () => void } {
-  let release = () => {};
-  const promise = new Promise<void>((resolve) => {
-    release = resolve;
-  });
-  return { promise, release };
-}
+scenario("files return to a server that lost them, also from memory on plain HTTP", async (world) => {
+  const { server } = world;
+  const [kept, held] = [png("kept.png", 31), png("held.png", 32)];
+  const doc = await server.create(`start\n\n${kept.link}\n\n`);
+  const backup = join(server.scratch, "backup");
+  await server.stop("SIGTERM");
+  cpSync(server.data, backup, { recursive: true });
+  await server.start();
+  const [owner, guest] = [await world.user(), await world.user()];
+  const a = await owner.join(doc, doc.owner_key);
+  await a.page.locator("img[data-state=missing]").waitFor();
+  await server.attach(doc, "x.png", kept.buffer);
+  await showsImages(a, 31);
 
-scenario(
-  "files return to a server that has lost them, also from the memory of a page on plain HTTP",
-  async (world) => {
-    const { server } = world;
-    const [kept, held] = [png("kept.png", 31), png("held.png", 32)];
-    const doc = await server.create(`start\n\n${kept.link}\n\n`);
-    const backup = join(server.scratch, "backup");
-    await server.stop("SIGTERM");
-    cpSync(server.data, backup, { recursive: true });
-    await server.start();
-    const [owner, guest] = [await world.user(), await world.user()];
-    const a = await owner.join(doc, doc.owner_key);
-    await a.page.locator("img[data-state=missing]").waitFor();
-    await server.attach(doc, "x.png", kept.buffer);
-    await showsImages(a, 31);
+  await server.startFrom(backup);
+  await eventually(() => assertServerHas(world, doc, kept));
 
-    await server.stop();
-    rmSync(server.data, { recursive: true });
-    cpSync(backup, server.data, { recursive: true });
-    await server.start();
-    await eventually(() => assertServerHas(world, doc, kept));
-
-    guest.site = guest.site.replace("127.0.0.1", PLAIN_HOST);
-    await guest.context.addInitScript(`for (const name of ["indexedDB", "localStorage"]) {
+  guest.site = guest.site.replace("127.0.0.1", PLAIN_HOST);
+  await guest.context.addInitScript(`for (const name of ["indexedDB", "localStorage"]) {
     Object.defineProperty(window, name, { get() { throw new DOMException("Denied", "SecurityError"); } });
   }`);
-    const b = await guest.join(doc);
-    await showsImages(b, 31);
-    // The text gets through, so only the file is at stake.
-    await b.page.route(/attachments\?/, (route) => route.abort());
-    await b.select(-1);
-    await b.pasteFiles([held]);
-    await showsImages(b, 31, 32);
-    await becomes(() => server.text(doc), `start\n\n${kept.link}\n\n${held.link}\n`);
-    assert.equal(
-      await b.refuseToLeave(() => b.page.getByRole("link", { name: "All documents" }).click()),
-      "confirm",
-    );
+  const b = await guest.join(doc);
+  await showsImages(b, 31);
+  // The text gets through, so only the file is at stake.
+  await b.page.route(/attachments\?/, (route) => route.abort());
+  await b.select(-1);
+  await b.pasteFiles([held]);
+  await showsImages(b, 31, 32);
+  await becomes(() => server.text(doc), `start\n\n${kept.link}\n\n${held.link}\n`);
+  const home = b.page.getByRole("link", { name: "All documents" });
+  assert.equal(await b.refuseToLeave(() => home.click()), "confirm");
 
-    await server.stop();
-    await b.page.unrouteAll();
-    rmSync(server.data, { recursive: true });
-    await server.start();
-    b.page.on("dialog", (dialog) => dialog.accept());
-    await b.press("Save as a new document");
-    await eventually(() => assert.notEqual(docOf(b).id, doc.id));
-    await showsImages(b, 31, 32);
-    await b.is("saved");
-    await assertServerHas(world, docOf(b), kept, held);
+  await server.stop();
+  await b.page.unrouteAll();
+  await server.startFrom();
+  b.page.on("dialog", (dialog) => dialog.accept());
+  await b.press("Save as a new document");
+  await eventually(() => assert.notEqual(b.linked().id, doc.id));
+  await showsImages(b, 31, 32);
+  await b.is("saved");
+  await assertServerHas(world, b.linked(), kept, held);
 
-    await a.press("Put it back on the server");
-    await a.is("saved");
-    await assertServerHas(world, doc, kept);
-  },
-);
+  await a.press("Put it back on the server");
+  await a.is("saved");
+  await assertServerHas(world, doc, kept);
+});
 
 scenario("a file in a stalled store is not called saved, and holds up no other document", async (world) => {
   const { server } = world;
@@ -394,33 +351,22 @@ scenario("a database of files in format 1 is delivered, and its cache is bounded
   const doc = await world.server.create(`start\n\n${waiting.link}\n`);
   const user = await world.user();
   const nameOf = ({ path }: Sample) => path.slice("attachments/".length);
-  const row = (file: Sample, state: string, size: number, used: number) => ({
-    record: { doc: doc.id, name: nameOf(file), label: file.name, state, size, used },
-    bytes: [...file.buffer],
-  });
+  const keyOf = (file: Sample) => `${doc.id}/${nameOf(file)}`;
+  const row = (file: Sample, state: string, size: number, used: number) => [
+    keyOf(file),
+    { doc: doc.id, name: nameOf(file), label: file.name, state, size, used },
+  ];
   // Only the records say how large a file is.
   const rows = [
     row(waiting, "waiting", waiting.buffer.length, 1),
     row(old, "seen", 256 << 20, 2),
     row(recent, "seen", 1 << 20, 3),
   ];
-  await (await user.visit("/healthz")).page.evaluate(`new Promise((resolve) => {
-    const opening = indexedDB.open("nebulapad files", 1);
-    opening.onupgradeneeded = () => {
-      const [files, contents] = ["files", "bytes"].map((name) => opening.result.createObjectStore(name));
-      for (const field of ["doc", "name", "state"]) files.createIndex(field, field);
-      for (const { record, bytes } of ${JSON.stringify(rows)}) {
-        files.put(record, record.doc + "/" + record.name);
-        contents.put(Uint8Array.from(bytes).buffer, record.doc + "/" + record.name);
-      }
-    };
-    opening.onsuccess = () => resolve(opening.result.close());
-  })`);
+  const files = { indexes: ["doc", "name", "state"].map((field) => [field, field]), rows };
+  const bytes = { rows: [waiting, old, recent].map((file) => [keyOf(file), [...file.buffer]]) };
+  await (await user.visit("/healthz")).seed("nebulapad files", { version: 1, stores: { files, bytes } });
   const tab = await user.join(doc);
   await assertServerHas(world, doc, waiting);
   await showsImages(tab, 41);
-  await becomes(
-    () => storedKeys(tab, "bytes"),
-    [waiting, recent].map((file) => `${doc.id}/${nameOf(file)}`).sort(),
-  );
+  await becomes(() => storedKeys(tab, "bytes"), [waiting, recent].map(keyOf).sort());
 });

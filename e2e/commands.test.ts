@@ -29,25 +29,16 @@ function settles(world: World, doc: Doc, text: string, ...tabs: Tab[]): Promise<
 scenario("Enter and Tab nest a numbered item, and two people's new items keep one digit", async (world) => {
   const { doc, first, a, b } = await world.pair("1. a\n2. b");
   first.network.set("down");
-  for (const [tab, word] of [
-    [a, "mine"],
-    [b, "theirs"],
-  ] as const) {
-    await tab.select(4);
-    await tab.keys("Enter");
-    await tab.type(word);
-  }
+  await a.type("\nmine", 4);
+  await b.type("\ntheirs", 4);
   first.network.set("up");
-  const lines = (await world.agreed(doc, a, b)).split("\n");
-  const merged = lines.sort();
+  const merged = (await world.agreed(doc, a, b)).split("\n").sort();
+  assert.deepEqual(merged, ["1. a", "2. b", "2. mine", "2. theirs"]);
 
   await restart(world, doc, "", a, b);
   await a.type("1. one", 0);
   await a.keys("Enter", "Tab", "x");
-  assert.deepEqual(
-    { merged, nested: await world.agreed(doc, a, b) },
-    { merged: ["1. a", "2. b", "2. mine", "2. theirs"], nested: "1. one\n   1. x" },
-  );
+  assert.equal(await world.agreed(doc, a, b), "1. one\n   1. x");
 });
 
 scenario("a moved line and a replaced word leave another's caret in its place", async (world) => {
@@ -136,8 +127,8 @@ scenario("a box is mended after a reload too, but not under a typist or an open 
   await settles(world, doc, "- [x] milk\n- [x] eggs\n- [ ] tea\n\n", a);
 
   // Typed by hand, with a watcher. The double that comes last shows that the watcher has had its turn.
-  const typist = await (await world.user()).join(doc);
-  const other = await (await world.user()).join(doc);
+  const typist = await world.join(doc);
+  const other = await world.join(doc);
   await restart(world, doc, "- [x] a\n- [ ] b\n- [x] c\n\n", a, typist, other);
   await typist.select(4);
   await other.select(11);

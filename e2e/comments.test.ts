@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
-import { audit, LAYOUTS } from "./support/audit.ts";
+import { audit, LAYOUTS, PHONE } from "./support/audit.ts";
 import { BINARY } from "./support/server.ts";
 import type { Tab } from "./support/tab.ts";
 import {
@@ -54,234 +54,209 @@ function tinted(tab: Tab, kind: string): Promise<string[]> {
   })`);
 }
 
-scenario(
-  "comments made offline outlast the browser and 1,000 flattens, and land once on the same words",
-  async (world) => {
-    const { server } = world;
-    const doc = await server.create("same words. same words. same words.\n");
-    const [writer, reviewer] = [await world.browser(), await world.user()];
-    let a = await (await writer.join(doc)).worksOffline();
-    const b = await reviewer.join(doc, doc.comment_key);
-    const watcher = await (await world.user()).join(doc);
-    await comment(a, "words", "Made online");
-    await a.is("saved");
-    for (const user of [writer, reviewer]) user.network.set("down");
+scenario("offline comments outlast the browser and 1,000 flattens, and keep their words", async (world) => {
+  const { server } = world;
+  const doc = await server.create("same words. same words. same words.\n");
+  const [writer, reviewer] = [await world.browser(), await world.user()];
+  let a = await (await writer.join(doc)).worksOffline();
+  const b = await reviewer.join(doc, doc.comment_key);
+  const watcher = await world.join(doc);
+  await comment(a, "words", "Made online");
+  await a.is("saved");
+  for (const user of [writer, reviewer]) user.network.set("down");
 
-    await a.type("typed offline, typed offline. ", 12);
-    await a.select(27, 40);
-    await a.press("Comment on the selection");
-    await send(a, "Comment", "On my own new words");
-    await a.hasStored();
-    await writer.context.close();
-    await b.select(24, 28);
-    await b.press("Comment on the selection");
-    await send(b, "Comment", "On the third");
-    await b.hasStored();
+  await a.type("typed offline, typed offline. ", 12);
+  await a.select(27, 40);
+  await a.press("Comment on the selection");
+  await send(a, "Comment", "On my own new words");
+  await a.hasStored();
+  await writer.context.close();
+  await b.select(24, 28);
+  await b.press("Comment on the selection");
+  await send(b, "Comment", "On the third");
+  await b.hasStored();
 
-    // The text around them comes to hold the same words many times over, so a search would not find them.
-    for (let round = 0; round < 10; round++) {
-      await server.put(doc, `same words. typed offline.\n${await server.text(doc)}same words.\n`);
-      await server.flatten(doc, 100);
-    }
-    await world.browser(writer);
-    a = await (await writer.open(doc)).is("offline");
-    await highlights(a, "words|typed offline");
-    for (const user of [writer, reviewer]) user.network.set("up");
-    const text = await world.agreed(doc, a, b, watcher);
+  // The text around them comes to hold the same words many times over, so a search would not find them.
+  for (let round = 0; round < 10; round++) {
+    await server.put(doc, `same words. typed offline.\n${await server.text(doc)}same words.\n`);
+    await server.flatten(doc, 100);
+  }
+  await world.browser(writer);
+  a = await (await writer.open(doc)).is("offline");
+  await highlights(a, "words|typed offline");
+  for (const user of [writer, reviewer]) user.network.set("up");
+  const text = await world.agreed(doc, a, b, watcher);
 
-    const line = text.indexOf("same words. typed offline, typed");
-    const places = (await threadsOf(server, doc)).map(({ from, to, messages }) => [
-      from - line,
-      to - line,
-      messages.map(({ body }) => body),
-    ]);
-    assert.deepEqual(places, [
-      [5, 10, ["Made online"]],
-      [27, 40, ["On my own new words"]],
-      [54, 58, ["On the third"]],
-    ]);
-    assert.ok((await server.status(doc)).epoch > 1000);
-    for (const tab of [a, b, watcher]) {
-      await highlights(tab, "words|typed offline|same");
-      const starts = await tab.inEditor<number[]>(
-        `[...document.querySelectorAll("mark.commented")].map((mark) => view.posAtDOM(mark))`,
-      );
-      assert.deepEqual(
-        starts,
-        [5, 27, 54].map((start) => line + start),
-      );
-    }
-  },
-);
+  const line = text.indexOf("same words. typed offline, typed");
+  const places = (await threadsOf(server, doc)).map(({ from, to, messages }) => [
+    from - line,
+    to - line,
+    messages.map(({ body }) => body),
+  ]);
+  assert.deepEqual(places, [
+    [5, 10, ["Made online"]],
+    [27, 40, ["On my own new words"]],
+    [54, 58, ["On the third"]],
+  ]);
+  assert.ok((await server.status(doc)).epoch > 1000);
+  for (const tab of [a, b, watcher]) {
+    await highlights(tab, "words|typed offline|same");
+    const starts = await tab.inEditor<number[]>(
+      `[...document.querySelectorAll("mark.commented")].map((mark) => view.posAtDOM(mark))`,
+    );
+    assert.deepEqual(
+      starts,
+      [5, 27, 54].map((start) => line + start),
+    );
+  }
+});
 
-scenario(
-  "typing inside a passage extends its highlight, and typing at either edge does not",
-  async (world) => {
-    const { doc, a, b } = await world.pair(TEXT);
-    await comment(a, "last checks", "Which?");
-    await pick(b, "last", "after");
-    await b.type(" two");
-    await pick(b, "last", "before");
-    await b.type("very ");
-    await pick(b, "checks", "after");
-    await b.type("ums");
+scenario("typing inside a passage extends its highlight, and at either edge it does not", async (world) => {
+  const { doc, a, b } = await world.pair(TEXT);
+  await comment(a, "last checks", "Which?");
+  await pick(b, "last", "after");
+  await b.type(" two");
+  await pick(b, "last", "before");
+  await b.type("very ");
+  await pick(b, "checks", "after");
+  await b.type("ums");
+  await world.agreed(doc, a, b);
+  await world.server.flatten(doc);
+  for (const tab of [a, b]) await highlights(tab, "last two checks");
+  assert.deepEqual(await passagesOf(world.server, doc), ["last two checks"]);
+});
+
+scenario("deleting a passage detaches its thread, until undo, a paste or a restore", async (world) => {
+  const { doc, first, a, b } = await world.pair(TEXT);
+  const { keyboard } = a.page;
+  await comment(a, "on Thursday", "Too soon");
+  const cut = async (words: string) => {
+    await pick(a, words);
+    await keyboard.press("Backspace");
+    await card(a, "Detached").getByText("on Thursday").waitFor();
+  };
+  const isOn = async (words: string) => {
     await world.agreed(doc, a, b);
-    await world.server.flatten(doc);
-    for (const tab of [a, b]) await highlights(tab, "last two checks");
-    assert.deepEqual(await passagesOf(world.server, doc), ["last two checks"]);
-  },
-);
+    for (const tab of [a, b]) await highlights(tab, words);
+    assert.deepEqual(await passagesOf(world.server, doc), [words]);
+  };
+  await cut("on Thursday");
+  await card(b, "Detached").waitFor();
+  await world.server.flatten(doc);
+  await keyboard.press("Control+z");
+  await isOn("on Thursday");
 
-scenario(
-  "a deleted passage leaves its thread detached, and undo, a paste or a restored version brings it back",
-  async (world) => {
-    const { doc, first, a, b } = await world.pair(TEXT);
-    const { keyboard } = a.page;
-    await comment(a, "on Thursday", "Too soon");
-    const cut = async (words: string) => {
-      await pick(a, words);
-      await keyboard.press("Backspace");
-      await card(a, "Detached").getByText("on Thursday").waitFor();
-    };
-    const isOn = async (words: string) => {
-      await world.agreed(doc, a, b);
-      for (const tab of [a, b]) await highlights(tab, words);
-      assert.deepEqual(await passagesOf(world.server, doc), [words]);
-    };
-    await cut("on Thursday");
-    await card(b, "Detached").waitFor();
-    await world.server.flatten(doc);
-    await keyboard.press("Control+z");
-    await isOn("on Thursday");
+  await cut("We ship on Thursday, if the last checks pass.\n\n");
+  await a.is("saved");
+  await world.server.flatten(doc);
+  await b.press("History");
+  await b.page.getByRole("dialog").getByRole("listitem").last().getByRole("button").click();
+  await b.page.getByRole("button", { name: /^Restore/ }).click();
+  await isOn("on Thursday");
 
-    await cut("We ship on Thursday, if the last checks pass.\n\n");
-    await a.is("saved");
-    await world.server.flatten(doc);
-    await b.press("History");
-    await b.page.getByRole("dialog").getByRole("listitem").last().getByRole("button").click();
-    await b.page.getByRole("button", { name: /^Restore/ }).click();
-    await isOn("on Thursday");
+  // The server sees only the end of this, where the words differ from all that it knows.
+  first.network.set("down");
+  await cut("We ship on Thursday");
+  await a.select(-1);
+  await a.paste('"We ship on Thursday"');
+  await highlights(a, "on Thursday");
+  await pick(a, "Thursday", "before");
+  await a.type("next ");
+  first.network.set("up");
+  await isOn("on next Thursday");
+});
 
-    // The server sees only the end of this, where the words differ from all that it knows.
-    first.network.set("down");
-    await cut("We ship on Thursday");
-    await a.select(-1);
-    await a.paste('"We ship on Thursday"');
-    await highlights(a, "on Thursday");
-    await pick(a, "Thursday", "before");
-    await a.type("next ");
-    first.network.set("up");
-    await isOn("on next Thursday");
-  },
-);
+scenario("people reply, edit, resolve, delete, see what is unread, and link to a thread", async (world) => {
+  const { server } = world;
+  const doc = await server.create(TEXT);
+  const owner = await world.user({ permissions: ["clipboard-read", "clipboard-write"] });
+  let a = await owner.join(doc, doc.owner_key);
+  const b = await world.join(doc, doc.comment_key);
+  await a.page.close();
+  await pick(b, "simple");
+  await b.press("Comment on the selection");
+  await send(
+    b,
+    "Comment",
+    "Is **it**? <img src=x onerror=alert(1)> [a](javascript:alert(1)) [b](https://example.org)",
+  );
+  const body = card(b, "Is it?").locator(".body");
+  assert.equal(await body.textContent(), "Is it? <img src=x onerror=alert(1)> [a](javascript:alert(1)) b");
+  const tags = await body.evaluate((root) => [...root.children].map(({ tagName }) => tagName));
+  assert.deepEqual(tags, ["STRONG", "A"]);
+  await b.is("saved");
+  await b.page.getByText("The end.").click();
 
-scenario(
-  "people reply, edit, resolve and delete, see what is unread, and find a thread by its link",
-  async (world) => {
-    const { server } = world;
-    const doc = await server.create(TEXT);
-    const [owner, reviewer] = [
-      await world.user({ permissions: ["clipboard-read", "clipboard-write"] }),
-      await world.user(),
-    ];
-    let a = await owner.join(doc, doc.owner_key);
-    const b = await reviewer.join(doc, doc.comment_key);
-    await a.page.close();
-    await pick(b, "simple");
-    await b.press("Comment on the selection");
-    await send(
-      b,
-      "Comment",
-      "Is **it**? <img src=x onerror=alert(1)> [a](javascript:alert(1)) [b](https://example.org)",
-    );
-    const body = card(b, "Is it?").locator(".body");
-    assert.equal(await body.textContent(), "Is it? <img src=x onerror=alert(1)> [a](javascript:alert(1)) b");
-    assert.deepEqual(await body.evaluate((root) => [...root.children].map(({ tagName }) => tagName)), [
-      "STRONG",
-      "A",
-    ]);
-    await b.is("saved");
-    await b.page.getByText("The end.").click();
+  a = await owner.visit("/");
+  await a.says("1 unread thread");
+  await a.page.getByRole("link", { name: /plan/ }).click();
+  await a.page.getByRole("article", { name: /^Unread/ }).click();
+  await send(a, "Reply", "A regrettable answer");
+  await card(b, "regrettable").getByText("New").waitFor();
+  await pressOn(a, "Is it?", "Edit");
+  await send(a, "Your comment", "A regrettable reply");
+  await card(b, "regrettable reply").click();
+  const deletes = card(b, "Is it?").getByRole("button", { name: "Delete" });
+  assert.equal(await deletes.count(), 1, "only on its own words");
+  await eventually(async () => assert.match(await storedThreads(b), /regrettable/));
+  await card(a, "Is it?").getByRole("button", { name: "Delete", exact: true }).last().click();
+  await a.press("Delete for good");
+  await eventually(async () => assert.doesNotMatch(await storedThreads(b), /regrettable/));
 
-    a = await owner.visit("/");
-    await a.says("1 unread thread");
-    await a.page.getByRole("link", { name: /plan/ }).click();
-    await a.page.getByRole("article", { name: /^Unread/ }).click();
-    await send(a, "Reply", "A regrettable answer");
-    await card(b, "regrettable").getByText("New").waitFor();
-    await pressOn(a, "Is it?", "Edit");
-    await send(a, "Your comment", "A regrettable reply");
-    await card(b, "regrettable reply").click();
-    assert.equal(
-      await card(b, "Is it?").getByRole("button", { name: "Delete" }).count(),
-      1,
-      "only on its own words",
-    );
-    await eventually(async () => assert.match(await storedThreads(b), /regrettable/));
-    await card(a, "Is it?").getByRole("button", { name: "Delete", exact: true }).last().click();
-    await a.press("Delete for good");
-    await eventually(async () => assert.doesNotMatch(await storedThreads(b), /regrettable/));
+  await a.press("Copy link", "Resolve");
+  await highlights(b, "");
+  const link = await a.page.evaluate<string>("navigator.clipboard.readText()");
+  assert.ok(link.includes(doc.comment_key));
+  const linked = await owner.visit(link);
+  await linked.button("History").waitFor();
+  await pressOn(linked, "Resolved by", "Reopen");
+  await highlights(b, "simple");
+  assert.equal(await (await owner.visit("/")).page.getByText("unread").count(), 0);
 
-    await a.press("Copy link", "Resolve");
-    await highlights(b, "");
-    const link = await a.page.evaluate<string>("navigator.clipboard.readText()");
-    assert.ok(link.includes(doc.comment_key));
-    const linked = await owner.visit(link.slice(owner.site.length));
-    await linked.button("History").waitFor();
-    await pressOn(linked, "Resolved by", "Reopen");
-    await highlights(b, "simple");
-    assert.equal(await (await owner.visit("/")).page.getByText("unread").count(), 0);
+  const viewer = await world.join(doc, doc.view_key);
+  assert.equal((await viewer.button("Comments").count()) + (await card(viewer, "Is it?").count()), 0);
+  const { name, text } = await b.download("Menu", "Download with comments");
+  assert.match(name, /\.critic\.md$/);
+  assert.equal(text, await (await server.call("GET", `/${doc.id}/criticmarkup`, doc.comment_key)).text());
+  assert.match(text, /\{==simple==\}\{>>/);
+});
 
-    const viewer = await (await world.user()).join(doc, doc.view_key);
-    assert.equal((await viewer.button("Comments").count()) + (await card(viewer, "Is it?").count()), 0);
-    const { name, text } = await b.download("Menu", "Download with comments");
-    assert.match(name, /\.critic\.md$/);
-    assert.equal(text, await (await server.call("GET", `/${doc.id}/criticmarkup`, doc.comment_key)).text());
-    assert.match(text, /\{==simple==\}\{>>/);
-  },
-);
+scenario("refused and unsent words are kept, and the home page delivers the rest", async (world) => {
+  const { server } = world;
+  const doc = await server.create(TEXT);
+  const doomed = await post(server, doc, "plan", { body: "Doomed" });
+  const user = await world.user();
+  const tab = await user.join(doc, doc.comment_key);
+  await card(tab, "Doomed").click();
+  user.network.set("down");
+  await send(tab, "Reply", "My long answer");
+  await comment(tab, "Thursday", "Delivered");
+  await pick(tab, "The end");
+  await tab.page.keyboard.press("Control+Alt+m");
+  await tab.page.getByRole("textbox", { name: "Comment", exact: true }).fill("Half a thought");
+  await tab.hasStored();
+  await tab.page.goto("about:blank");
+  await server.call("DELETE", `/${doc.id}/threads/${doomed}`, doc.owner_key);
+  await server.put(doc, `Before. ${TEXT}`);
+  await server.call("DELETE", `/${doc.id}/history`, doc.owner_key);
 
-scenario(
-  "words that could not be delivered or were not sent are kept, and the home page delivers the rest",
-  async (world) => {
-    const { server } = world;
-    const doc = await server.create(TEXT);
-    const doomed = await post(server, doc, "plan", { body: "Doomed" });
-    const user = await world.user();
-    const tab = await user.join(doc, doc.comment_key);
-    await card(tab, "Doomed").click();
-    user.network.set("down");
-    await send(tab, "Reply", "My long answer");
-    await comment(tab, "Thursday", "Delivered");
-    await pick(tab, "The end");
-    await tab.page.keyboard.press("Control+Alt+m");
-    await tab.page.getByRole("textbox", { name: "Comment", exact: true }).fill("Half a thought");
-    await tab.hasStored();
-    await tab.page.goto("about:blank");
-    await server.call("DELETE", `/${doc.id}/threads/${doomed}`, doc.owner_key);
-    await server.put(doc, `Before. ${TEXT}`);
-    await server.call("DELETE", `/${doc.id}/history`, doc.owner_key);
-
-    user.network.set("up");
-    await (await user.visit("/")).says("Needs your attention");
-    await becomes(() => passagesOf(server, doc), ["Thursday"]);
-    const again = await user.join(doc, doc.comment_key);
-    assert.equal(await again.page.getByLabel("Your words").inputValue(), "My long answer");
-    assert.equal(
-      await again.page.getByRole("textbox", { name: "Comment", exact: true }).inputValue(),
-      "Half a thought",
-    );
-    await highlights(again, "Thursday|The end");
-    await again.press("Dismiss");
-    await again.page.getByLabel("Your words").waitFor({ state: "detached" });
-  },
-);
+  user.network.set("up");
+  await (await user.visit("/")).says("Needs your attention");
+  await becomes(() => passagesOf(server, doc), ["Thursday"]);
+  const again = await user.join(doc, doc.comment_key);
+  assert.equal(await again.page.getByLabel("Your words").inputValue(), "My long answer");
+  const draft = again.page.getByRole("textbox", { name: "Comment", exact: true });
+  assert.equal(await draft.inputValue(), "Half a thought");
+  await highlights(again, "Thursday|The end");
+  await again.press("Dismiss");
+  await again.page.getByLabel("Your words").waitFor({ state: "detached" });
+});
 
 scenario("a selection in the rendered page is commented on, and threads show there", async (world) => {
   const text =
     "# Title\n\nA [link](https://example.org/link) to **the** link, and the link.\n\n| a | link |\n|---|---|\n| 1 | `x_y` |\n";
   const doc = await world.server.create(text);
-  const tab = await (await world.user()).join(doc, doc.comment_key);
+  const tab = await world.join(doc, doc.comment_key);
   await tab.press("Suggest");
   await tab.page.locator(".reading table").waitFor();
   for (const [selector, node, from, to] of [
@@ -329,67 +304,59 @@ scenario("a selection in the rendered page is commented on, and threads show the
 scenario("on a phone one tap opens a thread", async (world) => {
   const doc = await world.server.create(TEXT);
   await post(world.server, doc, "Thursday", { body: "Which one?" });
-  const phone = await world.user({ viewport: LAYOUTS.phone, hasTouch: true, isMobile: true });
+  const phone = await world.user(PHONE);
   const tab = await phone.join(doc);
   await tab.page.locator("mark.commented").tap();
   await card(tab, "Which one?").waitFor();
 });
 
-scenario(
-  "the keyboard steps through threads, and the margin, the list and the sheet are clean",
-  async (world) => {
-    const { server } = world;
-    const doc = await server.create(`${TEXT}${"More words.\n\n".repeat(60)}Far away.\n`);
-    await post(server, doc, "simple", { body: "First", name: "Quiet Orbit" });
-    await post(server, doc, "Thursday", { replacement: "Friday", body: "Second", name: "Amber Comet" });
-    await post(server, doc, "Far away", { body: "Third" });
-    const tab = await (await world.user({ viewport: LAYOUTS.wide })).join(doc);
-    const { keyboard } = tab.page;
-    const isAt = (words: string) => card(tab, words).and(tab.page.locator(":focus")).waitFor();
-    await card(tab, "First").waitFor();
-    await keyboard.press("Control+Alt+.");
-    await isAt("First");
-    await audit(tab, "comments", ["minor", "moderate"]);
-    await tab.press("Comments");
-    await audit(tab, "comments-list", ["minor", "moderate"]);
-    await tab.press("Comments");
-    await tab.page.setViewportSize(LAYOUTS.wide);
-    await keyboard.press("Control+Alt+,");
-    await isAt("Third");
-    await eventually(async () => {
-      const [beside, passage] = [
-        await card(tab, "Third").boundingBox(),
-        await tab.page.locator("mark.active").boundingBox(),
-      ];
-      assert.ok(beside && passage && Math.abs(beside.y - passage.y) < 30 && beside.x > passage.x);
-    });
-    await keyboard.press("ArrowUp");
-    await isAt("Second");
-    await keyboard.press("Tab");
-    await keyboard.press("Enter");
-    await isAt("Third");
-    await keyboard.press("Escape");
-    await keyboard.type("!");
-    await eventually(async () => assert.match(await server.text(doc), /on Friday,.*Far away!/s));
-  },
-);
+scenario("the keyboard steps through threads, and the margin, list and sheet are clean", async (world) => {
+  const { server } = world;
+  const doc = await server.create(`${TEXT}${"More words.\n\n".repeat(60)}Far away.\n`);
+  await post(server, doc, "simple", { body: "First", name: "Quiet Orbit" });
+  await post(server, doc, "Thursday", { replacement: "Friday", body: "Second", name: "Amber Comet" });
+  await post(server, doc, "Far away", { body: "Third" });
+  const tab = await (await world.user({ viewport: LAYOUTS.wide })).join(doc);
+  const { keyboard } = tab.page;
+  const isAt = (words: string) => card(tab, words).and(tab.page.locator(":focus")).waitFor();
+  await card(tab, "First").waitFor();
+  await keyboard.press("Control+Alt+.");
+  await isAt("First");
+  await audit(tab, "comments");
+  await tab.press("Comments");
+  await audit(tab, "comments-list");
+  await tab.press("Comments");
+  await tab.page.setViewportSize(LAYOUTS.wide);
+  await keyboard.press("Control+Alt+,");
+  await isAt("Third");
+  await eventually(async () => {
+    const beside = await card(tab, "Third").boundingBox();
+    const passage = await tab.page.locator("mark.active").boundingBox();
+    assert.ok(beside && passage && Math.abs(beside.y - passage.y) < 30 && beside.x > passage.x);
+  });
+  await keyboard.press("ArrowUp");
+  await isAt("Second");
+  await keyboard.press("Tab");
+  await keyboard.press("Enter");
+  await isAt("Third");
+  await keyboard.press("Escape");
+  await keyboard.type("!");
+  await eventually(async () => assert.match(await server.text(doc), /on Friday,.*Far away!/s));
+});
 
-scenario(
-  "what was written since the backup that a server goes back to is kept for its writer",
-  async (world) => {
-    const { server } = world;
-    const doc = await server.create(TEXT);
-    const tab = await (await world.user()).join(doc, doc.comment_key);
-    await comment(tab, "plan", "Before the backup");
-    await tab.is("saved");
-    const backup = join(server.scratch, "backup");
-    execFileSync(BINARY, ["backup", backup, "--data", server.data]);
-    await comment(tab, "Thursday", "After the backup");
-    await tab.is("saved");
-    await server.stop();
-    execFileSync(BINARY, ["restore", backup, "--replace", "--data", server.data]);
-    await server.start();
-    await becomes(() => tab.page.getByLabel("Your words").inputValue(), "After the backup");
-    await highlights(tab, "plan");
-  },
-);
+scenario("a comment newer than the backup that is restored is kept for its writer", async (world) => {
+  const { server } = world;
+  const doc = await server.create(TEXT);
+  const tab = await world.join(doc, doc.comment_key);
+  await comment(tab, "plan", "Before the backup");
+  await tab.is("saved");
+  const backup = join(server.scratch, "backup");
+  execFileSync(BINARY, ["backup", backup, "--data", server.data]);
+  await comment(tab, "Thursday", "After the backup");
+  await tab.is("saved");
+  await server.stop();
+  execFileSync(BINARY, ["restore", backup, "--replace", "--data", server.data]);
+  await server.start();
+  await becomes(() => tab.page.getByLabel("Your words").inputValue(), "After the backup");
+  await highlights(tab, "plan");
+});

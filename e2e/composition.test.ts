@@ -7,9 +7,7 @@ import { becomes, eventually } from "./support/wait.ts";
 import { scenario, type World } from "./support/world.ts";
 
 async function composer(world: World, platform: string, text: string) {
-  const doc = await world.server.create(text);
-  const user = await world.user(platform === "Android" ? ANDROID : {});
-  const [a, b] = [await user.join(doc), await (await world.user()).join(doc)];
+  const { doc, first: user, a, b } = await world.pair(text, platform === "Android" ? ANDROID : {});
   assert.equal(await a.inEditor("Boolean(view.contentDOM.editContext)"), platform === "Android");
   return { doc, user, a, b, keyboard: await InputMethod.of(a) };
 }
@@ -36,26 +34,21 @@ const EDITS: [change: object, showsInPause: boolean, result: string][] = [
 ];
 
 for (const platform of ["Android", "a desktop"]) {
-  scenario(
-    `on ${platform}, words are composed whole while another person and another tab type`,
-    async (world) => {
-      const { doc, user, a, b, keyboard } = await composer(world, platform, "one \ntwo \n");
-      const other = await user.join(doc);
-      await Promise.all([b.select(4), other.select(9), a.select(-1)]);
-      for (const word of ["hello", "there"]) {
-        for (let length = 1; length <= word.length; length++) {
-          await keyboard.compose(word.slice(0, length));
-          await Promise.all([b.type("b"), other.type("t")]);
-          await b.is("saved");
-        }
-        await keyboard.commit(`${word} `);
+  scenario(`on ${platform}, words stay whole while another person and another tab type`, async (world) => {
+    const { doc, user, a, b, keyboard } = await composer(world, platform, "one \ntwo \n");
+    const other = await user.join(doc);
+    await Promise.all([b.select(4), other.select(9), a.select(-1)]);
+    for (const word of ["hello", "there"]) {
+      for (let length = 1; length <= word.length; length++) {
+        await keyboard.compose(word.slice(0, length));
+        await Promise.all([b.type("b"), other.type("t")]);
+        await b.is("saved");
       }
-      assert.equal(
-        await world.agreed(doc, a, b, other),
-        `one ${"b".repeat(10)}\ntwo ${"t".repeat(10)}\nhello there `,
-      );
-    },
-  );
+      await keyboard.commit(`${word} `);
+    }
+    const expected = `one ${"b".repeat(10)}\ntwo ${"t".repeat(10)}\nhello there `;
+    assert.equal(await world.agreed(doc, a, b, other), expected);
+  });
 
   scenario(`on ${platform}, each person's text comes out once, wherever the other edits`, async (world) => {
     const { doc, a, b, keyboard } = await composer(world, platform, "");
@@ -76,25 +69,22 @@ for (const platform of ["Android", "a desktop"]) {
     }
   });
 
-  scenario(
-    `on ${platform}, a word goes on after others' text has appeared, across flattens`,
-    async (world) => {
-      const { doc, a, b, keyboard } = await composer(world, platform, "top end");
-      await a.select(4);
-      for (const [round, text] of ["h", "he", "hex", "he", "hel", "hello"].entries()) {
-        await keyboard.compose(text);
-        // As one edit: a line break inside the word's own line would wait for the word's end.
-        await b.select(0);
-        await b.paste(JSON.stringify(`${round}\n`));
-        await holds(a, `${round}\n`);
-        await world.server.flatten(doc);
-      }
-      await keyboard.commit("Hello ");
-      await keyboard.compose("you");
-      await keyboard.commit("you ");
-      assert.equal(await world.agreed(doc, a, b), "5\n4\n3\n2\n1\n0\ntop Hello you end");
-    },
-  );
+  scenario(`on ${platform}, a word goes on after others' text appears, across flattens`, async (world) => {
+    const { doc, a, b, keyboard } = await composer(world, platform, "top end");
+    await a.select(4);
+    for (const [round, text] of ["h", "he", "hex", "he", "hel", "hello"].entries()) {
+      await keyboard.compose(text);
+      // As one edit: a line break inside the word's own line would wait for the word's end.
+      await b.select(0);
+      await b.paste(JSON.stringify(`${round}\n`));
+      await holds(a, `${round}\n`);
+      await world.server.flatten(doc);
+    }
+    await keyboard.commit("Hello ");
+    await keyboard.compose("you");
+    await keyboard.commit("you ");
+    assert.equal(await world.agreed(doc, a, b), "5\n4\n3\n2\n1\n0\ntop Hello you end");
+  });
 
   scenario(`on ${platform}, CRLF that is committed over a word becomes one line end`, async (world) => {
     const { doc, a, b, keyboard } = await composer(world, platform, "<>");
@@ -119,22 +109,19 @@ scenario("on Android, CRLF that is committed over a long selection replaces all 
   assert.equal(await world.agreed(doc, a, b), "<x\ny!>");
 });
 
-scenario(
-  "on Android with no EditContext, a word that is left open does not hide others' text",
-  async (world) => {
-    const doc = await world.server.create("say , end");
-    const user = await world.user(ANDROID);
-    await user.context.addInitScript("delete window.EditContext");
-    const [a, b] = [await user.join(doc), await (await world.user()).join(doc)];
-    await a.select(4);
-    await (await InputMethod.of(a)).compose("hello");
-    await b.shows("say hello, end");
-    await b.type("\n", 2);
-    assert.equal(await world.agreed(doc, a, b), "sa\ny hello, end");
-    await a.type("!");
-    assert.equal(await world.agreed(doc, a, b), "sa\ny hello!, end");
-  },
-);
+scenario("on Android with no EditContext, an open word does not hide others' text", async (world) => {
+  const doc = await world.server.create("say , end");
+  const user = await world.user(ANDROID);
+  await user.context.addInitScript("delete window.EditContext");
+  const [a, b] = [await user.join(doc), await world.join(doc)];
+  await a.select(4);
+  await (await InputMethod.of(a)).compose("hello");
+  await b.shows("say hello, end");
+  await b.type("\n", 2);
+  assert.equal(await world.agreed(doc, a, b), "sa\ny hello, end");
+  await a.type("!");
+  assert.equal(await world.agreed(doc, a, b), "sa\ny hello!, end");
+});
 
 scenario("an editor that differs from its replica is noticed, and what either had is kept", async (world) => {
   const { doc, a, b } = await world.pair("one two three");
@@ -158,41 +145,34 @@ scenario("an editor that differs from its replica is noticed, and what either ha
 });
 
 scenario("a paste that adds nothing removes nothing, and says why", async (world) => {
-  const { doc, a, b } = await world.pair("keep this");
+  const { doc, tab } = await world.solo("keep this");
   // Markdown would take the image as an attachment.
-  await a.page.getByLabel("Language").selectOption("Plain text");
-  for (const [content, reason] of [
-    ['new File(["x"], "shot.png", { type: "image/png" })', /Only text can be pasted/],
-    ['"<img src=x>", "text/html"', /no plain text/],
+  await tab.page.getByLabel("Language").selectOption("Plain text");
+  for (const [files, texts, reason] of [
+    [[{ name: "shot.png", buffer: Buffer.from("x"), mimeType: "image/png" }], {}, /Only text can be pasted/],
+    [[], { "text/html": "<img src=x>" }, /no plain text/],
   ] as const) {
-    await a.select(0, 4);
-    await a.inEditor(`{
-      const clipboardData = new DataTransfer();
-      clipboardData.items.add(${content});
-      view.contentDOM.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true }));
-    }`);
-    assert.equal(await world.agreed(doc, a, b), "keep this");
-    await a.says(reason);
+    await tab.select(0, 4);
+    await tab.pasteFiles([...files], texts);
+    assert.equal(await world.agreed(doc, tab), "keep this");
+    await tab.says(reason);
   }
-  await a.paste('"take"');
-  assert.equal(await world.agreed(doc, a, b), "take this");
+  await tab.paste('"take"');
+  assert.equal(await world.agreed(doc, tab), "take this");
 });
 
-scenario(
-  "another's caret that moves while a word is open ends up behind the text that was held",
-  async (world) => {
-    const { doc, a, b, keyboard } = await composer(world, "a desktop", "x");
-    await a.select(0);
-    await keyboard.compose("ni");
-    await b.shows("nix");
-    await b.type(", held", -1);
-    await b.rename("Other");
-    await a.page.locator('[data-peer="Other"]').waitFor();
-    await keyboard.commit("你");
-    assert.equal(await world.agreed(doc, a, b), "你x, held");
-    await becomes(() => a.caretOf("Other"), 8);
-  },
-);
+scenario("another's caret that moves during a word ends up behind the text that was held", async (world) => {
+  const { doc, a, b, keyboard } = await composer(world, "a desktop", "x");
+  await a.select(0);
+  await keyboard.compose("ni");
+  await b.shows("nix");
+  await b.type(", held", -1);
+  await b.rename("Other");
+  await a.page.locator('[data-peer="Other"]').waitFor();
+  await keyboard.commit("你");
+  assert.equal(await world.agreed(doc, a, b), "你x, held");
+  await becomes(() => a.caretOf("Other"), 8);
+});
 
 scenario("IME composition survives another's typing earlier in the line", async (world) => {
   const { doc, a, b } = await world.pair("start end");
@@ -202,7 +182,7 @@ scenario("IME composition survives another's typing earlier in the line", async 
   for (const [round, text] of ["n", "ni", "ni h", "ni hao"].entries()) {
     await keyboard.compose(text);
     await b.type(`${round}`);
-    await becomes(async () => (await a.text()).includes(`${round}start`), true);
+    await holds(a, `${round}start`);
     await world.server.flatten(doc);
   }
   await keyboard.commit("你好");

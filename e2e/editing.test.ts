@@ -3,37 +3,33 @@ import { becomes, eventually, occurrences } from "./support/wait.ts";
 import { RESTLESS, scenario } from "./support/world.ts";
 
 scenario("the home page creates a document, and its links work for others", async (world) => {
-  const a = await (await world.user()).visit("/");
+  const a = await world.visit("/");
   await a.says("No documents yet");
   await a.press("New document");
   await a.is("saved");
   await a.type("Hello");
   await a.press("Share");
-  const link = new URL(await a.page.getByRole("textbox", { name: "Edit link" }).inputValue());
-  assert.equal(link.href, a.page.url());
-  const b = await (await world.user()).visit(link.pathname + link.hash);
+  const link = await a.page.getByRole("textbox", { name: "Edit link" }).inputValue();
+  assert.equal(link, a.page.url());
+  const b = await world.visit(link);
   await b.shows("Hello");
   await b.type(", world", -1);
   await a.shows("Hello, world");
 });
 
-scenario(
-  "three profiles type at once, emoji and Chinese included, while the server flattens",
-  async (world) => {
-    const { doc, a, b } = await world.pair("\n\n");
-    const c = await (await world.user()).join(doc);
-    const pieces = ["plain words ".repeat(3), "😀🎉 é👍🏽 ".repeat(3), "你好，世界。".repeat(4)];
-    for (const [line, tab] of [a, b, c].entries()) await tab.select(line);
-    for (let round = 0; round < 3; round++) {
-      const { epoch } = await world.server.status(doc);
-      await Promise.all([a, b, c].map((tab, line) => tab.type(pieces[line])));
-      await eventually(async () => assert.ok((await world.server.status(doc)).epoch > epoch));
-    }
-    assert.equal(await world.agreed(doc, a, b, c), pieces.map((piece) => piece.repeat(3)).join("\n"));
-    assert.ok((await world.server.status(doc)).epoch > 2);
-  },
-  RESTLESS,
-);
+scenario("three profiles type emoji and Chinese at once, across flattens", RESTLESS, async (world) => {
+  const { doc, a, b } = await world.pair("\n\n");
+  const c = await world.join(doc);
+  const pieces = ["plain words ".repeat(3), "😀🎉 é👍🏽 ".repeat(3), "你好，世界。".repeat(4)];
+  for (const [line, tab] of [a, b, c].entries()) await tab.select(line);
+  for (let round = 0; round < 3; round++) {
+    const { epoch } = await world.server.status(doc);
+    await Promise.all([a, b, c].map((tab, line) => tab.type(pieces[line])));
+    await eventually(async () => assert.ok((await world.server.status(doc)).epoch > epoch));
+  }
+  assert.equal(await world.agreed(doc, a, b, c), pieces.map((piece) => piece.repeat(3)).join("\n"));
+  assert.ok((await world.server.status(doc)).epoch > 2);
+});
 
 scenario("one browser types through 50 flattens offline, and a SIGKILL loses nothing", async (world) => {
   const { doc, first, a, b } = await world.pair("|");
@@ -60,12 +56,12 @@ scenario("one browser types through 50 flattens offline, and a SIGKILL loses not
 });
 
 scenario("a write through the API shows live, and leaves the caret where it was", async (world) => {
-  const { doc, a, b } = await world.pair("one two three");
-  await a.select(7);
+  const { doc, tab } = await world.solo("one two three");
+  await tab.select(7);
   await world.server.put(doc, "zero one two three four");
-  await a.shows("zero one two three four");
-  await a.type("!");
-  assert.equal(await world.agreed(doc, a, b), "zero one two! three four");
+  await tab.shows("zero one two three four");
+  await tab.type("!");
+  assert.equal(await world.agreed(doc, tab), "zero one two! three four");
 });
 
 scenario("undo and redo take back only one's own changes, across flattens and reconnects", async (world) => {

@@ -69,19 +69,16 @@ scenario("the focus follows a row that is moved", async (world) => {
   }
 });
 
-scenario(
-  "the focus follows a subfolder that is moved beside its namesake, and it stays open",
-  async (world) => {
-    const folder = await Folder.create(world.server, { "Work/Zoo/c.md": "", "Zoo/d.md": "" });
-    const tab = await folder.open(await world.user());
-    await row(tab, "Zoo").click();
-    await choose(tab, "Move", "Zoo");
-    await tab.page.getByLabel("To").selectOption("Work");
-    assert.deepEqual(await rowAfterSubmitting(tab, "Move"), ["Work/Zoo (2)", "2"]);
-    await becomes(() => folder.texts(), { "Work/Zoo/c.md": "", "Work/Zoo (2)/d.md": "" });
-    await hasRows(tab, ["Work", "Zoo", "Zoo (2)", "d"]);
-  },
-);
+scenario("the focus follows a subfolder moved beside its namesake, and it stays open", async (world) => {
+  const folder = await Folder.create(world.server, { "Work/Zoo/c.md": "", "Zoo/d.md": "" });
+  const tab = await folder.open(await world.user());
+  await row(tab, "Zoo").click();
+  await choose(tab, "Move", "Zoo");
+  await tab.page.getByLabel("To").selectOption("Work");
+  assert.deepEqual(await rowAfterSubmitting(tab, "Move"), ["Work/Zoo (2)", "2"]);
+  await becomes(() => folder.texts(), { "Work/Zoo/c.md": "", "Work/Zoo (2)/d.md": "" });
+  await hasRows(tab, ["Work", "Zoo", "Zoo (2)", "d"]);
+});
 
 scenario("the focus follows a subfolder that is dragged", async (world) => {
   const folder = await Folder.create(world.server, ROWS);
@@ -105,10 +102,8 @@ scenario("the focus follows a row that is renamed past its neighbours", async (w
     await tab.page.getByRole("dialog").getByLabel("Name").fill(renamed);
     assert.deepEqual(await rowAfterSubmitting(tab, "Rename"), [path, "1"]);
   }
-  await becomes(
-    async () => Object.keys(await folder.texts()).sort(),
-    ["Attic/d.md", "Work/c.md", "b.md", "z.md"],
-  );
+  const paths = async () => Object.keys(await folder.texts()).sort();
+  await becomes(paths, ["Attic/d.md", "Work/c.md", "b.md", "z.md"]);
   await standsAt(tab, "saved");
   await hasRows(tab, ["Attic", "Work", "b", "z"]);
   assert.equal(await focused(tab), "z");

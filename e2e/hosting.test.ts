@@ -9,21 +9,20 @@ import { scenario, WITH_WORKER } from "./support/world.ts";
 
 scenario(
   "behind nginx, with TLS and under a sub-path, editing and offline reloads work",
+  ["--base-path", "/pad", "--trusted-proxy", "127.0.0.1"],
   async (world) => {
     const port = await freePort();
     configureNginx(world.server, port);
     let stopNginx = await startNginx(world.server, port);
     try {
-      const [first, second] = [
-        await world.browser(undefined, "--ignore-certificate-errors"),
-        await world.user({ ...WITH_WORKER, ignoreHTTPSErrors: true }),
-      ];
+      const first = await world.browser(undefined, "--ignore-certificate-errors");
+      const second = await world.user({ ...WITH_WORKER, ignoreHTTPSErrors: true });
       first.site = second.site = `https://127.0.0.1:${port}/pad`;
       const a = await (await first.visit("")).worksOffline();
       await a.press("New document");
       await a.is("saved");
       await a.type("Proxied.");
-      const mangled = a.page.url().slice(first.site.length).replace("#", "%23");
+      const mangled = a.page.url().replace("#", "%23");
       const b = await second.visit(mangled);
       await b.shows("Proxied.");
       assert.equal(await a.page.evaluate('fetch("metrics").then((response) => response.status)'), 404);
@@ -52,7 +51,6 @@ scenario(
       await stopNginx();
     }
   },
-  ["--base-path", "/pad", "--trusted-proxy", "127.0.0.1"],
 );
 
 scenario("the first load is at most 650 KB, and later ones come from the cache", async (world) => {

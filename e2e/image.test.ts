@@ -37,13 +37,8 @@ describe("the container image", { skip }, () => {
     [name] = forDocker.RepoTags;
     config = json(layout, forDocker.Config).config;
     const image = `${layout}:${name.split(":")[1]}`;
-    execFileSync("umoci", [
-      "unpack",
-      ...(isRoot ? [] : ["--rootless"]),
-      "--image",
-      image,
-      join(scratch, "bundle"),
-    ]);
+    const rootless = isRoot ? [] : ["--rootless"];
+    execFileSync("umoci", ["unpack", ...rootless, "--image", image, join(scratch, "bundle")]);
   });
   after(() => rmSync(scratch, { recursive: true, force: true }));
 

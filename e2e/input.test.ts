@@ -22,13 +22,10 @@ scenario("the page reads a file by its mark or as UTF-8, whatever its line ends"
   ];
   const user = await world.user();
   const tab = await user.visit("/");
-  await tab.pick(
-    "notes.zip",
-    zipOf(files.map((content, index) => ({ name: `${index}.txt`, content }))),
-    "Import a file",
-  );
+  const zip = zipOf(files.map((content, index) => ({ name: `${index}.txt`, content })));
+  await tab.pick("notes.zip", zip, "Import a file");
   await tab.says("Imported 7 documents.");
-  const texts = await Folder.shownIn(world.server, tab).texts();
+  const texts = await new Folder(world.server, tab.linked()).texts();
   assert.deepEqual(Object.values(texts), Array(files.length).fill(FRENCH));
   for (const bytes of files) assert.equal(await world.server.text(await world.server.create(bytes)), FRENCH);
 
@@ -38,20 +35,18 @@ scenario("the page reads a file by its mark or as UTF-8, whatever its line ends"
 });
 
 scenario("a file that is not UTF-8 is imported in the encoding that the user picks", async (world) => {
-  const tab = await (await world.user()).visit("/");
+  const tab = await world.visit("/");
   await tab.pick("notes.txt", SHIFT_JIS, "Import a file");
   await tab.says("could not be read as UTF-8");
   await tab.page.getByLabel("Encoding").selectOption("Shift_JIS");
   await tab.says(JAPANESE.trim());
   await tab.press("Import");
   await tab.shows(JAPANESE);
-  await tab.is("saved");
-  const { pathname, hash } = new URL(tab.page.url());
-  await (await (await world.user()).visit(pathname + hash)).shows(JAPANESE);
+  assert.equal(await world.agreed(tab.linked(), tab), JAPANESE);
 });
 
 scenario("the preview follows the encoding, and what is not text is refused by name", async (world) => {
-  const { doc, a, b } = await world.pair("Here: ");
+  const { doc, tab } = await world.solo("Here: ");
   const refusals: [Buffer, RegExp][] = [
     [Buffer.from("%PDF-1.7\n%âãÏÓ\n1 0 obj", "latin1"), /binary file \(PDF\)/],
     [Buffer.from("89504e470d0a1a0a0000000d49484452", "hex"), /binary file \(PNG\)/],
@@ -60,44 +55,37 @@ scenario("the preview follows the encoding, and what is not text is refused by n
     [Buffer.from("efbbbf68a3", "hex"), /some damaged bytes/],
   ];
   for (const [bytes, message] of refusals) {
-    await a.pick("notes.txt", bytes, "Menu", "Import a file");
-    await a.says(message);
-    await a.press("Close");
+    await tab.pick("notes.txt", bytes, "Menu", "Import a file");
+    await tab.says(message);
+    await tab.press("Close");
   }
-  await a.select(-1);
-  await a.pick("price.txt", Buffer.from("Prix: 5 \xa4", "latin1"), "Menu", "Import a file");
-  await a.page.getByLabel("Encoding").selectOption("ISO-8859-15");
-  await a.says("Prix: 5 €");
-  await a.press("Insert at the cursor");
-  assert.equal(await world.agreed(doc, a, b), "Here: Prix: 5 €");
+  await tab.select(-1);
+  await tab.pick("price.txt", Buffer.from("Prix: 5 \xa4", "latin1"), "Menu", "Import a file");
+  await tab.page.getByLabel("Encoding").selectOption("ISO-8859-15");
+  await tab.says("Prix: 5 €");
+  await tab.press("Insert at the cursor");
+  assert.equal(await world.agreed(doc, tab), "Here: Prix: 5 €");
 });
 
 scenario("a file dropped on an empty document fills it, and sets title and language", async (world) => {
   const { doc, a, b } = await world.pair();
-  await a.inEditor(`{
-    const dataTransfer = new DataTransfer();
-    dataTransfer.items.add(new File(["print(1)\\r\\n"], "tool.py"));
-    view.contentDOM.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
-  }`);
+  await a.dropFiles([{ name: "tool.py", buffer: Buffer.from("print(1)\r\n"), mimeType: "" }], 0);
   await b.shows("print(1)\n");
   assert.equal(await world.agreed(doc, a, b), "print(1)\n");
   assert.equal(await b.page.getByLabel("Title").inputValue(), "tool.py");
   assert.equal(await b.page.getByLabel("Language").inputValue(), "Python");
 });
 
-scenario(
-  "the question about an encoding takes the keyboard, and gives it back to the text",
-  async (world) => {
-    const tab = await (await world.user()).join(await world.server.create());
-    for (const answer of ["Cancel", "Import"]) {
-      await tab.pick("price.txt", Buffer.from("£5", "latin1"), "Menu", "Import a file");
-      await tab.page.locator("dialog select:focus").waitFor();
-      await tab.button(answer).press("Enter");
-      await tab.page.locator(".cm-content:focus").waitFor();
-    }
-    await tab.shows("£5");
-  },
-);
+scenario("the question about an encoding takes the keyboard, and gives it back", async (world) => {
+  const { tab } = await world.solo();
+  for (const answer of ["Cancel", "Import"]) {
+    await tab.pick("price.txt", Buffer.from("£5", "latin1"), "Menu", "Import a file");
+    await tab.page.locator("dialog select:focus").waitFor();
+    await tab.button(answer).press("Enter");
+    await tab.page.locator(".cm-content:focus").waitFor();
+  }
+  await tab.shows("£5");
+});
 
 scenario("pasted CRLF becomes LF, and all else comes back unchanged", async (world) => {
   const { doc, a, b } = await world.pair();
@@ -111,55 +99,46 @@ scenario("pasted CRLF becomes LF, and all else comes back unchanged", async (wor
   assert.equal(await world.agreed(doc, a, b), `a\nbc${odd}!`);
 });
 
-scenario(
-  "emoji that share a surrogate, and a family deleted beside another's edit, stay whole",
-  async (world) => {
-    const { doc, first, a, b } = await world.pair("😀 👨‍👩‍👧‍👦.");
-    await a.type("😁", 0);
-    await a.type("😂", 2);
-    assert.equal(await world.agreed(doc, a, b), "😁😂😀 👨‍👩‍👧‍👦.");
-    // An editor's own diff can report only the half that differs.
-    await a.inEditor('view.dispatch({ changes: { from: 1, insert: "\\ude03\\ud83d" } })');
-    assert.equal(await world.agreed(doc, a, b), "😃😁😂😀 👨‍👩‍👧‍👦.");
+scenario("emoji stay whole when they share a surrogate, or go beside another's edit", async (world) => {
+  const { doc, first, a, b } = await world.pair("😀 👨‍👩‍👧‍👦.");
+  await a.type("😁", 0);
+  await a.type("😂", 2);
+  assert.equal(await world.agreed(doc, a, b), "😁😂😀 👨‍👩‍👧‍👦.");
+  // An editor's own diff can report only the half that differs.
+  await a.inEditor('view.dispatch({ changes: { from: 1, insert: "\\ude03\\ud83d" } })');
+  assert.equal(await world.agreed(doc, a, b), "😃😁😂😀 👨‍👩‍👧‍👦.");
 
-    first.network.set("down");
-    await a.select(-2);
-    await a.page.keyboard.press("Backspace");
-    await b.type("🎉", -2);
-    await b.type("<", 9);
-    first.network.set("up");
-    assert.equal(await world.agreed(doc, a, b), "😃😁😂😀 <🎉.");
-  },
-);
+  first.network.set("down");
+  await a.select(-2);
+  await a.page.keyboard.press("Backspace");
+  await b.type("🎉", -2);
+  await b.type("<", 9);
+  first.network.set("up");
+  assert.equal(await world.agreed(doc, a, b), "😃😁😂😀 <🎉.");
+});
 
-scenario(
-  "a lone surrogate shifts no position, and two halves typed in turn make one emoji",
-  async (world) => {
-    const { doc, a, b } = await world.pair("ab");
-    await a.inEditor(`{
+scenario("a lone surrogate shifts no position, and two halves typed in turn make an emoji", async (world) => {
+  const { doc, a, b } = await world.pair("ab");
+  await a.inEditor(`{
     view.dispatch({ changes: { from: 1, insert: "\\ud83d" } });
     view.dispatch({ changes: { from: 3, insert: "c\\ud83d" } });
     view.dispatch({ changes: { from: 5, insert: "\\ude00" } });
   }`);
-    await b.shows("a\ufffdbc😀");
-    await b.type("-", 3);
-    assert.equal(await world.agreed(doc, a, b), "a\ufffdb-c😀");
-  },
-);
+  await b.shows("a\ufffdbc😀");
+  await b.type("-", 3);
+  assert.equal(await world.agreed(doc, a, b), "a\ufffdb-c😀");
+});
 
-scenario(
-  "a 5 MB paste syncs without a reconnect, and one past the limit is refused on the spot",
-  async (world) => {
-    const { doc, first, second, a, b } = await world.pair();
-    const line = "Fünf Megabyte, line after line after line. 😀\n";
-    const lines = Math.ceil(5e6 / Buffer.byteLength(line));
-    await a.paste(`${JSON.stringify(line)}.repeat(${lines})`);
-    assert.ok((await world.agreed(doc, a, b)) === line.repeat(lines));
+scenario("a 5 MB paste syncs without a reconnect, and one past the limit is refused", async (world) => {
+  const { doc, first, second, a, b } = await world.pair();
+  const line = "Fünf Megabyte, line after line after line. 😀\n";
+  const lines = Math.ceil(5e6 / Buffer.byteLength(line));
+  await a.paste(`${JSON.stringify(line)}.repeat(${lines})`);
+  assert.ok((await world.agreed(doc, a, b)) === line.repeat(lines));
 
-    await a.paste('"twelve bytes".repeat(1_000_000)');
-    await a.says("size limit of 16 MiB");
-    await a.type("!");
-    assert.ok((await world.agreed(doc, a, b)) === `${line.repeat(lines)}!`);
-    assert.deepEqual([first.network.sockets, second.network.sockets], [1, 1]);
-  },
-);
+  await a.paste('"twelve bytes".repeat(1_000_000)');
+  await a.says("size limit of 16 MiB");
+  await a.type("!");
+  assert.ok((await world.agreed(doc, a, b)) === `${line.repeat(lines)}!`);
+  assert.deepEqual([first.network.sockets, second.network.sockets], [1, 1]);
+});

@@ -47,21 +47,21 @@ scenario("keys that leave no room for a timer are still sent and stored", async 
 });
 
 scenario("a held-back Saved is dropped at the next key", async (world) => {
-  const { doc, first, a } = await world.pair();
-  await stopTime(a);
-  await a.type("a", 0);
-  const before = first.network.bytesToBrowser;
-  await a.page.clock.runFor(60);
+  const { doc, user, tab } = await world.solo();
+  await stopTime(tab);
+  await tab.type("a", 0);
+  const before = user.network.bytesToBrowser;
+  await tab.page.clock.runFor(60);
   await becomes(() => world.server.text(doc), "a");
-  await becomes(async () => first.network.bytesToBrowser > before, true);
-  await a.page.clock.runFor(60);
-  assert.equal(await a.sync(), "saving", "the typist has not paused");
+  await becomes(async () => user.network.bytesToBrowser > before, true);
+  await tab.page.clock.runFor(60);
+  assert.equal(await tab.sync(), "saving", "the typist has not paused");
 
-  first.network.set("silent");
-  await a.type("b");
-  await a.page.clock.runFor(1000);
-  assert.equal(await a.sync(), "saving");
-  first.network.set("up");
-  await a.page.clock.resume();
-  assert.equal(await world.agreed(doc, a), "ab");
+  user.network.set("silent");
+  await tab.type("b");
+  await tab.page.clock.runFor(1000);
+  assert.equal(await tab.sync(), "saving");
+  user.network.set("up");
+  await tab.page.clock.resume();
+  assert.equal(await world.agreed(doc, tab), "ab");
 });

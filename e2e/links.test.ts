@@ -8,42 +8,37 @@ for (const [kilobits, kilobytes, mostSockets] of [
   [32, 100, 1],
   [5, 9, 2],
 ]) {
-  scenario(
-    `at ${kilobits} kbit/s, ${kilobytes} KB of catch-up and five waiting letters get through`,
-    async (world) => {
-      const doc = await world.server.create("|");
-      const user = await world.user();
-      const tab = await user.join(doc);
-      user.network.set("down");
-      await tab.type("hello", 0);
-      const missed = "0123456789".repeat(kilobytes * 100);
-      await world.server.put(doc, `|${missed}`);
-      const before = user.network.sockets;
-      user.network.bytesPerSecond = kilobits * 125;
-      user.network.set("up");
-      await eventually(async () => assert.ok((await world.server.text(doc)) === `hello|${missed}`), 120_000);
-      assert.ok(user.network.sockets - before <= mostSockets, `${user.network.sockets - before} sockets`);
-    },
-  );
+  scenario(`at ${kilobits} kbit/s, ${kilobytes} KB of catch-up and an edit get through`, async (world) => {
+    const { doc, user, tab } = await world.solo("|");
+    user.network.set("down");
+    await tab.type("hello", 0);
+    const missed = "0123456789".repeat(kilobytes * 100);
+    await world.server.put(doc, `|${missed}`);
+    const before = user.network.sockets;
+    user.network.bytesPerSecond = kilobits * 125;
+    user.network.set("up");
+    await eventually(async () => assert.ok((await world.server.text(doc)) === `hello|${missed}`), 120_000);
+    assert.ok(user.network.sockets - before <= mostSockets, `${user.network.sockets - before} sockets`);
+  });
 }
 
 // Firefox delays a socket by up to a minute once earlier ones to that address have failed.
 scenario("no socket is tried during an outage, so none is delayed after it", async (world) => {
-  const { doc, first, a } = await world.pair();
-  await a.page.evaluate(`{
+  const { doc, user, tab } = await world.solo();
+  await tab.page.evaluate(`{
     window.tries = { WebSocket: 0, fetch: 0 };
     for (const name in tries) {
       const count = (trap) => (...given) => (tries[name]++, Reflect[trap](...given));
       window[name] = new Proxy(window[name], { construct: count("construct"), apply: count("apply") });
     }
   }`);
-  const tries = () => a.page.evaluate<{ WebSocket: number; fetch: number }>("tries");
-  first.network.set("down");
-  await a.type("waiting");
+  const tries = () => tab.page.evaluate<{ WebSocket: number; fetch: number }>("tries");
+  user.network.set("down");
+  await tab.type("waiting");
   await eventually(async () => assert.ok(Object.values(await tries()).some((count) => count >= 4)));
   assert.equal((await tries()).WebSocket, 0);
-  first.network.set("up");
-  assert.equal(await world.agreed(doc, a), "waiting");
+  user.network.set("up");
+  assert.equal(await world.agreed(doc, tab), "waiting");
   assert.equal((await tries()).WebSocket, 1);
 });
 
@@ -53,8 +48,6 @@ scenario("what an editor types offline under a new view link is delivered", asyn
   const online = await (await user.join(doc)).worksOffline();
   await online.holdsCopy();
   await online.page.close();
-  const replace = async (roles: string) =>
-    (await world.server.call("POST", `/${doc.id}/keys`, doc.owner_key, `{"replace":[${roles}]}`)).json();
   const typeOffline = async (key: string, text: string) => {
     user.network.set("down");
     const tab = await user.open(doc, key);
@@ -63,7 +56,7 @@ scenario("what an editor types offline under a new view link is delivered", asyn
     return tab;
   };
 
-  const { view_key } = await replace('"view"');
+  const { view_key } = await world.server.replaceKeys(doc, "view");
   const tab = await typeOffline(view_key, "One.");
   user.network.set("up");
   assert.equal(await world.agreed(doc, tab), "Shared. One.");
@@ -83,7 +76,8 @@ scenario("what an editor types offline under a new view link is delivered", asyn
   await viewer.page.close();
 
   // With no key left that may write, the text stays on the screen.
-  const shutOut = await typeOffline((await replace('"view", "edit"')).view_key, " Three.");
+  const renewed = await world.server.replaceKeys(doc, "view", "edit");
+  const shutOut = await typeOffline(renewed.view_key, " Three.");
   user.network.set("up");
   await shutOut.is("error");
   assert.equal((await shutOut.download("Download")).text, "Shared. One. Two. Three.");
@@ -102,7 +96,7 @@ scenario("a mangled link opens if it still holds the key, offline too", async (w
 });
 
 scenario("a wrong address shows a page that leads home", async (world) => {
-  const tab = await (await world.user()).visit("/docs/lost");
+  const tab = await world.visit("/docs/lost");
   await tab.says("There is nothing at this address");
   await tab.page.getByRole("link", { name: "Go to your documents" }).click();
   await tab.says("No documents yet");

@@ -39,8 +39,7 @@ const LINES = [
 
 scenario("marks hide away from the caret, and the source is one click away", async (world) => {
   const column = (side: number) => `${LINES.map((line) => line[side]).join("\n\n")}\n\n`;
-  const doc = await world.server.create(column(0));
-  const tab = await (await world.user({ viewport: { width: 1000, height: 1400 } })).join(doc);
+  const { doc, tab } = await world.solo(column(0), { viewport: { width: 1000, height: 1400 } });
   const shown = async () => (await lines(tab)).join("\n");
   await tab.select(-1);
   await becomes(shown, column(1));
@@ -50,14 +49,8 @@ scenario("marks hide away from the caret, and the source is one click away", asy
   await tab.page.keyboard.press("ControlOrMeta+f");
   await tab.page.keyboard.type("example.org)");
   await tab.page.keyboard.press("Enter");
-  await becomes(
-    () =>
-      editor(tab)
-        .locator(".cm-searchMatch-selected")
-        .allTextContents()
-        .then((parts) => parts.join("")),
-    "example.org)",
-  );
+  const match = editor(tab).locator(".cm-searchMatch-selected");
+  await becomes(async () => (await match.allTextContents()).join(""), "example.org)");
 
   await tab.press("Source");
   await becomes(shown, column(0));
@@ -91,10 +84,8 @@ scenario("tasks, links, maths and tables work in place, by mouse and by keyboard
   await a.type("!");
   await editor(b).getByRole("cell", { name: "d!" }).waitFor();
   await eventually(async () => {
-    const [mark, table] = [
-      await b.page.locator(".peer-caret").boundingBox(),
-      await editor(b).getByRole("table").boundingBox(),
-    ];
+    const mark = await b.page.locator(".peer-caret").boundingBox();
+    const table = await editor(b).getByRole("table").boundingBox();
     assert.ok(
       mark && table && Math.abs(mark.y - table.y) < 20 && mark.height < 30,
       "the caret shows at the table",
@@ -117,8 +108,8 @@ scenario("tasks, links, maths and tables work in place, by mouse and by keyboard
 });
 
 scenario("somebody who does not know Markdown breaks no hidden mark", async (world) => {
-  const tab = await (await world.user()).join(await world.server.create());
-  const { keyboard, mouse } = tab.page;
+  const { tab } = await world.solo();
+  const { mouse } = tab.page;
   const pointAt = (offset: number) =>
     tab.inEditor<{ x: number; y: number }>(
       `(({ left, top }) => ({ x: left, y: top + 8 }))(view.coordsAtPos(${offset}))`,
@@ -143,41 +134,36 @@ scenario("somebody who does not know Markdown breaks no hidden mark", async (wor
     }
     await tab.page.evaluate("void (window.setTimeout = realTimeout)");
   };
-  const press =
-    (...keys: string[]) =>
-    async () => {
-      for (const key of keys) await keyboard.press(key);
-    };
   const click = (selector: string) => () => editor(tab).locator(selector).click();
-  const besidePicture =
-    (offset: number, ...keys: string[]) =>
-    async () => {
-      await tab.select(offset);
-      await editor(tab).locator(".live-picture").waitFor();
-      await press(...keys)();
-    };
+  const besidePicture = (offset: number, keys: string[]) => async () => {
+    await tab.select(offset);
+    await editor(tab).locator(".live-picture").waitFor();
+    await tab.keys(...keys);
+  };
   const cases: [before: string, act: () => Promise<unknown>, typed: string, after: string][] = [
     ["- see [link](https://example.org)", clickPastEnd, "\nZ", "- see [link](https://example.org)\n- Z"],
-    ["- a **bold**", press("ArrowUp", "ArrowUp", "End"), " Z", "- a **bold** Z"],
-    ["- a", press("ArrowUp", "ArrowUp", "End", "Space", "ControlOrMeta+b"), "b\nZ", "- a **b**\n- Z"],
-    ["- [ ] b", press("ArrowUp", "ArrowUp", "End", "Home"), "Z", "- [ ] Zb"],
+    ["- a **bold**", () => tab.keys("ArrowUp", "ArrowUp", "End"), " Z", "- a **bold** Z"],
+    [
+      "- a",
+      () => tab.keys("ArrowUp", "ArrowUp", "End", "Space", "ControlOrMeta+b"),
+      "b\nZ",
+      "- a **b**\n- Z",
+    ],
+    ["- [ ] b", () => tab.keys("ArrowUp", "ArrowUp", "End", "Home"), "Z", "- [ ] Zb"],
     ["## Plan for the next year", doubleClick, "Z", "## Plan for Z next year"],
     ["a **bold** word here", dragOver(4, 15), "Z", "a Z here"],
     ["some [link](https://example.org) here", dragOver(2, 10), "Z", "soZ here"],
     ["$$\nx\n$$", click("math"), "y", "$$\nxy\n$$"],
-    ["> a\n> | b |\n> |---|", besidePicture(3, "Delete"), "Z", "> a\n> | bZ |\n> |---|"],
-    ["$$\nx\n$$\nb", besidePicture(8, "Backspace", "ArrowUp", "End"), "y", "$$\nxy\n$$\nb"],
-    ["> a\n> $$\n> x\n> $$", besidePicture(3, "Delete"), "Z", "> a\n> Z$$\n> x\n> $$"],
-    ["a\n\n$$\nx\n$$", besidePicture(1, "Delete"), "Z", "aZ\n$$\nx\n$$"],
+    ["> a\n> | b |\n> |---|", besidePicture(3, ["Delete"]), "Z", "> a\n> | bZ |\n> |---|"],
+    ["$$\nx\n$$\nb", besidePicture(8, ["Backspace", "ArrowUp", "End"]), "y", "$$\nxy\n$$\nb"],
+    ["> a\n> $$\n> x\n> $$", besidePicture(3, ["Delete"]), "Z", "> a\n> Z$$\n> x\n> $$"],
+    ["a\n\n$$\nx\n$$", besidePicture(1, ["Delete"]), "Z", "aZ\n$$\nx\n$$"],
     ["a $x$", click("math"), "y", "a $xy$"],
     ["a ![b](c.png) d", click(".unloaded"), "Z", "a Z d"],
-    ["a", press("ArrowUp", "ArrowUp", "End", "Tab"), "ll, hello", "all, hello"],
+    ["a", () => tab.keys("ArrowUp", "ArrowUp", "End", "Tab"), "ll, hello", "all, hello"],
   ];
   for (const [before, act, typed, after] of cases) {
-    await tab.inEditor(
-      `view.dispatch({ changes: { from: 0, to: view.state.doc.length, insert: ${JSON.stringify(`${before}\n\n`)} } })`,
-    );
-    await tab.select(-1);
+    await tab.reset(`${before}\n\n`);
     await act();
     await tab.type(typed);
     assert.equal(await tab.text(), `${after}\n\n`);
@@ -257,13 +243,9 @@ scenario("an input method composes beside hidden marks and widgets, while anothe
 });
 
 scenario("each line runs in the direction of its first letter, in every view of prose", async (world) => {
-  const tab = await (await world.user()).join(
-    await world.server.create("שלום API עולם.\nAPI שלום.\n- [x] مرحبا"),
-  );
-  const directions = () =>
-    editor(tab)
-      .locator(".cm-line")
-      .evaluateAll((all) => all.map((line) => getComputedStyle(line).direction));
+  const { tab } = await world.solo("שלום API עולם.\nAPI שלום.\n- [x] مرحبا");
+  const drawn = editor(tab).locator(".cm-line");
+  const directions = () => drawn.evaluateAll((all) => all.map((line) => getComputedStyle(line).direction));
   await becomes(directions, ["rtl", "ltr", "rtl"]);
   await tab.press("Source");
   await becomes(directions, ["rtl", "ltr", "rtl"]);

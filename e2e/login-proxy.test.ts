@@ -43,20 +43,17 @@ scenario("a login page is never kept in place of one of our files", async (world
   assert.equal(await tab.page.locator(".tok-keyword").textContent(), "fn");
 });
 
-scenario(
-  "after a redirect at install, pages load offline and when the proxy turns them away",
-  async (world) => {
-    const { doc, user, proxy } = await behindProxy(world, "Stored.");
-    proxy.set(({ url }) => (url === "/" ? "/?renewed" : undefined));
-    const tab = await (await user.join(doc)).worksOffline();
-    for (const status of [502, 429, 408, 404]) {
-      proxy.set(() => status);
-      await tab.page.reload();
-      await tab.is("offline");
-      await tab.shows("Stored.");
-    }
-  },
-);
+scenario("after a redirect at install, pages load when the proxy turns them away", async (world) => {
+  const { doc, user, proxy } = await behindProxy(world, "Stored.");
+  proxy.set(({ url }) => (url === "/" ? "/?renewed" : undefined));
+  const tab = await (await user.join(doc)).worksOffline();
+  for (const status of [502, 429, 408, 404]) {
+    proxy.set(() => status);
+    await tab.page.reload();
+    await tab.is("offline");
+    await tab.shows("Stored.");
+  }
+});
 
 scenario("an install that met the login page is made up for at the next connection", async (world) => {
   const { doc, user, proxy } = await behindProxy(world, "Stored.");

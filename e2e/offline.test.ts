@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { PLAIN_HOST } from "./support/chromium.ts";
-import { becomes, eventually, occurrences } from "./support/wait.ts";
+import { becomes, eventually } from "./support/wait.ts";
 import { scenario, WITH_WORKER } from "./support/world.ts";
 
 scenario("offline text survives closing the browser, and 1,000 flattens", async (world) => {
@@ -15,7 +15,7 @@ scenario("offline text survives closing the browser, and 1,000 flattens", async 
   await tab.hasStored();
   await user.context.close();
 
-  const other = await (await world.user()).join(doc);
+  const other = await world.join(doc);
   await other.select(-2);
   for (let round = 0; round < 20; round++) {
     await other.type("x");
@@ -32,34 +32,31 @@ scenario("offline text survives closing the browser, and 1,000 flattens", async 
   assert.ok((await world.server.status(doc)).epoch > 1000);
 });
 
-scenario(
-  "a link that goes silent is never called saved, and is called offline within 15 seconds",
-  async (world) => {
-    const { doc, first, a, b } = await world.pair();
-    // The page's clock is stepped, so the 15 seconds do not depend on this machine's speed.
-    await a.page.clock.install();
-    await a.page.reload();
-    await a.is("saved");
-    await a.page.clock.pauseAt(Date.now() + 5000);
-    await a.is("saved");
-    first.network.set("silent");
-    await a.type("into the void");
-    for (let second = 0; second < 15; second++) {
-      assert.notEqual(await a.sync(), "saved");
-      await a.page.clock.runFor(1000);
-    }
-    assert.equal(await a.sync(), "offline");
-    first.network.set("up");
-    await a.page.clock.resume();
-    assert.equal(await world.agreed(doc, a, b), "into the void");
-  },
-);
+scenario("a silent link is never called saved, and is called offline within 15 seconds", async (world) => {
+  const { doc, user, tab } = await world.solo();
+  // The page's clock is stepped, so the 15 seconds do not depend on this machine's speed.
+  await tab.page.clock.install();
+  await tab.page.reload();
+  await tab.is("saved");
+  await tab.page.clock.pauseAt(Date.now() + 5000);
+  await tab.is("saved");
+  user.network.set("silent");
+  await tab.type("into the void");
+  for (let second = 0; second < 15; second++) {
+    assert.notEqual(await tab.sync(), "saved");
+    await tab.page.clock.runFor(1000);
+  }
+  assert.equal(await tab.sync(), "offline");
+  user.network.set("up");
+  await tab.page.clock.resume();
+  assert.equal(await world.agreed(doc, tab), "into the void");
+});
 
 scenario("an idle connection stays up on heartbeats alone", async (world) => {
-  const { first, a } = await world.pair();
+  const { user, tab } = await world.solo();
   await sleep(13_000);
-  assert.equal(await a.sync(), "saved");
-  assert.equal(first.network.sockets, 1);
+  assert.equal(await tab.sync(), "saved");
+  assert.equal(user.network.sockets, 1);
 });
 
 scenario("with the server out of reach, the home page loads and creates documents", async (world) => {
@@ -70,14 +67,14 @@ scenario("with the server out of reach, the home page loads and creates document
   await tab.press("New document");
   await tab.is("offline");
   await tab.type("Born offline");
-  const link = new URL(tab.page.url());
+  const doc = tab.linked();
   await tab.page.getByRole("link", { name: "All documents" }).click();
   await tab.says("Born offline");
   await tab.says("Edits waiting");
 
   user.network.set("up");
   await tab.page.getByText("Edits waiting").waitFor({ state: "detached" });
-  await (await (await world.user()).visit(link.pathname + link.hash)).shows("Born offline");
+  await becomes(() => world.server.text(doc), "Born offline");
 });
 
 scenario("opening the home page delivers the waiting edits of every document", async (world) => {
@@ -145,12 +142,11 @@ scenario("on plain HTTP all else works, and the page says what HTTPS would add",
   await tab.is("saved");
   user.network.set("down");
   await tab.type("plain");
-  const { pathname, hash } = new URL(tab.page.url());
+  const doc = tab.linked();
   await tab.leave();
   user.network.set("up");
-  const again = await (await user.visit(pathname + hash)).is("saved");
+  const again = await user.join(doc);
   await again.press("Share", "Copy edit link");
   await again.says("Copied");
-  const other = await (await (await world.user()).visit(pathname + hash)).is("saved");
-  assert.equal(occurrences(await other.text(), "plain"), 1);
+  assert.equal(await world.agreed(doc, again), "plain");
 });

@@ -11,32 +11,26 @@ function upgradeServer(network: Network): void {
   network.set("up");
 }
 
-scenario(
-  "a page stops at a server of another version, and delivers its edits after a reload",
-  async (world) => {
-    const doc = await world.server.create("Start.");
-    const user = await world.user(WITH_WORKER);
-    const tab = await user.join(doc);
-    user.network.set("down");
-    await tab.type(" Mine.", -1);
-    await world.server.put(doc, "Theirs. Start.");
-    upgradeServer(user.network);
-    await tab.is("error");
-    await tab.says(/another version.*Reload the page/);
-    await tab.type(" More.", -1);
-    assert.equal(await world.server.text(doc), "Theirs. Start.");
+scenario("a page stops at a server of another version, and delivers edits after a reload", async (world) => {
+  const { doc, user, tab } = await world.solo("Start.", WITH_WORKER);
+  user.network.set("down");
+  await tab.type(" Mine.", -1);
+  await world.server.put(doc, "Theirs. Start.");
+  upgradeServer(user.network);
+  await tab.is("error");
+  await tab.says(/another version.*Reload the page/);
+  await tab.type(" More.", -1);
+  assert.equal(await world.server.text(doc), "Theirs. Start.");
 
-    user.network.rewrite = undefined;
-    await Promise.all([tab.page.waitForEvent("load"), tab.press("Reload")]);
-    assert.equal(await world.agreed(doc, tab), "Theirs. Start. Mine. More.");
-    assert.deepEqual((await tab.storage()).recovered, []);
-  },
-);
+  user.network.rewrite = undefined;
+  await Promise.all([tab.page.waitForEvent("load"), tab.press("Reload")]);
+  assert.equal(await world.agreed(doc, tab), "Theirs. Start. Mine. More.");
+  assert.deepEqual((await tab.storage()).recovered, []);
+});
 
 scenario("it does not offer to reload while its edits are only in memory", async (world) => {
-  const doc = await world.server.create("Start.");
-  const user = await world.user(WITH_WORKER);
-  const tab = await (await user.join(doc)).holdsCopy();
+  const { doc, user, tab } = await world.solo("Start.", WITH_WORKER);
+  await tab.holdsCopy();
   upgradeServer(user.network);
   await tab.button("Reload").waitFor();
   const release = await user.holdStore();

@@ -175,91 +175,80 @@ const SAMPLES: [name: string, Clipboard, markdown: string][] = [
   ["scripts and styles", rich(HOSTILE), "Only **this**"],
 ];
 
-scenario(
-  "what other programs copy becomes clean Markdown, and nothing in it runs or loads",
-  async (world) => {
-    const user = await world.user({ permissions: ["clipboard-read", "clipboard-write"] });
-    const probes: string[] = [];
-    user.context.on(
-      "request",
-      (request) => /probe|elsewhere/.test(request.url()) && probes.push(request.url()),
-    );
-    const tab = await user.join(await world.server.create(""));
-    const pasted: Record<string, string> = {};
-    for (const [name, clipboard] of SAMPLES) {
-      await tab.reset("");
-      await paste(tab, clipboard);
-      await becomes(async () => (await tab.text()) !== "", true);
-      pasted[name] = await tab.text();
-    }
-    assert.deepEqual(pasted, Object.fromEntries(SAMPLES.map(([name, , markdown]) => [name, markdown])));
-    assert.deepEqual([probes, await tab.page.evaluate("window.ran")], [[], undefined]);
+scenario("what other programs copy becomes clean Markdown, and none of it runs or loads", async (world) => {
+  const user = await world.user({ permissions: ["clipboard-read", "clipboard-write"] });
+  const probes: string[] = [];
+  user.context.on(
+    "request",
+    (request) => /probe|elsewhere/.test(request.url()) && probes.push(request.url()),
+  );
+  const tab = await user.join(await world.server.create(""));
+  const pasted: Record<string, string> = {};
+  for (const [name, clipboard] of SAMPLES) {
+    await tab.reset("");
+    await paste(tab, clipboard);
+    await becomes(async () => (await tab.text()) !== "", true);
+    pasted[name] = await tab.text();
+  }
+  assert.deepEqual(pasted, Object.fromEntries(SAMPLES.map(([name, , markdown]) => [name, markdown])));
+  assert.deepEqual([probes, await tab.page.evaluate("window.ran")], [[], undefined]);
 
-    for (const [before, caret] of [
-      ["```\n\n```", 4],
-      ["```\n", 4],
-      ["a `bc`", 4],
-      ["$$\n\n$$", 3],
-      ["$$\n", 3],
-    ] as const) {
-      await tab.reset(before, caret);
-      await paste(tab, rich("<b>bold</b>"));
-      await tab.shows(`${before.slice(0, caret)}plain${before.slice(caret)}`);
-    }
-    await tab.reset("> $$\n> \n> $$", 7);
-    await paste(tab, { "text/plain": "a\r\nb" });
-    await tab.shows("> $$\n> a\n> b\n> $$");
-    for (const clipboard of [{ "text/plain": "a\r\nb" }, rich("<div>a</div><div>b</div>", "a\nb")]) {
-      await tab.reset("> c", 3);
-      await paste(tab, clipboard);
-      await tab.shows("> ca\n> b");
-    }
-    await tab.reset("");
-    await paste(tab, rich('<h3><button>Why?</button></h3><p><img src="file:///C:/Temp/clip.png"></p>'));
-    await tab.shows("### Why?");
-    await tab.says("The pictures did not come with the text");
-    await tab.reset("see the plan", 4, 12);
-    await paste(tab, { "text/plain": "https://example.org/" });
-    await tab.shows("see [the plan](https://example.org/)");
+  for (const [before, caret] of [
+    ["```\n\n```", 4],
+    ["```\n", 4],
+    ["a `bc`", 4],
+    ["$$\n\n$$", 3],
+    ["$$\n", 3],
+  ] as const) {
+    await tab.reset(before, caret);
+    await paste(tab, rich("<b>bold</b>"));
+    await tab.shows(`${before.slice(0, caret)}plain${before.slice(caret)}`);
+  }
+  await tab.reset("> $$\n> \n> $$", 7);
+  await paste(tab, { "text/plain": "a\r\nb" });
+  await tab.shows("> $$\n> a\n> b\n> $$");
+  for (const clipboard of [{ "text/plain": "a\r\nb" }, rich("<div>a</div><div>b</div>", "a\nb")]) {
+    await tab.reset("> c", 3);
+    await paste(tab, clipboard);
+    await tab.shows("> ca\n> b");
+  }
+  await tab.reset("");
+  await paste(tab, rich('<h3><button>Why?</button></h3><p><img src="file:///C:/Temp/clip.png"></p>'));
+  await tab.shows("### Why?");
+  await tab.says("The pictures did not come with the text");
+  await tab.reset("see the plan", 4, 12);
+  await paste(tab, { "text/plain": "https://example.org/" });
+  await tab.shows("see [the plan](https://example.org/)");
 
-    await tab.reset("");
-    await paste(tab, rich(`<p>A dot: <img alt="dot" src="data:image/gif;base64,${DOT}"></p>`));
-    await eventually(async () =>
-      assert.match(await tab.text(), /^A dot: !\[dot\]\(attachments\/\S+\.gif\)$/),
-    );
+  await tab.reset("");
+  await paste(tab, rich(`<p>A dot: <img alt="dot" src="data:image/gif;base64,${DOT}"></p>`));
+  await eventually(async () => assert.match(await tab.text(), /^A dot: !\[dot\]\(attachments\/\S+\.gif\)$/));
 
-    // Through the real clipboard.
-    const { keyboard } = tab.page;
-    const grid = "a\tb\n1\t2";
-    await tab.reset(grid, 0, grid.length);
-    await keyboard.press("ControlOrMeta+x");
-    await tab.shows("");
-    await keyboard.press("ControlOrMeta+v");
-    await tab.shows(grid);
-    await tab.reset("");
-    await tab.page.evaluate(`navigator.clipboard.writeText(${JSON.stringify(grid)})`);
-    await keyboard.press("ControlOrMeta+Shift+V");
-    await tab.shows(grid);
-    await tab.reset("");
-    await keyboard.press("ControlOrMeta+v");
-    await tab.shows("| a   | b   |\n| --- | --- |\n| 1   | 2   |");
-  },
-);
+  // Through the real clipboard.
+  const { keyboard } = tab.page;
+  const grid = "a\tb\n1\t2";
+  await tab.reset(grid, 0, grid.length);
+  await keyboard.press("ControlOrMeta+x");
+  await tab.shows("");
+  await keyboard.press("ControlOrMeta+v");
+  await tab.shows(grid);
+  await tab.reset("");
+  await tab.page.evaluate(`navigator.clipboard.writeText(${JSON.stringify(grid)})`);
+  await keyboard.press("ControlOrMeta+Shift+V");
+  await tab.shows(grid);
+  await tab.reset("");
+  await keyboard.press("ControlOrMeta+v");
+  await tab.shows("| a   | b   |\n| --- | --- |\n| 1   | 2   |");
+});
 
 /** Keeps the converter from loading until what this gives is called, and the page from losing patience. */
 async function holdConverter(tab: Tab): Promise<() => void> {
-  let release = (): void => undefined;
-  const released = new Promise<void>((resolve) => {
-    release = resolve;
-  });
   await tab.page.evaluate(withoutTimers(8000));
-  await tab.page.route("**/assets/*.js", (route) => released.then(() => route.continue()));
-  return release;
+  return tab.holdRequests("**/assets/*.js");
 }
 
 scenario("a paste keeps its place while the converter loads, and is plain if it cannot", async (world) => {
-  const doc = await world.server.create("one old two");
-  const b = await (await world.user()).join(doc);
+  const { doc, tab: b } = await world.solo("one old two");
   const user = await world.user();
   const a = await user.join(doc);
   const release = await holdConverter(a);
@@ -287,8 +276,7 @@ scenario("a paste keeps its place while the converter loads, and is plain if it 
 });
 
 scenario("a file that is pasted after text that still waits goes behind it", async (world) => {
-  const doc = await world.server.create("(old)");
-  const a = await (await world.user()).join(doc);
+  const { tab: a } = await world.solo("(old)");
   // Stands for a store that is slower than the converter.
   await a.page.evaluate(`{
     const read = File.prototype.arrayBuffer;

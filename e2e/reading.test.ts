@@ -51,13 +51,13 @@ scenario("a link to a section scrolls there, and gives an address that keeps its
   await becomes(() => outline.locator("[aria-current]").textContent(), "Costs");
   await outline.getByRole("link", { name: "Größe" }).press("Enter");
   await comesToTheTop(preview(a).getByRole("heading", { name: "Größe" }));
-  const { pathname, hash } = new URL(a.page.url());
+  const section = a.page.url();
   await a.type("e");
   await becomes(() => outline.locator("[aria-current]").textContent(), "Größe & Maße");
   await a.page.keyboard.press("Backspace");
   await a.is("saved");
 
-  const b = await (await (await world.user()).visit(pathname + hash)).is("saved");
+  const b = await (await world.visit(section)).is("saved");
   await comesToTheTop(editor(b).getByText("Größe & Maß"));
   await b.page.goto(b.page.url().replace(/[^/]*$/, "Costs"));
   await comesToTheTop(editor(b).getByText(/^(## )? ?Costs$/));
@@ -89,26 +89,26 @@ scenario("a view link opens as a page for reading, which follows the text", asyn
 });
 
 scenario("a task is ticked in the preview, wherever it has moved to", async (world) => {
-  const { doc, a, b } = await world.pair("- [ ] milk\n  - [x] milk\n\n> 1. [ ] eggs\n");
-  await a.press("Preview");
-  await preview(a).getByRole("checkbox", { name: "eggs" }).waitFor();
+  const { doc, tab } = await world.solo("- [ ] milk\n  - [x] milk\n\n> 1. [ ] eggs\n");
+  await tab.press("Preview");
+  await preview(tab).getByRole("checkbox", { name: "eggs" }).waitFor();
   // The preview is still that of the text before.
-  await a.inEditor(`{
+  await tab.inEditor(`{
     view.dispatch({ changes: { from: 0, insert: "- [ ] tea\\n" } });
     document.querySelector("[data-preview] [aria-label=eggs]").click();
   }`);
-  await preview(a).getByRole("checkbox", { name: "tea" }).waitFor();
-  await preview(a).getByRole("checkbox", { name: "milk" }).last().press("Space");
-  assert.equal(await world.agreed(doc, a, b), "- [ ] tea\n- [ ] milk\n  - [ ] milk\n\n> 1. [x] eggs\n");
-  await becomes(() => preview(a).locator("[checked]").count(), 1);
-  assert.equal(await a.page.evaluate("document.activeElement.ariaLabel"), "milk");
+  await preview(tab).getByRole("checkbox", { name: "tea" }).waitFor();
+  await preview(tab).getByRole("checkbox", { name: "milk" }).last().press("Space");
+  assert.equal(await world.agreed(doc, tab), "- [ ] tea\n- [ ] milk\n  - [ ] milk\n\n> 1. [x] eggs\n");
+  await becomes(() => preview(tab).locator("[checked]").count(), 1);
+  assert.equal(await tab.page.evaluate("document.activeElement.ariaLabel"), "milk");
 
   // One task has just been deleted, and another just ticked.
-  await a.inEditor(`{
+  await tab.inEditor(`{
     view.dispatch({ changes: [{ from: 0, to: 10 }, { from: 13, to: 14, insert: "x" }] });
     for (const name of ["tea", "milk"]) document.querySelector("[data-preview] [aria-label=" + name + "]").click();
   }`);
-  assert.equal(await world.agreed(doc, a, b), "- [x] milk\n  - [ ] milk\n\n> 1. [x] eggs\n");
+  assert.equal(await world.agreed(doc, tab), "- [x] milk\n  - [ ] milk\n\n> 1. [x] eggs\n");
 });
 
 for (const [kind, line] of [

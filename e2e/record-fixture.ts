@@ -54,138 +54,127 @@ assert.ok(
   "Give a new folder, and the URL of an empty PostgreSQL database.",
 );
 
-scenario(
-  "record",
-  async (world) => {
-    const { server } = world;
-    const [busy, pruned] = [await server.create("Grüße 😀\nsecond line\n"), await server.create("old words")];
-    const user = await world.user(WITH_WORKER);
-    const [a, b] = [await user.join(busy, busy.owner_key), await user.join(pruned)];
-    await a.rename("Polar Nova");
-    await a.page.getByLabel("Title").fill("Fixture 你好");
-    await a.type("typed ", 9);
-    await comment(a, "second", "A comment from the page");
-    await post(server, busy, "line", { replacement: "Zeile", body: "A suggestion" });
-    await post(server, busy, "typed", { body: "It will be detached" });
-    await card(a, "detached").waitFor();
-    await a.is("saved");
+scenario("record", ["--unload-after", "200ms"], async (world) => {
+  const { server } = world;
+  const [busy, pruned] = [await server.create("Grüße 😀\nsecond line\n"), await server.create("old words")];
+  const user = await world.user(WITH_WORKER);
+  const [a, b] = [await user.join(busy, busy.owner_key), await user.join(pruned)];
+  await a.rename("Polar Nova");
+  await a.page.getByLabel("Title").fill("Fixture 你好");
+  await a.type("typed ", 9);
+  await comment(a, "second", "A comment from the page");
+  await post(server, busy, "line", { replacement: "Zeile", body: "A suggestion" });
+  await post(server, busy, "typed", { body: "It will be detached" });
+  await card(a, "detached").waitFor();
+  await a.is("saved");
 
-    const team = await Folder.create(server, { "notes/Plan.md": "the café", "Old.md": "binned" });
-    await team.call("DELETE", `/docs/${(await team.doc("Old.md")).id}`);
-    await team.call("POST", "/subfolders?path=empty");
-    const tree = await team.open(user, "notes/Plan.md");
+  const team = await Folder.create(server, { "notes/Plan.md": "the café", "Old.md": "binned" });
+  await team.call("DELETE", `/docs/${(await team.doc("Old.md")).id}`);
+  await team.call("POST", "/subfolders?path=empty");
+  const tree = await team.open(user, "notes/Plan.md");
 
-    await (await user.visit("/")).worksOffline();
-    user.network.set("down");
-    await b.type("offline ", 4);
-    await server.put(pruned, "old words, and new ones");
-    await server.call("DELETE", `/${pruned.id}/history`, pruned.owner_key);
-    user.network.set("up");
-    await world.agreed(pruned, b);
-    await a.is("saved");
+  await (await user.visit("/")).worksOffline();
+  user.network.set("down");
+  await b.type("offline ", 4);
+  await server.put(pruned, "old words, and new ones");
+  await server.call("DELETE", `/${pruned.id}/history`, pruned.owner_key);
+  user.network.set("up");
+  await world.agreed(pruned, b);
+  await a.is("saved");
 
-    // The waiting edit crosses a flatten without being sent, which gives it a rank.
-    await a.page.evaluate("WebSocket.prototype.send = () => {}");
-    await a.type("waiting ", 12);
-    await server.put(busy, "Grüße 😀\nsecond line\n");
-    await server.flatten(busy);
-    await a.shows("Grüße 😀\nwaiting second line\n");
-    user.network.set("down");
-    await a.type("é", 0);
-    await comment(a, "waiting", "A comment that waits");
-    await a.hasStored();
-    await tree.type(" opens", -1);
-    await newDocument(tree, "Minutes", "made in a folder");
-    await tree.hasStored();
-    const born = await user.visit("/");
-    await born.press("New document");
-    await born.is("offline");
-    await born.type("made offline");
-    const waiting = "a file that waits";
-    await born.page.evaluate(`{
-      const clipboardData = new DataTransfer();
-      clipboardData.items.add(new File(["${waiting}"], "notes.bin"));
-      const paste = new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true });
-      document.querySelector(".cm-content").dispatchEvent(paste);
-    }`);
-    await eventually(async () => assert.match(await born.text(), MENTION));
-    const bornText = await born.text();
-    const uploads = { [bornText.match(MENTION)?.[0] as string]: waiting };
+  // The waiting edit crosses a flatten without being sent, which gives it a rank.
+  await a.page.evaluate("WebSocket.prototype.send = () => {}");
+  await a.type("waiting ", 12);
+  await server.put(busy, "Grüße 😀\nsecond line\n");
+  await server.flatten(busy);
+  await a.shows("Grüße 😀\nwaiting second line\n");
+  user.network.set("down");
+  await a.type("é", 0);
+  await comment(a, "waiting", "A comment that waits");
+  await a.hasStored();
+  await tree.type(" opens", -1);
+  await newDocument(tree, "Minutes", "made in a folder");
+  await tree.hasStored();
+  const born = await user.visit("/");
+  await born.press("New document");
+  await born.is("offline");
+  await born.type("made offline");
+  const waiting = "a file that waits";
+  await born.pasteFiles([{ name: "notes.bin", buffer: Buffer.from(waiting), mimeType: "" }]);
+  await eventually(async () => assert.match(await born.text(), MENTION));
+  const bornText = await born.text();
+  const uploads = { [bornText.match(MENTION)?.[0] as string]: waiting };
 
-    // Unloading packs the closed epochs; what follows stays as raw entries.
-    await server.put(busy, "Grüße 😀\nsecond line\nthird line\n");
-    await server.flatten(busy);
-    await eventually(async () =>
-      assert.match(await (await fetch(`${server.url}/metrics`)).text(), /open_documents 0/),
-    );
-    const receipt = { key: "the fixture's append", text: "open epoch" };
-    const headers = { authorization: `Bearer ${busy.edit_key}`, "idempotency-key": receipt.key };
-    await fetch(`${server.url}/api/docs/${busy.id}/append`, { method: "POST", headers, body: receipt.text });
+  // Unloading packs the closed epochs; what follows stays as raw entries.
+  await server.put(busy, "Grüße 😀\nsecond line\nthird line\n");
+  await server.flatten(busy);
+  await eventually(async () =>
+    assert.match(await (await fetch(`${server.url}/metrics`)).text(), /open_documents 0/),
+  );
+  const receipt = { key: "the fixture's append", text: "open epoch" };
+  const headers = { authorization: `Bearer ${busy.edit_key}`, "idempotency-key": receipt.key };
+  await fetch(`${server.url}/api/docs/${busy.id}/append`, { method: "POST", headers, body: receipt.text });
 
-    const attach = async (name: string, body: Buffer) => [
-      await server.attach(busy, name, body),
-      body.toString("hex"),
-    ];
-    const attachments = Object.fromEntries([
-      await attach("picture.png", Buffer.from("89504e470d0a1a0a0000000d49484452", "hex")),
-      await attach("empty", Buffer.alloc(0)),
-    ]);
+  const attach = async (name: string, body: Buffer) => [
+    await server.attach(busy, name, body),
+    body.toString("hex"),
+  ];
+  const attachments = Object.fromEntries([
+    await attach("picture.png", Buffer.from("89504e470d0a1a0a0000000d49484452", "hex")),
+    await attach("empty", Buffer.alloc(0)),
+  ]);
 
-    const describe = async (keys: Doc) => {
-      const read = async (path: string) =>
-        (await server.call("GET", `/${keys.id}/history${path}`, keys.edit_key)).json();
-      const revisions: Record<string, string> = {};
-      for (const { id } of (await read("")).revisions) revisions[id] = (await read(`/${id}`)).text;
-      return {
-        keys,
-        text: await server.text(keys),
-        title: (await server.status(keys)).title,
-        revisions,
-        threads: await threadsOf(server, keys),
-      };
+  const describe = async (keys: Doc) => {
+    const read = async (path: string) =>
+      (await server.call("GET", `/${keys.id}/history${path}`, keys.edit_key)).json();
+    const revisions: Record<string, string> = {};
+    for (const { id } of (await read("")).revisions) revisions[id] = (await read(`/${id}`)).text;
+    return {
+      keys,
+      text: await server.text(keys),
+      title: (await server.status(keys)).title,
+      revisions,
+      threads: await threadsOf(server, keys),
     };
-    const stored = [{ ...(await describe(busy)), receipt, attachments }, await describe(pruned)];
-    const shared = await describeShared(world, team);
-    await server.stop("SIGTERM");
-    cpSync(server.data, join(folder, "data"), { recursive: true });
-    writeFileSync(join(folder, "documents.json"), `${JSON.stringify(stored, null, 2)}\n`);
-    writeFileSync(join(folder, "shared.json"), `${JSON.stringify(shared, null, 2)}\n`);
-    execFileSync(BINARY, ["migrate", "--data", server.data, "--database-url", databaseUrl]);
-    const sql = execFileSync("pg_dump", ["--inserts", "--no-owner", databaseUrl], { encoding: "utf8" });
-    writeFileSync(join(folder, "postgres.sql"), sql.replace(/^(--|\\|SET |SELECT pg_catalog|$).*\n/gm, ""));
+  };
+  const stored = [{ ...(await describe(busy)), receipt, attachments }, await describe(pruned)];
+  const shared = await describeShared(world, team);
+  await server.stop("SIGTERM");
+  cpSync(server.data, join(folder, "data"), { recursive: true });
+  writeFileSync(join(folder, "documents.json"), `${JSON.stringify(stored, null, 2)}\n`);
+  writeFileSync(join(folder, "shared.json"), `${JSON.stringify(shared, null, 2)}\n`);
+  execFileSync(BINARY, ["migrate", "--data", server.data, "--database-url", databaseUrl]);
+  const sql = execFileSync("pg_dump", ["--inserts", "--no-owner", databaseUrl], { encoding: "utf8" });
+  writeFileSync(join(folder, "postgres.sql"), sql.replace(/^(--|\\|SET |SELECT pg_catalog|$).*\n/gm, ""));
 
-    const stores = await born.storage();
-    const made = stores.docs
-      .map(([, entry]) => JSON.parse(entry as string))
-      .find((entry) => entry.unregistered && !entry.folder);
-    const merged = "old offline words, and new ones";
-    const documents = [
-      {
-        keys: busy,
-        local: await a.text(),
-        merged: "éGrüße 😀\nwaiting second line\nthird line\nopen epoch",
-        passages: { "A comment from the page": "second", "A comment that waits": "waiting" },
-        proposal: ["line", "Zeile"],
-      },
-      { keys: pruned, local: merged, merged, recovered: "old offline words" },
-      { keys: made, local: bornText, merged: bornText, uploads },
-    ];
-    const [settings, version] = await born.page.evaluate<[object, number]>(
-      `indexedDB.databases().then((all) => [{ ...localStorage }, all.find(({ name }) => name === "nebulapad").version])`,
-    );
-    const [files, review, folders] = [
-      await born.page.evaluate(dump("nebulapad files")),
-      await born.page.evaluate(dump("nebulapad review")),
-      await born.page.evaluate(dump("nebulapad folders")),
-    ];
-    const inFolder = {
-      keys: team.keys,
-      merged: { "Minutes.md": "made in a folder", "notes/Plan.md": "the café opens" },
-    };
-    writeFileSync(
-      join(folder, "browser.json"),
-      `${JSON.stringify({ version, name: "Polar Nova", documents, settings, stores, files, review, folders, inFolder })}\n`,
-    );
-  },
-  ["--unload-after", "200ms"],
-);
+  const stores = await born.storage();
+  const made = stores.docs
+    .map(([, entry]) => JSON.parse(entry as string))
+    .find((entry) => entry.unregistered && !entry.folder);
+  const merged = "old offline words, and new ones";
+  const documents = [
+    {
+      keys: busy,
+      local: await a.text(),
+      merged: "éGrüße 😀\nwaiting second line\nthird line\nopen epoch",
+      passages: { "A comment from the page": "second", "A comment that waits": "waiting" },
+      proposal: ["line", "Zeile"],
+    },
+    { keys: pruned, local: merged, merged, recovered: "old offline words" },
+    { keys: made, local: bornText, merged: bornText, uploads },
+  ];
+  const [settings, version] = await born.page.evaluate<[object, number]>(
+    `indexedDB.databases().then((all) => [{ ...localStorage }, all.find(({ name }) => name === "nebulapad").version])`,
+  );
+  const files = await born.page.evaluate(dump("nebulapad files"));
+  const review = await born.page.evaluate(dump("nebulapad review"));
+  const folders = await born.page.evaluate(dump("nebulapad folders"));
+  const inFolder = {
+    keys: team.keys,
+    merged: { "Minutes.md": "made in a folder", "notes/Plan.md": "the café opens" },
+  };
+  writeFileSync(
+    join(folder, "browser.json"),
+    `${JSON.stringify({ version, name: "Polar Nova", documents, settings, stores, files, review, folders, inFolder })}\n`,
+  );
+});

@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { cpSync, rmSync } from "node:fs";
+import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Network } from "./support/network.ts";
@@ -15,43 +15,38 @@ async function assertNoLoop(network: Network): Promise<void> {
   assert.equal(network.sockets, before);
 }
 
-scenario(
-  "after a restore from yesterday's copy, the newer text can be applied or downloaded",
-  async (world) => {
-    const { server } = world;
-    const { doc, first, a, b } = await world.pair("Yesterday.");
-    const copy = join(server.scratch, "copy");
-    await server.stop("SIGTERM");
-    cpSync(server.data, copy, { recursive: true });
-    await server.start();
-    await a.type(" Today.", -1);
-    await world.agreed(doc, a, b);
-    await server.flatten(doc);
+scenario("after a restore from an old copy, the newer text can be applied or downloaded", async (world) => {
+  const { server } = world;
+  const { doc, first, a, b } = await world.pair("Yesterday.");
+  const copy = join(server.scratch, "copy");
+  await server.stop("SIGTERM");
+  cpSync(server.data, copy, { recursive: true });
+  await server.start();
+  await a.type(" Today.", -1);
+  await world.agreed(doc, a, b);
+  await server.flatten(doc);
 
-    await server.stop();
-    await a.type(" Offline.");
-    rmSync(server.data, { recursive: true });
-    cpSync(copy, server.data, { recursive: true });
-    await server.start();
-    assert.equal(await world.agreed(doc, a, b), "Yesterday.");
-    await assertNoLoop(first.network);
+  await server.stop();
+  await a.type(" Offline.");
+  await server.startFrom(copy);
+  assert.equal(await world.agreed(doc, a, b), "Yesterday.");
+  await assertNoLoop(first.network);
 
-    await a.page.reload();
-    await a.press("Review the copy");
-    assert.equal((await a.page.locator(".passages ins").allTextContents()).join(""), " Today. Offline.");
-    assert.equal((await a.download("Download the copy")).text, "Yesterday. Today. Offline.");
-    await b.type("Unseen. ", 0);
-    await world.agreed(doc, a, b);
-    await a.press("Apply the copy");
-    await a.says(/nothing was applied/);
-    assert.match((await a.page.locator(".passages del").allTextContents()).join(""), /Unseen/);
-    await a.press("Apply the copy");
-    assert.equal(await world.agreed(doc, a, b), "Yesterday. Today. Offline.");
-    await b.press("Review the copy", "Discard the copy", "Discard");
-    await becomes(async () => (await b.storage()).recovered, []);
-    assert.equal(await world.agreed(doc, a, b), "Yesterday. Today. Offline.");
-  },
-);
+  await a.page.reload();
+  await a.press("Review the copy");
+  assert.equal((await a.page.locator(".passages ins").allTextContents()).join(""), " Today. Offline.");
+  assert.equal((await a.download("Download the copy")).text, "Yesterday. Today. Offline.");
+  await b.type("Unseen. ", 0);
+  await world.agreed(doc, a, b);
+  await a.press("Apply the copy");
+  await a.says(/nothing was applied/);
+  assert.match((await a.page.locator(".passages del").allTextContents()).join(""), /Unseen/);
+  await a.press("Apply the copy");
+  assert.equal(await world.agreed(doc, a, b), "Yesterday. Today. Offline.");
+  await b.press("Review the copy", "Discard the copy", "Discard");
+  await becomes(async () => (await b.storage()).recovered, []);
+  assert.equal(await world.agreed(doc, a, b), "Yesterday. Today. Offline.");
+});
 
 scenario("after a wipe, the text can be downloaded, and the owner can put it back", async (world) => {
   const doc = await world.server.create("Precious.");
@@ -61,8 +56,7 @@ scenario("after a wipe, the text can be downloaded, and the owner can put it bac
   await a.is("saved");
   await world.server.stop();
   await a.type(" Newer.", -1);
-  rmSync(world.server.data, { recursive: true });
-  await world.server.start();
+  await world.server.startFrom();
   await Promise.all([a.is("error"), b.is("error")]);
   await assertNoLoop(guest.network);
   assert.equal((await b.download("Download")).text, "Precious.");
@@ -75,9 +69,8 @@ scenario("after a wipe, the text can be downloaded, and the owner can put it bac
 });
 
 scenario("history pruned past an offline site is merged three ways", async (world) => {
-  const doc = await world.server.create("alpha beta gamma");
-  const user = await world.user();
-  const [away, owner] = [await user.join(doc), await (await world.user()).join(doc, doc.owner_key)];
+  const { doc, user, tab: away } = await world.solo("alpha beta gamma");
+  const owner = await world.join(doc, doc.owner_key);
   user.network.set("down");
   await away.type("MINE ", 6);
   await owner.type(" THEIRS", -1);
@@ -96,7 +89,7 @@ scenario("a document that fails to load gives an error, never an empty text", as
     execFileSync("sqlite3", [join(server.data, "nebulapad.sqlite"), ".timeout 5000", statement]);
   sql("ALTER TABLE entries RENAME TO hidden");
   await server.start();
-  const tab = await (await (await world.user()).visit(`/d/${doc.id}#${doc.edit_key}`)).is("error");
+  const tab = await (await world.visit(`/d/${doc.id}#${doc.edit_key}`)).is("error");
   await tab.says(/cannot use its storage/);
   assert.equal(await tab.page.locator(".cm-content").count(), 0);
   await assert.rejects(server.put(doc, ""), /503/);
@@ -105,57 +98,47 @@ scenario("a document that fails to load gives an error, never an empty text", as
 });
 
 if (process.platform === "linux") {
-  scenario(
-    "on a full disk nothing is acknowledged, the page says so, and edits go through later",
-    async (world) => {
-      const { doc, a, b } = await world.pair("Room. ");
-      const limitFiles = (bytes: string) =>
-        execFileSync("prlimit", [`--pid=${world.server.pid}`, `--fsize=${bytes}:`]);
-      limitFiles("0");
-      await a.type("No room.", -1);
-      await a.is("error");
-      await a.says(/disk may be full/);
-      assert.equal(await world.server.text(doc), "Room. ");
-      assert.equal(await b.text(), "Room. ");
-      await assert.rejects(world.server.put(doc, "refused"), /503/);
-      limitFiles("unlimited");
-      assert.equal(await world.agreed(doc, a, b), "Room. No room.");
-    },
-  );
+  scenario("on a full disk nothing is acknowledged, the page says so, and edits wait", async (world) => {
+    const { doc, a, b } = await world.pair("Room. ");
+    const limitFiles = (bytes: string) =>
+      execFileSync("prlimit", [`--pid=${world.server.pid}`, `--fsize=${bytes}:`]);
+    limitFiles("0");
+    await a.type("No room.", -1);
+    await a.is("error");
+    await a.says(/disk may be full/);
+    assert.equal(await world.server.text(doc), "Room. ");
+    assert.equal(await b.text(), "Room. ");
+    await assert.rejects(world.server.put(doc, "refused"), /503/);
+    limitFiles("unlimited");
+    assert.equal(await world.agreed(doc, a, b), "Room. No room.");
+  });
 }
 
-scenario(
-  "someone whose key is replaced while offline keeps their text, and disturbs nobody",
-  async (world) => {
-    const doc = await world.server.create("Shared. ");
-    const [guest, host, reader] = [await world.user(), await world.user(), await world.user()];
-    const tab = await guest.join(doc);
-    const [owner, viewer] = [await host.join(doc, doc.owner_key), await reader.join(doc, doc.view_key)];
-    guest.network.set("down");
-    await tab.type("Mine.", -1);
-    const replaced = await world.server.call(
-      "POST",
-      `/${doc.id}/keys`,
-      doc.owner_key,
-      '{"replace":["edit"]}',
-    );
-    guest.network.set("up");
-    await tab.is("error");
-    await tab.says(/may have been replaced/);
-    await assertNoLoop(guest.network);
-    await tab.page.reload();
-    await tab.is("error");
-    assert.equal((await tab.download("Download")).text, "Shared. Mine.");
-    assert.equal(await world.agreed(doc, owner, viewer), "Shared. ");
-    assert.deepEqual([host.network.sockets, reader.network.sockets], [1, 2]);
+scenario("someone whose key is replaced offline keeps their text, and disturbs nobody", async (world) => {
+  const doc = await world.server.create("Shared. ");
+  const [guest, host, reader] = [await world.user(), await world.user(), await world.user()];
+  const tab = await guest.join(doc);
+  const [owner, viewer] = [await host.join(doc, doc.owner_key), await reader.join(doc, doc.view_key)];
+  guest.network.set("down");
+  await tab.type("Mine.", -1);
+  const replaced = await world.server.replaceKeys(doc, "edit");
+  guest.network.set("up");
+  await tab.is("error");
+  await tab.says(/may have been replaced/);
+  await assertNoLoop(guest.network);
+  await tab.page.reload();
+  await tab.is("error");
+  assert.equal((await tab.download("Download")).text, "Shared. Mine.");
+  assert.equal(await world.agreed(doc, owner, viewer), "Shared. ");
+  assert.deepEqual([host.network.sockets, reader.network.sockets], [1, 2]);
 
-    const renewed = await guest.join(doc, (await replaced.json()).edit_key);
-    assert.equal(await world.agreed(doc, owner, viewer, renewed), "Shared. Mine.");
-  },
-);
+  const renewed = await guest.join(doc, replaced.edit_key);
+  assert.equal(await world.agreed(doc, owner, viewer, renewed), "Shared. Mine.");
+});
 
 scenario(
   "edits that together pass the size limit wait, with no loop, until the text is shortened",
+  ["--max-document-size", "1KiB"],
   async (world) => {
     const { doc, first, a, b } = await world.pair();
     first.network.set("down");
@@ -170,37 +153,25 @@ scenario(
     await a.page.keyboard.press("Backspace");
     assert.equal((await world.agreed(doc, a, b)).length, 800);
   },
-  ["--max-document-size", "1KiB"],
 );
 
-scenario(
-  "past the connection limit, the page names it and keeps the text",
-  async (world) => {
-    const doc = await world.server.create("text");
-    await (await world.user()).join(doc);
-    const user = await world.user();
-    const tab = await user.visit(`/d/${doc.id}#${doc.edit_key}`);
-    await tab.says(/limit of 1 connections/);
-    await assertNoLoop(user.network);
-  },
-  ["--max-connections", "1"],
-);
+scenario("the page names the limit on connections", ["--max-connections", "1"], async (world) => {
+  const { doc } = await world.solo("text");
+  const user = await world.user();
+  const tab = await user.visit(`/d/${doc.id}#${doc.edit_key}`);
+  await tab.says(/limit of 1 connections/);
+  await assertNoLoop(user.network);
+});
 
-scenario(
-  "a server with a token asks for it, and keeps the new text meanwhile",
-  async (world) => {
-    const tab = await (await world.user()).visit("/");
-    await tab.press("New document");
-    await tab.is("error");
-    await tab.type("patient");
-    await tab.page.getByLabel("Token").fill("wrong");
-    await tab.press("Use token");
-    await tab.says(/not the right one/);
-    await tab.page.getByLabel("Token").fill("sesame");
-    await tab.press("Use token");
-    await tab.is("saved");
-    const { pathname, hash } = new URL(tab.page.url());
-    await (await (await world.user()).visit(pathname + hash)).shows("patient");
-  },
-  ["--create-token", "sesame"],
-);
+scenario("new text waits until the token is given", ["--create-token", "sesame"], async (world) => {
+  const tab = await world.visit("/");
+  await tab.press("New document");
+  await tab.is("error");
+  await tab.type("patient");
+  await tab.page.getByLabel("Token").fill("wrong");
+  await tab.press("Use token");
+  await tab.says(/not the right one/);
+  await tab.page.getByLabel("Token").fill("sesame");
+  await tab.press("Use token");
+  assert.equal(await world.agreed(tab.linked(), tab), "patient");
+});

@@ -1,12 +1,13 @@
 // One renderer for the preview, the page for reading, paper and the HTML download.
 
 import assert from "node:assert/strict";
-import { createHash } from "node:crypto";
-import { MATHS, MEETING, PIXEL, README } from "./support/samples.ts";
+import type { Locator } from "playwright-core";
+import { attachmentPath, MATHS, MEETING, PIXEL, README } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes, eventually, withoutTimers } from "./support/wait.ts";
 import { scenario, WITH_WORKER, type World } from "./support/world.ts";
 
+const widthOf = (image: Locator) => image.evaluate((shown: HTMLImageElement) => shown.naturalWidth);
 const preview = (tab: Tab) => tab.page.locator("[data-preview] article");
 
 async function onPaper(tab: Tab) {
@@ -58,16 +59,12 @@ scenario("the preview, paper and the download show the same, also offline", asyn
     assert.deepEqual(await texts(".footnotes p"), ["On working days."]);
     assert.deepEqual(await texts(".callout-title"), ["Warning", "Tip"]);
     assert.deepEqual(await texts("details strong"), ["offline"]);
-    assert.deepEqual((await texts("nav a")).slice(0, 4), [
-      "Launch review",
-      "Decisions",
-      "Actions",
-      "Tidewatch",
-    ]);
+    const contents = await texts("nav a");
+    assert.deepEqual(contents.slice(0, 4), ["Launch review", "Decisions", "Actions", "Tidewatch"]);
     assert.match(await page.innerText(), /pass 🚀/);
     assert.doesNotMatch(await page.innerText(), /k: v|The badges|:::|\*\*/);
     const diagram = page.getByRole("img", { name: /Gauge, Fit harmonics/ });
-    await becomes(() => diagram.evaluate((image: HTMLImageElement) => image.naturalWidth > 200), true);
+    await becomes(async () => (await widthOf(diagram)) > 200, true);
     await page.locator("pre + .fault").waitFor();
     assert.match(
       (await texts(".fault")).join("|"),
@@ -90,7 +87,7 @@ scenario("a document's HTML, maths and diagrams take no effect beyond their plac
     "# Menu",
   ].join("\n\n");
   const doc = await world.server.create(text);
-  const reader = await (await world.user()).join(doc, doc.view_key);
+  const reader = await world.join(doc, doc.view_key);
   await preview(reader).locator(".diagram").click();
   assert.equal(await reader.page.evaluate("document.querySelector('iframe').contentDocument"), null);
   assert.equal(await reader.page.evaluate("window.ran"), undefined);
@@ -100,63 +97,54 @@ scenario("a document's HTML, maths and diagrams take no effect beyond their plac
   await tab.select(-1);
   await tab.press("Preview");
   await preview(tab).getByText("removed the policy").waitFor();
-  await preview(tab).getByText("middle").click();
+  const middle = preview(tab).getByText("middle");
+  await middle.click();
   const active =
     "script, style, form, input, button, iframe, base, svg, [onclick], [ontoggle], [style*=fixed], [href*=script], [src*=test]";
   for (const place of [preview(tab), tab.page.locator(".cm-content")]) {
     assert.equal(await place.locator(active).count(), 0);
   }
-  assert.equal(
-    await preview(tab)
-      .getByText("middle")
-      .evaluate((line) => getComputedStyle(line).textAlign),
-    "-webkit-center",
-  );
+  assert.equal(await middle.evaluate((line) => getComputedStyle(line).textAlign), "-webkit-center");
   assert.match(await preview(tab).innerText(), /<style>body.*<form action/s);
   assert.equal(await tab.page.locator("#app, #menu").count(), 2);
   assert.equal(await tab.page.evaluate("window.ran"), undefined);
 });
 
-scenario(
-  "the HTML download and paper hold the attachments, and the page tells of one that it lacks",
-  async (world) => {
-    const doc = await world.server.create();
-    const dot = await world.server.attach(doc, "a.png", PIXEL);
-    const script = Buffer.from("<script>ran()</script>");
-    const page = await world.server.attach(doc, "b.html", script);
-    const late = Buffer.concat([PIXEL, Buffer.of(0)]);
-    const lost = `attachments/${createHash("sha256").update(late).digest("hex").slice(0, 32)}.png`;
-    await world.server.put(
-      doc,
-      `${"Far above.\n\n".repeat(500)}![dot](${dot}) [b.html](${page}) ![lost](${lost})`,
-    );
-    const tab = await (await world.user()).join(doc);
+scenario("the HTML download and paper hold the attachments, and a missing one is reported", async (world) => {
+  const doc = await world.server.create();
+  const dot = await world.server.attach(doc, "a.png", PIXEL);
+  const script = Buffer.from("<script>ran()</script>");
+  const page = await world.server.attach(doc, "b.html", script);
+  const late = Buffer.concat([PIXEL, Buffer.of(0)]);
+  const lost = attachmentPath(late, "png");
+  await world.server.put(
+    doc,
+    `${"Far above.\n\n".repeat(500)}![dot](${dot}) [b.html](${page}) ![lost](${lost})`,
+  );
+  const tab = await world.join(doc);
 
-    const file = await inDownload(world, tab);
-    assert.equal(
-      await file.getByAltText("dot").getAttribute("src"),
-      `data:image/png;base64,${PIXEL.toString("base64")}`,
-    );
-    const link = await file.getByRole("link", { name: "b.html" }).getAttribute("href");
-    assert.equal(link, `data:application/octet-stream;base64,${script.toString("base64")}`);
-    await tab.says("The download lacks 1 attached file");
-    await tab.page.evaluate(withoutTimers(400));
-    const paper = await onPaper(tab);
-    assert.equal(
-      await paper.getByAltText("dot").evaluate((shown: HTMLImageElement) => shown.naturalWidth),
-      1,
-    );
+  const file = await inDownload(world, tab);
+  assert.equal(
+    await file.getByAltText("dot").getAttribute("src"),
+    `data:image/png;base64,${PIXEL.toString("base64")}`,
+  );
+  const link = await file.getByRole("link", { name: "b.html" }).getAttribute("href");
+  assert.equal(link, `data:application/octet-stream;base64,${script.toString("base64")}`);
+  await tab.says("The download lacks 1 attached file");
+  await tab.page.evaluate(withoutTimers(400));
+  const paper = await onPaper(tab);
+  assert.equal(await widthOf(paper.getByAltText("dot")), 1);
 
-    // Paper asks again for an image that was missing, without waiting for the page's own next try.
-    await tab.page.evaluate("dispatchEvent(new Event('afterprint')); window.printed = false");
-    await world.server.attach(doc, "late.png", late);
-    assert.equal(await (await onPaper(tab)).getByAltText("lost").getAttribute("data-state"), "shown");
-  },
-);
+  // Paper asks again for an image that was missing, without waiting for the page's own next try.
+  await tab.page.evaluate("dispatchEvent(new Event('afterprint')); window.printed = false");
+  await world.server.attach(doc, "late.png", late);
+  assert.equal(await (await onPaper(tab)).getByAltText("lost").getAttribute("data-state"), "shown");
+});
 
 for (const isAllowed of [false, true]) {
   scenario(
     `an image from another host ${isAllowed ? "shows if the operator allows it" : "stays a link"}`,
+    isAllowed ? ["--allow-remote-images"] : [],
     async (world) => {
       const user = await world.user();
       let requests = 0;
@@ -170,50 +158,40 @@ for (const isAllowed of [false, true]) {
       await tab.press("Preview");
       for (const place of [preview(tab), tab.page.locator(".cm-content")]) {
         await becomes(() => place.getByRole(isAllowed ? "img" : "link", { name: /one|two/ }).count(), 2);
-        if (isAllowed)
-          await becomes(
-            () => place.getByAltText("two").evaluate((image: HTMLImageElement) => image.naturalWidth),
-            1,
-          );
+        if (isAllowed) await becomes(() => widthOf(place.getByAltText("two")), 1);
       }
       assert.equal(requests > 0, isAllowed);
     },
-    isAllowed ? ["--allow-remote-images"] : [],
   );
 }
 
-scenario(
-  "line breaks are kept in a document made in the page, for everyone, unless it says otherwise",
-  async (world) => {
-    const breaks = (tab: Tab) => preview(tab).locator("p").innerText();
-    const user = await world.user();
-    const a = await user.visit("/");
-    await a.press("New document");
-    await a.is("saved");
-    await a.type("one\ntwo");
-    const { pathname, hash } = new URL(a.page.url());
-    const b = await (await (await world.user()).visit(pathname + hash)).is("saved");
-    await b.press("Preview");
-    await becomes(() => breaks(b), "one\ntwo");
-    const key = hash.slice(1);
-    const doc = { id: pathname.slice("/d/".length), owner_key: key, edit_key: key, view_key: key };
-    assert.equal((await world.server.status(doc)).keeps_breaks, true);
-    user.network.set("down");
-    await a.toggle("Keep line breaks");
-    user.network.set("up");
-    await becomes(() => breaks(b), "one two");
-    await a.select(0);
-    await a.paste('"---\\nbreaks: true\\n---\\n"');
-    await becomes(() => breaks(b), "one\ntwo");
+scenario("a document made in the page keeps line breaks for all, unless it says otherwise", async (world) => {
+  const breaks = (tab: Tab) => preview(tab).locator("p").innerText();
+  const user = await world.user();
+  const a = await user.visit("/");
+  await a.press("New document");
+  await a.is("saved");
+  await a.type("one\ntwo");
+  const doc = a.linked();
+  const b = await world.join(doc);
+  await b.press("Preview");
+  await becomes(() => breaks(b), "one\ntwo");
+  assert.equal((await world.server.status(doc)).keeps_breaks, true);
+  user.network.set("down");
+  await a.toggle("Keep line breaks");
+  user.network.set("up");
+  await becomes(() => breaks(b), "one two");
+  await a.select(0);
+  await a.paste('"---\\nbreaks: true\\n---\\n"');
+  await becomes(() => breaks(b), "one\ntwo");
 
-    const imported = await user.visit("/");
-    await imported.pick("notes.md", Buffer.from("one\ntwo"), "Import a file");
-    for (const tab of [imported, await user.join(await world.server.create("one\ntwo"))]) {
-      await tab.press("Preview");
-      await becomes(() => breaks(tab), "one two");
-    }
-  },
-);
+  const imported = await user.visit("/");
+  await imported.pick("notes.md", Buffer.from("one\ntwo"), "Import a file");
+  for (const tab of [imported, await user.join(await world.server.create("one\ntwo"))]) {
+    await tab.press("Preview");
+    await becomes(() => breaks(tab), "one two");
+  }
+});
 
 scenario("nothing is cut off on paper, and no link there holds the key", async (world) => {
   const table = (columns: number, cell: string) =>
@@ -227,7 +205,7 @@ scenario("nothing is cut off on paper, and no link there holds the key", async (
     "w".repeat(300),
   ];
   const doc = await world.server.create(`# Top\n\n[up](#top)\n\n${parts.join("\n\n")}`);
-  const paper = await onPaper(await (await world.user()).join(doc));
+  const paper = await onPaper(await world.join(doc));
   const cut = await paper
     .locator("td, th, math msub, code, p")
     .evaluateAll((all) =>
@@ -245,9 +223,7 @@ scenario("nothing is cut off on paper, and no link there holds the key", async (
 
 scenario("a line of a megabyte is laid out only where it is in view", async (world) => {
   const line = "0123456789abcdef".repeat(65_536);
-  const tab = await (await world.user()).join(
-    await world.server.create(`\`\`\`\n${line}\n\`\`\`\n\n${line}`),
-  );
+  const { tab } = await world.solo(`\`\`\`\n${line}\n\`\`\`\n\n${line}`);
   await tab.press("Preview");
   await tab.type("new", 4);
   await eventually(async () =>

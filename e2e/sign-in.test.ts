@@ -34,84 +34,76 @@ async function shareWith(tab: Tab, who: string, role: string): Promise<void> {
   await tab.button(`Remove ${who}`).waitFor();
 }
 
-signInScenario(
-  "a person's documents follow them, are shared with people and groups, and carry their name",
-  [],
-  async (world, provider) => {
-    const [doc, folder] = [
-      await world.server.create("# Diary\n\nsome words"),
-      await Folder.create(world.server, { "Plan.md": "the plan" }),
-    ];
-    const laptop = await provider.user();
-    await (await laptop.join(doc, doc.owner_key)).holdsCopy();
-    await folder.open(laptop, undefined, folder.keys.owner_key);
-    const home = await provider.signIn(await laptop.visit("/"), "otter");
-    await home.says("This browser lists 1 document and 1 folder.");
-    await home.press("Add to my account");
-    const { httpOnly, sameSite } = await sessionOf(laptop);
-    assert.deepEqual(
-      [httpOnly, sameSite, (await laptop.context.cookies(world.server.url)).length],
-      [true, "Lax", 1],
-    );
+signInScenario("a person's documents follow them, are shared and name them", [], async (world, provider) => {
+  const doc = await world.server.create("# Diary\n\nsome words");
+  const folder = await Folder.create(world.server, { "Plan.md": "the plan" });
+  const laptop = await provider.user();
+  await (await laptop.join(doc, doc.owner_key)).holdsCopy();
+  await folder.open(laptop, undefined, folder.keys.owner_key);
+  const home = await provider.signIn(await laptop.visit("/"), "otter");
+  await home.says("This browser lists 1 document and 1 folder.");
+  await home.press("Add to my account");
+  const { httpOnly, sameSite } = await sessionOf(laptop);
+  assert.deepEqual(
+    [httpOnly, sameSite, (await laptop.context.cookies(world.server.url)).length],
+    [true, "Lax", 1],
+  );
 
-    // The first browser is wiped. Another has everything, though it was never given a key.
-    await eventually(async () =>
-      assert.equal((await (await home.page.request.get(`${laptop.site}/api/me/library`)).json()).length, 2),
-    );
-    await laptop.context.close();
-    const [phone, second] = await provider.signedIn("otter");
-    await becomes(async () => (await listed(second)).sort(), ["Diary", "Team"]);
-    await audit(second, "home-signed-in", ["minor", "moderate"]);
-    await second.page.getByRole("link", { name: /^Diary/ }).click();
-    await (await second.is("saved")).type(" from the phone", -1);
-    await second.press("Share");
-    await shareWith(second, "heron@example.org", "comment");
-    await audit(second, "share-people", ["minor", "moderate"]);
-    assert.doesNotMatch(await second.page.content(), new RegExp(`${doc.view_key}|${doc.edit_key}`));
-    await second.press("Close");
-    const tree = await phone.visit(`/f/${folder.keys.id}`);
-    await tree.press("Share");
-    await tree.page.getByLabel("E-mail address or group").fill("one@example.org two");
-    await tree.press("Add");
-    await tree.says("“two” is not an e-mail address.");
-    await tree.page.getByLabel("E-mail address or group").fill("one@example.org, two@example.org");
-    await tree.press("Add", "Remove one@example.org", "Remove two@example.org");
-    await tree.page.getByLabel("E-mail address or group").fill("group:river");
-    await tree.press("Add", "Remove river");
-    await shareWith(tree, "birds", "edit");
+  // The first browser is wiped. Another has everything, though it was never given a key.
+  await eventually(async () =>
+    assert.equal((await (await home.page.request.get(`${laptop.site}/api/me/library`)).json()).length, 2),
+  );
+  await laptop.context.close();
+  const [phone, second] = await provider.signedIn("otter");
+  await becomes(async () => (await listed(second)).sort(), ["Diary", "Team"]);
+  await audit(second, "home-signed-in");
+  await second.page.getByRole("link", { name: /^Diary/ }).click();
+  await (await second.is("saved")).type(" from the phone", -1);
+  await second.press("Share");
+  await shareWith(second, "heron@example.org", "comment");
+  await audit(second, "share-people");
+  assert.doesNotMatch(await second.page.content(), new RegExp(`${doc.view_key}|${doc.edit_key}`));
+  await second.press("Close");
+  const tree = await phone.visit(`/f/${folder.keys.id}`);
+  await tree.press("Share");
+  await tree.page.getByLabel("E-mail address or group").fill("one@example.org two");
+  await tree.press("Add");
+  await tree.says("“two” is not an e-mail address.");
+  await tree.page.getByLabel("E-mail address or group").fill("one@example.org, two@example.org");
+  await tree.press("Add", "Remove one@example.org", "Remove two@example.org");
+  await tree.page.getByLabel("E-mail address or group").fill("group:river");
+  await tree.press("Add", "Remove river");
+  await shareWith(tree, "birds", "edit");
 
-    const [, herons] = await provider.signedIn("heron");
-    await herons.page.getByRole("link", { name: /^Diary/ }).click();
-    await herons.is("saved");
-    await comment(herons, "words", "Which ones?");
-    await becomes(() => card(second, "Which ones?").locator(".vouched").allTextContents(), ["Heron"]);
-    const impostor = await (await provider.user()).join(doc);
-    await impostor.rename("\u2063Heron");
-    await second.page.getByRole("button", { name: "People here: 3" }).click();
-    await becomes(
-      () => second.page.getByLabel("Others here").locator("bdi").allTextContents(),
-      ["Heron", "Heron"],
-    );
-    assert.equal(await second.page.getByLabel("Others here").locator(".vouched").count(), 1);
-    await second.page.keyboard.press("Escape");
-    await second.press("History");
-    await becomes(() => second.page.getByLabel("Versions").locator(".vouched").allTextContents(), ["Otter"]);
+  const [, herons] = await provider.signedIn("heron");
+  await herons.page.getByRole("link", { name: /^Diary/ }).click();
+  await herons.is("saved");
+  await comment(herons, "words", "Which ones?");
+  await becomes(() => card(second, "Which ones?").locator(".vouched").allTextContents(), ["Heron"]);
+  const impostor = await (await provider.user()).join(doc);
+  await impostor.rename("\u2063Heron");
+  await second.page.getByRole("button", { name: "People here: 3" }).click();
+  const others = second.page.getByLabel("Others here");
+  await becomes(() => others.locator("bdi").allTextContents(), ["Heron", "Heron"]);
+  assert.equal(await others.locator(".vouched").count(), 1);
+  await second.page.keyboard.press("Escape");
+  await second.press("History");
+  await becomes(() => second.page.getByLabel("Versions").locator(".vouched").allTextContents(), ["Otter"]);
 
-    await herons.page.goto(`${world.server.url}/f/${folder.keys.id}`);
-    await standsAt(herons, "saved");
-    await newDocument(herons, "Fish", "by the reeds");
-    await herons.is("saved");
-    await hasRows(tree, ["Fish", "Plan"]);
-    await tree.press("Remove birds");
-    await herons.is("error");
-    await herons.says("This folder is not shared with you.");
+  await herons.page.goto(`${world.server.url}/f/${folder.keys.id}`);
+  await standsAt(herons, "saved");
+  await newDocument(herons, "Fish", "by the reeds");
+  await herons.is("saved");
+  await hasRows(tree, ["Fish", "Plan"]);
+  await tree.press("Remove birds");
+  await herons.is("error");
+  await herons.says("This folder is not shared with you.");
 
-    // An address that the provider has not verified gets nothing of what is shared with it.
-    const [cuckoo, cuckoos] = await provider.signedIn("cuckoo");
-    await (await cuckoo.visit(`/d/${doc.id}`)).says("This document is not shared with you.");
-    assert.deepEqual(await listed(cuckoos), []);
-  },
-);
+  // An address that the provider has not verified gets nothing of what is shared with it.
+  const [cuckoo, cuckoos] = await provider.signedIn("cuckoo");
+  await (await cuckoo.visit(`/d/${doc.id}`)).says("This document is not shared with you.");
+  assert.deepEqual(await listed(cuckoos), []);
+});
 
 signInScenario(
   "a wrong state, a bad token, a stranger and a provider that is down all sign nobody in",
@@ -152,9 +144,7 @@ signInScenario(
     await tab.says("This sign-in was not started in this browser");
     const callback = new URL(tab.page.url());
     callback.searchParams.set("state", new URL(start.headers().location).searchParams.get("state"));
-    await (await victim.visit(callback.pathname + callback.search)).says(
-      "This sign-in was not started in this browser",
-    );
+    await (await victim.visit(callback.href)).says("This sign-in was not started in this browser");
     assert.deepEqual([await sessionOf(victim), await sessionOf(attacker)], [undefined, undefined]);
 
     provider.stop();
@@ -169,35 +159,31 @@ signInScenario(
   },
 );
 
-signInScenario(
-  "another site can use neither a person's cookie nor their socket",
-  [],
-  async (world, provider) => {
-    const [user, home] = await provider.signedIn("otter");
-    await home.press("New document");
-    await (await home.is("saved")).type("private");
-    await home.is("saved");
-    const id = /\/d\/(\w+)/.exec(home.page.url())[1];
-    // Another port is another origin of the same site, so the browser does send the cookie.
-    const application = createServer((_, response) => response.end("Another application"));
-    await once(application.listen(0, "127.0.0.1"), "listening");
-    const neighbour = await user.context.newPage();
-    await neighbour.goto(`http://127.0.0.1:${application.address().port}/`);
-    application.close().closeAllConnections();
-    const address = `${world.server.url}/api/docs/${id}`;
-    await neighbour.evaluate(
-      `fetch("${address}/append", { method: "POST", body: "x", mode: "no-cors", credentials: "include" }).catch(() => {})`,
-    );
-    const answer = await neighbour.evaluate<string>(`new Promise((resolve) => {
+signInScenario("another site can use no person's cookie or socket", [], async (world, provider) => {
+  const [user, home] = await provider.signedIn("otter");
+  await home.press("New document");
+  await (await home.is("saved")).type("private");
+  await home.is("saved");
+  const id = /\/d\/(\w+)/.exec(home.page.url())[1];
+  // Another port is another origin of the same site, so the browser does send the cookie.
+  const application = createServer((_, response) => response.end("Another application"));
+  await once(application.listen(0, "127.0.0.1"), "listening");
+  const neighbour = await user.context.newPage();
+  await neighbour.goto(`http://127.0.0.1:${application.address().port}/`);
+  application.close().closeAllConnections();
+  const address = `${world.server.url}/api/docs/${id}`;
+  await neighbour.evaluate(
+    `fetch("${address}/append", { method: "POST", body: "x", mode: "no-cors", credentials: "include" }).catch(() => {})`,
+  );
+  const answer = await neighbour.evaluate<string>(`new Promise((resolve) => {
     const socket = new WebSocket("${address.replace("http", "ws")}/socket");
     socket.onopen = () => socket.send(JSON.stringify({ type: "hello", protocol: 1, key: "" }));
     socket.onmessage = ({ data }) => resolve(data);
     socket.onclose = () => resolve("closed");
   })`);
-    assert.match(answer, /"refused".*not signed in/);
-    assert.equal(await (await home.page.request.get(`${address}/text`)).text(), "private");
-  },
-);
+  assert.match(answer, /"refused".*not signed in/);
+  assert.equal(await (await home.page.request.get(`${address}/text`)).text(), "private");
+});
 
 signInScenario(
   "a session that ends offline loses nothing, and signing out warns and then clears the browser",
@@ -209,7 +195,7 @@ signInScenario(
     await standsAt(tab, "saved");
     await newDocument(tab, "Plan", "online");
     await tab.is("saved");
-    const address = new URL(tab.page.url());
+    const address = tab.page.url();
     const withToken = async () => {
       const home = await user.visit("/");
       await openMenu(home, "Otter");
@@ -218,7 +204,7 @@ signInScenario(
       await home.press("Make a token");
       const token = await home.page.getByLabel("New token", { exact: true }).inputValue();
       await home.page.close();
-      return new Folder(world.server, { ...Folder.shownIn(world.server, tab).keys, owner_key: token });
+      return new Folder(world.server, { ...tab.linked(), owner_key: token });
     };
     const folder = await withToken();
 
@@ -227,10 +213,8 @@ signInScenario(
     await tab.type(", offline", -1);
     await newDocument(tab, "New", "also offline");
     await tab.hasStored();
-    execFileSync("sqlite3", [
-      `${world.server.data}/nebulapad.sqlite`,
-      "UPDATE sessions SET expires = 1 WHERE label = ''",
-    ]);
+    const expire = "UPDATE sessions SET expires = 1 WHERE label = ''";
+    execFileSync("sqlite3", [`${world.server.data}/nebulapad.sqlite`, expire]);
     await world.server.start();
     await tab.is("error");
     assert.deepEqual(await folder.texts(), { "Plan.md": "online" });
@@ -244,7 +228,7 @@ signInScenario(
     await becomes(() => folder.texts(), { "New.md": "also offline", "Plan.md": "online, offline" });
 
     // Somebody who comes with the link signs in first, and lands where the link leads.
-    const guest = await (await provider.user()).visit(address.pathname + address.hash);
+    const guest = await (await provider.user()).visit(address);
     await provider.signIn(guest, "heron");
     await (await guest.is("saved")).shows("online, offline");
     execFileSync(BINARY, ["people", "remove", "heron@example.org", "--data", world.server.data]);
@@ -278,22 +262,18 @@ signInScenario(
   },
 );
 
-signInScenario(
-  "the links that a group's member has made end when they sign in without it",
-  [],
-  async (world, provider) => {
-    const folder = await Folder.create(world.server);
-    await folder.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "owner" }));
-    const [, { page }] = await provider.signedIn("heron");
-    const links = await page.request.post(`${world.server.url}/api/folders/${folder.keys.id}/links`);
-    const made = new Folder(world.server, await links.json());
-    await provider.signedIn("heron");
-    assert.deepEqual(await made.texts(), {});
-    provider.accounts.heron.groups = [];
-    await provider.signedIn("heron");
-    await assert.rejects(made.texts(), /403/);
-  },
-);
+signInScenario("a member's links end once they sign in without the group", [], async (world, provider) => {
+  const folder = await Folder.create(world.server);
+  await folder.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "owner" }));
+  const [, { page }] = await provider.signedIn("heron");
+  const links = await page.request.post(`${world.server.url}/api/folders/${folder.keys.id}/links`);
+  const made = new Folder(world.server, await links.json());
+  await provider.signedIn("heron");
+  assert.deepEqual(await made.texts(), {});
+  provider.accounts.heron.groups = [];
+  await provider.signedIn("heron");
+  await assert.rejects(made.texts(), /403/);
+});
 
 signInScenario("a page whose WASM comes last still finishes the sign-in", [], async (world, provider) => {
   const doc = await world.server.create("# Diary");

@@ -9,9 +9,8 @@ const status = (tab: Tab) => tab.page.locator("[data-sync]").textContent();
 const close = (tab: Tab) => () => tab.page.close({ runBeforeUnload: true });
 
 scenario("a write that is pending is not called kept, and every way out asks first", async (world) => {
-  const doc = await world.server.create("Stored. ");
-  const user = await world.user(WITH_WORKER);
-  const tab = await (await user.join(doc)).worksOffline();
+  const { doc, user, tab } = await world.solo("Stored. ", WITH_WORKER);
+  await tab.worksOffline();
   const release = await user.holdStore();
   user.network.set("down");
   await tab.is("offline");
@@ -33,9 +32,7 @@ scenario("a write that is pending is not called kept, and every way out asks fir
 });
 
 scenario("closing just after a 3 MB paste asks first, or loses nothing", async (world) => {
-  const doc = await world.server.create();
-  const user = await world.user();
-  const tab = await user.join(doc);
+  const { doc, user, tab } = await world.solo();
   await tab.type("<");
   await tab.is("saved");
   user.network.set("down");
@@ -53,42 +50,38 @@ scenario("closing just after a 3 MB paste asks first, or loses nothing", async (
   assert.ok((await world.agreed(doc, await user.join(doc))) === `<${"three megabytes\n".repeat(190_000)}>`);
 });
 
-scenario(
-  "online work does not wait for a stalled store, and what that held is delivered later",
-  async (world) => {
-    const [doc, viewed] = [await world.server.create("|"), await world.server.create("Viewed")];
-    const user = await world.user();
-    const earlier = await user.join(doc, doc.owner_key);
-    user.network.set("down");
-    await earlier.type("stored", 0);
-    await earlier.hasStored();
-    await earlier.page.close();
-    await world.server.flatten(doc);
-    user.network.set("up");
+scenario("online work does not wait for a stalled store, whose edits are delivered later", async (world) => {
+  const [doc, viewed] = [await world.server.create("|"), await world.server.create("Viewed")];
+  const user = await world.user();
+  const earlier = await user.join(doc, doc.owner_key);
+  user.network.set("down");
+  await earlier.type("stored", 0);
+  await earlier.hasStored();
+  await earlier.page.close();
+  await world.server.flatten(doc);
+  user.network.set("up");
 
-    const release = await user.holdStore();
-    const tab = await user.join(doc);
-    await tab.type("online", -1);
-    assert.equal(await world.agreed(doc, tab), "|online");
-    await (await user.join(viewed, viewed.view_key)).shows("Viewed");
-    const home = await user.visit("/");
-    await home.says(/storage does not answer/);
-    await home.press("New document");
-    await home.is("saved");
+  const release = await user.holdStore();
+  const tab = await user.join(doc);
+  await tab.type("online", -1);
+  assert.equal(await world.agreed(doc, tab), "|online");
+  await (await user.join(viewed, viewed.view_key)).shows("Viewed");
+  const home = await user.visit("/");
+  await home.says(/storage does not answer/);
+  await home.press("New document");
+  await home.is("saved");
 
-    await release();
-    await tab.shows("stored|online");
-    assert.equal(await world.agreed(doc, tab), "stored|online");
-    await tab.press("Share");
-    await tab.says("For the owner");
-    await tab.page.getByText(/storage does not answer/).waitFor({ state: "detached" });
-  },
-);
+  await release();
+  await tab.shows("stored|online");
+  assert.equal(await world.agreed(doc, tab), "stored|online");
+  await tab.press("Share");
+  await tab.says("For the owner");
+  await tab.page.getByText(/storage does not answer/).waitFor({ state: "detached" });
+});
 
 scenario("offline, a document opens as soon as a stalled store answers", async (world) => {
-  const doc = await world.server.create("In the store.");
-  const user = await world.user(WITH_WORKER);
-  const tab = await (await user.join(doc)).worksOffline();
+  const { user, tab } = await world.solo("In the store.", WITH_WORKER);
+  await tab.worksOffline();
   await tab.holdsCopy();
   const release = await user.holdStore();
   user.network.set("down");
@@ -118,9 +111,7 @@ const CLEARINGS: Record<string, (tab: Tab, user: User) => Promise<unknown>> = {
 
 for (const [way, clear] of Object.entries(CLEARINGS)) {
   scenario(`waiting edits are stored again after the store is cleared by ${way}`, async (world) => {
-    const doc = await world.server.create("Old. ");
-    const user = await world.user();
-    const tab = await user.join(doc);
+    const { doc, user, tab } = await world.solo("Old. ");
     user.network.set("down");
     await tab.type("Waiting.", -1);
     await tab.hasStored();
@@ -136,31 +127,26 @@ for (const [way, clear] of Object.entries(CLEARINGS)) {
   });
 }
 
-scenario(
-  "once a newer client has taken the store, the page says to reload, and online work goes on",
-  async (world) => {
-    const doc = await world.server.create();
-    const user = await world.user();
-    const [tab, home] = [await user.join(doc), await user.visit("/")];
-    await home.says("In this browser");
-    await tab.page.evaluate(
-      'new Promise((done) => { indexedDB.open("nebulapad", 999).onsuccess = () => done(); })',
-    );
-    await Promise.all([tab.says(/newer version.*Reload/), home.says(/newer version.*Reload/)]);
-    user.network.set("down");
-    await tab.type("only here");
-    await tab.says("Offline – keep this tab open");
-    await tab.button("Reload").waitFor({ state: "detached" });
-    user.network.set("up");
-    assert.equal(await world.agreed(doc, tab), "only here");
-    await tab.button("Reload").waitFor();
-  },
-);
+scenario("when a newer client takes the store, the page says to reload, and works online", async (world) => {
+  const doc = await world.server.create();
+  const user = await world.user();
+  const [tab, home] = [await user.join(doc), await user.visit("/")];
+  await home.says("In this browser");
+  await tab.page.evaluate(
+    'new Promise((done) => { indexedDB.open("nebulapad", 999).onsuccess = () => done(); })',
+  );
+  await Promise.all([tab.says(/newer version.*Reload/), home.says(/newer version.*Reload/)]);
+  user.network.set("down");
+  await tab.type("only here");
+  await tab.says("Offline – keep this tab open");
+  await tab.button("Reload").waitFor({ state: "detached" });
+  user.network.set("up");
+  assert.equal(await world.agreed(doc, tab), "only here");
+  await tab.button("Reload").waitFor();
+});
 
 scenario("a recovered copy is stored again after the tables are emptied", async (world) => {
-  const doc = await world.server.create("base");
-  const user = await world.user();
-  const tab = await user.join(doc);
+  const { doc, user, tab } = await world.solo("base");
   user.network.set("down");
   await tab.type("mine ", 0);
   await world.server.put(doc, "base theirs");

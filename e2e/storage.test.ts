@@ -57,8 +57,7 @@ scenario("an open tab delivers what a closed one left in an older epoch", async 
 });
 
 scenario("reloads without an edit do not grow the store", async (world) => {
-  const doc = await world.server.create("Some text. ".repeat(500));
-  const tab = await (await world.user()).join(doc);
+  const { doc, tab } = await world.solo("Some text. ".repeat(500));
   await tab.type("edit");
   await tab.is("saved");
   // Else the server would flatten during the test, and that is something to store.
@@ -74,8 +73,7 @@ scenario("reloads without an edit do not grow the store", async (world) => {
 });
 
 scenario("a long session's records are compacted", async (world) => {
-  const doc = await world.server.create();
-  const tab = await (await world.user()).join(doc);
+  const { tab } = await world.solo();
   for (let round = 0; round < 40; round++) {
     await tab.select(0, -1);
     await tab.paste(`"${round} ".repeat(20_000)`);
@@ -133,26 +131,23 @@ scenario("with storage full, the page warns, and catches up once there is room",
   assert.equal(await world.agreed(doc, await user.join(doc)), "online and offline");
 });
 
-scenario(
-  "a tab with old keys does not overwrite new ones, and the owner key leaves the address",
-  async (world) => {
-    const doc = await world.server.create("text");
-    const user = await world.user();
-    const [a, stale] = [await user.join(doc, doc.owner_key), await user.join(doc)];
-    await becomes(() => new URL(a.page.url()).hash, `#${doc.edit_key}`);
-    await a.press("Share");
-    await a.page.getByText("For the owner").click();
-    await a.press("Replace owner link", "Replace link");
-    await eventually(() => assert.rejects(world.server.text(doc), /403/));
-    const storedKey = async () => JSON.parse((await a.storage()).docs[0][1] as string).owner_key;
-    await eventually(async () => assert.match(await storedKey(), new RegExp(`^(?!${doc.owner_key})\\w+`)));
-    await a.is("saved");
-    user.network.set("up");
-    await stale.type("more ", 0);
-    await a.shows("more text");
-    assert.equal(await world.agreed({ ...doc, owner_key: await storedKey() }, a, stale), "more text");
-  },
-);
+scenario("a tab's old keys do not overwrite new ones, and the address has no owner key", async (world) => {
+  const doc = await world.server.create("text");
+  const user = await world.user();
+  const [a, stale] = [await user.join(doc, doc.owner_key), await user.join(doc)];
+  await becomes(() => new URL(a.page.url()).hash, `#${doc.edit_key}`);
+  await a.press("Share");
+  await a.page.getByText("For the owner").click();
+  await a.press("Replace owner link", "Replace link");
+  await eventually(() => assert.rejects(world.server.text(doc), /403/));
+  const storedKey = async () => JSON.parse((await a.storage()).docs[0][1] as string).owner_key;
+  await eventually(async () => assert.match(await storedKey(), new RegExp(`^(?!${doc.owner_key})\\w+`)));
+  await a.is("saved");
+  user.network.set("up");
+  await stale.type("more ", 0);
+  await a.shows("more text");
+  assert.equal(await world.agreed({ ...doc, owner_key: await storedKey() }, a, stale), "more text");
+});
 
 scenario("idle offline tabs leave the store alone", async (world) => {
   const doc = await world.server.create("|");

@@ -1,7 +1,7 @@
 // What a browser stored with a release opens whole in every later one.
 
 import assert from "node:assert/strict";
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Folder } from "./support/folder.ts";
 import { ROOT } from "./support/server.ts";
@@ -17,35 +17,15 @@ assert.ok(formats.length > 0);
 for (const format of formats) {
   scenario(`a browser's store in ${format} opens offline, and delivers its edits`, async (world) => {
     const sample = JSON.parse(readFileSync(join(ROOT, "fixtures", format, "browser.json"), "utf8"));
-    await world.server.stop();
-    rmSync(world.server.data, { recursive: true });
-    cpSync(join(ROOT, "fixtures", format, "data"), world.server.data, { recursive: true });
-    await world.server.start();
+    await world.server.startFrom(join(ROOT, "fixtures", format, "data"));
 
     const user = await world.user(WITH_WORKER);
-    const { page } = await user.visit("/healthz");
-    await page.evaluate(`new Promise((resolve) => {
-      const { version, stores, settings } = ${JSON.stringify(sample)};
-      Object.assign(localStorage, settings);
-      const opening = indexedDB.open("nebulapad", version);
-      opening.onupgradeneeded = () => Object.entries(stores).forEach(([name, rows]) => {
-        const store = opening.result.createObjectStore(name);
-        for (const [key, value] of rows) store.put(Array.isArray(value) ? Uint8Array.from(value) : value, key);
-      });
-      opening.onsuccess = () => resolve(opening.result.close());
-    })`);
-    for (const name of ["files", "review", "folders"].filter((each) => sample[each])) {
-      await page.evaluate(`new Promise((resolve) => {
-        const { version, stores } = ${JSON.stringify(sample[name])};
-        const opening = indexedDB.open("nebulapad ${name}", version);
-        const bytes = (numbers) => Uint8Array.from(numbers)${name === "files" ? ".buffer" : ""};
-        opening.onupgradeneeded = () => Object.entries(stores).forEach(([name, { indexes, rows }]) => {
-          const store = opening.result.createObjectStore(name);
-          for (const [index, keyPath] of indexes) store.createIndex(index, keyPath);
-          for (const [key, value] of rows) store.put(Array.isArray(value) ? bytes(value) : value, key);
-        });
-        opening.onsuccess = () => resolve(opening.result.close());
-      })`);
+    const blank = await user.visit("/healthz");
+    await blank.page.evaluate((settings) => void Object.assign(localStorage, settings), sample.settings);
+    const stores = Object.fromEntries(Object.entries(sample.stores).map(([name, rows]) => [name, { rows }]));
+    await blank.seed("nebulapad", { version: sample.version, stores });
+    for (const name of ["files", "review", "folders"]) {
+      if (sample[name]) await blank.seed(`nebulapad ${name}`, sample[name]);
     }
 
     user.network.rewrite = (bytes) =>

@@ -14,9 +14,7 @@ for (const format of formats)
   scenario(`the state of ${format} delivers what waited in it`, async (world) => {
     const [fixture, laptop] = [join(ROOT, "fixtures", format), await world.laptop()];
     const expected = JSON.parse(readFileSync(join(fixture, "expected.json"), "utf8"));
-    await world.server.stop("SIGTERM");
-    cpSync(join(fixture, "data"), world.server.data, { recursive: true });
-    await world.server.start();
+    await world.server.startFrom(join(fixture, "data"));
     cpSync(join(fixture, "laptop"), laptop.home, { recursive: true });
 
     await laptop.once([laptop.link(expected.folder, "f"), "team"]);
@@ -29,8 +27,6 @@ for (const format of formats)
     );
     const wide = Buffer.from(expected.wide, "hex").toString();
     assert.deepEqual(laptop.texts("team"), { ...expected.texts, "wide.txt": wide });
-    assert.deepEqual(
-      [laptop.read("single.md"), await world.server.text(expected.doc)],
-      [expected.text, expected.text],
-    );
+    assert.equal(laptop.read("single.md"), expected.text);
+    assert.equal(await world.server.text(expected.doc), expected.text);
   });

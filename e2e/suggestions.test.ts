@@ -2,57 +2,53 @@
 
 import assert from "node:assert/strict";
 import { InputMethod } from "./support/input-method.ts";
+import type { Doc, Server } from "./support/server.ts";
 import { card, pick, post, pressOn, proposalsOf, proposes, threadsOf } from "./support/threads.ts";
 import { becomes } from "./support/wait.ts";
 import { RESTLESS, scenario } from "./support/world.ts";
 
 const TEXT = "The 😀 budget is tight and the team is small.\n\nSecond line.\n";
 
-scenario(
-  "a run of typing is one suggestion, which leaves the text as it is and can be changed and undone",
-  async (world) => {
-    const { server } = world;
-    const doc = await server.create(TEXT);
-    const [a, b] = [
-      await (await world.user()).join(doc),
-      await (await world.user()).join(doc, doc.comment_key),
-    ];
-    await b.page.locator(".cm-content[contenteditable=true]").waitFor();
-    await pick(b, "tight", "after");
-    await b.keys(...Array(5).fill("Backspace"));
-    await b.type("amplx");
-    await a.type("So: ", 0);
-    await b.keys("Backspace", "e", "Delete", "Delete", "Delete", "Delete");
-    await b.type(",");
-    await becomes(() => proposalsOf(server, doc), ["tight and>ample,"]);
-    await proposes(a, "tight and", "ample,");
+const statesOf = async (server: Server, doc: Doc) => (await threadsOf(server, doc)).map(({ state }) => state);
 
-    // Once the caret has left, the words are no longer in the editor's text; going back opens them again.
-    await b.select(0);
-    assert.equal(await world.agreed(doc, a, b), `So: ${TEXT}`);
-    await b.page.locator("ins.proposed").click();
-    await b.keys("End");
-    await pick(b, "and", "after");
-    await b.keys("ArrowLeft", "r");
-    await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
-    await b.keys("Control+z");
-    await becomes(() => proposalsOf(server, doc), ["tight and>ample,"]);
-    await b.keys("Control+Shift+Z");
-    await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
+scenario("a run of typing is one suggestion, which can be changed and undone", RESTLESS, async (world) => {
+  const { server } = world;
+  const { doc, tab: a } = await world.solo(TEXT);
+  const b = await world.join(doc, doc.comment_key);
+  await b.page.locator(".cm-content[contenteditable=true]").waitFor();
+  await pick(b, "tight", "after");
+  await b.keys(...Array(5).fill("Backspace"));
+  await b.type("amplx");
+  await a.type("So: ", 0);
+  await b.keys("Backspace", "e", "Delete", "Delete", "Delete", "Delete");
+  await b.type(",");
+  await becomes(() => proposalsOf(server, doc), ["tight and>ample,"]);
+  await proposes(a, "tight and", "ample,");
 
-    await pick(b, "small");
-    await b.keys("Control+b");
-    await pick(b, "Second line.", "after");
-    await b.keys("Enter");
-    await b.type("x");
-    await b.keys("Backspace", "Backspace", "Backspace", ".");
-    await b.select(0);
-    await becomes(() => proposalsOf(server, doc), ["tight and>ampler,", "small>**small**"]);
-    assert.equal(await world.agreed(doc, a, b), `So: ${TEXT}`);
-    assert.equal(await b.button("Accept").count(), 0);
-  },
-  RESTLESS,
-);
+  // Once the caret has left, the words are no longer in the editor's text; going back opens them again.
+  await b.select(0);
+  assert.equal(await world.agreed(doc, a, b), `So: ${TEXT}`);
+  await b.page.locator("ins.proposed").click();
+  await b.keys("End");
+  await pick(b, "and", "after");
+  await b.keys("ArrowLeft", "r");
+  await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
+  await b.keys("Control+z");
+  await becomes(() => proposalsOf(server, doc), ["tight and>ample,"]);
+  await b.keys("Control+Shift+Z");
+  await becomes(() => proposalsOf(server, doc), ["tight and>ampler,"]);
+
+  await pick(b, "small");
+  await b.keys("Control+b");
+  await pick(b, "Second line.", "after");
+  await b.keys("Enter");
+  await b.type("x");
+  await b.keys("Backspace", "Backspace", "Backspace", ".");
+  await b.select(0);
+  await becomes(() => proposalsOf(server, doc), ["tight and>ampler,", "small>**small**"]);
+  assert.equal(await world.agreed(doc, a, b), `So: ${TEXT}`);
+  assert.equal(await b.button("Accept").count(), 0);
+});
 
 scenario("an input method's word becomes one suggestion while others type", async (world) => {
   const { doc, a, b } = await world.pair(TEXT);
@@ -75,82 +71,66 @@ scenario("an input method's word becomes one suggestion while others type", asyn
   assert.equal(await world.agreed(doc, a, b), `Real ${TEXT}!!!`);
 });
 
-scenario(
-  "an editor accepts one or all, undoes that, and is not offered an outdated suggestion",
-  async (world) => {
-    const { server } = world;
-    const { doc, a, b } = await world.pair(TEXT);
-    for (const [words, replacement] of [
-      ["tight", "ample"],
-      ["small", "large"],
-      ["Second", "Last"],
-    ]) {
-      await post(server, doc, words, { replacement });
-    }
-    await pressOn(a, "ample", "Accept");
-    await b.shows(TEXT.replace("tight", "ample"));
-    await a.page.keyboard.press("Control+z");
-    await b.shows(TEXT);
-    await proposes(b, "tight|small|Second", "ample|large|Last");
+scenario("an editor accepts one suggestion or all, undoes that, and skips an outdated one", async (world) => {
+  const { server } = world;
+  const { doc, a, b } = await world.pair(TEXT);
+  await post(server, doc, "tight", { replacement: "ample" });
+  await post(server, doc, "small", { replacement: "large" });
+  await post(server, doc, "Second", { replacement: "Last" });
+  await pressOn(a, "ample", "Accept");
+  await b.shows(TEXT.replace("tight", "ample"));
+  await a.page.keyboard.press("Control+z");
+  await b.shows(TEXT);
+  await proposes(b, "tight|small|Second", "ample|large|Last");
 
-    await pick(b, "sm", "after");
-    await b.type("---");
-    await card(a, "Outdated").waitFor();
-    assert.equal(await card(a, "Outdated").getByRole("button", { name: "Accept" }).count(), 0);
-    await a.press("Comments", "Accept all");
-    await a.says("1 suggestion was left open");
-    assert.equal(
-      await world.agreed(doc, a, b),
-      "The 😀 budget is ample and the team is sm---all.\n\nLast line.\n",
-    );
-    await a.press("Reject all");
-    await becomes(
-      async () => (await threadsOf(server, doc)).map(({ state }) => state),
-      ["accepted", "rejected", "accepted"],
-    );
-  },
-);
+  await pick(b, "sm", "after");
+  await b.type("---");
+  await card(a, "Outdated").waitFor();
+  assert.equal(await card(a, "Outdated").getByRole("button", { name: "Accept" }).count(), 0);
+  await a.press("Comments", "Accept all");
+  await a.says("1 suggestion was left open");
+  assert.equal(
+    await world.agreed(doc, a, b),
+    "The 😀 budget is ample and the team is sm---all.\n\nLast line.\n",
+  );
+  await a.press("Reject all");
+  await becomes(() => statesOf(server, doc), ["accepted", "rejected", "accepted"]);
+});
 
-scenario(
-  "two people decide on the same suggestions, one of them offline, and it ends the same for both",
-  async (world) => {
-    const { server } = world;
-    const { doc, first, a, b } = await world.pair("one two three four");
-    for (const word of ["one", "two", "three", "four"])
-      await post(server, doc, word, { replacement: `${word}+` });
-    await card(a, "four+").waitFor();
-    first.network.set("down");
-    for (const [words, offline, online] of [
-      ["one+", "Accept", "Accept"],
-      ["two+", "Accept", "Reject"],
-      ["three+", "Reject", "Accept"],
-    ]) {
-      await pressOn(a, words, offline);
-      await pressOn(b, words, online);
-    }
-    await pressOn(a, "four+", "Accept");
-    await becomes(() => a.page.locator(".cm-content").innerText(), "one+ two+ three four+");
-    await pick(b, "fo", "after");
-    await b.type("newer");
-    await b.is("saved");
-    await server.flatten(doc, 3);
+scenario("two people decide on the same suggestions, one of them offline, and end alike", async (world) => {
+  const { server } = world;
+  const { doc, first, a, b } = await world.pair("one two three four");
+  for (const word of ["one", "two", "three", "four"])
+    await post(server, doc, word, { replacement: `${word}+` });
+  await card(a, "four+").waitFor();
+  first.network.set("down");
+  for (const [words, offline, online] of [
+    ["one+", "Accept", "Accept"],
+    ["two+", "Accept", "Reject"],
+    ["three+", "Reject", "Accept"],
+  ]) {
+    await pressOn(a, words, offline);
+    await pressOn(b, words, online);
+  }
+  await pressOn(a, "four+", "Accept");
+  await becomes(() => a.page.locator(".cm-content").innerText(), "one+ two+ three four+");
+  await pick(b, "fo", "after");
+  await b.type("newer");
+  await b.is("saved");
+  await server.flatten(doc, 3);
 
-    first.network.set("up");
-    assert.equal(await world.agreed(doc, a, b), "one+ two three+ fonewerur");
-    assert.deepEqual(
-      (await threadsOf(server, doc)).map(({ state }) => state),
-      ["accepted", "rejected", "accepted", "open"],
-    );
-    for (const reason of ["rejected already", "accepted already", "has changed since that was suggested"])
-      await a.says(reason);
-    for (const tab of [a, b]) await card(tab, "Outdated").waitFor();
-  },
-);
+  first.network.set("up");
+  assert.equal(await world.agreed(doc, a, b), "one+ two three+ fonewerur");
+  assert.deepEqual(await statesOf(server, doc), ["accepted", "rejected", "accepted", "open"]);
+  for (const reason of ["rejected already", "accepted already", "has changed since that was suggested"])
+    await a.says(reason);
+  for (const tab of [a, b]) await card(tab, "Outdated").waitFor();
+});
 
 scenario("a drag selects among one's own proposed words, and a comment on them is a reply", async (world) => {
   const { server } = world;
   const doc = await server.create(TEXT);
-  const tab = await (await world.user()).join(doc, doc.comment_key);
+  const tab = await world.join(doc, doc.comment_key);
   const { mouse, keyboard } = tab.page;
   await tab.page.locator(".cm-content[contenteditable=true]").waitFor();
   await pick(tab, "tight", "before");
@@ -174,14 +154,12 @@ scenario("a drag selects among one's own proposed words, and a comment on them i
 });
 
 scenario("a bracket that closes itself is typed over in a suggestion too", async (world) => {
-  const { server } = world;
-  const doc = await server.create("let a = 1;\n");
-  const tab = await (await world.user()).join(doc);
+  const { doc, tab } = await world.solo("let a = 1;\n");
   await tab.page.getByLabel("Language").selectOption("Rust");
   await tab.page.locator(".tok-keyword").waitFor();
   await tab.press("Suggest");
   await becomes(() => tab.inEditor("view.hasFocus"), true);
   await pick(tab, "1", "after");
   await tab.type(" + f(g[2])");
-  await becomes(() => proposalsOf(server, doc), ["> + f(g[2])"]);
+  await becomes(() => proposalsOf(world.server, doc), ["> + f(g[2])"]);
 });

@@ -13,7 +13,7 @@ scenario("keystrokes and carets go both ways, and the daemon writes the file", a
   // Its socket's path is longer than any system takes.
   const file = `${"deep/".repeat(25)}my nötes.md`;
   await laptop.sync(laptop.link(doc), file, "--name", "Ada L");
-  const [plugin, tab] = [new Plugin(laptop), await (await world.user()).join(doc)];
+  const [plugin, tab] = [new Plugin(laptop), await world.join(doc)];
   plugin.followsCarets = true;
   assert.ok((await plugin.request("initialize", { version: "0.9" })).result);
   const buffer = await plugin.open(file);
@@ -27,14 +27,10 @@ scenario("keystrokes and carets go both ways, and the daemon writes the file", a
   await becomes(() => [...buffer.carets.values()], [{ name: "Grace", selected: "two", head: 18 }]);
   buffer.select(5, 8);
   await tab.page.locator("[data-peer='Ada L']").waitFor();
-  const left = (selector: string) =>
-    tab.page.locator(selector).evaluate((element) => element.getBoundingClientRect().left);
-  await eventually(async () =>
-    assert.ok(
-      Math.abs((await left(".peer-selection")) - (await tab.inEditor<number>("view.coordsAtPos(7).left"))) <
-        2,
-    ),
-  );
+  const selection = tab.page.locator(".peer-selection");
+  const left = () => selection.evaluate((element) => element.getBoundingClientRect().left);
+  const expectedLeft = () => tab.inEditor<number>("view.coordsAtPos(7).left");
+  await eventually(async () => assert.ok(Math.abs((await left()) - (await expectedLeft())) < 2));
   await laptop.holds(file, buffer.text);
 
   // VS Code saves by itself, which must not count a second time. Another tool's change does count.
@@ -59,63 +55,59 @@ scenario("keystrokes and carets go both ways, and the daemon writes the file", a
 });
 
 for (const seed of (process.env.SYNC_SEEDS ?? "1").split(",").map(Number))
-  scenario(
-    `three editors and a browser converge under concurrent edits with emoji (seed ${seed})`,
-    async (world) => {
-      const [random, doc] = [seeded(seed), await world.server.create("...\n...😀...\n")];
-      const laptops = [await world.laptop(), await world.laptop()];
-      for (const laptop of laptops) await laptop.sync(laptop.link(doc), "a.txt");
-      const plugins = [laptops[0], laptops[0], laptops[1]].map((laptop) => new Plugin(laptop));
-      const buffers = await Promise.all(plugins.map((plugin) => plugin.open("a.txt")));
-      const tab = await (await world.user()).join(doc);
-      // Each edit types a scalar of its own, so it shows what is lost or doubled.
-      const [typed, deleted, answers] = [[] as string[], new Set<string>(), []];
-      const fresh = () => {
-        typed.push(String.fromCodePoint((typed.length % 2 ? 0x1f300 : 0x4e00) + typed.length));
-        return typed[typed.length - 1] + ["", "", "\n", "."][random(4)];
-      };
-      for (let step = 0; step < 400; step++) {
-        const side = random(4);
-        if (side === 3) {
-          const insert = JSON.stringify(fresh());
-          await tab.inEditor(
-            `view.dispatch({ changes: { from: view.state.doc.line(1 + ${random(100)} % view.state.doc.lines).to, insert: ${insert} } })`,
-          );
-          continue;
-        }
-        const buffer = buffers[side];
-        const from = random(buffer.atoms.length + 1);
-        const to = Math.min(from + (random(4) ? 0 : random(4)), buffer.atoms.length);
-        for (const atom of buffer.atoms.slice(from, to)) deleted.add(atom);
-        const second =
-          to < buffer.atoms.length && random(4) === 0
-            ? [[buffer.atoms.length, buffer.atoms.length, fresh()]]
-            : [];
-        answers.push(buffer.edit([from, to, random(5) ? fresh() : ""], ...second));
-        if (random(3) === 0) plugins[side].catchUp();
-        else plugins[side].held ??= [];
-        await sleep(random(6));
+  scenario(`three editors and a browser converge, with emoji (seed ${seed})`, RESTLESS, async (world) => {
+    const [random, doc] = [seeded(seed), await world.server.create("...\n...😀...\n")];
+    const laptops = [await world.laptop(), await world.laptop()];
+    for (const laptop of laptops) await laptop.sync(laptop.link(doc), "a.txt");
+    const plugins = [laptops[0], laptops[0], laptops[1]].map((laptop) => new Plugin(laptop));
+    const buffers = await Promise.all(plugins.map((plugin) => plugin.open("a.txt")));
+    const tab = await world.join(doc);
+    // Each edit types a scalar of its own, so it shows what is lost or doubled.
+    const [typed, deleted, answers] = [[] as string[], new Set<string>(), []];
+    const fresh = () => {
+      typed.push(String.fromCodePoint((typed.length % 2 ? 0x1f300 : 0x4e00) + typed.length));
+      return typed[typed.length - 1] + ["", "", "\n", "."][random(4)];
+    };
+    for (let step = 0; step < 400; step++) {
+      const side = random(4);
+      if (side === 3) {
+        const insert = JSON.stringify(fresh());
+        await tab.inEditor(
+          `view.dispatch({ changes: { from: view.state.doc.line(1 + ${random(100)} % view.state.doc.lines).to, insert: ${insert} } })`,
+        );
+        continue;
       }
-      for (const plugin of plugins) plugin.catchUp();
+      const buffer = buffers[side];
+      const from = random(buffer.atoms.length + 1);
+      const to = Math.min(from + (random(4) ? 0 : random(4)), buffer.atoms.length);
+      for (const atom of buffer.atoms.slice(from, to)) deleted.add(atom);
+      const second =
+        to < buffer.atoms.length && random(4) === 0
+          ? [[buffer.atoms.length, buffer.atoms.length, fresh()]]
+          : [];
+      answers.push(buffer.edit([from, to, random(5) ? fresh() : ""], ...second));
+      if (random(3) === 0) plugins[side].catchUp();
+      else plugins[side].held ??= [];
+      await sleep(random(6));
+    }
+    for (const plugin of plugins) plugin.catchUp();
+    assert.deepEqual(
+      (await Promise.all(answers)).filter(({ error }) => error),
+      [],
+    );
+    await eventually(async () => {
+      const text = await tab.text();
       assert.deepEqual(
-        (await Promise.all(answers)).filter(({ error }) => error),
+        typed.filter((atom) => occurrences(text, atom) !== (deleted.has(atom) ? 0 : 1)),
         [],
       );
-      await eventually(async () => {
-        const text = await tab.text();
-        assert.deepEqual(
-          typed.filter((atom) => occurrences(text, atom) !== (deleted.has(atom) ? 0 : 1)),
-          [],
-        );
-        assert.deepEqual(
-          [...buffers.map((buffer) => buffer.text), ...laptops.map((laptop) => laptop.read("a.txt"))],
-          Array(5).fill(text),
-        );
-      });
-      assert.ok(buffers.every(({ dropped }) => dropped > 0));
-    },
-    RESTLESS,
-  );
+      assert.deepEqual(
+        [...buffers.map((buffer) => buffer.text), ...laptops.map((laptop) => laptop.read("a.txt"))],
+        Array(5).fill(text),
+      );
+    });
+    assert.ok(buffers.every(({ dropped }) => dropped > 0));
+  });
 
 scenario("an editor needs no running sync, and types on through a kill and offline", async (world) => {
   const [folder, laptop] = [await Folder.create(world.server, { "a.md": "Start.\n" }), await world.laptop()];
@@ -147,25 +139,22 @@ scenario("an editor needs no running sync, and types on through a kill and offli
   assert.deepEqual(await folder.texts(), all);
 });
 
-scenario(
-  "a note begun offline is sent whole, though its socket is there before its creation",
-  async (world) => {
-    const [folder, laptop] = [await Folder.create(world.server, { "a.md": "A" }), await world.laptop()];
-    await laptop.once([laptop.link(folder.keys, "f"), "team"]);
-    laptop.network.set("down");
-    const plugin = new Plugin(laptop);
-    await (await plugin.open("team/new.md", "")).type("New.");
-    await plugin.program.kill();
-    await laptop.holds("team/new.md", "New.");
+scenario("a note begun offline is sent whole, though its socket comes before its creation", async (world) => {
+  const [folder, laptop] = [await Folder.create(world.server, { "a.md": "A" }), await world.laptop()];
+  await laptop.once([laptop.link(folder.keys, "f"), "team"]);
+  laptop.network.set("down");
+  const plugin = new Plugin(laptop);
+  await (await plugin.open("team/new.md", "")).type("New.");
+  await plugin.program.kill();
+  await laptop.holds("team/new.md", "New.");
 
-    // First the listing, then the socket's refusal, and last the creation.
-    laptop.network.holdMs = (start) =>
-      /^POST /.test(start) ? 400 : /^GET \/api\/docs\//.test(start) ? 200 : 0;
-    laptop.network.set("up");
-    await laptop.once(["team"]);
-    assert.deepEqual(await folder.texts(), { "a.md": "A", "new.md": "New." });
-  },
-);
+  // First the listing, then the socket's refusal, and last the creation.
+  laptop.network.holdMs = (start) =>
+    /^POST /.test(start) ? 400 : /^GET \/api\/docs\//.test(start) ? 200 : 0;
+  laptop.network.set("up");
+  await laptop.once(["team"]);
+  assert.deepEqual(await folder.texts(), { "a.md": "A", "new.md": "New." });
+});
 
 scenario("no keystroke is doubled or lost when its sync is killed, with or without a save", async (world) => {
   const [doc, laptop] = [await world.server.create("Start \n"), await world.laptop()];
@@ -178,12 +167,8 @@ scenario("no keystroke is doubled or lost when its sync is killed, with or witho
   let expected = "Start hello\n";
   for (let round = 0; round < 8; round++) {
     sync = await laptop.sync("a.md");
-    assert.equal(
-      await eventually(async () =>
-        (await world.server.text(doc)).length >= expected.length ? buffer.text : assert.fail(),
-      ),
-      expected,
-    );
+    await eventually(async () => assert.ok((await world.server.text(doc)).length >= expected.length));
+    assert.equal(buffer.text, expected);
     // Some kills come after an edit is stored, and before it is answered.
     const killed = sleep(5 + 3 * round).then(() => sync.kill());
     for (const key of `round ${round} goes on and on. `) {
@@ -198,10 +183,8 @@ scenario("no keystroke is doubled or lost when its sync is killed, with or witho
 });
 
 scenario("what an editor cannot do is refused in words, and no text is lost", async (world) => {
-  const [folder, laptop] = [
-    await Folder.create(world.server, { "a.md": "one\ntwo\n" }),
-    await world.laptop(),
-  ];
+  const folder = await Folder.create(world.server, { "a.md": "one\ntwo\n" });
+  const laptop = await world.laptop();
   const sync = await laptop.sync(laptop.link(folder.keys, "f"), "team");
   await laptop.sync(laptop.link(await folder.doc("a.md"), "d", folder.keys.view_key), "view.md");
   const plugin = new Plugin(laptop);
@@ -217,10 +200,8 @@ scenario("what an editor cannot do is refused in words, and no text is lost", as
   const buffer = await plugin.open("team/a.md", "never saved");
   await buffer.shows("one\ntwo\n");
   assert.equal(await laptop.shell("cat team/.nebulapad/trash/*/a.md"), "never saved");
-  assert.match(
-    (await plugin.request("edit", { uri: buffer.uri, revision: 9, delta: [] })).error?.message ?? "",
-    /revision/,
-  );
+  const early = await plugin.request("edit", { uri: buffer.uri, revision: 9, delta: [] });
+  assert.match(early.error?.message ?? "", /revision/);
   await buffer.type("three\r");
   await buffer.shows("one\ntwo\nthree\n");
 

@@ -15,18 +15,15 @@ import { RESTLESS, scenario, type World } from "./support/world.ts";
 
 const NOTES = "# Notes\n\nThe first point.\n\nThe second point.\n\nIn the browser:";
 
-async function synced(world: World, text = NOTES) {
-  const [doc, laptop] = [await world.server.create(text), await world.laptop()];
-  const [sync, tab] = await Promise.all([
-    laptop.sync(laptop.link(doc), "notes.md"),
-    (await world.user()).join(doc),
-  ]);
+async function synced(world: World) {
+  const [doc, laptop] = [await world.server.create(NOTES), await world.laptop()];
+  const [sync, tab] = await Promise.all([laptop.sync(laptop.link(doc), "notes.md"), world.join(doc)]);
   const agreeOn = async (expected: string) => {
     await tab.shows(expected);
     await laptop.holds("notes.md", expected);
     assert.equal(await world.agreed(doc, tab), expected);
   };
-  return { doc, laptop, sync, tab, agreeOn };
+  return { laptop, sync, tab, agreeOn };
 }
 
 /** Types numbered words at the end for as long as `work` takes, and gives them. */
@@ -46,62 +43,49 @@ async function typingDuring(tab: Tab, work: () => Promise<unknown>): Promise<str
   return typed;
 }
 
-scenario(
-  "vim, sed, git and other ways to save all merge with a browser that is typing",
-  async (world) => {
-    const { laptop, tab, agreeOn, sync } = await synced(world);
-    const git = "git -c user.name=Ada -c user.email=ada@example.org";
-    await laptop.shell(`git init -q -b main; git add -A; ${git} commit -qm one; git branch other
+scenario("saves by vim, sed, git and others merge with a browser's typing", RESTLESS, async (world) => {
+  const { laptop, tab, agreeOn, sync } = await synced(world);
+  const git = "git -c user.name=Ada -c user.email=ada@example.org";
+  await laptop.shell(`git init -q -b main; git add -A; ${git} commit -qm one; git branch other
       git worktree add -q copy other; echo Branched. | cat - notes.md > copy/notes.md; cd copy; ${git} commit -qam two`);
-    const vim = (options: string, command: string) =>
-      `vim -Nu NONE -es -c 'set nofixeol ${options}' -c '${command}' -c 'wq!' notes.md`;
-    const saves = [
-      ["git checkout other -- notes.md", "# Notes", "Branched.\n# Notes"],
-      ["git checkout -f main", "Branched.\n", ""],
-      [vim("backupcopy=no", "%s/first/vim/"), "first", "vim"],
-      [vim("backupcopy=yes", "%s/second/in place/"), "second", "in place"],
-      ["sed -i.swp s/Notes/Sed/ notes.md", "Notes", "Sed"],
-      ["sed s/Sed/Renamed/ notes.md > next; mv next notes.md", "Sed", "Renamed"],
-      [
-        "sed s/Renamed/Created/ notes.md > next; rm notes.md; sleep 0.3; cp next notes.md",
-        "Renamed",
-        "Created",
-      ],
-      // The browser's edits arrive between this one's reading and its writing.
-      ["sed s/Created/Slow/ notes.md > next; sleep 0.7; cat next > notes.md", "Created", "Slow"],
-    ];
-    let expected = NOTES;
-    const typed = await typingDuring(tab, async () => {
-      for (const [script, old, replacement] of saves) {
-        const before = laptop.read("notes.md");
-        await eventually(() => assert.ok(laptop.read("notes.md").length > before.length));
-        await laptop.shell(script);
-        expected = expected.replace(old, replacement);
-        await eventually(async () =>
-          assert.equal((await tab.text()).slice(0, expected.length), expected, script),
-        );
-      }
-    });
-    await agreeOn(expected + typed);
-    assert.doesNotMatch(sync.output, /Offline|copy/);
-  },
-  RESTLESS,
-);
+  const vim = (options: string, command: string) =>
+    `vim -Nu NONE -es -c 'set nofixeol ${options}' -c '${command}' -c 'wq!' notes.md`;
+  const saves = [
+    ["git checkout other -- notes.md", "# Notes", "Branched.\n# Notes"],
+    ["git checkout -f main", "Branched.\n", ""],
+    [vim("backupcopy=no", "%s/first/vim/"), "first", "vim"],
+    [vim("backupcopy=yes", "%s/second/in place/"), "second", "in place"],
+    ["sed -i.swp s/Notes/Sed/ notes.md", "Notes", "Sed"],
+    ["sed s/Sed/Renamed/ notes.md > next; mv next notes.md", "Sed", "Renamed"],
+    [
+      "sed s/Renamed/Created/ notes.md > next; rm notes.md; sleep 0.3; cp next notes.md",
+      "Renamed",
+      "Created",
+    ],
+    // The browser's edits arrive between this one's reading and its writing.
+    ["sed s/Created/Slow/ notes.md > next; sleep 0.7; cat next > notes.md", "Created", "Slow"],
+  ];
+  let expected = NOTES;
+  const typed = await typingDuring(tab, async () => {
+    for (const [script, old, replacement] of saves) {
+      const before = laptop.read("notes.md");
+      await eventually(() => assert.ok(laptop.read("notes.md").length > before.length));
+      await laptop.shell(script);
+      expected = expected.replace(old, replacement);
+      await eventually(async () =>
+        assert.equal((await tab.text()).slice(0, expected.length), expected, script),
+      );
+    }
+  });
+  await agreeOn(expected + typed);
+  assert.doesNotMatch(sync.output, /Offline|copy/);
+});
 
 scenario("vim saves a buffer from ten remote edits ago, twice, and undoes none of them", async (world) => {
   const { laptop, tab, agreeOn, sync } = await synced(world);
   // Under another name, the buffer is written over the changed file without a question.
-  const vim = laptop.start(
-    "vim",
-    "-Nu",
-    "NONE",
-    "-es",
-    "-c",
-    "set nofixeol",
-    "-c",
-    "saveas loaded",
-    "notes.md",
-  );
+  const commands = ["-c", "set nofixeol", "-c", "saveas loaded"];
+  const vim = laptop.start("vim", "-Nu", "NONE", "-es", ...commands, "notes.md");
   await laptop.holds("loaded", NOTES);
   let expected = NOTES;
   for (let count = 1; count <= 9; count++) {
@@ -152,59 +136,51 @@ scenario("a change is found whatever the file's times say, and without any event
 const MOUNTING = ["-rm", "sh", "-ec"];
 const cannotMount = spawnSync("unshare", [...MOUNTING, "mount -t tmpfs none /tmp"]).status !== 0;
 
-scenario(
-  "on a full disk the file stays whole, and all is merged once there is room",
-  async (world) => {
-    const [doc, laptop] = [await world.server.create(NOTES), await world.laptop()];
-    // The small disk exists only for this process, and for those that join it.
-    const holder = laptop.start(
-      "unshare",
-      ...MOUNTING,
-      "mkdir disk; mount -t tmpfs -o size=2m none disk; echo made; exec cat",
-    );
-    await holder.says(/made/);
-    const [disk, joining] = [
-      `/proc/${holder.child.pid}/root${laptop.path("disk")}`,
-      ["-t", `${holder.child.pid}`, "-U", "-m", "--preserve-credentials"],
-    ];
-    const start = (...words: string[]) =>
-      laptop.start("nsenter", ...joining, BINARY, "sync", ...words, laptop.path("disk/notes.md"));
-    const fill = () => laptop.shell(`cat /dev/zero > ${disk}/filler 2>/dev/null || true`);
-    let sync = await start(laptop.link(doc)).says(/Saved/);
-    const tab = await (await world.user()).join(doc);
+scenario("on a full disk the file stays whole, and all is merged later", async (world, context) => {
+  if (cannotMount) return context.skip("this system gives no mount namespace");
+  const [doc, laptop] = [await world.server.create(NOTES), await world.laptop()];
+  // The small disk exists only for this process, and for those that join it.
+  const mount = "mkdir disk; mount -t tmpfs -o size=2m none disk; echo made; exec cat";
+  const holder = await laptop.start("unshare", ...MOUNTING, mount).says(/made/);
+  const disk = `/proc/${holder.child.pid}/root${laptop.path("disk")}`;
+  const joining = ["-t", `${holder.child.pid}`, "-U", "-m", "--preserve-credentials"];
+  const start = (...words: string[]) =>
+    laptop.start("nsenter", ...joining, BINARY, "sync", ...words, laptop.path("disk/notes.md"));
+  const fill = () => laptop.shell(`cat /dev/zero > ${disk}/filler 2>/dev/null || true`);
+  let sync = await start(laptop.link(doc)).says(/Saved/);
+  const tab = await world.join(doc);
 
-    let expected = NOTES;
-    for (const round of ["running", "killed"]) {
-      await fill();
-      await tab.type(` ${round}`, -1);
-      await sync.says(/full|No space/);
-      assert.equal(laptop.read(`${disk}/notes.md`), expected);
-      // This much fits into the block that the file has.
-      await laptop.shell(`printf '%s' '${round}: ${expected}' 1<> ${disk}/notes.md`);
-      if (round === "killed") {
-        await sync.kill();
-        assert.notEqual(await start("--once").ended, 0);
-        assert.equal(laptop.read(`${disk}/notes.md`), `${round}: ${expected}`);
-      }
-      await laptop.shell(`rm ${disk}/filler`);
-      if (round === "killed") sync = start();
-      expected = `${round}: ${expected} ${round}`;
-      await tab.shows(expected);
-      await laptop.holds(`${disk}/notes.md`, expected);
-      await sync.says(/Saved\.\n$/);
-      sync.output = "";
+  let expected = NOTES;
+  for (const round of ["running", "killed"]) {
+    await fill();
+    await tab.type(` ${round}`, -1);
+    await sync.says(/full|No space/);
+    assert.equal(laptop.read(`${disk}/notes.md`), expected);
+    // This much fits into the block that the file has.
+    await laptop.shell(`printf '%s' '${round}: ${expected}' 1<> ${disk}/notes.md`);
+    if (round === "killed") {
+      await sync.kill();
+      assert.notEqual(await start("--once").ended, 0);
+      assert.equal(laptop.read(`${disk}/notes.md`), `${round}: ${expected}`);
     }
-  },
-  [],
-  { skip: cannotMount ? "this system gives no mount namespace" : undefined },
-);
+    await laptop.shell(`rm ${disk}/filler`);
+    if (round === "killed") sync = start();
+    expected = `${round}: ${expected} ${round}`;
+    await tab.shows(expected);
+    await laptop.holds(`${disk}/notes.md`, expected);
+    await sync.says(/Saved\.\n$/);
+    sync.output = "";
+  }
+});
 
 scenario("a replaced key stops the sync, and the new link delivers what waited", async (world) => {
-  const { doc, laptop, sync } = await synced(world);
+  const doc = await world.server.create(NOTES);
+  const laptop = await world.laptop();
+  const sync = await laptop.sync(laptop.link(doc), "notes.md");
   laptop.network.set("down");
   await sync.says(/Offline/);
   laptop.write("notes.md", NOTES.replace("first", "offline"));
-  const owner = await (await world.user()).join(doc, doc.owner_key);
+  const owner = await world.join(doc, doc.owner_key);
   await owner.type(" theirs", -1);
   await owner.press("Share", "Replace edit link", "Replace link");
   const link = owner.page.getByRole("textbox", { name: "Edit link" });
@@ -258,11 +234,9 @@ scenario("after a server is restored, the file's newer text is kept beside it", 
 });
 
 scenario("the commands in Share work as they are shown, whatever the title", async (world) => {
-  const [doc, laptop, user] = [
-    await world.server.create("# It's $(touch ran) & `more`\n"),
-    await world.laptop(),
-    await world.user(),
-  ];
+  const doc = await world.server.create("# It's $(touch ran) & `more`\n");
+  const laptop = await world.laptop();
+  const user = await world.user();
   const run = async (tab: Tab) => {
     await tab.press("Share");
     await tab.page.getByText("In your own editor").press("Enter");
@@ -270,46 +244,33 @@ scenario("the commands in Share work as they are shown, whatever the title", asy
     await laptop.shell(`${command} --once`);
     return command;
   };
-  assert.match(
-    await run(await user.join(doc, doc.owner_key)),
-    new RegExp(`#${doc.edit_key}' Its-touch-ran-more.md$`),
-  );
-  assert.match(
-    await run(await (await world.user()).join(doc, doc.view_key)),
-    new RegExp(`#${doc.view_key}' `),
-  );
+  const ofOwner = await run(await user.join(doc, doc.owner_key));
+  assert.match(ofOwner, new RegExp(`#${doc.edit_key}' Its-touch-ran-more.md$`));
+  assert.match(await run(await world.join(doc, doc.view_key)), new RegExp(`#${doc.view_key}' `));
   const folder = await Folder.create(world.server, { "a/b.md": "b" }, "--Our team");
-  assert.match(
-    await run(await folder.open(user, undefined, folder.keys.owner_key)),
-    new RegExp(folder.keys.edit_key),
-  );
+  const ofFolder = await run(await folder.open(user, undefined, folder.keys.owner_key));
+  assert.match(ofFolder, new RegExp(folder.keys.edit_key));
   assert.deepEqual(laptop.texts(""), {
     "Its-touch-ran-more.md": await world.server.text(doc),
     "Our-team/a/b.md": "b",
   });
 });
 
-scenario(
-  "it syncs over TLS behind nginx, but only with a certificate that it trusts",
-  async (world) => {
-    const [port, laptop, folder] = [
-      await freePort(),
-      await world.laptop(),
-      await Folder.create(world.server, { "a.md": "a" }),
-    ];
-    configureNginx(world.server, port);
-    const stopNginx = await startNginx(world.server, port);
-    try {
-      const link = `https://127.0.0.1:${port}/pad/f/${folder.keys.id}#${folder.keys.edit_key}`;
-      assert.match(await laptop.once([link, "team"], 1), /certificate/);
-      laptop.environment.SSL_CERT_FILE = join(world.server.scratch, "fullchain.pem");
-      await laptop.sync(link, "team");
-      laptop.write("team/a.md", `${laptop.read("team/a.md")}, edited`);
-      laptop.write("team/b.md", "b");
-      await becomes(() => folder.texts(), { "a.md": "a, edited", "b.md": "b" });
-    } finally {
-      await stopNginx();
-    }
-  },
-  ["--base-path", "/pad"],
-);
+scenario("it syncs over TLS only with a trusted certificate", ["--base-path", "/pad"], async (world) => {
+  const port = await freePort();
+  const laptop = await world.laptop();
+  const folder = await Folder.create(world.server, { "a.md": "a" });
+  configureNginx(world.server, port);
+  const stopNginx = await startNginx(world.server, port);
+  try {
+    const link = `https://127.0.0.1:${port}/pad/f/${folder.keys.id}#${folder.keys.edit_key}`;
+    assert.match(await laptop.once([link, "team"], 1), /certificate/);
+    laptop.environment.SSL_CERT_FILE = join(world.server.scratch, "fullchain.pem");
+    await laptop.sync(link, "team");
+    laptop.write("team/a.md", `${laptop.read("team/a.md")}, edited`);
+    laptop.write("team/b.md", "b");
+    await becomes(() => folder.texts(), { "a.md": "a, edited", "b.md": "b" });
+  } finally {
+    await stopNginx();
+  }
+});

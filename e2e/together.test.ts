@@ -1,56 +1,56 @@
 // Presence, author colours, history and sharing.
 
 import assert from "node:assert/strict";
-import { type Frame, isMessage, Tap, UNCHANGED } from "./support/tap.ts";
 import { becomes, eventually } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
 
-scenario(
-  "carets and selections stay in place through edits and flattens, and go when people do",
-  async (world) => {
-    const { doc, a, b } = await world.pair("one 😀 two three");
-    await b.rename("Quiet Orbit");
-    await b.select(7, 10);
-    await becomes(() => a.caretOf("Quiet Orbit"), 10);
-    await a.page.locator(".peer-selection").waitFor();
-    await a.select(0, 4);
-    await a.type("the first ");
-    await becomes(() => a.caretOf("Quiet Orbit"), 16);
-    await world.agreed(doc, a, b);
-    await world.server.flatten(doc, 2);
-    await a.type("> ", 0);
-    await becomes(() => a.caretOf("Quiet Orbit"), 18);
-    const late = await (await world.user()).join(doc);
-    await becomes(() => late.caretOf("Quiet Orbit"), 18);
-    await b.page.close();
-    await becomes(() => a.caretOf("Quiet Orbit"), null);
-  },
-);
+scenario("carets and selections keep their place through edits and flattens, then leave", async (world) => {
+  const { doc, a, b } = await world.pair("one 😀 two three");
+  await b.rename("Quiet Orbit");
+  await b.select(7, 10);
+  await becomes(() => a.caretOf("Quiet Orbit"), 10);
+  await a.page.locator(".peer-selection").waitFor();
+  await a.select(0, 4);
+  await a.type("the first ");
+  await becomes(() => a.caretOf("Quiet Orbit"), 16);
+  await world.agreed(doc, a, b);
+  await world.server.flatten(doc, 2);
+  await a.type("> ", 0);
+  await becomes(() => a.caretOf("Quiet Orbit"), 18);
+  const late = await world.join(doc);
+  await becomes(() => late.caretOf("Quiet Orbit"), 18);
+  await b.page.close();
+  await becomes(() => a.caretOf("Quiet Orbit"), null);
+});
 
 scenario("a caret that flattens overtake, time after time, still reaches a latecomer", async (world) => {
-  const doc = await world.server.create("one two three");
-  const a = await (await world.user()).join(doc);
+  const { doc, tab: a } = await world.solo("one two three");
   const mover = await world.user();
-  const tap = await Tap.on(mover);
+  /** Each call lets a held caret through. */
+  const held: (() => void)[] = [];
+  let isHolding = false;
+  await mover.context.routeWebSocket(/\/socket$/, (page) => {
+    const server = page.connectToServer();
+    page.onMessage((frame) => {
+      const isCaret = typeof frame === "string" && JSON.parse(frame).type === "presence";
+      if (isHolding && isCaret) held.push(() => server.send(frame));
+      else server.send(frame);
+    });
+  });
   const b = await mover.join(doc);
   await b.rename("Quiet Orbit");
   await b.select(3);
   await becomes(() => a.caretOf("Quiet Orbit"), 3);
-  const held: Frame[] = [];
-  tap.toServer = (frame) => {
-    if (!isMessage(frame, "presence")) return [frame];
-    held.push(frame);
-    return [];
-  };
+  isHolding = true;
   await b.select(7);
   for (const isLast of [false, false, true]) {
     await becomes(() => held.length > 0, true);
     const overtaken = held.splice(0);
     await world.server.flatten(doc);
-    if (isLast) tap.toServer = UNCHANGED;
-    for (const frame of overtaken) tap.tellServer(frame);
+    isHolding = !isLast;
+    for (const send of overtaken) send();
   }
-  const late = await (await world.user()).join(doc);
+  const late = await world.join(doc);
   for (const tab of [a, late]) await becomes(() => tab.caretOf("Quiet Orbit"), 7);
 });
 
@@ -76,7 +76,7 @@ scenario("with 300 present, all are counted, and no names cover the text", async
       setInterval(() => socket.send('{"type":"heartbeat"}'), 10000);
     };
   }`);
-  const c = await (await world.user()).join(doc);
+  const c = await world.join(doc);
   // Chromium allows one profile 255 sockets, so a third opens the rest.
   await c.page.evaluate(`for (let n = 0; n < 97; n++) {
     const socket = new WebSocket(location.origin.replace("http", "ws") + "/api/docs/${doc.id}/socket");
@@ -100,10 +100,11 @@ scenario("author colours are a toggle, and survive flattens and reloads", async 
   await b.type("and blue ", 4);
   await world.agreed(doc, a, b);
   await world.server.flatten(doc, 2);
+  const authored = b.page.locator(".authored");
   const tinted = () =>
-    b.page
-      .locator(".authored")
-      .evaluateAll((spans) => spans.map((span) => `${span.title}/${span.classList[1]}/${span.textContent}`));
+    authored.evaluateAll((spans) =>
+      spans.map((span) => `${span.title}/${span.classList[1]}/${span.textContent}`),
+    );
   assert.deepEqual(await tinted(), []);
   await b.toggle("Author colours");
   const expected = ["First/hue-1/red ", "Second/hue-8/and blue ", "First/hue-1/text"];
@@ -112,50 +113,47 @@ scenario("author colours are a toggle, and survive flattens and reloads", async 
   await becomes(tinted, expected);
 });
 
-scenario(
-  "history slides across epochs, says who changed what, names a version and restores it",
-  async (world) => {
-    const { doc, a, b } = await world.pair();
-    await Promise.all([a.rename("Writer"), b.rename("Cutter")]);
-    await a.type("A first draft, rather long.", 0);
-    await world.agreed(doc, a, b);
-    await world.server.flatten(doc);
-    await b.select(13, 26);
-    await b.page.keyboard.press("Backspace");
-    await world.agreed(doc, a, b);
-    await world.server.flatten(doc);
+scenario("history spans epochs, says who changed what, and names and restores a version", async (world) => {
+  const { doc, a, b } = await world.pair();
+  await Promise.all([a.rename("Writer"), b.rename("Cutter")]);
+  await a.type("A first draft, rather long.", 0);
+  await world.agreed(doc, a, b);
+  await world.server.flatten(doc);
+  await b.select(13, 26);
+  await b.page.keyboard.press("Backspace");
+  await world.agreed(doc, a, b);
+  await world.server.flatten(doc);
 
-    await a.press("History");
-    assert.equal(await a.page.getByTitle("Removed by Cutter").textContent(), ", rather long");
-    await a.page.getByRole("slider").fill("0");
-    assert.equal(await a.page.getByTitle("Added by Writer").textContent(), "A first draft, rather long.");
-    await a.page.getByLabel("Name this version").fill("Uncut");
-    await a.press("Save name", "Close");
-    // Operations arrive in order, so whoever sees this has the name.
-    await a.type("!", -1);
-    await b.shows("A first draft.!");
-    await a.page.keyboard.press("Backspace");
-    await b.shows("A first draft.");
+  await a.press("History");
+  assert.equal(await a.page.getByTitle("Removed by Cutter").textContent(), ", rather long");
+  await a.page.getByRole("slider").fill("0");
+  assert.equal(await a.page.getByTitle("Added by Writer").textContent(), "A first draft, rather long.");
+  await a.page.getByLabel("Name this version").fill("Uncut");
+  await a.press("Save name", "Close");
+  // Operations arrive in order, so whoever sees this has the name.
+  await a.type("!", -1);
+  await b.shows("A first draft.!");
+  await a.page.keyboard.press("Backspace");
+  await b.shows("A first draft.");
 
-    await b.press("History");
-    await b.page.getByRole("button", { name: /Uncut/ }).click();
-    await b.press("Compare with now");
-    await becomes(
-      async () => (await b.page.locator(".passages del").allTextContents()).join(""),
-      ", rather long",
-    );
-    await b.press("Restore this version");
-    assert.equal(await world.agreed(doc, a, b), "A first draft, rather long.");
-    await b.press("Menu", "Undo");
-    assert.equal(await world.agreed(doc, a, b), "A first draft.");
-  },
-);
+  await b.press("History");
+  await b.page.getByRole("button", { name: /Uncut/ }).click();
+  await b.press("Compare with now");
+  await becomes(
+    async () => (await b.page.locator(".passages del").allTextContents()).join(""),
+    ", rather long",
+  );
+  await b.press("Restore this version");
+  assert.equal(await world.agreed(doc, a, b), "A first draft, rather long.");
+  await b.press("Menu", "Undo");
+  assert.equal(await world.agreed(doc, a, b), "A first draft.");
+});
 
 scenario("the view link is live and read-only, also in the owner's browser", async (world) => {
   const doc = await world.server.create("Live");
   const host = await world.user();
   const owner = await host.join(doc, doc.owner_key);
-  const viewers = [await (await world.user()).join(doc, doc.view_key), await host.join(doc, doc.view_key)];
+  const viewers = [await world.join(doc, doc.view_key), await host.join(doc, doc.view_key)];
   await owner.type(" text", -1);
   for (const viewer of viewers) {
     await viewer.shows("Live text");
@@ -173,8 +171,8 @@ scenario("the owner copies links, replaces them, and deletes the document", asyn
   const doc = await world.server.create("Ours");
   const host = await world.user({ permissions: ["clipboard-read", "clipboard-write"] });
   const owner = await host.join(doc, doc.owner_key);
-  const guest = await (await world.user()).join(doc);
-  const viewer = await (await world.user()).join(doc, doc.view_key);
+  const guest = await world.join(doc);
+  const viewer = await world.join(doc, doc.view_key);
   await owner.press("Share", "Copy view link");
   await becomes(
     () => owner.page.evaluate("navigator.clipboard.readText()"),
@@ -185,7 +183,7 @@ scenario("the owner copies links, replaces them, and deletes the document", asyn
   await guest.is("error");
   const field = owner.page.getByRole("textbox", { name: "Edit link" });
   await eventually(async () => assert.ok(!(await field.inputValue()).includes(doc.edit_key)));
-  const invited = await (await world.user()).join(doc, (await field.inputValue()).split("#")[1]);
+  const invited = await world.join(doc, (await field.inputValue()).split("#")[1]);
   await invited.type("!", -1);
   await viewer.shows("Ours!");
 
@@ -255,9 +253,6 @@ scenario("the inspector is closed at first, shows cyan and black, and flattens",
     ["2", "0", "0"],
   );
   const points = (await a.page.locator(".plot polyline").getAttribute("points")) ?? "";
-  const depths = points
-    .trim()
-    .split(" ")
-    .map((point) => Number(point.split(",")[1]));
+  const depths = [...points.matchAll(/,(\S+)/g)].map(([, y]) => Number(y));
   assert.ok(Math.min(...depths) < (depths.at(-1) ?? 0), "the plot falls at the flatten");
 });

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import axe from "axe-core";
+import { PHONE } from "./support/audit.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
 import { scenario } from "./support/world.ts";
@@ -24,9 +25,7 @@ async function audit({ page }: Tab): Promise<void> {
 }
 
 scenario("each button and its shortcut make the same change, show it, and take it back", async (world) => {
-  const doc = await world.server.create("");
-  const user = await world.user();
-  const tab = await user.join(doc);
+  const { doc, tab } = await world.solo();
   const { keyboard } = tab.page;
   const table: [name: string, after: string, before?: string][] = [
     ["Bold", "**word**"],
@@ -65,8 +64,7 @@ scenario("each button and its shortcut make the same change, show it, and take i
   assert.deepEqual(taken, []);
 
   await tab.reset("word", -2);
-  await keyboard.press("Tab");
-  for (const key of ["End", "ArrowRight", "ArrowRight", "Enter"]) await keyboard.press(key);
+  await tab.keys("Tab", "End", "ArrowRight", "ArrowRight", "Enter");
   assert.equal(await tab.text(), "*word*");
   assert.equal(await tab.inEditor("view.hasFocus"), true);
   assert.equal(await toolbarOf(tab).locator("[tabindex='0']").count(), 1);
@@ -83,34 +81,30 @@ scenario("each button and its shortcut make the same change, show it, and take i
   await tab.page.getByLabel("Language").selectOption("Markdown");
   await becomes(() => toolbarOf(tab).count(), 1);
   await tab.is("saved");
-  const reader = await (await world.user()).visit(`/d/${doc.id}#${doc.view_key}`);
+  const reader = await world.visit(`/d/${doc.id}#${doc.view_key}`);
   await reader.says("Column 2");
   assert.equal(await reader.page.locator(".toolbar").count(), 0);
 });
 
-scenario(
-  "on a phone the toolbar is below the text and above the keyboard, and keeps the focus",
-  async (world) => {
-    const user = await world.user({ viewport: { width: 375, height: 720 }, hasTouch: true, isMobile: true });
-    const tab = await user.join(await world.server.create("- a\n- b"));
-    await tab.select(-1);
-    await tab.inEditor('view.contentDOM.addEventListener("blur", () => (window.blurred = true))');
-    for (const name of ["Indent", "Bold"]) await tab.button(name).tap();
-    assert.equal(await tab.text(), "- a\n  - **b**");
-    await tab.button("Outdent").tap();
-    assert.equal(await tab.text(), "- a\n- **b**");
-    assert.equal(await tab.page.evaluate("window.blurred"), undefined);
+scenario("on a phone the toolbar is between text and keyboard, and leaves the focus alone", async (world) => {
+  const { tab } = await world.solo("- a\n- b", PHONE);
+  await tab.select(-1);
+  await tab.inEditor('view.contentDOM.addEventListener("blur", () => (window.blurred = true))');
+  for (const name of ["Indent", "Bold"]) await tab.button(name).tap();
+  assert.equal(await tab.text(), "- a\n  - **b**");
+  await tab.button("Outdent").tap();
+  assert.equal(await tab.text(), "- a\n- **b**");
+  assert.equal(await tab.page.evaluate("window.blurred"), undefined);
 
-    const { width = 0, height = 0 } = (await tab.button("Bold").boundingBox()) ?? {};
-    assert.ok(Math.min(width, height) >= 44);
-    assert.equal(await tab.page.evaluate("document.documentElement.scrollWidth"), 375);
-    await audit(tab);
+  const { width = 0, height = 0 } = (await tab.button("Bold").boundingBox()) ?? {};
+  assert.ok(Math.min(width, height) >= 44);
+  assert.equal(await tab.page.evaluate("document.documentElement.scrollWidth"), 375);
+  await audit(tab);
 
-    // As on iOS, where the keyboard shortens only the visual viewport.
-    await tab.page.evaluate(`Object.defineProperty(visualViewport, "height", { value: 400 });
+  // As on iOS, where the keyboard shortens only the visual viewport.
+  await tab.page.evaluate(`Object.defineProperty(visualViewport, "height", { value: 400 });
     visualViewport.dispatchEvent(new Event("resize"))`);
-    const { top, bottom } = await edges(tab, ".toolbar");
-    assert.equal(Math.round(bottom), 400);
-    assert.ok((await edges(tab, ".cm-scroller")).bottom <= top);
-  },
-);
+  const { top, bottom } = await edges(tab, ".toolbar");
+  assert.equal(Math.round(bottom), 400);
+  assert.ok((await edges(tab, ".cm-scroller")).bottom <= top);
+});

@@ -1,7 +1,7 @@
 // Every view and state, wide and narrow, light and dark. With SCREENSHOTS=DIR it also saves pictures.
 
 import assert from "node:assert/strict";
-import { audit as auditAllowing, LAYOUTS } from "./support/audit.ts";
+import { audit, LAYOUTS } from "./support/audit.ts";
 import { Folder } from "./support/folder.ts";
 import { MATHS, MEETING, README } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
@@ -30,10 +30,9 @@ fn ready(checks: &[Check]) -> bool {
 \`\`\`
 `;
 
-const audit = (tab: Tab, name: string) => auditAllowing(tab, name, ["minor", "moderate"]);
-
 scenario(
-  "no view has a serious finding from axe-core, overflows, or loads from another host",
+  "no view fails axe-core, overflows or uses other hosts",
+  ["--flatten-quiet", "1h"],
   async (world) => {
     const [first, second] = [await world.user({ viewport: LAYOUTS.wide }), await world.user()];
     const foreign: string[] = [];
@@ -53,12 +52,11 @@ scenario(
     await a.select(0);
     await a.paste(JSON.stringify(NOTES));
     await a.is("saved");
-    const { pathname, hash } = new URL(a.page.url());
-    const b = await (await second.visit(pathname + hash)).is("saved");
+    const b = await (await second.visit(a.page.url())).is("saved");
     await b.rename("Quiet Orbit", "Teal");
-    await b.select(NOTES.indexOf("Thursday"), NOTES.indexOf("Thursday") + 8);
+    await pick(b, "Thursday");
     await b.type("Friday");
-    await b.select((await b.text()).indexOf("Write the"), (await b.text()).indexOf("Write the") + 9);
+    await pick(b, "Write the");
     await a.page.locator(".peer-selection").waitFor();
     await a.select(0);
     await audit(a, "editor");
@@ -87,12 +85,8 @@ scenario(
     await a.page.locator(".passages ins").first().waitFor();
     await audit(a, "history");
     await dismiss();
-    await a.pick(
-      "menu.txt",
-      Buffer.from("Crème brûlée, café et thé à volonté.", "latin1"),
-      "Menu",
-      "Import a file",
-    );
+    const menu = Buffer.from("Crème brûlée, café et thé à volonté.", "latin1");
+    await a.pick("menu.txt", menu, "Menu", "Import a file");
     await a.says("could not be read as UTF-8");
     await audit(a, "import");
     await dismiss();
@@ -125,7 +119,6 @@ scenario(
     await audit(a, "home");
     assert.deepEqual(foreign, []);
   },
-  ["--flatten-quiet", "1h"],
 );
 
 scenario("notes, a README and a page of maths are clean in the live view and for reading", async (world) => {
@@ -179,7 +172,7 @@ scenario("a folder, the live view, threads and another's caret are clean togethe
 });
 
 scenario("the keyboard alone creates a document, writes, and shares it", async (world) => {
-  const tab = await (await world.user()).visit("/");
+  const tab = await world.visit("/");
   const { keyboard } = tab.page;
   await tab.says("No documents yet");
   await keyboard.press("Tab");

@@ -11,13 +11,8 @@ scenario("the preview renders what others type: tables, task lists and highlight
   await a.press("Preview");
   const preview = a.page.locator("[data-preview]");
   assert.equal(await preview.locator("h1").textContent(), "Title");
-  assert.equal(
-    await preview
-      .locator("td")
-      .last()
-      .evaluate((cell) => getComputedStyle(cell).textAlign),
-    "right",
-  );
+  const lastCell = preview.locator("td").last();
+  assert.equal(await lastCell.evaluate((cell) => getComputedStyle(cell).textAlign), "right");
   assert.equal(await preview.getByRole("checkbox").isChecked(), true);
   assert.equal(await preview.locator("pre .tok-keyword").first().textContent(), "def");
   await b.type("\n**bold**", -1);
@@ -31,53 +26,52 @@ scenario("the preview follows the scroll", async (world) => {
     { length: 200 },
     (_, n) => `## Section ${n}\n\n${"Words. ".repeat(n % 40)}\n\n`,
   );
-  const { a } = await world.pair(sections.join(""));
-  await a.press("Preview");
-  const heading = a.page.locator("[data-preview]").getByText("Section 120", { exact: true });
+  const { tab } = await world.solo(sections.join(""));
+  await tab.press("Preview");
+  const heading = tab.page.locator("[data-preview]").getByText("Section 120", { exact: true });
   await eventually(async () => {
     const offset = sections.slice(0, 120).join("").length;
-    await a.inEditor(`view.scrollDOM.scrollTop = view.lineBlockAt(${offset}).top + view.documentPadding.top`);
+    await tab.inEditor(
+      `view.scrollDOM.scrollTop = view.lineBlockAt(${offset}).top + view.documentPadding.top`,
+    );
     const top = (await heading.boundingBox())?.y ?? -1;
     assert.ok(top > 0 && top < 150, `the heading is at ${top}`);
   });
 });
 
-scenario(
-  "no script, handler or javascript: link from a document, title or name runs or loads",
-  async (world) => {
-    const attack = "<img src=x onerror=window.ran=1>";
-    const text = [
-      `<script>window.ran=1</script>\n\n${attack} <svg onload=window.ran=1> <iframe src="/"></iframe>`,
-      "[click](javascript:window.ran=1) [click](JAVA&#9;SCRIPT:window.ran=1) <javascript:window.ran=1>",
-      '![picture](https://elsewhere.test/a.png "\\" onerror=\\"window.ran=1")',
-      '```"><script>window.ran=1</script>\ncode\n```',
-    ].join("\n\n");
-    const doc = await world.server.create(text);
-    // Without the policy, so that the escaping has to hold by itself.
-    const a = await (await world.user({ bypassCSP: true })).join(doc);
-    const b = await (await world.user()).join(doc);
-    await b.rename(attack);
-    await b.page.getByLabel("Title").fill(`</title>${attack}`);
-    await b.type(" ", -1);
-    await world.agreed(doc, a, b);
-    await a.toggle("Author colours");
-    await a.press("Preview");
-    const active = "script, iframe, img, svg, [onerror], [onload], a:not([href^='https:'])";
-    const preview = a.page.locator("[data-preview]");
-    await preview.getByText("click").first().click();
-    assert.equal(await preview.locator(active).count(), 0);
+scenario("no script, handler or javascript: link in a text, title or name runs or loads", async (world) => {
+  const attack = "<img src=x onerror=window.ran=1>";
+  const text = [
+    `<script>window.ran=1</script>\n\n${attack} <svg onload=window.ran=1> <iframe src="/"></iframe>`,
+    "[click](javascript:window.ran=1) [click](JAVA&#9;SCRIPT:window.ran=1) <javascript:window.ran=1>",
+    '![picture](https://elsewhere.test/a.png "\\" onerror=\\"window.ran=1")',
+    '```"><script>window.ran=1</script>\ncode\n```',
+  ].join("\n\n");
+  const doc = await world.server.create(text);
+  // Without the policy, so that the escaping has to hold by itself.
+  const a = await (await world.user({ bypassCSP: true })).join(doc);
+  const b = await world.join(doc);
+  await b.rename(attack);
+  await b.page.getByLabel("Title").fill(`</title>${attack}`);
+  await b.type(" ", -1);
+  await world.agreed(doc, a, b);
+  await a.toggle("Author colours");
+  await a.press("Preview");
+  const active = "script, iframe, img, svg, [onerror], [onload], a:not([href^='https:'])";
+  const preview = a.page.locator("[data-preview]");
+  await preview.getByText("click").first().click();
+  assert.equal(await preview.locator(active).count(), 0);
 
-    const saved = await a.download("Menu", "Download as HTML");
-    await a.press("History");
-    await a.page.locator(".passages ins").first().waitFor();
-    assert.equal(await a.page.locator("[onerror]").count(), 0);
-    assert.equal(await a.page.evaluate("window.ran"), undefined);
-    await a.page.goto("about:blank");
-    await a.page.setContent(saved.text);
-    assert.equal(await a.page.locator(active).count(), 0);
-    assert.equal(await a.page.title(), `</title>${attack}`);
-  },
-);
+  const saved = await a.download("Menu", "Download as HTML");
+  await a.press("History");
+  await a.page.locator(".passages ins").first().waitFor();
+  assert.equal(await a.page.locator("[onerror]").count(), 0);
+  assert.equal(await a.page.evaluate("window.ran"), undefined);
+  await a.page.goto("about:blank");
+  await a.page.setContent(saved.text);
+  assert.equal(await a.page.locator(active).count(), 0);
+  assert.equal(await a.page.title(), `</title>${attack}`);
+});
 
 scenario("downloads and printing hold the whole text", async (world) => {
   const text = `# Report é\n\n${"A line.\n\n".repeat(3000)}The end.`;
@@ -110,7 +104,7 @@ scenario("the list is searched, moved to another browser with its keys, and tidi
   await becomes(() => titles(home), ["Budget 2027"]);
   const list = await home.download("Export list");
 
-  const moved = await (await world.user()).visit("/");
+  const moved = await world.visit("/");
   await moved.pick("list.json", Buffer.from("[1, 2]"), "Import list");
   await moved.says(/not a list that Nebulapad exported/);
   await moved.pick(list.name, Buffer.from(list.text), "Import list");

@@ -1,17 +1,13 @@
 // What ten times the size costs the page.
 
 import assert from "node:assert/strict";
-import { chromium } from "playwright-core";
-import { launchOptions } from "../../e2e/support/chromium.ts";
-import { type Doc, Server } from "../../e2e/support/server.ts";
+import type { Doc } from "../../e2e/support/server.ts";
 import { Tab } from "../../e2e/support/tab.ts";
 import { becomes } from "../../e2e/support/wait.ts";
+import { browser, quantile, server } from "./stage.ts";
 
 const RUNS = 3;
 const LINE = "One line of a list, with an old word.\n";
-
-const server = await new Server().start();
-const browser = await chromium.launch(launchOptions());
 
 const list = (lines: number, word = "old"): string =>
   Array.from({ length: lines }, (_, line) => `${line} ${LINE.replace("old", word)}`).join("");
@@ -71,7 +67,7 @@ async function measure(work: Work, lines: number): Promise<number> {
     assert.ok((await tab.text()) === expected && (await server.text(doc)) === expected);
     await context.close();
   }
-  return times.sort((a, b) => a - b)[Math.floor(RUNS / 2)] ?? Number.NaN;
+  return quantile(times);
 }
 
 try {

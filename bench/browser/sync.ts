@@ -6,8 +6,9 @@ import { readFileSync, renameSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { chromium, type Page } from "playwright-core";
 import { launchOptions } from "../../e2e/support/chromium.ts";
-import { Laptop, type Program } from "../../e2e/support/laptop.ts";
+import { Laptop } from "../../e2e/support/laptop.ts";
 import { Network } from "../../e2e/support/network.ts";
+import type { Program } from "../../e2e/support/program.ts";
 import { type Doc, Server } from "../../e2e/support/server.ts";
 import { summary } from "./summary.ts";
 

@@ -6,6 +6,7 @@ import axe from "axe-core";
 import type { Tab } from "./tab.ts";
 
 export const LAYOUTS = { wide: { width: 1280, height: 800 }, phone: { width: 375, height: 720 } };
+export const PHONE = { viewport: LAYOUTS.phone, hasTouch: true, isMobile: true };
 
 /** Caught halfway through its fade, a name would lack contrast. */
 const STEADY_NAMES = `{
@@ -15,7 +16,7 @@ const STEADY_NAMES = `{
 }`;
 
 /** `mayBe` lists the impacts that pass. It leaves the page wide and light. */
-export async function audit({ page }: Tab, name: string, mayBe: unknown[] = []): Promise<void> {
+export async function audit({ page }: Tab, name: string, mayBe = ["minor", "moderate"]): Promise<void> {
   await page.evaluate(axe.source);
   await page.evaluate(STEADY_NAMES);
   for (const layout of ["phone", "wide"] as const) {
@@ -26,11 +27,11 @@ export async function audit({ page }: Tab, name: string, mayBe: unknown[] = []):
       const { violations } = await page.evaluate<axe.AxeResults>('axe.run({ resultTypes: ["violations"] })');
       if (process.env.SCREENSHOTS)
         await page.screenshot({ path: join(process.env.SCREENSHOTS, `${where}.png`), caret: "initial" });
-      const findings = violations.flatMap(({ id, impact, nodes }) =>
-        mayBe.includes(impact)
-          ? []
-          : nodes.map((node) => `${where}: ${id}: ${node.html} ${node.failureSummary}`),
-      );
+      const findings = violations
+        .filter(({ impact }) => !mayBe.includes(impact))
+        .flatMap(({ id, nodes }) =>
+          nodes.map((node) => `${where}: ${id}: ${node.html} ${node.failureSummary}`),
+        );
       assert.deepEqual(findings, []);
       assert.equal(await page.evaluate("document.documentElement.scrollWidth"), LAYOUTS[layout].width, where);
     }

@@ -14,28 +14,17 @@ export class Folder {
   ) {}
 
   static async create(server: Server, files: Record<string, string> = {}, name = "Team"): Promise<Folder> {
-    const reply = await fetch(`${server.url}/api/folders`, {
-      method: "POST",
-      body: JSON.stringify({ name }),
-    });
+    const body = JSON.stringify({ name });
+    const reply = await fetch(`${server.url}/api/folders`, { method: "POST", body });
     const folder = new Folder(server, await reply.json());
     for (const [path, text] of Object.entries(files)) await folder.add(path, text);
     return folder;
   }
 
-  /** The one that a tab shows, with that tab's key in place of all. */
-  static shownIn(server: Server, tab: Tab): Folder {
-    const [, id, key] = /\/f\/(\w+).*#(\w+)/.exec(tab.page.url()) ?? assert.fail(tab.page.url());
-    return new Folder(server, { id, owner_key: key, edit_key: key, comment_key: key, view_key: key });
-  }
-
   async call(method: string, route: string, body?: string) {
     const headers = { authorization: `Bearer ${this.keys.owner_key}` };
-    const reply = await fetch(`${this.server.url}/api/folders/${this.keys.id}${route}`, {
-      method,
-      headers,
-      body,
-    });
+    const url = `${this.server.url}/api/folders/${this.keys.id}${route}`;
+    const reply = await fetch(url, { method, headers, body });
     if (!reply.ok) throw new Error(`${method} ${route}: ${reply.status} ${await reply.text()}`);
     return reply.status === 204 ? undefined : reply.json();
   }
@@ -77,10 +66,8 @@ export function hasRows(tab: Tab, names: string[]): Promise<void> {
 }
 
 export function isAt(tab: Tab, name: string): Promise<void> {
-  return becomes(
-    () => tab.page.getByRole("textbox", { name: "Name", exact: true }).first().inputValue(),
-    name,
-  );
+  const field = tab.page.getByRole("textbox", { name: "Name", exact: true }).first();
+  return becomes(() => field.inputValue(), name);
 }
 
 export async function choose(tab: Tab, item: string, onRow?: string): Promise<void> {
@@ -107,9 +94,7 @@ export async function newDocument(tab: Tab, name: string, text: string): Promise
 export async function search(tab: Tab, query: string): Promise<string[]> {
   await tab.page.keyboard.press("Control+k");
   await tab.page.getByRole("combobox", { name: "Name or words" }).fill(query);
-  await tab.page
-    .getByRole("dialog")
-    .getByText(/^(\d+ documents?\.|Nothing found|The best)/)
-    .waitFor();
+  const dialog = tab.page.getByRole("dialog");
+  await dialog.getByText(/^(\d+ documents?\.|Nothing found|The best)/).waitFor();
   return tab.page.getByRole("option").locator("bdi").allTextContents();
 }

@@ -1,8 +1,6 @@
 // A person's own machine, on which `nebulapad sync` runs.
 
-import assert from "node:assert/strict";
-import { type ChildProcess, execFile, spawn } from "node:child_process";
-import { once } from "node:events";
+import { execFile, spawn } from "node:child_process";
 import {
   existsSync,
   mkdirSync,
@@ -16,37 +14,9 @@ import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { promisify } from "node:util";
 import type { Network } from "./network.ts";
+import { Program } from "./program.ts";
 import { BINARY, type Doc } from "./server.ts";
-import { becomes, eventually } from "./wait.ts";
-
-export class Program {
-  /** All that it has printed. */
-  output = "";
-  readonly ended: Promise<number | null>;
-
-  constructor(readonly child: ChildProcess) {
-    for (const stream of [child.stdout, child.stderr])
-      stream?.on("data", (chunk) => {
-        this.output += chunk;
-      });
-    this.ended = once(child, "close").then(([status]) => status);
-  }
-
-  async says(words: RegExp): Promise<this> {
-    await eventually(() => assert.match(this.output, words));
-    return this;
-  }
-
-  async endsWith(status: number): Promise<string> {
-    assert.equal(await this.ended, status, this.output);
-    return this.output;
-  }
-
-  async kill(signal: NodeJS.Signals = "SIGKILL"): Promise<void> {
-    this.child.kill(signal);
-    await this.ended;
-  }
-}
+import { becomes } from "./wait.ts";
 
 export class Laptop {
   readonly home = mkdtempSync(join(tmpdir(), "nebulapad-laptop-"));

@@ -2,7 +2,8 @@
 
 import assert from "node:assert/strict";
 import { pathToFileURL } from "node:url";
-import type { Laptop, Program } from "./laptop.ts";
+import type { Laptop } from "./laptop.ts";
+import type { Program } from "./program.ts";
 import { BINARY } from "./server.ts";
 import { becomes } from "./wait.ts";
 

@@ -39,15 +39,14 @@ export class Provider {
   ): Promise<void> {
     const provider = await new Provider(world).start();
     try {
-      const client = [
-        "--oidc-client-id",
-        "pad",
-        "--oidc-client-secret",
-        "s3cret/+",
+      const client = ["--oidc-client-id", "pad", "--oidc-client-secret", "s3cret/+"];
+      const addresses = [
+        "--oidc-issuer",
+        `http://localhost:${provider.port}`,
         "--public-url",
         world.server.url,
       ];
-      world.server.flags = ["--oidc-issuer", `http://localhost:${provider.port}`, ...client, ...flags];
+      world.server.flags = [...addresses, ...client, ...flags];
       await world.server.stop();
       await world.server.start();
       await use(provider);

@@ -1,11 +1,18 @@
 // Documents of the kinds that people really keep, for the tests and the screenshots.
 
+import { createHash } from "node:crypto";
+
 const FENCE = "```";
 
 export const PIXEL = Buffer.from(
   "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mP8z8BQDwAEhQGAhKmMIQAAAABJRU5ErkJggg==",
   "base64",
 );
+
+/** The path that the server gives a file. */
+export function attachmentPath(bytes: Buffer, extension: string): string {
+  return `attachments/${createHash("sha256").update(bytes).digest("hex").slice(0, 32)}.${extension}`;
+}
 
 export const MEETING = `# Launch review
 

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { cpSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
@@ -58,6 +58,14 @@ export class Server {
     if (child?.exitCode === null && child.kill(signal)) await once(child, "exit");
   }
 
+  /** Starts again with a copy of `folder` as its data, or with none. */
+  async startFrom(folder?: string): Promise<void> {
+    await this.stop();
+    rmSync(this.data, { recursive: true });
+    if (folder) cpSync(folder, this.data, { recursive: true });
+    await this.start();
+  }
+
   async close(): Promise<void> {
     await this.stop();
     rmSync(this.scratch, { recursive: true, force: true });
@@ -86,6 +94,10 @@ export class Server {
   async attach(doc: Doc, name: string, bytes: Buffer): Promise<string> {
     const path = `/${doc.id}/attachments?name=${name}`;
     return (await (await this.call("POST", path, doc.edit_key, new Uint8Array(bytes))).json()).path;
+  }
+
+  async replaceKeys(doc: Doc, ...replace: string[]): Promise<Doc> {
+    return (await this.call("POST", `/${doc.id}/keys`, doc.owner_key, JSON.stringify({ replace }))).json();
   }
 
   async status(

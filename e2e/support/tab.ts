@@ -1,7 +1,10 @@
 // One tab, driven as a person would drive it.
 
+import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import type { Dialog, Locator, Page } from "playwright-core";
+import { Editor } from "./editor.ts";
+import type { Doc } from "./server.ts";
 import { becomes } from "./wait.ts";
 
 export interface TestFile {
@@ -23,16 +26,20 @@ function transferOf(files: TestFile[], texts: Record<string, string> = {}): stri
   })()`;
 }
 
-export class Tab {
-  constructor(readonly page: Page) {}
-
-  /** Runs `code` with CodeMirror's view, which alone holds the lines that are not drawn. */
-  inEditor<T>(code: string): Promise<T> {
-    return this.page.evaluate(`((view) => ${code})(document.querySelector(".cm-content").cmTile.root.view)`);
+export class Tab extends Editor {
+  constructor(readonly page: Page) {
+    super();
   }
 
-  text(): Promise<string> {
-    return this.inEditor("view.state.doc.toString()");
+  protected evaluate<T>(expression: string): Promise<T> {
+    return this.page.evaluate(expression);
+  }
+
+  /** The document or folder in the address, with that key in place of all. */
+  linked(): Doc {
+    const [, id = "", key = ""] =
+      /\/[df]\/(\w+).*#(\w+)/.exec(this.page.url()) ?? assert.fail(this.page.url());
+    return { id, owner_key: key, edit_key: key, comment_key: key, view_key: key };
   }
 
   shows(text: string): Promise<void> {
@@ -46,14 +53,6 @@ export class Tab {
   async is(state: "saved" | "saving" | "offline" | "error"): Promise<this> {
     await becomes(() => this.sync(), state);
     return this;
-  }
-
-  /** Negative offsets count from just past the end, so -1 is the end. */
-  async select(anchor: number, head = anchor): Promise<void> {
-    const at = (offset: number) => (offset < 0 ? `view.state.doc.length + 1 + ${offset}` : offset);
-    await this.inEditor(
-      `(view.focus(), view.dispatch({ selection: { anchor: ${at(anchor)}, head: ${at(head)} }, scrollIntoView: true }))`,
-    );
   }
 
   async type(text: string, at?: number): Promise<void> {
@@ -70,14 +69,6 @@ export class Tab {
     const changes = `{ from: 0, to: view.state.doc.length, insert: ${JSON.stringify(text)} }`;
     await this.inEditor(`view.dispatch({ changes: ${changes} })`);
     await this.select(anchor, head);
-  }
-
-  /** The offset at which another person's caret is drawn. */
-  caretOf(name: string): Promise<number | null> {
-    return this.inEditor(`{
-      const box = document.querySelector('[data-peer="${name}"]')?.getBoundingClientRect();
-      return box ? view.posAtCoords({ x: box.left + 1, y: box.top + box.height / 2 }) : null;
-    }`);
   }
 
   /** `source` is a JavaScript expression, so that large and ill-formed texts need not be sent. */
@@ -135,9 +126,24 @@ export class Tab {
     await this.page.getByText(text).first().waitFor();
   }
 
+  async receive(start: () => Promise<unknown>): Promise<{ name: string; bytes: Buffer }> {
+    const [file] = await Promise.all([this.page.waitForEvent("download"), start()]);
+    return { name: file.suggestedFilename(), bytes: readFileSync(await file.path()) };
+  }
+
   async download(...buttons: string[]): Promise<{ name: string; text: string }> {
-    const [file] = await Promise.all([this.page.waitForEvent("download"), this.press(...buttons)]);
-    return { name: file.suggestedFilename(), text: readFileSync(await file.path(), "utf8") };
+    const { name, bytes } = await this.receive(() => this.press(...buttons));
+    return { name, text: bytes.toString() };
+  }
+
+  /** Keeps such requests waiting, until the function that it gives is called. */
+  async holdRequests(url: string | RegExp): Promise<() => void> {
+    let release = () => {};
+    const released = new Promise<void>((resolve) => {
+      release = resolve;
+    });
+    await this.page.route(url, (route) => released.then(() => route.continue()));
+    return release;
   }
 
   async pick(name: string, buffer: Buffer, ...buttons: string[]): Promise<void> {
@@ -188,6 +194,21 @@ export class Tab {
   async worksOffline(): Promise<this> {
     await becomes(() => this.page.evaluate("navigator.serviceWorker.controller?.state"), "activated");
     return this;
+  }
+
+  /** Creates a database as `record-fixture.ts` describes one, with bytes as arrays of numbers. */
+  async seed(name: string, database: { version: number; stores: object }): Promise<void> {
+    await this.page.evaluate(`new Promise((resolve) => {
+      const { version, stores } = ${JSON.stringify(database)};
+      const opening = indexedDB.open("${name}", version);
+      const bytes = (numbers) => Uint8Array.from(numbers)${name === "nebulapad files" ? ".buffer" : ""};
+      opening.onupgradeneeded = () => Object.entries(stores).forEach(([name, { indexes = [], rows }]) => {
+        const store = opening.result.createObjectStore(name);
+        for (const [index, keyPath] of indexes) store.createIndex(index, keyPath);
+        for (const [key, value] of rows) store.put(Array.isArray(value) ? bytes(value) : value, key);
+      });
+      opening.onsuccess = () => resolve(opening.result.close());
+    })`);
   }
 
   /** Every store's keys and values in the main database, with bytes as arrays of numbers. */

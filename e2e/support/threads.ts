@@ -67,11 +67,8 @@ export function pressOn(tab: Tab, words: string, name: string): Promise<void> {
   return card(tab, words).getByRole("button", { name, exact: true }).click();
 }
 
-function joined(tab: Tab, selector: string): Promise<string> {
-  return tab.page
-    .locator(`.cm-content ${selector}`)
-    .allTextContents()
-    .then((parts) => parts.join("|"));
+async function joined(tab: Tab, selector: string): Promise<string> {
+  return (await tab.page.locator(`.cm-content ${selector}`).allTextContents()).join("|");
 }
 
 export function highlights(tab: Tab, expected: string): Promise<void> {

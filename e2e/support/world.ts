@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { after, test } from "node:test";
+import { after, type TestContext, test } from "node:test";
 import { type Browser, type BrowserContext, type BrowserContextOptions, chromium } from "playwright-core";
 import { launchOptions } from "./chromium.ts";
 import { Laptop } from "./laptop.ts";
@@ -33,7 +33,8 @@ export class User {
     this.site = network.url;
   }
 
-  async visit(path: string): Promise<Tab> {
+  /** Takes a path on the site, or the whole address that any user has for a page. */
+  async visit(address: string): Promise<Tab> {
     const page = await this.context.newPage();
     page.on("pageerror", (error) => this.faults.push(error.stack ?? error.message));
     page.on("console", (message) => {
@@ -42,7 +43,8 @@ export class User {
     });
     // Playwright catches pickers only a while after the first listener, and a key can overtake that.
     page.on("filechooser", () => undefined);
-    await page.goto(this.site + path);
+    const whole = address.startsWith("http") ? address : this.site + address;
+    await page.goto(whole.replace(new URL(whole).origin, new URL(this.site).origin));
     return new Tab(page);
   }
 
@@ -107,6 +109,22 @@ export class World {
     return laptop;
   }
 
+  /** A new user's tab. */
+  async visit(address: string): Promise<Tab> {
+    return (await this.user()).visit(address);
+  }
+
+  async join(doc: Doc, key?: string): Promise<Tab> {
+    return (await this.user()).join(doc, key);
+  }
+
+  /** One user who has a new document open. */
+  async solo(text = "", options: BrowserContextOptions = {}) {
+    const doc = await this.server.create(text);
+    const user = await this.user(options);
+    return { doc, user, tab: await user.join(doc) };
+  }
+
   /** Two users who have a new document open. */
   async pair(text = "", optionsOfFirst: BrowserContextOptions = {}) {
     const doc = await this.server.create(text);
@@ -135,16 +153,15 @@ export class World {
   }
 }
 
-export function scenario(
-  name: string,
-  run: (world: World) => Promise<void>,
-  flags: string[] = [],
-  { skip }: { skip?: string } = {},
-): void {
-  test(name, { timeout: 240_000, skip }, async () => {
+type Run = (world: World, context: TestContext) => Promise<void>;
+
+/** The server's flags may come before the test's function. */
+export function scenario(name: string, ...rest: [Run] | [string[], Run]): void {
+  const [flags, run] = rest.length === 2 ? rest : [[], ...rest];
+  test(name, { timeout: 240_000 }, async (context) => {
     const world = new World(await new Server(flags).start());
     try {
-      await run(world);
+      await run(world, context);
     } finally {
       await world.close();
       assert.deepEqual(world.faults, []);

@@ -26,10 +26,8 @@ export function zipOf(members: Member[] | Record<string, string | Buffer>): Buff
   let offset = 0;
   for (const { name, content = "", statedSize, mode = 0o100644, isEncrypted } of listed) {
     const [nameBytes, bytes] = [Buffer.from(name), Buffer.from(content)];
-    const [packed, flags] = [
-      deflateRawSync(bytes),
-      (typeof name === "string" ? 0x800 : 0) + Number(Boolean(isEncrypted)),
-    ];
+    const packed = deflateRawSync(bytes);
+    const flags = (typeof name === "string" ? 0x800 : 0) + Number(Boolean(isEncrypted));
     const sizes = fields(
       [4, crc32(bytes)],
       [4, packed.length],

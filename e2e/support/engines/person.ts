@@ -1,16 +1,23 @@
 // One person at a browser of any engine.
 
 import assert from "node:assert/strict";
+import { Editor } from "../editor.ts";
 import type { Network } from "../network.ts";
 import type { Doc } from "../server.ts";
 import { becomes, eventually } from "../wait.ts";
 import { type Driver, KEYS } from "./driver.ts";
 
-export class Person {
+export class Person extends Editor {
   constructor(
     readonly driver: Driver,
     readonly network: Network,
-  ) {}
+  ) {
+    super();
+  }
+
+  protected evaluate<T>(expression: string): Promise<T> {
+    return this.driver.evaluate(expression);
+  }
 
   visit(path: string): Promise<void> {
     return this.driver.goTo(this.network.url + path);
@@ -21,17 +28,6 @@ export class Person {
     await this.is("saved");
     await eventually(() => this.text());
     return this;
-  }
-
-  /** Runs `code` with CodeMirror's view. */
-  inEditor<T>(code: string): Promise<T> {
-    return this.driver.evaluate(
-      `((view) => ${code})(document.querySelector(".cm-content").cmTile.root.view)`,
-    );
-  }
-
-  text(): Promise<string> {
-    return this.inEditor("view.state.doc.toString()");
   }
 
   /** Waits until the editor both holds and draws `text`, which must fit the window. */
@@ -50,21 +46,9 @@ export class Person {
     return becomes(() => this.driver.evaluate('document.querySelector("[data-sync]").dataset.sync'), state);
   }
 
-  async select(anchor: number, head = anchor): Promise<void> {
-    await this.inEditor(`(view.focus(), view.dispatch({ selection: { anchor: ${anchor}, head: ${head} } }))`);
-  }
-
   async type(text: string, at?: number): Promise<void> {
     if (at !== undefined) await this.select(at);
     await this.driver.type(text.replaceAll("\n", KEYS.enter));
-  }
-
-  /** The offset at which another person's caret is drawn. */
-  caretOf(name: string): Promise<number | null> {
-    return this.inEditor(`{
-      const box = document.querySelector('[data-peer="${name}"]')?.getBoundingClientRect();
-      return box ? view.posAtCoords({ x: box.left + 1, y: box.top + box.height / 2 }) : null;
-    }`);
   }
 
   /** Clicks the middle of a match, once it is enabled, at rest and not covered. XPath can match by words. */
