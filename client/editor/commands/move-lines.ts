@@ -9,12 +9,10 @@ import {
   type StateCommand,
 } from "@codemirror/state";
 import { peers } from "../people/peers.ts";
+import type { Span } from "../replica/changes.ts";
 
 /** Whole lines, without the last one's line end. */
-interface Lines {
-  from: number;
-  to: number;
-}
+type Lines = Span;
 
 interface Block extends Lines {
   ranges: SelectionRange[];

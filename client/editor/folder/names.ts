@@ -7,7 +7,7 @@ import { nameOf, parentOf, resolve, withoutMd } from "./paths.ts";
 export const NAMED_LINK = /\[\[([^[\]|\n]+?)(?:\\?\|([^[\]\n]*))?\]\]/g;
 
 /** As the renderer makes a heading's anchor. */
-export function anchorOf(heading: string): string {
+function anchorOf(heading: string): string {
   return heading
     .trim()
     .toLowerCase()

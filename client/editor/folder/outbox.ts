@@ -34,7 +34,7 @@ function nextKey(): string {
   return `${String(lastStamp).padStart(17, "0")}-${randomHex(4)}`;
 }
 
-export function hasBytes(deed: Deed): boolean {
+function hasBytes(deed: Deed): boolean {
   return deed.kind === "attach" || (deed.kind === "create" && deed.hasText);
 }
 

@@ -34,16 +34,9 @@ export function pasteOnlyText(refuse: (reason: string) => void): Extension {
 export const OWN_COPY = "application/x-nebulapad";
 
 export const markOwnCopies: Extension = ViewPlugin.define(({ dom }) => {
-  const listening = new AbortController();
-  for (const name of ["copy", "cut"] as const) {
-    // CodeMirror clears the clipboard to fill it, so this listens further out.
-    dom.addEventListener(
-      name,
-      (event) => event.defaultPrevented && event.clipboardData?.setData(OWN_COPY, "1"),
-      {
-        signal: listening.signal,
-      },
-    );
-  }
-  return { destroy: () => listening.abort() };
+  // CodeMirror clears the clipboard to fill it, so this listens further out.
+  dom.oncopy = dom.oncut = (event) => {
+    if (event.defaultPrevented) event.clipboardData?.setData(OWN_COPY, "1");
+  };
+  return {};
 });

@@ -55,7 +55,7 @@ function paintLine(canvas: Canvas, line: Line, boxes: Boxes): void {
       { from: line.from + quoteMarks, to: line.from + quoteMarks + itemMarks },
       { class: "live-lead", inclusiveStart: true },
     );
-    classes.push("live-item", itemMarks > 0 ? "hanging" : "");
+    if (itemMarks > 0) classes.push("hanging");
   }
   const className = classes.filter(Boolean).join(" ");
   if (className) canvas.line(line.from, className, nesting.style);

@@ -18,7 +18,7 @@ import { HEADROOM, Preview } from "./preview.ts";
 import { renderer } from "./renderer.ts";
 import { renditionOf } from "./rendition.ts";
 
-export class Pages {
+class Pages {
   preview: Preview | undefined;
   private outline: Outline | undefined;
   private readonly closing = new AbortController();

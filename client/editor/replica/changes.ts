@@ -1,6 +1,6 @@
 // Converts between CodeMirror's changes and the replica's, which never split a surrogate pair.
 
-import { ChangeSet, type Text, type Transaction } from "@codemirror/state";
+import { type ChangeDesc, ChangeSet, type Text, type Transaction } from "@codemirror/state";
 
 /** Replacements: the nth removes `offsets[2n]` to `offsets[2n + 1]`, and inserts `texts[n]`. */
 export interface Splices {
@@ -88,6 +88,12 @@ export function loneSurrogateFixes(doc: Text): ChangeSet {
   const found = doc.toString().matchAll(LONE_SURROGATE);
   const fixes = Array.from(found, ({ index }) => ({ from: index, to: index + 1, insert: "\ufffd" }));
   return ChangeSet.of(fixes, doc.length);
+}
+
+/** Where a span goes. It does not take in what is inserted at its ends. */
+export function moved<Part extends Span>(span: Part, changes: ChangeDesc): Part {
+  const to = changes.mapPos(span.to, -1);
+  return { ...span, from: Math.min(to, changes.mapPos(span.from, 1)), to };
 }
 
 /** Where `offset` goes. Unlike `mapPos`, it also passes a replacement that starts right there. */

@@ -5,11 +5,9 @@
 
 import { ChangeSet, type Text } from "@codemirror/state";
 import type { EditorHost } from "generated/nebulapad_client.js";
-import { fromSplices, growthOf, type Splices, toSplices } from "./changes.ts";
+import { fromSplices, growthOf, type Span, type Splices, toSplices } from "./changes.ts";
 
-export interface Change {
-  from: number;
-  to: number;
+export interface Change extends Span {
   insert: Text;
 }
 

@@ -4,11 +4,11 @@
 // the changes since it was last asked, and a spot is moved past those when it is needed.
 
 import { type ChangeDesc, type EditorState, StateEffect, StateField } from "@codemirror/state";
-import type { Span } from "../replica/changes.ts";
+import { moved, type Span } from "../replica/changes.ts";
 import { draftField } from "./draft.ts";
 import type { Spot } from "./model.ts";
 
-export class Spots {
+class Spots {
   constructor(
     /** In the order of the text. */
     readonly listed: readonly Spot[],
@@ -23,9 +23,7 @@ export class Spots {
   }
 
   private moved(spot: Spot): Spot {
-    if (!this.since) return spot;
-    const to = this.since.mapPos(spot.to, -1);
-    return { ...spot, from: Math.min(to, this.since.mapPos(spot.from, 1)), to };
+    return this.since ? moved(spot, this.since) : spot;
   }
 
   get(id: string): Spot | undefined {
@@ -67,9 +65,7 @@ export const chosen = StateField.define<Span | undefined>({
   create: () => undefined,
   update(current, { changes, docChanged, effects }) {
     for (const effect of effects) if (effect.is(setChosen)) return effect.value;
-    if (!current || !docChanged) return current;
-    const to = changes.mapPos(current.to, -1);
-    return { from: Math.min(to, changes.mapPos(current.from, 1)), to };
+    return current && docChanged ? moved(current, changes) : current;
   },
 });
 

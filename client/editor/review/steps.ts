@@ -2,9 +2,9 @@
 // so each is an effect, whose inverse tells the driver to take it back.
 
 import { invertedEffects } from "@codemirror/commands";
-import { type ChangeDesc, type EditorState, type Extension, StateEffect } from "@codemirror/state";
+import { type EditorState, type Extension, StateEffect } from "@codemirror/state";
 import { EditorView } from "@codemirror/view";
-import type { Span } from "../replica/changes.ts";
+import { moved, type Span } from "../replica/changes.ts";
 
 /** What a suggestion says. With no `words` there is none. */
 export interface Proposal extends Span {
@@ -15,11 +15,6 @@ export interface Proposal extends Span {
 export interface Decision {
   kind: "accept" | "reject" | "resolve";
   ids: string[];
-}
-
-function moved(proposal: Proposal, changes: ChangeDesc): Proposal {
-  const to = changes.mapPos(proposal.to, -1);
-  return { ...proposal, from: Math.min(to, changes.mapPos(proposal.from, 1)), to };
 }
 
 /** The user is changing a suggestion that said this. */

@@ -152,7 +152,7 @@ fn tree(atoms: &[Atom], caret: usize) -> Html {
                 {for atoms.iter().enumerate().map(node)}
             </svg>
             if let Some(Atom { tid, .. }) = atoms.iter().find(|atom| at_caret(atom)) {
-                <p class="hint tid">{format!("TID, {}: ", browser::format_count(tid.steps().len(), "bit"))}<code>{format!("{:.64}", tid.to_string())}</code></p>
+                <p class="hint">{format!("TID, {}: ", browser::format_count(tid.steps().len(), "bit"))}<code>{format!("{:.64}", tid.to_string())}</code></p>
             }
         </>
     }
