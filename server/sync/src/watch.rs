@@ -24,6 +24,7 @@ struct Burst {
     last: Instant,
 }
 
+#[derive(Default)]
 pub struct Watch {
     root: PathBuf,
     is_wanted: bool,
@@ -48,14 +49,7 @@ impl Watch {
             }
         };
         let watcher = inbox.and_then(|inbox| notify::recommended_watcher(pass_on(inbox)).ok());
-        Watch {
-            root,
-            is_wanted,
-            watcher,
-            watched: HashMap::new(),
-            stirring: HashMap::new(),
-            open: HashMap::new(),
-        }
+        Watch { root, is_wanted, watcher, ..Watch::default() }
     }
 
     /// Watches exactly these directories, and says whether the system lets it.

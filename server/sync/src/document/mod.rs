@@ -25,8 +25,9 @@ use super::host::{Backoff, Host};
 use super::state::{Progress, Record};
 
 /// How the file stands to what was last read or written.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum FileState {
+    #[default]
     Known,
     /// The file has changed at that time, and may hold a save.
     Changed(Instant),
@@ -38,6 +39,7 @@ pub enum FileState {
     DueForTrash,
 }
 
+#[derive(Default)]
 pub struct Document {
     pub id: String,
     pub record: Record,
@@ -62,23 +64,7 @@ pub struct Document {
 
 impl Document {
     pub fn new(id: String, record: Record, is_stored: bool) -> Document {
-        Document {
-            id,
-            stored: is_stored.then(|| record.clone()),
-            record,
-            file_state: FileState::Known,
-            stamp: None,
-            late_saves: Vec::new(),
-            visit: None,
-            was_visited: false,
-            is_sought_until: None,
-            checked: None,
-            visit_backoff: None,
-            file_backoff: None,
-            transfer_backoff: None,
-            has_unsent_file: false,
-            refused_files: HashMap::new(),
-        }
+        Document { id, stored: is_stored.then(|| record.clone()), record, ..Document::default() }
     }
 
     pub fn is_changed(&self) -> bool {

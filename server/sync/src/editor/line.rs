@@ -82,6 +82,7 @@ struct Sent {
     undo: Delta,
 }
 
+#[derive(Default)]
 pub struct Line {
     pub uri: String,
     /// The buffer, once it has taken all that was sent.
@@ -99,17 +100,7 @@ pub struct Line {
 
 impl Line {
     pub fn new(uri: String, text: String) -> Line {
-        let (unconfirmed, unsent, held) = Default::default();
-        let mut line = Line {
-            uri,
-            text: String::new(),
-            unconfirmed,
-            confirmed: 0,
-            received: 0,
-            unsent,
-            held,
-            last_typed: None,
-        };
+        let mut line = Line { uri, ..Line::default() };
         line.set_text(text);
         line
     }

@@ -26,6 +26,7 @@ const GIVE_WAY: &str = "nebulapad/giveWay";
 /// For the editor that has started this sync to connect.
 const ARRIVING: Duration = Duration::from_secs(10);
 
+#[derive(Default)]
 pub struct Editors {
     /// Dropping one ends its connection.
     connected: HashMap<EditorId, Sender<Message>>,
@@ -40,9 +41,7 @@ pub struct Editors {
 
 impl Editors {
     pub fn new(is_for_editors: bool, now: Instant) -> Editors {
-        let (connected, outbox, openings) = Default::default();
-        let needed_from = is_for_editors.then_some(now + ARRIVING);
-        Editors { connected, outbox, openings, needed_from, is_giving_way: false, is_closed: false }
+        Editors { needed_from: is_for_editors.then_some(now + ARRIVING), ..Editors::default() }
     }
 
     pub fn greet(&mut self, editor: EditorId, outgoing: Sender<Message>) {
