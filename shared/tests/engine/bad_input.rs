@@ -4,30 +4,16 @@ use fastrand::Rng;
 use treedoc::sync::*;
 use treedoc::*;
 
-use crate::support::{Server, catch_up, site};
-
-fn name(site: u64, counter: u32) -> Disambiguator {
-    Disambiguator { site: Site(site), counter }
-}
-
-fn insert(name: Disambiguator, place: Place, text: &str) -> Op {
-    Op::Insert(Insert::new(name, place, Rank::NONE, text))
-}
+use crate::setup::{insert, name};
+use crate::support::{Server, catch_up, events, site, text};
 
 /// Flat "flat", then "new" by site 1 with counters 4 to 6, in epoch 1.
 fn server() -> Server {
     let (mut server, mut writer) = (Server::new(), site(1));
-    writer.edit(0..0, "flat").unwrap();
-    server.sync(&mut writer);
+    server.write(&mut writer, 0..0, "flat");
     server.flatten();
-    writer.edit(4..4, "new").unwrap();
-    server.sync(&mut writer);
+    server.write(&mut writer, 4..4, "new");
     server
-}
-
-fn submit(server: &mut Server, ops: Vec<Op>) -> Result<Submission, Error> {
-    let Position { epoch, origin, .. } = server.core.ledger().position();
-    server.core.handle_ops(server.now, Author(9), &Batch { epoch, origin, ops })
 }
 
 #[test]
@@ -58,12 +44,12 @@ fn a_batch_with_a_bad_operation_leaves_no_trace() {
         let mut server = server();
         let entries = server.log.len();
         assert!(
-            submit(&mut server, vec![insert(name(9, 0), Place::Gap(0), "fine"), op.clone()]).is_err(),
+            server.submit_ops(vec![insert(name(9, 0), Place::Gap(0), "fine"), op.clone()]).is_err(),
             "{op:?}"
         );
         server.commit();
         assert_eq!(server.log.len(), entries);
-        assert_eq!(submit(&mut server, vec![insert(name(9, 0), Place::Gap(1), "-")]), Ok(Submission::Taken));
+        assert_eq!(server.submit_ops(vec![insert(name(9, 0), Place::Gap(1), "-")]), Ok(Submission::Taken));
         server.commit();
         assert_eq!(server.text(), "f-latnew");
     }
@@ -74,7 +60,7 @@ fn the_backlog_is_bounded() {
     let config = CoreConfig { max_backlog_bytes: 1000, ..CoreConfig::default() };
     let orphans =
         (0..100).map(|counter| insert(name(9, counter), Place::Left(name(8, counter)), "x")).collect();
-    assert_eq!(submit(&mut Server::with(config, &[]), orphans), Err(Error::BacklogFull { limit: 1000 }));
+    assert_eq!(Server::with(config, &[]).submit_ops(orphans), Err(Error::BacklogFull { limit: 1000 }));
 }
 
 #[test]
@@ -107,7 +93,7 @@ fn whatever_the_core_takes_of_random_operations_every_site_can_replay() {
         let (mut rng, mut server, mut live) = (Rng::with_seed(seed), server(), site(7));
         for _ in 0..30 {
             let ops = (0..rng.u8(1..3)).map(|_| random_op(&mut rng)).collect();
-            let _ = submit(&mut server, ops);
+            let _ = server.submit_ops(ops);
             match rng.u8(..12) {
                 0 => server.flatten(),
                 1 => server.sync(&mut live),
@@ -119,12 +105,8 @@ fn whatever_the_core_takes_of_random_operations_every_site_can_replay() {
         server.flatten();
         for mut nebula in [live, site(8)] {
             server.sync(&mut nebula);
-            assert_eq!(crate::support::text(&nebula), server.text(), "seed {seed}");
-            assert!(
-                !crate::support::events(&mut nebula)
-                    .iter()
-                    .any(|event| matches!(event, Event::Recovered { .. }))
-            );
+            assert_eq!(text(&nebula), server.text(), "seed {seed}");
+            assert!(!events(&mut nebula).iter().any(|event| matches!(event, Event::Recovered { .. })));
         }
     }
 }

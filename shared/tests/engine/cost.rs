@@ -4,9 +4,10 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use treedoc::diff::{self, Replacement};
-use treedoc::sync::{Author, Batch, Ledger, Nebula};
-use treedoc::{Delete, Disambiguator, Epoch, Insert, Name, Op, Place, Rank, Site};
+use treedoc::sync::{Author, Ledger, Nebula};
+use treedoc::{Delete, Epoch, Name, Op, Place, Site};
 
+use crate::setup::{insert, name};
 use crate::support::{Server, site, text};
 
 /// The limit only ends a failing test; it is not a speed target.
@@ -111,15 +112,13 @@ fn many_offline_edits_merge_onto_a_rewritten_text() {
     finishes(|| {
         let (mut server, mut away, mut other) = (Server::new(), site(1), site(2));
         let base = csv(1, 4 << 20);
-        away.edit(0..0, &base).unwrap();
-        server.sync(&mut away);
+        server.write(&mut away, 0..0, &base);
         server.sync(&mut other);
         for line in (0..40_000).rev() {
             away.edit(100 * line..100 * line, " my own words ").unwrap();
         }
         // That the same words stand somewhere in their rewrite does not make mine a repeat.
-        other.edit(0..base.len(), &(csv(2, 3 << 20) + " my own words " + &csv(3, 1 << 20))).unwrap();
-        server.sync(&mut other);
+        server.write(&mut other, 0..base.len(), &(csv(2, 3 << 20) + " my own words " + &csv(3, 1 << 20)));
         server.flatten();
         server.pruned_before = Epoch(1);
         server.sync(&mut away);
@@ -129,26 +128,15 @@ fn many_offline_edits_merge_onto_a_rewritten_text() {
 
 const ATOMS: u32 = 100_000;
 
-fn node(site: u64, counter: u32) -> Disambiguator {
-    Disambiguator { site: Site(site), counter }
-}
-
-fn letter(name: Disambiguator, place: Place) -> Op {
-    Op::Insert(Insert::new(name, place, Rank::NONE, "x"))
-}
-
 /// Submits each list as one message to a flat text of [`ATOMS`]. The core, a site that follows it, one
 /// that comes after the flatten, and the stored log must all end with `expected`.
 fn assert_cheap(messages: Vec<Vec<Op>>, expected: String) {
     finishes(move || {
         let (mut server, mut live) = (Server::new(), site(1));
-        live.edit(0..0, &"a".repeat(ATOMS as usize)).unwrap();
-        server.sync(&mut live);
+        server.write(&mut live, 0..0, &"a".repeat(ATOMS as usize));
         server.flatten();
         for ops in messages {
-            let head = server.core.ledger().position();
-            let batch = Batch { epoch: head.epoch, origin: head.origin, ops };
-            server.core.handle_ops(server.now, Author(2), &batch).unwrap();
+            server.submit_ops(ops).unwrap();
             server.commit();
         }
         server.sync(&mut live);
@@ -167,7 +155,7 @@ fn deletes(first: Name, len: impl Fn(u32) -> u32) -> Vec<Op> {
 }
 
 fn a_letter_in_every_gap() -> Vec<Op> {
-    (0..ATOMS).map(|gap| letter(node(7, gap), Place::Gap(gap))).collect()
+    (0..ATOMS).map(|gap| insert(name(7, gap), Place::Gap(gap), "x")).collect()
 }
 
 #[test]
@@ -180,22 +168,22 @@ fn deletes_that_repeat_each_other_cost_no_more_than_one() {
 
 #[test]
 fn deletes_that_each_reach_one_atom_further_cost_that_atom() {
-    let growing = deletes(Name::Node(node(7, 0)), |count| count);
+    let growing = deletes(Name::Node(name(7, 0)), |count| count);
     assert_cheap(vec![a_letter_in_every_gap(), growing], "a".repeat(ATOMS as usize));
 }
 
 #[test]
 fn deletes_of_names_that_arrived_backwards_cost_no_more() {
     let backwards = a_letter_in_every_gap().into_iter().rev().collect();
-    assert_cheap(vec![backwards, deletes(Name::Node(node(7, 0)), |_| ATOMS)], "a".repeat(ATOMS as usize));
+    assert_cheap(vec![backwards, deletes(Name::Node(name(7, 0)), |_| ATOMS)], "a".repeat(ATOMS as usize));
 }
 
 #[test]
 fn deletes_that_lack_only_their_last_atom_cost_no_more() {
     let backwards = a_letter_in_every_gap().into_iter().rev().collect();
-    let last = vec![letter(node(7, ATOMS), Place::Gap(0))];
+    let last = vec![insert(name(7, ATOMS), Place::Gap(0), "x")];
     assert_cheap(
-        vec![backwards, deletes(Name::Node(node(7, 0)), |_| ATOMS + 1), last],
+        vec![backwards, deletes(Name::Node(name(7, 0)), |_| ATOMS + 1), last],
         "a".repeat(ATOMS as usize),
     );
 }
@@ -203,7 +191,7 @@ fn deletes_that_lack_only_their_last_atom_cost_no_more() {
 #[test]
 fn deletes_that_waited_for_their_atoms_cost_no_more() {
     let (mut letters, mut growing) =
-        (a_letter_in_every_gap(), deletes(Name::Node(node(7, 0)), |count| count));
+        (a_letter_in_every_gap(), deletes(Name::Node(name(7, 0)), |count| count));
     growing.reverse();
     letters.rotate_left(1);
     assert_cheap(vec![growing, letters], "a".repeat(ATOMS as usize));

@@ -2,11 +2,10 @@
 
 use treedoc::diff::Replacement;
 use treedoc::driver::*;
-use treedoc::sync::{
-    Author, Capabilities, Frame, Person, Refusal, RefusalCode, Role, ToCore, ToNebula, Welcome,
-};
+use treedoc::sync::{Author, Capabilities, Frame, Person, RefusalCode, Role, ToCore, ToNebula, Welcome};
 use treedoc::{Epoch, Error};
 
+use crate::setup::refusal;
 use crate::support::{Server, catch_up};
 
 /// A driver whose store answers at once, and whose network the test plays.
@@ -124,8 +123,7 @@ impl Rig {
     }
 
     fn refuse(&mut self, socket: Ticket, code: RefusalCode, retry_after: Option<u32>) {
-        let refusal = Refusal { code, message: "no".into(), retry_after };
-        self.reply(socket, NetworkReply::Received(ToNebula::Refused(refusal).encode()));
+        self.reply(socket, NetworkReply::Received(refusal(code, retry_after)));
     }
 
     fn edit(&mut self, changes: &[(usize, usize, &str)]) -> Result<(), Error> {
@@ -138,6 +136,13 @@ impl Rig {
 
     fn text(&self) -> String {
         crate::support::text(self.driver.nebula())
+    }
+
+    fn strands(&mut self) -> Vec<Strand> {
+        match self.store.handle(StoreRequest::Survey) {
+            Ok(StoreReply::Inventory(inventory)) => inventory.strands,
+            other => panic!("{other:?}"),
+        }
     }
 
     fn remedy(&self) -> Option<Remedy> {
@@ -163,15 +168,13 @@ fn it_asks_for_threads_only_if_it_keeps_them() {
 
 #[test]
 fn it_stops_at_a_server_of_another_version_and_the_next_driver_delivers_its_edits() {
-    let refusal = Refusal { code: RefusalCode::Protocol, message: "no".into(), retry_after: None };
     let unknown_role =
         r#"{"type":"welcome","role":"auditor","view_key":"","participant":1,"max_document_bytes":9}"#;
     let mut config = Config::link(&keys().id, keys().link_key());
     config.review_secret = Some("secret".into());
-    let refusal = ToNebula::Refused(refusal).encode();
     for (answer, is_connected) in [
-        (refusal.clone(), true),
-        (refusal, false),
+        (refusal(RefusalCode::Protocol, None), true),
+        (refusal(RefusalCode::Protocol, None), false),
         (Frame::Text(unknown_role.into()), true),
         (Frame::Text(unknown_role.into()), false),
         (welcome_with(Role::Edit, Capabilities::default()), false),
@@ -274,8 +277,7 @@ fn a_refused_key_gives_way_to_a_stored_one_and_the_last_halts() {
 
 #[test]
 fn a_new_owner_key_holds_whatever_the_socket_of_the_old_one_still_brings() {
-    let refusal = Refusal { code: RefusalCode::BadKey, message: "no".into(), retry_after: None };
-    for late in [ToNebula::Refused(refusal).encode(), welcome(Role::Edit)] {
+    for late in [refusal(RefusalCode::BadKey, None), welcome(Role::Edit)] {
         let (mut rig, socket) = Rig::connected(&Server::new());
         rig.driver.use_owner_key("new".into());
         // Before the store has answered.
@@ -357,11 +359,7 @@ fn a_tab_that_loses_a_record_number_leaves_the_winners_strand_even_if_it_looks_l
 fn a_strand_whose_next_number_is_taken_for_good_is_replaced() {
     let (mut rig, _) = Rig::connected(&Server::new());
     rig.edit(&[(0, 0, "a")]).unwrap();
-    let strands = |store: &mut MemoryStore| match store.handle(StoreRequest::Survey) {
-        Ok(StoreReply::Inventory(inventory)) => inventory.strands,
-        other => panic!("{other:?}"),
-    };
-    let stuck = strands(&mut rig.store).remove(0);
+    let stuck = rig.strands().remove(0);
     let mut record_of = |text| {
         rig.driver.edit(0, &[Replacement { range: 0..0, text }]).unwrap();
         let Some((ticket, StoreRequest::Write(write))) = rig.driver.poll_store(0) else { panic!("no write") };
@@ -377,7 +375,7 @@ fn a_strand_whose_next_number_is_taken_for_good_is_replaced() {
     let mut next = Rig::new(keys().link_key(), rig.store);
     next.edit(&[(0, 0, "d")]).unwrap();
     next.pump();
-    let left = strands(&mut next.store);
+    let left = next.strands();
     assert!(left.len() == 1 && left[0].key != stuck.key, "{left:?}");
     assert_eq!(Rig::new(keys().link_key(), next.store).driver.nebula().replica().text(), "dcba");
 }
@@ -405,10 +403,7 @@ fn a_strand_with_a_later_versions_record_is_read_as_far_as_it_can_be_and_never_d
     rig.driver.handle_store_cleared();
     rig.pump();
     assert_eq!(server.text(), "readable!");
-    let Ok(StoreReply::Inventory(inventory)) = rig.store.handle(StoreRequest::Survey) else {
-        panic!("a survey")
-    };
-    assert!(inventory.strands.contains(&strand));
+    assert!(rig.strands().contains(&strand));
 }
 
 #[test]

@@ -80,8 +80,7 @@ fn flattens_move_apart_for_a_site_whose_operations_come_too_late() {
     let (mut server, mut slow, mut busy) = (Server::with(config, &[]), site(1), site(2));
     let mut tick = |server: &mut Server| {
         server.now += Duration::from_millis(100);
-        busy.edit(0..0, "b").unwrap();
-        server.sync(&mut busy);
+        server.write(&mut busy, 0..0, "b");
         if server.core.is_flatten_due(server.now) {
             server.flatten();
         }

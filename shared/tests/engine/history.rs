@@ -30,12 +30,10 @@ fn history_shows_the_text_that_an_accident_removed_and_who_did_what() {
     let (mut server, mut writer, mut other) = (Server::new(), site(1), site(2));
     let essay = "a paragraph that took a while to write";
     writer.edit(0..0, essay).unwrap();
-    writer.edit(2..essay.len(), "x").unwrap();
-    server.sync(&mut writer);
+    server.write(&mut writer, 2..essay.len(), "x");
     server.now += Duration::from_secs(1);
     server.pull(&mut other);
-    other.edit(0..1, "the").unwrap();
-    server.sync(&mut other);
+    server.write(&mut other, 0..1, "the");
 
     let mut ledger = Ledger::default();
     let mut compare = |revision| -> Vec<(Change, String)> {
@@ -66,12 +64,10 @@ fn history_shows_the_text_that_an_accident_removed_and_who_did_what() {
 #[test]
 fn authors_survive_flattens_and_snapshots() {
     let (mut server, mut first, mut second) = (Server::new(), site(1), site(2));
-    first.edit(0..0, "aaaa").unwrap();
-    server.sync(&mut first);
+    server.write(&mut first, 0..0, "aaaa");
     server.flatten();
     server.pull(&mut second);
-    second.edit(1..2, "bb").unwrap();
-    server.sync(&mut second);
+    server.write(&mut second, 1..2, "bb");
     server.flatten();
 
     let mut late = Nebula::new(treedoc::Site(3), Author(3));
@@ -87,10 +83,8 @@ fn authors_survive_flattens_and_snapshots() {
 #[test]
 fn a_snapshot_holds_no_deleted_text_and_a_viewer_gets_nothing_else() {
     let (mut server, mut writer) = (Server::new(), site(1));
-    writer.edit(0..0, "public SECRET").unwrap();
-    server.sync(&mut writer);
-    writer.edit(6..13, "").unwrap();
-    server.sync(&mut writer);
+    server.write(&mut writer, 0..0, "public SECRET");
+    server.write(&mut writer, 6..13, "");
     assert!(!server.core.ledger().snapshot().windows(6).any(|bytes| bytes == b"SECRET"));
     assert_eq!(server.core.resume(Some(Position::default()), false), Resume::Snapshot);
     server.flatten();

@@ -9,6 +9,7 @@ mod history;
 mod library;
 mod long_text;
 mod recovery;
+mod setup;
 #[path = "../support/mod.rs"]
 mod support;
 mod threads;

@@ -3,6 +3,7 @@
 use treedoc::sync::*;
 use treedoc::{Epoch, Error};
 
+use crate::setup::refusal;
 use crate::support::{Server, events, site, text};
 
 fn recovered(nebula: &mut Nebula) -> Vec<(String, Recovery)> {
@@ -12,8 +13,7 @@ fn recovered(nebula: &mut Nebula) -> Vec<(String, Recovery)> {
 
 fn shared(start: &str) -> (Server, Nebula, Nebula) {
     let (mut server, mut away, mut other) = (Server::new(), site(1), site(2));
-    away.edit(0..0, start).unwrap();
-    server.sync(&mut away);
+    server.write(&mut away, 0..0, start);
     server.sync(&mut other);
     (server, away, other)
 }
@@ -28,8 +28,7 @@ fn changes_from_before_pruned_history_are_merged() {
     let (mut server, mut away, mut other) = shared("one two three");
     away.edit(7..7, " and a half").unwrap();
     away.set_property("title", "Counting").unwrap();
-    other.edit(0..3, "ONE").unwrap();
-    server.sync(&mut other);
+    server.write(&mut other, 0..3, "ONE");
     prune(&mut server);
     server.sync(&mut away);
     assert_eq!(server.text(), "ONE two and a half three");
@@ -74,8 +73,7 @@ fn a_log_restored_from_a_backup_is_noticed_however_far_it_has_grown_again() {
     ] {
         let (mut server, mut ahead, mut other) = shared("old");
         let backup = server.log.clone();
-        ahead.edit(3..3, " newer").unwrap();
-        server.sync(&mut ahead);
+        server.write(&mut ahead, 3..3, " newer");
         if flatten_before {
             server.flatten();
             server.sync(&mut ahead);
@@ -83,8 +81,7 @@ fn a_log_restored_from_a_backup_is_noticed_however_far_it_has_grown_again() {
 
         let mut server = Server::with(CoreConfig::default(), &backup);
         for _ in 0..new_entries {
-            other.edit(0..0, "x").unwrap();
-            server.sync(&mut other);
+            server.write(&mut other, 0..0, "x");
         }
         if flatten_after {
             server.flatten();
@@ -101,10 +98,7 @@ fn a_log_restored_from_a_backup_is_noticed_however_far_it_has_grown_again() {
 fn a_wrong_checksum_sets_the_text_aside_even_across_a_reload() {
     let (mut server, mut nebula, _) = shared("text");
     nebula.edit(4..4, " of mine").unwrap();
-    let mut liar = Server::with(CoreConfig::default(), &server.log);
-    while liar.core.poll_broadcast().is_some() {}
-    liar.flatten();
-    let Some(Frame::Binary(mut frame)) = liar.core.poll_broadcast() else { panic!("the flatten") };
+    let mut frame = server.flatten_frame();
     *frame.last_mut().unwrap() ^= 1;
     assert_eq!(nebula.handle_frame(Frame::Binary(frame)), Err(Error::Diverged));
 
@@ -121,14 +115,12 @@ fn a_site_that_was_refused_for_size_gets_in_after_deleting() {
     nebula.edit(0..0, &"x".repeat(400_000)).unwrap();
     server.pull(&mut nebula);
     let frames: Vec<Frame> = std::iter::from_fn(|| nebula.poll_transmit()).collect();
-    let refusal = frames.iter().find_map(|frame| server.submit(Author(1), frame).err());
-    assert_eq!(refusal, Some(Error::TooLarge { limit: 100_000 }));
+    let error = frames.iter().find_map(|frame| server.submit(Author(1), frame).err());
+    assert_eq!(error, Some(Error::TooLarge { limit: 100_000 }));
     server.commit();
-    let refusal = Refusal { code: RefusalCode::TooLarge, message: String::new(), retry_after: None };
-    nebula.handle_frame(ToNebula::Refused(refusal).encode()).unwrap();
+    nebula.handle_frame(refusal(RefusalCode::TooLarge, None)).unwrap();
 
-    nebula.edit(10..399_990, "").unwrap();
-    server.sync(&mut nebula);
+    server.write(&mut nebula, 10..399_990, "");
     assert_eq!(server.text(), "x".repeat(20));
 }
 
@@ -139,8 +131,7 @@ fn a_tab_that_merges_after_its_twin_has_typed_on_adds_nothing() {
     let mut twin = Nebula::restore(treedoc::Site(9), Author(1), &first.save()).unwrap();
     prune(&mut server);
     server.sync(&mut first);
-    first.edit(10..10, " more").unwrap();
-    server.sync(&mut first);
+    server.write(&mut first, 10..10, " more");
     server.sync(&mut twin);
     assert_eq!(server.text(), "list: todo more");
 }
@@ -149,7 +140,6 @@ fn a_tab_that_merges_after_its_twin_has_typed_on_adds_nothing() {
 fn a_site_that_is_about_to_set_its_text_aside_still_counts_as_waiting() {
     let (_, mut refused, other) = shared("text");
     refused.edit(0..0, "my ").unwrap();
-    let refusal = Refusal { code: RefusalCode::Invalid, message: String::new(), retry_after: None };
-    refused.handle_frame(ToNebula::Refused(refusal).encode()).unwrap();
+    refused.handle_frame(refusal(RefusalCode::Invalid, None)).unwrap();
     assert!(refused.black().len() == 0 && refused.is_waiting() && !other.covers(&refused));
 }

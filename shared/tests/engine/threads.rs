@@ -8,12 +8,10 @@ use crate::support::{Server, site};
 
 fn ledger_with(text: &str) -> Ledger {
     let (mut server, mut writer) = (Server::new(), site(1));
-    writer.edit(0..0, text).unwrap();
-    server.sync(&mut writer);
+    server.write(&mut writer, 0..0, text);
     server.flatten();
     server.sync(&mut writer);
-    writer.edit(2..4, "typed").unwrap();
-    server.sync(&mut writer);
+    server.write(&mut writer, 2..4, "typed");
     server.core.ledger().clone()
 }
 
@@ -108,8 +106,7 @@ fn threads_messages_and_their_bytes_each_have_a_limit() {
 fn where_a_commenters_late_mark_ends_up_tells_nothing_of_deleted_text() {
     let (mut server, mut writer) = (Server::new(), site(1));
     for (range, typed) in [(0..0, "Start. End."), (7..7, "The salary is 91000. "), (7..28, "")] {
-        writer.edit(range, typed).unwrap();
-        server.sync(&mut writer);
+        server.write(&mut writer, range, typed);
         server.flatten();
     }
     let place_of = |guess: &str| {

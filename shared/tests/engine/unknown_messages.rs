@@ -1,15 +1,15 @@
 //! What a site does with what only a later version knows.
 
 use treedoc::sync::*;
-use treedoc::{Disambiguator, Error, Insert, Op, Place, Rank, Site};
+use treedoc::{Error, Op, Place, Site};
 
+use crate::setup::{insert, name};
 use crate::support::{Server, events, site, text};
 
 /// A server with the text "log", and a connected site that has typed "mine " in front.
 fn waiting() -> (Server, Nebula) {
     let (mut server, mut nebula) = (Server::new(), site(1));
-    nebula.edit(0..0, "log").unwrap();
-    server.sync(&mut nebula);
+    server.write(&mut nebula, 0..0, "log");
     nebula.edit(0..0, "mine ").unwrap();
     events(&mut nebula);
     (server, nebula)
@@ -20,8 +20,7 @@ fn waiting() -> (Server, Nebula) {
 fn assert_history_kept(mut server: Server, mut nebula: Nebula) {
     let mut other = site(2);
     server.sync(&mut other);
-    other.edit(3..3, "!").unwrap();
-    server.sync(&mut other);
+    server.write(&mut other, 3..3, "!");
     server.flatten();
     server.sync(&mut nebula);
     assert_eq!(server.text(), "mine log!");
@@ -30,20 +29,15 @@ fn assert_history_kept(mut server: Server, mut nebula: Nebula) {
 
 /// A frame of the log that continues from `server`'s head with these short entries.
 fn log_frame(server: &Server, entries: &[&[u8]]) -> Frame {
-    let mut copy = Server::with(CoreConfig::default(), &server.log);
-    while copy.core.poll_broadcast().is_some() {}
-    copy.flatten();
-    let Some(Frame::Binary(mut frame)) = copy.core.poll_broadcast() else { panic!("the flatten") };
+    let mut frame = server.flatten_frame();
     frame.truncate(2 + usize::from(frame[1]));
     entries.iter().for_each(|entry| frame.extend([&[entry.len() as u8], *entry].concat()));
     Frame::Binary(frame)
 }
 
-fn insert(text: &str) -> Op {
-    Op::Insert(Insert::new(Disambiguator { site: Site(9), counter: 0 }, Place::Gap(0), Rank::NONE, text))
-}
-
-fn entry(op: Op) -> Vec<u8> {
+/// An entry of the log that inserts "x".
+fn entry() -> Vec<u8> {
+    let op = insert(name(9, 0), Place::Gap(0), "x");
     Entry::Edits(Revision { time: 0, edits: vec![Edit { author: Author(9), ops: vec![op] }] }).encode()
 }
 
@@ -130,7 +124,7 @@ fn an_unknown_role_is_told_from_damage() {
 fn every_reserved_tag_bit_is_refused() {
     // The one tag of a bare list comes right after the kind and three lengths.
     let mut replica = treedoc::Replica::new(Site(1), "ab");
-    let mut ops = vec![insert("x"), replica.set_property("k", "v").unwrap()];
+    let mut ops = vec![insert(name(9, 0), Place::Gap(0), "x"), replica.set_property("k", "v").unwrap()];
     for (range, text) in [(1..1, "cd"), (3..3, "e"), (1..1, "f"), (0..1, ""), (0..1, "")] {
         ops.extend_from_slice(replica.edit(range, text).unwrap());
     }
@@ -163,7 +157,7 @@ fn every_reserved_tag_bit_is_refused() {
 
 #[test]
 fn a_log_entry_that_cannot_be_read_stops_the_site_where_it_is() {
-    let mut marked = entry(insert("x"));
+    let mut marked = entry();
     // After the kind, three lengths and the author.
     marked[9] |= 64;
     for unknown in [&[99, 0, 0, 0][..], &marked] {
@@ -178,7 +172,7 @@ fn a_log_entry_that_cannot_be_read_stops_the_site_where_it_is() {
 #[test]
 fn entries_before_an_unknown_one_are_stored() {
     let (server, mut nebula) = waiting();
-    assert!(nebula.handle_frame(log_frame(&server, &[&entry(insert("x")), &[99, 0, 0, 0]])).is_err());
+    assert!(nebula.handle_frame(log_frame(&server, &[&entry(), &[99, 0, 0, 0]])).is_err());
     assert!(text(&nebula).contains('x') && nebula.black().len() == 1);
     assert!(events(&mut nebula).contains(&Event::StoreAll));
 }

@@ -15,20 +15,17 @@ fn black(text: &str, counter: u32, place: Place, rank: &[(Epoch, u32)]) -> Op {
 /// The core has flattened, and the site that typed offline has not heard of it.
 fn apart() -> (Server, Nebula) {
     let (mut server, mut online, mut offline) = (Server::new(), site(1), site(2));
-    online.edit(0..0, "abc").unwrap();
-    server.sync(&mut online);
+    server.write(&mut online, 0..0, "abc");
     server.flatten();
     server.sync(&mut online);
-    online.edit(2..2, "m").unwrap();
-    server.sync(&mut online);
+    server.write(&mut online, 2..2, "m");
     server.sync(&mut offline);
     assert_eq!((text(&offline).as_str(), offline.replica().tree().epoch()), ("abmc", Epoch(1)));
 
     for (position, atom) in [(3, "Z"), (2, "Y"), (1, "X")] {
         offline.edit(position..position, atom).unwrap();
     }
-    online.edit(1..3, "").unwrap();
-    server.sync(&mut online);
+    server.write(&mut online, 1..3, "");
     server.flatten();
     assert_eq!((text(&offline).as_str(), server.text().as_str()), ("aXbYmZc", "ac"));
     (server, offline)
