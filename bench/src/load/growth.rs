@@ -10,7 +10,7 @@ use tokio_tungstenite::tungstenite;
 use treedoc::sync::{Author, Batch, Frame, Nebula, ToCore};
 use treedoc::{Delete, Disambiguator, Insert, Name, Op, Place, Rank, Site};
 
-use super::nebulapad::{agent, serve};
+use super::nebulapad::{Keys, agent, call, create, serve};
 use super::process::{Process, data_folder};
 use crate::measure::{median, timed};
 
@@ -26,8 +26,7 @@ fn message(frame: Frame) -> tungstenite::Message {
 /// A fresh server with one document.
 struct Subject {
     server: Process,
-    path: String,
-    key: String,
+    keys: Keys,
     _data: TempDir,
 }
 
@@ -35,25 +34,12 @@ impl Subject {
     fn new(text: &str) -> Result<Subject> {
         let data = data_folder()?;
         let server = serve(data.path(), None, "127.0.0.1:0")?;
-        let answer = agent().post(format!("http://{}/api/docs", server.address)).send(text)?;
-        let created: serde_json::Value = serde_json::from_reader(answer.into_body().into_reader())?;
-        let field = |name: &str| created[name].as_str().map(str::to_owned).context("no such field");
-        Ok(Subject {
-            server,
-            path: format!("/api/docs/{}", field("id")?),
-            key: field("owner_key")?,
-            _data: data,
-        })
+        let keys = create(&agent(), &server.address, text)?;
+        Ok(Subject { server, keys, _data: data })
     }
 
     fn call(&self, method: &str, path: &str, body: &str) -> Result<Vec<u8>> {
-        let request = ureq::http::Request::builder()
-            .method(method)
-            .uri(format!("http://{}{}{path}", self.server.address, self.path))
-            .header("authorization", format!("Bearer {}", self.key));
-        let answer =
-            if body.is_empty() { agent().run(request.body(())?) } else { agent().run(request.body(body)?) };
-        Ok(answer?.into_body().with_config().limit(u64::MAX).read_to_vec()?)
+        call(&self.server.address, &self.keys, method, path, body)
     }
 
     fn holds(&self, text: &str) -> Result<bool> {
@@ -92,10 +78,10 @@ fn edited_table(bytes: usize) -> Result<[f64; 2]> {
 /// One message of one-letter inserts, one in each gap, and one of as many deletes of the whole flat array.
 fn repeated_deletes(count: usize) -> Result<[f64; 2]> {
     let subject = Subject::new(&"a".repeat(count))?;
-    let (mut socket, _) =
-        tungstenite::connect(format!("ws://{}{}/socket", subject.server.address, subject.path))?;
+    let url = format!("ws://{}/api/docs/{}/socket", subject.server.address, subject.keys.id);
+    let (mut socket, _) = tungstenite::connect(url)?;
     let mut nebula = Nebula::new(Site(1), Author(1));
-    socket.send(message(nebula.connect(&subject.key, Default::default())))?;
+    socket.send(message(nebula.connect(&subject.keys.owner_key, Default::default())))?;
     while !nebula.is_saved() {
         nebula.handle_frame(match socket.read()? {
             tungstenite::Message::Binary(bytes) => Frame::Binary(bytes.into()),
@@ -131,12 +117,12 @@ fn long_history(rewrites: usize) -> Result<[f64; 2]> {
     let subject = Subject::new("")?;
     subject.measure(&text(rewrites), || {
         (1..=rewrites).try_for_each(|round| subject.call("PUT", "/text", &text(round)).map(drop))?;
-        let Subject { server, path, key, .. } = &subject;
+        let Subject { server, keys: Keys { id, owner_key, .. }, .. } = &subject;
         for _ in 0..10 {
             let mut stream = TcpStream::connect(&server.address)?;
             write!(
                 stream,
-                "GET {path}/history HTTP/1.1\r\nhost: bench\r\nauthorization: Bearer {key}\r\n\r\n"
+                "GET /api/docs/{id}/history HTTP/1.1\r\nhost: bench\r\nauthorization: Bearer {owner_key}\r\n\r\n"
             )?;
             std::thread::sleep(Duration::from_millis(20));
         }

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
+use serde::Deserialize;
 use treedoc::Site;
 use treedoc::sync::{Author, Nebula};
 
@@ -20,19 +21,9 @@ use super::witness::Replica;
 pub(super) fn serve(data: &Path, database: Option<&str>, address: &str) -> Result<Process> {
     let mut command =
         Command::new(std::env::var_os("NEBULAPAD_BINARY").context("NEBULAPAD_BINARY is not set")?);
-    command.args([
-        "serve",
-        "--log-level",
-        "warn",
-        "--flatten-runs",
-        "1",
-        "--max-connections-per-address",
-        "50000",
-    ]);
-    command
-        .args(["--listen", address, "--data"])
-        .arg(data)
-        .args(database.iter().flat_map(|url| ["--database-url", url]));
+    command.args(["serve", "--log-level", "warn", "--listen", address, "--data"]).arg(data);
+    command.args(["--flatten-runs", "1", "--max-connections-per-address", "50000"]);
+    command.args(database.iter().flat_map(|url| ["--database-url", url]));
     Process::start(&mut command)
 }
 
@@ -40,13 +31,29 @@ pub(super) fn agent() -> ureq::Agent {
     ureq::config::Config::builder().proxy(None).build().new_agent()
 }
 
-/// Calls the API for a document, and gives the answer.
-fn call(address: &str, document: &Document, method: &str, route: &str, body: &str) -> Result<Vec<u8>> {
+/// A document's id and keys.
+#[derive(Default, Deserialize)]
+pub struct Keys {
+    pub id: String,
+    pub owner_key: String,
+    pub edit_key: String,
+    pub view_key: String,
+}
+
+pub(super) fn create(agent: &ureq::Agent, address: &str, text: &str) -> Result<Keys> {
+    let answer = agent.post(format!("http://{address}/api/docs")).send(text)?;
+    Ok(serde_json::from_reader(answer.into_body().into_reader())?)
+}
+
+/// Calls the API as a document's owner, and gives the answer.
+pub(super) fn call(address: &str, keys: &Keys, method: &str, route: &str, body: &str) -> Result<Vec<u8>> {
     let request = ureq::http::Request::builder()
         .method(method)
-        .uri(format!("http://{address}/api/docs/{}{route}", document.id))
-        .header("authorization", format!("Bearer {}", document.key));
-    Ok(agent().run(request.body(body)?)?.into_body().with_config().limit(u64::MAX).read_to_vec()?)
+        .uri(format!("http://{address}/api/docs/{}{route}", keys.id))
+        .header("authorization", format!("Bearer {}", keys.owner_key));
+    let answer =
+        if body.is_empty() { agent().run(request.body(())?) } else { agent().run(request.body(body)?) };
+    Ok(answer?.into_body().with_config().limit(u64::MAX).read_to_vec()?)
 }
 
 /// The documents, and their users.
@@ -58,13 +65,11 @@ struct Population {
 impl Population {
     fn new(load: Load, servers: &[Process]) -> Result<Population> {
         let agent = agent();
-        let create = |_| {
-            let answer = agent.post(format!("http://{}/api/docs", servers[0].address)).send(load.seed())?;
-            let created: serde_json::Value = serde_json::from_reader(answer.into_body().into_reader())?;
-            let field = |name: &str| created[name].as_str().unwrap_or_default().to_owned();
-            Ok(Rc::new(RefCell::new(Document::new(field("id"), field("edit_key"), field("view_key")))))
+        let document = |_| {
+            let keys = create(&agent, &servers[0].address, &load.seed())?;
+            Ok(Rc::new(RefCell::new(Document::new(keys))))
         };
-        let documents = (0..load.documents).map(create).collect::<Result<Vec<_>>>()?;
+        let documents = (0..load.documents).map(document).collect::<Result<Vec<_>>>()?;
         let user = |number: usize| {
             let address = &servers[number % servers.len()].address;
             new_user(load, number, address, documents[number % load.documents].clone())
@@ -76,7 +81,7 @@ impl Population {
     /// Checks that the server gives these texts.
     fn check_texts(&self, address: &str, texts: &[String]) -> Result<()> {
         for (document, text) in self.documents.iter().zip(texts) {
-            let stored = call(address, &document.borrow(), "GET", "/text", "")?;
+            let stored = call(address, &document.borrow().keys, "GET", "/text", "")?;
             ensure!(text.as_bytes() == stored, "the API has another text");
         }
         Ok(())
@@ -95,7 +100,7 @@ pub fn run(load: Load, database: Option<&str>, servers: usize) -> Result<Outcome
     let outcome = crowd::block_on(crowd::drive(load, &population.users, &servers, &new_replica))?;
     if let Some(texts) = &outcome.texts {
         population.check_texts(&servers[0].address, texts)?;
-        let status = call(&servers[0].address, &population.documents[0].borrow(), "GET", "", "")?;
+        let status = call(&servers[0].address, &population.documents[0].borrow().keys, "GET", "", "")?;
         let epoch = serde_json::from_slice::<serde_json::Value>(&status)?["epoch"].as_u64();
         ensure!(epoch > Some(1), "no flatten happened during the run");
     }
@@ -111,7 +116,7 @@ pub fn restart(load: Load) -> Result<f64> {
     crowd::block_on(async {
         crowd::drive(load, users, &server, &new_replica).await?;
         for (route, body) in [("/append", "missed"), ("/flatten", "")] {
-            call(&address, &population.documents[0].borrow(), "POST", route, body)?;
+            call(&address, &population.documents[0].borrow().keys, "POST", route, body)?;
         }
         drop(server);
         let began = Instant::now();

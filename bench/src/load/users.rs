@@ -15,6 +15,7 @@ use treedoc::{Disambiguator, Insert, Name, Op, Place, Rank, Site, Utf16};
 
 use super::crowd::{Client, Shared};
 use super::driven::Driven;
+use super::nebulapad::Keys;
 use super::plan::{Load, edits_in};
 use super::socket::Message;
 use super::witness::Replica;
@@ -33,10 +34,9 @@ thread_local! {
 }
 
 /// What a document's users share, in place of a replica each. The first socket to get an entry notes it.
+#[derive(Default)]
 pub struct Document {
-    pub id: String,
-    pub key: String,
-    view_key: String,
+    pub keys: Keys,
     head: Position,
     logged: HashSet<usize>,
     /// The number of gaps in each epoch.
@@ -79,16 +79,8 @@ fn edits_of(revision: &Revision) -> impl Iterator<Item = usize> + '_ {
 }
 
 impl Document {
-    pub fn new(id: String, key: String, view_key: String) -> Document {
-        Document {
-            id,
-            key,
-            view_key,
-            head: Position::default(),
-            logged: HashSet::new(),
-            gaps: Vec::new(),
-            recent_frames: VecDeque::new(),
-        }
+    pub fn new(keys: Keys) -> Document {
+        Document { keys, ..Document::default() }
     }
 
     /// Where a frame leaves its reader.
@@ -264,17 +256,17 @@ impl Client for Replicating {
 }
 
 pub fn new_user(load: Load, number: usize, address: &str, document: Rc<RefCell<Document>>) -> Shared {
-    let Document { id, key, view_key, .. } = &*document.borrow();
+    let Keys { id, edit_key, view_key, .. } = &document.borrow().keys;
     let (url, document) = (format!("ws://{address}/api/docs/{id}/socket"), document.clone());
     let author = Author(fastrand::u32(..));
     let person = Person { name: format!("User {number}"), hue: fastrand::u16(..360) };
     if number < load.drivers {
-        let user = Driven::new(id, key, author, Utf16(fastrand::u32(..load.seed().len() as u32)));
+        let user = Driven::new(id, edit_key, author, Utf16(fastrand::u32(..load.seed().len() as u32)));
         return Rc::new(RefCell::new(Replicating { url, document, person, user }));
     }
     Rc::new(RefCell::new(User {
         url,
-        key: if number < load.typists { key } else { view_key }.clone(),
+        key: if number < load.typists { edit_key } else { view_key }.clone(),
         person,
         document,
         author,
