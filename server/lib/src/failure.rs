@@ -148,6 +148,15 @@ impl Failure {
         Failure::new(StatusCode::SERVICE_UNAVAILABLE, "unavailable", message)
     }
 
+    /// Not `invalid`, at which a site gives up its history.
+    pub fn unreadable(error: treedoc::Error) -> Failure {
+        Failure::new(
+            StatusCode::BAD_REQUEST,
+            "protocol",
+            format!("The server cannot read a message: {error}."),
+        )
+    }
+
     pub fn into_refusal(self) -> Refusal {
         let code = match self.code {
             "not_found" => RefusalCode::NotFound,
@@ -212,11 +221,7 @@ impl From<treedoc::Error> for Failure {
                 Failure::limit(limit, "bytes of operations that wait for others", "--max-backlog-size", 30)
             }
             treedoc::Error::Overloaded => Failure::unavailable("Too many edits are waiting to be stored."),
-            // Not `invalid`, at which a site gives up its history.
-            treedoc::Error::Unsupported(_) => {
-                let message = format!("The server cannot read a message: {error}.");
-                Failure::new(StatusCode::BAD_REQUEST, "protocol", message)
-            }
+            treedoc::Error::Unsupported(_) => Failure::unreadable(error),
             other => Failure::invalid(format!("The server refused a message: {other}.")),
         }
     }

@@ -9,6 +9,7 @@ use nebulapad_workspace::ids::{KEY_BYTES, is_well_formed};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
+use treedoc::driver::Keys as KnownKeys;
 use treedoc::sync::Role;
 
 pub fn random_site() -> treedoc::Site {
@@ -44,10 +45,6 @@ impl Fingerprint {
     }
 }
 
-fn first_comment_key(edit_key: &str) -> String {
-    treedoc::driver::Keys::first_comment_key(edit_key)
-}
-
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(from = "OfferedKeys")]
 pub struct Keys {
@@ -67,7 +64,7 @@ struct OfferedKeys {
 
 impl From<OfferedKeys> for Keys {
     fn from(OfferedKeys { owner_key, edit_key, view_key, comment_key }: OfferedKeys) -> Keys {
-        let comment_key = comment_key.unwrap_or_else(|| first_comment_key(&edit_key));
+        let comment_key = comment_key.unwrap_or_else(|| KnownKeys::first_comment_key(&edit_key));
         Keys { owner_key, edit_key, view_key, comment_key }
     }
 }
@@ -84,7 +81,7 @@ impl Keys {
         Keys {
             owner_key: key("owner "),
             view_key: key("view "),
-            comment_key: first_comment_key(&edit_key),
+            comment_key: KnownKeys::first_comment_key(&edit_key),
             edit_key,
         }
     }
@@ -211,7 +208,7 @@ impl Keyring {
         };
         let comment_key = match &self.comment {
             Some(comment) => toggle_seal(&edit_key, &comment.key, &comment.sealed),
-            None => first_comment_key(&edit_key),
+            None => KnownKeys::first_comment_key(&edit_key),
         };
         let view_key = toggle_seal(&edit_key, &self.view, &self.sealed_view);
         Some(Grant { role, edit_key: Some(edit_key), comment_key: Some(comment_key), view_key })

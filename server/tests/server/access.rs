@@ -1,10 +1,10 @@
-//! What each key allows, by every route and message.
+//! What keys and sockets give away, and what they do not. `access_table` has who may use each route.
 
 use serde_json::json;
-use treedoc::sync::{Batch, Frame, RefusalCode, Role, ToCore, ToNebula};
+use treedoc::sync::{Batch, Frame, RefusalCode, ToCore, ToNebula};
 use treedoc::{Delete, Disambiguator, Insert, Name, Op, Place, Rank, Site};
 
-use crate::support::{Doc, Server, Tab, contains, files_in};
+use crate::support::{Server, Tab, contains, files_in, is_on_disk};
 
 pub fn batch(tab: &Tab, ops: Vec<Op>) -> Frame {
     let position = tab.nebula.position().unwrap();
@@ -13,42 +13,6 @@ pub fn batch(tab: &Tab, ops: Vec<Op>) -> Frame {
 
 pub fn insert(counter: u32, place: Place, text: &str) -> Op {
     Op::Insert(Insert::new(Disambiguator { site: Site(7), counter }, place, Rank::NONE, text))
-}
-
-#[test]
-fn each_route_needs_its_key() {
-    let server = Server::start(&[]);
-    let stranger = server.create("");
-    for (method, path, needed) in [
-        ("GET", "", Role::View),
-        ("GET", "/text", Role::View),
-        ("PUT", "/text", Role::Edit),
-        ("POST", "/append", Role::Edit),
-        ("POST", "/flatten", Role::Edit),
-        ("GET", "/history", Role::Edit),
-        ("GET", "/history/0.0", Role::Edit),
-        ("DELETE", "/history", Role::Owner),
-        ("POST", "/keys", Role::Owner),
-        ("DELETE", "", Role::Owner),
-    ] {
-        let doc = server.create("text");
-        server.send(method, &format!("/api/docs/{}{path}", doc.id), &[], b"").refused(401, "no_key");
-        server.call(method, &doc, path, &stranger.owner_key, "").refused(403, "bad_key");
-        server
-            .call(method, &Doc { id: "nothing%00".into(), ..doc.clone() }, path, &doc.owner_key, "")
-            .refused(404, "not_found");
-        for (role, key) in
-            [(Role::View, &doc.view_key), (Role::Edit, &doc.edit_key), (Role::Owner, &doc.owner_key)]
-        {
-            let reply = server.call(method, &doc, path, key, "");
-            if role < needed {
-                reply.refused(403, "forbidden");
-                assert_eq!(server.figure(&doc, "version"), 2);
-            } else {
-                assert!(reply.status < 300, "{method} {path}: {}", reply.body);
-            }
-        }
-    }
 }
 
 #[test]
@@ -85,10 +49,7 @@ fn replacing_a_key_closes_its_sockets_and_no_others() {
     let mut tabs = [&doc.view_key, &doc.edit_key, &doc.owner_key].map(|key| Tab::open(&server, &doc, key));
     tabs.iter_mut().for_each(Tab::save);
     let [viewer, editor, owner] = &mut tabs;
-    let new: Doc = serde_json::from_value(
-        server.owner("POST", &doc, "/keys", r#"{"replace":["edit"]}"#).expect(200).json(),
-    )
-    .unwrap();
+    let new = server.owner("POST", &doc, "/keys", r#"{"replace":["edit"]}"#).expect(200).links();
     assert_eq!((&new.owner_key, &new.view_key), (&doc.owner_key, &doc.view_key));
 
     editor.send(batch(editor, vec![insert(0, Place::Gap(0), "late")]));
@@ -128,8 +89,7 @@ fn a_bad_message_ends_that_connection_with_a_reason_and_never_reaches_the_log() 
     }
     bystander.pump();
     assert!(bystander.is_connected());
-    bystander.append("!");
-    bystander.save();
+    bystander.write("!");
     assert_eq!(server.text(&doc), "text!");
 }
 
@@ -139,12 +99,10 @@ fn neither_the_database_nor_the_log_holds_a_key_and_the_log_holds_no_text() {
         Server::start(&["--log-level", "debug", "--log-format", "json", "--create-token", "open-sesame"]);
     server.send("POST", "/api/docs", &[], b"").refused(401, "no_token");
     server.send("POST", "/api/docs", &[("authorization", "Bearer open")], b"").refused(401, "no_token");
-    let created =
-        server.send("POST", "/api/docs", &[("authorization", "bearer open-sesame")], b"confidential");
-    let doc: Doc = serde_json::from_value(created.expect(201).json()).unwrap();
+    let token = [("authorization", "bearer open-sesame")];
+    let doc = server.send("POST", "/api/docs", &token, b"confidential").expect(201).links();
     let mut tab = Tab::join(&server, &doc);
-    tab.append(" confidential");
-    tab.save();
+    tab.write(" confidential");
     tab.send(Frame::Text(format!("confidential {}", doc.edit_key)));
     tab.refusal();
     server.flatten(&doc);
@@ -154,17 +112,12 @@ fn neither_the_database_nor_the_log_holds_a_key_and_the_log_holds_no_text() {
     assert!(log.lines().all(|line| serde_json::from_str::<serde_json::Value>(line).is_ok()));
     assert!(log.contains(&doc.id) && !log.contains("confidential") && !log.contains("sesame"));
     for key in [&doc.owner_key, &doc.edit_key, &doc.view_key] {
-        assert!(!log.contains(key));
-        assert!(
-            !stored
-                .iter()
-                .any(|(_, bytes)| contains(bytes, key.as_bytes())
-                    || contains(bytes, &hex::decode(key).unwrap()))
-        );
+        assert!(!log.contains(key) && !is_on_disk(&server.data, key));
+        assert!(!stored.iter().any(|(_, bytes)| contains(bytes, &hex::decode(key).unwrap())));
     }
 
-    let database = rusqlite::Connection::open(server.data.join("nebulapad.sqlite")).unwrap();
-    let keyring: String = database.query_row("SELECT keyring FROM docs", [], |row| row.get(0)).unwrap();
+    let keyring: String =
+        server.sqlite().query_row("SELECT keyring FROM docs", [], |row| row.get(0)).unwrap();
     server.restart();
     for stolen in keyring.split('"').filter(|part| part.len() >= 32) {
         server.call("GET", &doc, "/text", stolen, "").refused(403, "bad_key");
@@ -174,8 +127,7 @@ fn neither_the_database_nor_the_log_holds_a_key_and_the_log_holds_no_text() {
 #[test]
 fn pruned_and_deleted_text_leaves_the_files_of_a_running_server() {
     let server = Server::start(&[]);
-    let on_disk =
-        |text: &str| files_in(&server.data).iter().any(|(_, bytes)| contains(bytes, text.as_bytes()));
+    let on_disk = |text| is_on_disk(&server.data, text);
     let (pruned, deleted) = (server.create("first secret"), server.create("second secret"));
     server.put(&pruned, "");
     server.flatten(&pruned);
@@ -190,7 +142,7 @@ fn pruned_and_deleted_text_leaves_the_files_of_a_running_server() {
 fn every_response_forbids_sniffing_referrers_and_foreign_code() {
     let server = Server::start(&[]);
     for path in ["/", "/d/any", "/service-worker.js", "/api/docs/none", "/nothing", "/healthz"] {
-        let reply = server.send("GET", path, &[], b"");
+        let reply = server.get(path);
         assert_eq!(
             (reply.header("x-content-type-options"), reply.header("referrer-policy")),
             ("nosniff", "no-referrer")

@@ -35,14 +35,11 @@ fn a_document_is_created_read_changed_flattened_and_deleted() {
 fn of_writers_with_one_etag_exactly_one_succeeds() {
     let server = Server::start(&[]);
     let doc = server.create("base");
-    let (path, key) = (format!("/api/docs/{}/text", doc.id), format!("Bearer {}", doc.edit_key));
     let tag = server.owner("GET", &doc, "/text", "").header("etag").to_owned();
     server.flatten(&doc);
-    server.send("GET", &path, &[("authorization", &key), ("if-none-match", &tag)], b"").expect(304);
+    server.with(&[("if-none-match", &tag)], "GET", &doc, "/text", "").expect(304);
 
-    let put = |tag: &str, text: &str| {
-        server.send("PUT", &path, &[("authorization", &key), ("if-match", tag)], text.as_bytes())
-    };
+    let put = |tag: &str, text: &str| server.with(&[("if-match", tag)], "PUT", &doc, "/text", text);
     let texts = ["one", "two", "three", "four"];
     let statuses = std::thread::scope(|scope| {
         texts.map(|text| scope.spawn(|| put(&tag, text).status)).map(|done| done.join().unwrap())
@@ -59,9 +56,8 @@ fn a_body_is_a_files_bytes_whatever_its_label() {
     let post = |query: &str, label: &str, body: &[u8]| {
         server.send("POST", &format!("/api/docs{query}"), &[("content-type", label)], body)
     };
-    let read = |query: &str, label: &str, body: &[u8]| {
-        server.text(&serde_json::from_value(post(query, label, body).expect(201).json()).unwrap())
-    };
+    let read =
+        |query: &str, label: &str, body: &[u8]| server.text(&post(query, label, body).expect(201).links());
     for label in
         ["application/x-www-form-urlencoded", "application/json", "image/png", "text/plain; charset=latin1"]
     {
@@ -160,18 +156,12 @@ fn a_quiet_document_is_flattened_by_itself() {
 #[test]
 fn every_path_takes_exactly_the_methods_and_gives_the_fields_in_the_openapi_file() {
     let server = Server::start(&[]);
-    let file = server.send("GET", "/api/openapi.json", &[], b"").expect(200).json();
+    let file = server.get("/api/openapi.json").expect(200).json();
     for (path, operations) in file["paths"].as_object().unwrap() {
         for method in ["get", "put", "post", "delete", "patch"] {
             let doc = server.create("text");
-            let (address, key) = (
-                path.replace("{id}", &doc.id)
-                    .replace("{revision}", "0.0")
-                    .replace("{name}", "none")
-                    .replace(['{', '}'], ""),
-                format!("Bearer {}", doc.owner_key),
-            );
-            let reply = server.send(&method.to_uppercase(), &address, &[("authorization", &key)], b"");
+            let address = path.replace("{id}", &doc.id).replace("{revision}", "0.0").replace(['{', '}'], "");
+            let reply = server.bearing(&doc.owner_key, &method.to_uppercase(), &address, "");
             assert_eq!(reply.status != 405, operations.get(method).is_some(), "{method} {path}");
             let described = &operations[method]["responses"][reply.status.to_string()];
             if described.is_null() {
@@ -195,20 +185,18 @@ fn everything_is_served_under_the_base_path() {
     let mut server = Server::start(&["--base-path", "team/pad/"]);
     let doc = server.create("nested");
     Tab::join(&server, &doc).shows("nested");
-    assert!(
-        server.send("GET", &format!("/d/{}", doc.id), &[], b"").body.contains(r#"<base href="/team/pad/">"#)
-    );
-    assert_eq!(server.send("GET", "", &[], b"").expect(307).header("location"), "/team/pad/");
+    assert!(server.get(&format!("/d/{}", doc.id)).body.contains(r#"<base href="/team/pad/">"#));
+    assert_eq!(server.get("").expect(307).header("location"), "/team/pad/");
     server.url = server.url.replace("/team/pad", "");
     server.send("POST", "/api/docs", &[], b"").refused(404, "no_route");
-    assert_eq!(server.send("GET", "/", &[], b"").expect(307).header("location"), "/team/pad/");
-    server.send("GET", "/healthz", &[], b"").expect(200);
+    assert_eq!(server.get("/").expect(307).header("location"), "/team/pad/");
+    server.get("/healthz").expect(200);
 }
 
 #[test]
 fn the_pages_files_are_compressed_and_cached_for_good() {
     let server = Server::start(&[]);
-    let page = server.send("GET", "/", &[], b"").expect(200).body;
+    let page = server.get("/").expect(200).body;
     let assets: Vec<&str> = page.split('"').filter(|part| part.starts_with("assets/")).collect();
     assert!(assets.iter().any(|path| path.ends_with(".wasm")));
     for path in assets {
@@ -221,8 +209,8 @@ fn the_pages_files_are_compressed_and_cached_for_good() {
             assert!(reply.header("cache-control").contains("immutable"));
         }
     }
-    server.send("GET", "/assets/none.js", &[], b"").refused(404, "no_route");
-    let worker = server.send("GET", "/service-worker.js", &[], b"").expect(200);
+    server.get("/assets/none.js").refused(404, "no_route");
+    let worker = server.get("/service-worker.js").expect(200);
     server.send("GET", "/service-worker.js", &[("if-none-match", worker.header("etag"))], b"").expect(304);
     server.send("GET", "/icon.svg", &[("if-none-match", worker.header("etag"))], b"").expect(200);
 }
@@ -263,7 +251,7 @@ fn a_person_gets_pages_and_a_program_gets_json() {
     {
         let page = server.send("GET", path, &browser, b"").expect(status);
         assert!(page.header("content-type").starts_with("text/html") && page.body.contains("<h1>"), "{path}");
-        assert!(server.send("GET", path, &[], b"").expect(status).json()["error"].is_string());
+        assert!(server.get(path).expect(status).json()["error"].is_string());
     }
     let java = [("accept", "text/html, image/gif, image/jpeg, */*; q=0.2")];
     server.send("GET", "/api/docs/x/text", &java, b"").refused(401, "no_key");

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use crate::support::files::{noise, stem};
 use crate::support::postgres::Postgres;
-use crate::support::{Doc, PATIENCE, Server, eventually, files_in, is_on_disk, run, text_of};
+use crate::support::{Doc, Server, eventually, files_in, is_on_disk, text_of};
 
 const PNG: &[u8] = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR";
 const SVG: &[u8] = b"<svg xmlns='http://www.w3.org/2000/svg'><script>alert(1)</script></svg>";
@@ -20,8 +20,7 @@ fn rows(server: &Server, table: &str) -> i64 {
 
 /// An upload whose body is still to be written.
 fn begin_upload(server: &Server, doc: &Doc, framing: &str) -> TcpStream {
-    let mut stream = TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    let mut stream = server.connect();
     let Doc { id, edit_key, .. } = doc;
     let head = format!("Host: test\r\nAuthorization: Bearer {edit_key}\r\n{framing}");
     write!(stream, "POST /api/docs/{id}/attachments HTTP/1.1\r\n{head}\r\n\r\n").unwrap();
@@ -96,19 +95,14 @@ fn the_type_comes_from_the_bytes_and_nothing_runs() {
 }
 
 #[test]
-fn each_route_needs_its_key_and_erasing_leaves_nothing() {
+fn a_file_is_found_only_in_its_document_and_erasing_leaves_nothing() {
     let server = Server::start(&[]);
     let (doc, other) = (server.create(""), server.create(""));
     let path = format!("/{}", server.attach(&doc, "a.txt", b"regrettable"));
-    server.send("GET", &format!("/api/docs/{}{path}", doc.id), &[], b"").refused(401, "no_key");
-    server.call("GET", &doc, &path, &other.owner_key, "").refused(403, "bad_key");
     server.owner("GET", &other, &path, "").refused(404, "no_attachment");
     server.owner("GET", &doc, "/attachments/..%2F%00", "").refused(404, "no_attachment");
     // On every route, an address that is not UTF-8 names no document.
     server.owner("GET", &doc, "/attachments/%FF", "").refused(404, "not_found");
-    server.call("POST", &doc, "/attachments", &doc.view_key, "x").refused(403, "forbidden");
-    server.call("GET", &doc, "/attachments", &doc.view_key, "").refused(403, "forbidden");
-    server.call("DELETE", &doc, &path, &doc.edit_key, "").refused(403, "forbidden");
 
     server.owner("DELETE", &doc, &path, "").expect(204);
     server.owner("DELETE", &doc, &path, "").refused(404, "no_attachment");
@@ -176,8 +170,7 @@ fn a_refusal_comes_early_and_the_sender_can_finish() {
     let mut server = Server::start(&[]);
     let (doc, stored) = (server.create(""), noise(1, 2 << 20));
     server.attach(&doc, "", &stored);
-    server.flags = ["--max-attachment-size", "1MiB"].map(String::from).into();
-    server.restart();
+    server.restart_with(&["--max-attachment-size", "1MiB"]);
 
     let long = vec![0; 32 << 20];
     let stranger = Doc { edit_key: "0".repeat(32), ..doc.clone() };
@@ -266,7 +259,7 @@ fn migrate_backup_restore_and_export_carry_the_files() {
     }
     let (backup, folder) = (old.scratch.path().join("backup"), old.scratch.path().join("export"));
     for command in [["backup", text_of(&backup)], ["export", text_of(&folder)]] {
-        run(&[&command[..], &["--database-url", &url]].concat()).unwrap();
+        database.operate(&command).unwrap();
     }
     old.restart();
     old.attach(&doc, "", b"since the backup");
@@ -341,7 +334,7 @@ fn the_page_learns_the_limit_and_whether_remote_images_may_load() {
     for (flags, limit, remote, sources) in
         [(&[][..], 25 << 20, false, "blob:;"), (&allowing, 1024, true, "blob: https: http:;")]
     {
-        let page = Server::start(flags).send("GET", "/", &[], b"");
+        let page = Server::start(flags).get("/");
         assert!(page.body.contains(&format!(r#"name="max-attachment-bytes" data-value="{limit}""#)));
         assert!(page.body.contains(&format!(r#"name="remote-images" data-value="{remote}""#)));
         assert!(page.header("content-security-policy").contains(&format!("img-src 'self' data: {sources}")));

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
+use postgres::Client;
 use postgres::fallible_iterator::FallibleIterator;
-use postgres::{Client, NoTls};
 use treedoc::sync::{Person, Presence, RefusalCode, ToCore, ToNebula};
 
 use crate::support::postgres::Postgres;
@@ -38,10 +38,6 @@ impl Cluster {
         Cluster { tabs: servers.each_ref().map(|server| Tab::join(server, &doc)), servers, doc, database }
     }
 
-    fn sql(&self) -> Client {
-        Client::connect(&self.database.url(), NoTls).unwrap()
-    }
-
     /// Asks the first server for a flatten, and does not wait for the answer.
     fn begin_flatten(&self) -> thread::JoinHandle<Option<u16>> {
         let address = format!("{}/api/docs/{}/flatten", self.servers[0].url, self.doc.id);
@@ -53,7 +49,7 @@ impl Cluster {
 
     /// Freezes the third server, so that the vote that this starts stays open.
     fn begin_stalled_vote(&self) -> thread::JoinHandle<Option<u16>> {
-        let mut listener = self.sql();
+        let mut listener = self.database.client();
         listener.batch_execute("LISTEN nebulapad").unwrap();
         self.servers[2].freeze();
         let flatten = self.begin_flatten();
@@ -66,16 +62,11 @@ impl Cluster {
         flatten
     }
 
-    fn write(&mut self, tab: usize, text: &str) {
-        self.tabs[tab].append(text);
-        self.tabs[tab].save();
-    }
-
     /// Checks that everybody can still write and flatten, and that nothing was lost.
     #[track_caller]
     fn assert_healthy(&mut self, live: usize, earlier: &str) {
         assert_eq!(converge(&self.servers[live], &self.doc, &mut self.tabs), earlier);
-        (0..3).for_each(|tab| self.write(tab, "+"));
+        self.tabs.iter_mut().for_each(|tab| tab.write("+"));
         let epoch = self.servers[live].figure(&self.doc, "epoch");
         self.servers[live].flatten(&self.doc);
         assert!(self.servers[live].figure(&self.doc, "epoch") > epoch);
@@ -134,7 +125,7 @@ fn presence_and_key_replacement_cross_between_servers() {
 fn an_update_during_the_vote_aborts_the_flatten_and_is_kept() {
     let mut cluster = Cluster::start(&["--lease", "10min"]);
     let flatten = cluster.begin_stalled_vote();
-    cluster.write(1, "update");
+    cluster.tabs[1].write("update");
     eventually("the abort", || cluster.servers[0].metric("aborted_flattens_total") >= 1.0);
     assert_eq!(cluster.servers[0].figure(&cluster.doc, "epoch"), 0);
     cluster.servers[2].signal("CONT");
@@ -147,9 +138,9 @@ fn an_update_during_the_vote_aborts_the_flatten_and_is_kept() {
 fn the_coordinator_dies_between_vote_and_commit() {
     for commit_arrives in [false, true] {
         let mut cluster = Cluster::start(&["--lease", "2s"]);
-        cluster.write(0, "acknowledged");
+        cluster.tabs[0].write("acknowledged");
         // With the document's row locked, the coordinator wins its vote and then waits to commit.
-        let (mut holder, mut watcher) = (cluster.sql(), cluster.sql());
+        let (mut holder, mut watcher) = (cluster.database.client(), cluster.database.client());
         holder.batch_execute("BEGIN; SELECT 1 FROM docs FOR UPDATE").unwrap();
         let flatten = cluster.begin_flatten();
         let waiting = "FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'WITH advanced%'";
@@ -176,11 +167,11 @@ fn the_coordinator_dies_between_vote_and_commit() {
 #[test]
 fn a_voter_dies_during_the_vote() {
     let mut cluster = Cluster::start(&["--lease", "3s"]);
-    cluster.write(2, "acknowledged");
+    cluster.tabs[2].write("acknowledged");
     let flatten = cluster.begin_stalled_vote();
     cluster.servers[2].kill();
     cluster.tabs[2].connect(&cluster.servers[1]);
-    cluster.write(2, " and more");
+    cluster.tabs[2].write(" and more");
     assert_eq!(flatten.join().unwrap(), Some(200));
     cluster.assert_healthy(0, "acknowledged and more");
 }
@@ -188,7 +179,7 @@ fn a_voter_dies_during_the_vote() {
 #[test]
 fn a_server_that_is_frozen_past_its_lease_resumes() {
     let mut cluster = Cluster::start(&["--lease", "2s"]);
-    cluster.write(2, "before");
+    cluster.tabs[2].write("before");
     cluster.servers[2].freeze();
     cluster.tabs[2].append(" frozen");
     assert_eq!(cluster.servers[0].text(&cluster.doc), "before");
@@ -214,7 +205,7 @@ fn an_edit_made_just_before_its_author_disconnects_reaches_the_other_servers() {
 #[test]
 fn the_servers_recover_from_a_restart_of_postgresql() {
     let mut cluster = Cluster::start(&[]);
-    cluster.write(0, "before");
+    cluster.tabs[0].write("before");
     cluster.tabs[1].shows("before");
     cluster.database.stop();
     cluster.tabs[1].append(" during");
@@ -222,11 +213,9 @@ fn the_servers_recover_from_a_restart_of_postgresql() {
         tab.heard.iter().any(|heard| matches!(heard, ToNebula::Trouble { message: Some(_) }))
     });
     assert!(!cluster.tabs[1].nebula.is_saved());
-    cluster.servers[2].send("GET", "/healthz", &[], b"").refused(503, "unavailable");
+    cluster.servers[2].get("/healthz").refused(503, "unavailable");
     assert!(cluster.database.launch(""));
-    eventually("health", || {
-        cluster.servers.iter().all(|server| server.send("GET", "/healthz", &[], b"").status == 200)
-    });
+    eventually("health", || cluster.servers.iter().all(|server| server.get("/healthz").status == 200));
     cluster.assert_healthy(2, "before during");
 }
 
@@ -267,7 +256,7 @@ fn edits_and_flattens_cross_even_when_their_notifications_are_dropped() {
         forgetful_proxy(database.port, dropped.clone())
     );
     let mut cluster = Cluster::at(&url, database, &[]);
-    cluster.write(0, "unannounced");
+    cluster.tabs[0].write("unannounced");
     cluster.tabs[1].shows("unannounced");
     cluster.assert_healthy(0, "unannounced");
     assert!(dropped.load(Ordering::Relaxed) > 0);

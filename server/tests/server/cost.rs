@@ -1,8 +1,9 @@
 //! Inputs below the limits that must hold up nobody, and take no more memory than their document.
 
-use treedoc::sync::{Batch, ToCore};
+use treedoc::sync::ToCore;
 use treedoc::{Disambiguator, Insert, Op, Place, Rank, Site};
 
+use crate::access::batch;
 use crate::support::{Server, Tab, eventually};
 
 fn name(site: u64, counter: u32) -> Disambiguator {
@@ -11,11 +12,6 @@ fn name(site: u64, counter: u32) -> Disambiguator {
 
 fn letter(name: Disambiguator, place: Place) -> Op {
     Op::Insert(Insert::new(name, place, Rank::NONE, "x"))
-}
-
-fn send(tab: &mut Tab, ops: impl Iterator<Item = Op>) {
-    let head = tab.nebula.position().unwrap();
-    tab.send(ToCore::Ops(Batch { epoch: head.epoch, origin: head.origin, ops: ops.collect() }).encode());
 }
 
 const NO_FLATTEN: &[&str] = &["--flatten-interval", "1h"];
@@ -31,14 +27,14 @@ fn documents_that_compute_for_minutes_hold_up_no_other_and_no_stop() {
     let left_of = |counter| Place::Left(name(9, counter));
     for tab in &mut tabs {
         let place = |counter: u32| counter.checked_sub(1).map_or(Place::Gap(0), left_of);
-        send(tab, (0..DEPTH).map(|counter| letter(name(9, counter), place(counter))));
+        tab.send(batch(tab, (0..DEPTH).map(|counter| letter(name(9, counter), place(counter))).collect()));
         tab.until("the branch", |tab| tab.nebula.replica().text().len() == DEPTH as usize);
     }
     for tab in &mut tabs {
-        send(tab, (0..DEPTH).map(|counter| letter(name(1, counter), left_of(counter))));
+        tab.send(batch(tab, (0..DEPTH).map(|counter| letter(name(1, counter), left_of(counter))).collect()));
     }
     for _ in 0..50 {
-        server.send("GET", "/healthz", &[], b"").expect(200);
+        server.get("/healthz").expect(200);
         server.owner("POST", &other, "/append", ".").expect(200);
     }
     assert!(server.stop().success());
@@ -77,7 +73,6 @@ fn a_reader_that_takes_nothing_for_a_minute_but_is_alive_gets_its_document() {
 #[cfg(target_os = "linux")]
 mod memory {
     use std::io::Write;
-    use std::net::TcpStream;
 
     use treedoc::sync::{Archive, Author, Entry, Ledger, Revision};
 
@@ -98,10 +93,7 @@ mod memory {
             doc.id, doc.edit_key
         );
         for _abandoned in 0..10 {
-            TcpStream::connect(&server.url["http://".len()..])
-                .unwrap()
-                .write_all(request.as_bytes())
-                .unwrap();
+            server.connect().write_all(request.as_bytes()).unwrap();
         }
         let listing = server.owner("GET", doc, "/history", "").expect(200).json();
         let revisions = listing["revisions"].as_array().unwrap();

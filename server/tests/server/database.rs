@@ -5,15 +5,11 @@ use std::net::TcpStream;
 use std::process::{Child, Stdio};
 use std::{fs, thread};
 
-use postgres::{Client, NoTls};
+use postgres::Client;
 
 use crate::support::postgres::{Postgres, next_port};
 use crate::support::relay::slow_link;
 use crate::support::{Server, Tab, eventually, run, text_of};
-
-fn sql(database: &Postgres) -> Client {
-    Client::connect(&database.url(), NoTls).unwrap()
-}
 
 /// Each of our statements that waits in the database for `event`.
 fn waiting(client: &mut Client, event: &str) -> HashSet<String> {
@@ -29,7 +25,7 @@ fn statements_that_are_given_up_end_in_the_database_too() {
     let urls = [database.url(), format!("{}?options=-c%20lock_timeout%3D0", database.url())];
     let servers = urls.map(|url| Server::start(&["--database-url", &url]));
     let doc = servers[0].create("kept");
-    let (mut holder, mut watcher) = (sql(&database), sql(&database));
+    let (mut holder, mut watcher) = (database.client(), database.client());
     holder.batch_execute("BEGIN; LOCK TABLE docs").unwrap();
     thread::scope(|scope| {
         for server in servers.iter().cycle().take(48) {
@@ -60,8 +56,8 @@ fn lose_standby(admin: &mut Client) {
 #[test]
 fn typing_is_not_called_saved_while_the_standby_is_away() {
     let database = Postgres::start();
-    let server = Server::start(&["--database-url", &database.url()]);
-    let (doc, mut admin) = (server.create(""), sql(&database));
+    let server = database.server(&[]);
+    let (doc, mut admin) = (server.create(""), database.client());
     let mut tab = Tab::join(&server, &doc);
     lose_standby(&mut admin);
     tab.append("once");
@@ -80,8 +76,8 @@ fn typing_is_not_called_saved_while_the_standby_is_away() {
 #[test]
 fn an_append_that_fails_while_the_standby_is_away_shows_and_can_be_repeated() {
     let database = Postgres::start();
-    let server = Server::start(&["--database-url", &database.url()]);
-    let (doc, mut admin) = (server.create("log:"), sql(&database));
+    let server = database.server(&[]);
+    let (doc, mut admin) = (server.create("log:"), database.client());
     server.text(&doc);
     lose_standby(&mut admin);
 
@@ -132,11 +128,11 @@ fn commands_refuse_a_database_that_is_not_ours_and_leave_it_alone() {
     let file = server.scratch.path().join("backup");
     let commands = [&["backup", text_of(&file)][..], &["verify"], &["list"], &["delete", "x"]];
     for command in commands {
-        let error = run(&[command, &["--database-url", &database.url()]].concat()).unwrap_err();
+        let error = database.operate(command).unwrap_err();
         assert!(error.contains("no Nebulapad data"), "{error}");
     }
     assert!(
-        sql(&database).query("SELECT FROM pg_tables WHERE schemaname = 'public'", &[]).unwrap().is_empty()
+        database.client().query("SELECT FROM pg_tables WHERE schemaname = 'public'", &[]).unwrap().is_empty()
     );
 
     fs::create_dir(&server.data).unwrap();
@@ -185,11 +181,11 @@ fn servers_work_through_pgbouncer_in_session_mode() {
 #[test]
 fn a_commit_waits_for_the_disk_whatever_the_databases_default() {
     let database = Postgres::start();
-    drop(Server::start(&["--database-url", &database.url()]));
+    drop(database.server(&[]));
     let insist = "ALTER DATABASE postgres SET synchronous_commit = off;
                   ALTER TABLE docs ADD CHECK (current_setting('synchronous_commit') = 'on')";
-    sql(&database).batch_execute(insist).unwrap();
-    Server::start(&["--database-url", &database.url()]).create("durable");
+    database.client().batch_execute(insist).unwrap();
+    database.server(&[]).create("durable");
 }
 
 #[test]

@@ -117,8 +117,8 @@ fn the_server_starts_with_all_its_flags_or_with_all_its_variables() {
         server.restart();
         // These answers show that the settings were read, and not merely tolerated.
         server.send("POST", "/api/docs", &[], b"").expect(401);
-        assert!(server.send("GET", "/", &[], b"").header("content-security-policy").contains("https:"));
-        server.send("GET", "/auth/callback", &[], b"").refused(400, "sign_in_failed");
+        assert!(server.get("/").header("content-security-policy").contains("https:"));
+        server.get("/auth/callback").refused(400, "sign_in_failed");
     }
 }
 
@@ -127,7 +127,7 @@ fn a_documents_socket_greets_each_key_as_the_protocol_says() {
     let server = Server::start(&[]);
     let doc = server.send("POST", "/api/docs", &[], b"text").links();
     let path = format!("/api/docs/{}/socket", doc.id);
-    server.send("GET", &path, &[], b"").refused(426, "not_a_socket");
+    server.get(&path).refused(426, "not_a_socket");
     for (key, role) in doc.keys().into_iter().zip(["view", "view", "edit", "owner"]) {
         for capabilities in [None, Some(Value::Null), Some(json!([])), Some(json!(["later", "review"]))] {
             let mut hello = json!({ "type": "hello", "protocol": 1, "key": key });
@@ -168,7 +168,7 @@ fn the_metrics_keep_their_names() {
     Socket::greeted(&server, "docs", &doc.id, "a wrong key", &[]).next("refused");
     let names = "connections open_documents operations_total flattens_total aborted_flattens_total \
                  write_failures_total commit_seconds_sum refusals_total http_responses_total";
-    let metrics = server.send("GET", "/metrics", &[], b"").expect(200);
+    let metrics = server.get("/metrics").expect(200);
     assert!(metrics.header("content-type").starts_with("application/openmetrics-text"));
     for name in names.split_whitespace() {
         assert!(metrics.body.contains(&format!("\nnebulapad_{name}")), "{name}");

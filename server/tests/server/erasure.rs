@@ -57,8 +57,7 @@ fn retention_prunes_an_epoch_that_a_restart_left_open() {
     server.put(&doc, "keep ");
     server.stop();
     assert!(is_on_disk(&server.data, "regrettable"));
-    server.flags = ["--history-retention", "1s"].map(String::from).into();
-    server.restart();
+    server.restart_with(&["--history-retention", "1s"]);
     // Any request for the document would load it, and so start its clock.
     assert_goes(&server);
     assert_eq!(server.owner("GET", &doc, "/history", "").json()["revisions"], serde_json::json!([]));

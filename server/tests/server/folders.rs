@@ -8,7 +8,7 @@ use treedoc::sync::RefusalCode;
 
 use crate::support::folders::{Socket, each, encoded, on_both_databases};
 use crate::support::postgres::Postgres;
-use crate::support::{Server, Tab, eventually, is_on_disk, run, text_of};
+use crate::support::{Server, Tab, eventually, is_on_disk, text_of};
 
 fn place(path: &str) -> String {
     json!({ "path": path }).to_string()
@@ -38,23 +38,13 @@ fn documents_are_created_renamed_and_moved_and_no_name_costs_one() {
         assert_eq!(each(&listed, "title")[4..], ["The plan", "plan"]);
 
         let route = format!("/docs/{}", plan.id);
-        assert_eq!(
-            server.in_folder("PATCH", &folder, &route, &place("notes/Plan.md")).json()["path"],
-            "notes/Plan.md"
-        );
-        assert_eq!(
-            server.in_folder("PATCH", &folder, &route, &place("notes/plan.md")).json()["path"],
-            "notes/plan (2).md"
-        );
+        let rename = |route: &str, path| server.in_folder("PATCH", &folder, route, &place(path));
+        assert_eq!(rename(&route, "notes/Plan.md").json()["path"], "notes/Plan.md");
+        assert_eq!(rename(&route, "notes/plan.md").json()["path"], "notes/plan (2).md");
         server.in_folder("POST", &folder, "/subfolders?path=old/empty", "").expect(201);
-        let moved = server.in_folder("PATCH", &folder, "/subfolders?path=notes", &place("old")).expect(200);
-        assert_eq!(moved.json()["path"], "old (2)");
-        server
-            .in_folder("PATCH", &folder, "/subfolders?path=old", &place("old/empty/in"))
-            .refused(400, "invalid");
-        server
-            .in_folder("PATCH", &folder, "/subfolders?path=notes", &place("x"))
-            .refused(404, "no_subfolder");
+        assert_eq!(rename("/subfolders?path=notes", "old").expect(200).json()["path"], "old (2)");
+        rename("/subfolders?path=old", "old/empty/in").refused(400, "invalid");
+        rename("/subfolders?path=notes", "x").refused(404, "no_subfolder");
         server.restart();
         assert_eq!(
             server.paths(&folder)[2..],
@@ -93,20 +83,17 @@ fn a_path_that_could_do_harm_is_refused() {
         "a\0",
         "a\nb",
     ];
+    let refuse = |method, route: &str, body: &str| {
+        server.in_folder(method, &folder, route, body).refused(400, "invalid")
+    };
     for path in
         paths.into_iter().chain([".git/hooks/x", "a/.GIT/b", ".nebulapad/state", &long_name, &long_path])
     {
-        server
-            .in_folder("POST", &folder, &format!("/docs?path={}", encoded(path)), "x")
-            .refused(400, "invalid");
-        server
-            .in_folder("POST", &folder, &format!("/subfolders?path={}", encoded(path)), "")
-            .refused(400, "invalid");
-        server
-            .in_folder("PATCH", &folder, &format!("/docs/{}", doc.id), &place(path))
-            .refused(400, "invalid");
+        refuse("POST", &format!("/docs?path={}", encoded(path)), "x");
+        refuse("POST", &format!("/subfolders?path={}", encoded(path)), "");
+        refuse("PATCH", &format!("/docs/{}", doc.id), &place(path));
     }
-    server.in_folder("POST", &folder, "/docs", "x").refused(400, "invalid");
+    refuse("POST", "/docs", "x");
     assert_eq!(server.paths(&folder), ["a.md"]);
     let longest = "é".repeat(126) + ".md";
     server.add(&folder, &longest, "");
@@ -149,9 +136,8 @@ fn the_trash_keeps_things_for_thirty_days_and_still_takes_edits() {
         let mut viewer = Tab::open(server, &young, &folder.view_key);
         viewer.shows("words");
         server.in_folder("DELETE", &folder, "/subfolders?path=sub", "").expect(204);
-        for doc in [&young, &back] {
-            server.in_folder("DELETE", &folder, &format!("/docs/{}", doc.id), "").expect(204);
-        }
+        server.trash(&folder, &young);
+        server.trash(&folder, &back);
         assert_eq!(viewer.refusal().code, RefusalCode::NotFound);
         assert_eq!((server.paths(&folder), server.search(&folder, "words")), (vec![], json!([])));
         server.call("GET", &old, "/text", &folder.comment_key, "").refused(404, "not_found");
@@ -168,13 +154,12 @@ fn the_trash_keeps_things_for_thirty_days_and_still_takes_edits() {
         ));
         server.call("POST", &edited, "/append", &folder.edit_key, ", typed offline").expect(200);
         server.restart();
-        let trash = || each(&server.in_folder("GET", &folder, "/trash", "").json(), "path");
-        eventually("the old ones' end", || trash() == ["young", "sub/edited"]);
+        eventually("the old ones' end", || server.trashed(&folder) == ["young", "sub/edited"]);
         server.owner("GET", &old, "/text", "").refused(404, "not_found");
         server.owner("GET", &folder.holding(&guest.id), "/text", "").refused(403, "bad_key");
         assert_eq!(server.text(&guest), "its owner's");
         server.in_folder("DELETE", &folder, "/trash", "").expect(204);
-        assert_eq!((trash().len(), server.paths(&folder).len()), (0, 2));
+        assert_eq!((server.trashed(&folder).len(), server.paths(&folder).len()), (0, 2));
     });
 }
 
@@ -210,8 +195,7 @@ fn a_document_moves_in_and_out_and_its_own_links_keep_working() {
         server.in_folder("DELETE", &first, "", "").expect(204);
         server.in_folder("GET", &first, "/docs", "").refused(404, "not_found");
         server.owner("GET", &gone, "", "").refused(404, "not_found");
-        own.append("!");
-        own.save();
+        own.write("!");
         assert_eq!(server.text(&doc), "travelling far!");
     });
 }
@@ -219,7 +203,7 @@ fn a_document_moves_in_and_out_and_its_own_links_keep_working() {
 #[test]
 fn a_socket_follows_the_folder_and_new_keys_close_it_on_every_server() {
     let database = Postgres::start();
-    let [a, b] = [(); 2].map(|()| Server::start(&["--database-url", &database.url()]));
+    let [a, b] = [(); 2].map(|()| database.server(&[]));
     let folder = a.new_folder();
     let doc = a.add(&folder, "a.md", "# One");
     let mut editor = Socket::greeted(&b, "folders", &folder.id, &folder.edit_key, &[]);
@@ -237,7 +221,7 @@ fn a_socket_follows_the_folder_and_new_keys_close_it_on_every_server() {
     a.put(&doc, "# Two");
     assert_eq!(editor.until(|heard| heard["documents"][0]["title"] == "Two")["complete"], false);
     let trashed = a.add(&folder, "secret name", "");
-    b.in_folder("DELETE", &folder, &format!("/docs/{}", trashed.id), "").expect(204);
+    b.trash(&folder, &trashed);
     assert_eq!(viewer.until(|heard| heard["gone"][0] == *trashed.id)["type"], "listing");
     assert!(editor.until(|heard| heard["documents"][0]["trashed"].is_number())["revision"].is_number());
     assert!(
@@ -267,7 +251,7 @@ fn a_socket_follows_the_folder_and_new_keys_close_it_on_every_server() {
 #[test]
 fn many_who_take_one_name_on_two_servers_all_keep_their_documents() {
     let database = Postgres::start();
-    let servers = [(); 2].map(|()| Server::start(&["--database-url", &database.url()]));
+    let servers = [(); 2].map(|()| database.server(&[]));
     let folder = servers[0].new_folder();
     std::thread::scope(|scope| {
         for writer in 0..6 {
@@ -289,7 +273,7 @@ fn folders_go_through_backup_restore_migrate_and_export() {
     let (plan, trashed) =
         (server.add(&folder, "a/Plan.md", "the café"), server.add(&folder, "old", "binned"));
     let file = server.attach(&plan, "x.txt", b"a file");
-    server.in_folder("DELETE", &folder, &format!("/docs/{}", trashed.id), "").expect(204);
+    server.trash(&folder, &trashed);
     server.in_folder("POST", &folder, "/subfolders?path=empty", "").expect(201);
     let state = |server: &Server| {
         let routes = ["", "/docs", "/trash", "/subfolders", "/search?q=cafe"];
@@ -318,18 +302,18 @@ fn folders_go_through_backup_restore_migrate_and_export() {
     let newer = moved.add(&folder, "a/Plan.md", "newer");
     moved.put(&plan, "changed");
     moved.in_folder("POST", &folder, "/keys", "").expect(200);
-    assert!(run(&["restore", &backup, "--database-url", &url]).unwrap_err().contains("--replace"));
-    run(&["restore", &backup, "--database-url", &url, "--replace"]).unwrap();
+    assert!(database.operate(&["restore", &backup]).unwrap_err().contains("--replace"));
+    database.operate(&["restore", &backup, "--replace"]).unwrap();
     assert_eq!(moved.paths(&folder), ["a/Plan (2).md", "a/Plan.md"]);
     eventually("the restored text", || moved.owner("GET", &plan, "/text", "").body == "the café");
     assert_eq!(moved.text(&newer), "newer");
     assert_eq!(each(&moved.search(&folder, "cafe"), "id"), [plan.id.as_str()]);
 
-    let links = run(&["keys", &folder.id, "--database-url", &url]).unwrap();
+    let links = database.operate(&["keys", &folder.id]).unwrap();
     assert!(links.starts_with(&format!("owner\t/f/{}#", folder.id)));
     moved.in_folder("GET", &folder, "", "").refused(403, "bad_key");
-    run(&["delete", &folder.id, "--database-url", &url]).unwrap();
-    assert_eq!(run(&["list", "--database-url", &url]).unwrap(), "");
+    database.operate(&["delete", &folder.id]).unwrap();
+    assert_eq!(database.operate(&["list"]).unwrap(), "");
 }
 
 #[test]
@@ -340,7 +324,7 @@ fn neither_keys_nor_erased_words_stay_on_the_disk() {
         (server.add(&folder, "a", "FIRST-SECRET"), server.add(&folder, "b", "SECOND-SECRET"));
     server.put(&pruned, "harmless");
     server.owner("DELETE", &pruned, "/history", "").expect(204);
-    server.in_folder("DELETE", &folder, &format!("/docs/{}", binned.id), "").expect(204);
+    server.trash(&folder, &binned);
     server.in_folder("DELETE", &folder, "/trash", "").expect(204);
     eventually("the erasure", || !is_on_disk(&server.data, "-SECRET"));
     assert!(folder.keys().iter().all(|key| !is_on_disk(&server.data, key) && !server.log().contains(key)));
@@ -351,8 +335,7 @@ fn the_token_and_the_limits_hold_for_folders() {
     let server =
         Server::start(&["--create-token", "t", "--max-document-size", "10", "--max-creation-rate", "4"]);
     server.send("POST", "/api/folders", &[], b"").refused(401, "no_token");
-    let folder =
-        server.send("POST", "/api/folders", &[("authorization", "Bearer t")], b"").expect(201).links();
+    let folder = server.bearing("t", "POST", "/api/folders", "").expect(201).links();
     server.in_folder("POST", &folder, "/docs?path=a", "more than ten").refused(413, "too_large");
     server.add(&folder, "a", "fits");
     server.in_folder("POST", &folder, "/docs?path=b", "").refused(429, "limit");
@@ -363,7 +346,7 @@ fn an_old_backup_brings_its_trash_back() {
     let server = Server::start(&[]);
     let folder = server.new_folder();
     let doc = server.add(&folder, "missed", "words");
-    server.in_folder("DELETE", &folder, &format!("/docs/{}", doc.id), "").expect(204);
+    server.trash(&folder, &doc);
     let backup = server.backup();
     let ageing = "UPDATE placements SET trashed = 1; UPDATE docs SET modified = 1";
     rusqlite::Connection::open(&backup).unwrap().execute_batch(ageing).unwrap();

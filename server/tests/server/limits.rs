@@ -47,8 +47,7 @@ fn message_size_and_backlog() {
     tab.send(batch(&tab, vec![insert(0, unknown, &"a".repeat(2000))]));
     assert_limited(&mut tab, "--max-backlog-size");
 
-    tab.append(&"😀".repeat(500_000));
-    tab.save();
+    tab.write(&"😀".repeat(500_000));
     assert_eq!(server.figure(&doc, "chars"), 500_000);
 }
 
@@ -130,5 +129,5 @@ fn a_classroom_and_a_week_of_offline_edits_are_ordinary_use() {
     server.flatten(&doc);
     away.save();
     assert_eq!(server.figure(&doc, "chars"), 100_000);
-    assert!(!server.send("GET", "/metrics", &[], b"").body.contains("refusals_total{"));
+    assert!(!server.get("/metrics").body.contains("refusals_total{"));
 }

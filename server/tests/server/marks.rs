@@ -2,6 +2,7 @@
 
 use std::thread;
 
+use crate::support::folders::on_both_databases;
 use crate::support::postgres::Postgres;
 use crate::support::{Doc, RESTLESS, Server, Tab, converge, eventually};
 
@@ -63,9 +64,7 @@ fn a_deleted_passage_is_detached_until_its_words_come_back() {
 
 #[test]
 fn threads_outlast_a_script_a_pruning_and_a_kill_on_both_databases() {
-    let database = Postgres::start();
-    for flags in [vec![], vec!["--database-url", &database.url()]] {
-        let mut server = Server::start(&flags);
+    on_both_databases(&[], |server| {
         let paragraph = |number: usize, round: usize| match number % 2 {
             0 => format!("Paragraph {number} keeps its wörds 😀 in place."),
             _ => format!("Paragraph {number} was {}rewritten {round} times.", "much ".repeat(round)),
@@ -88,7 +87,7 @@ fn threads_outlast_a_script_a_pruning_and_a_kill_on_both_databases() {
                 );
             }
         }
-    }
+    });
 }
 
 #[test]
@@ -166,7 +165,7 @@ fn backup_restore_migrate_and_verify_cover_threads() {
     let restored = server.restored_copy(&[]);
     server.stop();
     server.command(&["migrate", "--database-url", &database.url()]).unwrap();
-    for copy in [&restored, &Server::start(&["--database-url", &database.url()])] {
+    for copy in [&restored, &database.server(&[])] {
         assert_eq!(*copy.call("GET", &doc, "/threads", &key, "").json().as_array().unwrap(), threads);
         copy.owner("POST", &doc, &format!("{suggestion}/accept"), "").expect(200);
         assert_eq!(copy.marked(&doc, &comment), "zero one [two] 3");
@@ -202,8 +201,7 @@ fn marks_that_a_flatten_left_behind_are_carried_through_the_log() {
 #[test]
 fn several_servers_agree_on_threads_and_accept_each_suggestion_once() {
     let database = Postgres::start();
-    let url = database.url();
-    let servers = [(); 3].map(|()| Server::start(&[&["--database-url", &url], RESTLESS].concat()));
+    let servers = [(); 3].map(|()| database.server(RESTLESS));
     let words = Vec::from_iter((0..12).map(|number| format!("w{number}x")));
     let doc = servers[0].create(&(words.join(" ") + "\n"));
     let mut tabs = servers.each_ref().map(|server| Tab::join(server, &doc));

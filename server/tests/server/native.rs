@@ -12,10 +12,6 @@ use std::thread::JoinHandle;
 use crate::support::relay::relay;
 use crate::support::{Doc, Server, Tab, eventually};
 
-fn link(server: &Server, doc: &Doc, key: &str) -> String {
-    format!("{}/d/{}#{key}", server.url, doc.id)
-}
-
 /// The example, which finds the server at one address across restarts.
 struct Program {
     lines: mpsc::Sender<std::io::Result<String>>,
@@ -93,8 +89,8 @@ fn a_link_that_cannot_edit_ends_it_with_the_reason() {
     let server = Server::start(&[]);
     let doc = server.create("notes");
     for (link, reason) in [
-        (link(&server, &doc, &doc.view_key), "only lets you read"),
-        (link(&server, &doc, "wrong"), "does not open the document"),
+        (server.link(&doc, &doc.view_key), "only lets you read"),
+        (server.link(&doc, "wrong"), "does not open the document"),
         (server.url.clone(), "edit link"),
     ] {
         let (lines, input) = mpsc::channel();

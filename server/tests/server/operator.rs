@@ -5,7 +5,7 @@ use std::fs;
 use treedoc::sync::RefusalCode;
 
 use crate::support::postgres::Postgres;
-use crate::support::{Doc, RESTLESS, Server, Tab, converge, run, text_of};
+use crate::support::{Doc, RESTLESS, Server, Tab, converge, text_of};
 
 #[test]
 fn a_backup_taken_while_people_type_restores_with_links_and_history() {
@@ -15,8 +15,7 @@ fn a_backup_taken_while_people_type_restores_with_links_and_history() {
     std::thread::scope(|scope| {
         let backup = scope.spawn(|| server.command(&["backup", text_of(&file)]).unwrap());
         while !backup.is_finished() {
-            tab.append(".");
-            tab.save();
+            tab.write(".");
         }
     });
     assert!(server.command(&["backup", text_of(&file)]).unwrap_err().contains("exists already"));
@@ -118,12 +117,12 @@ fn after_moving_to_postgresql_links_and_offline_sites_still_work() {
         assert!(migrate(&old).unwrap().starts_with("Copied and verified 1 document."));
     }
 
-    let new = Server::start(&["--database-url", &database.url()]);
+    let new = database.server(&[]);
     away[0].connect(&new);
     assert_eq!(converge(&new, &doc, &mut away), "zero one offline");
     assert!(migrate(&old).unwrap_err().contains("another version"));
     let file = new.scratch.path().join("backup");
-    run(&["backup", text_of(&file), "--database-url", &database.url()]).unwrap();
+    database.operate(&["backup", text_of(&file)]).unwrap();
     old.command(&["restore", text_of(&file), "--replace"]).unwrap();
     old.restart();
     assert_eq!(old.text(&doc), "zero one offline");

@@ -26,16 +26,8 @@ fn what_a_person_creates_adopts_or_is_given_is_in_their_list_for_as_long_as_it_h
         let own = server.by(&otter, "POST", "/api/docs", "# Own").expect(201).links();
         let folder = server.by(&otter, "POST", "/api/folders", r#"{"name":"Team"}"#).expect(201).links();
         let linked = server.create("Linked");
-        let adopt = |key: &str| {
-            server.by(
-                &otter,
-                "PUT",
-                &format!("/api/me/library/{}", linked.id),
-                &json!({ "kind": "document", "key": key }).to_string(),
-            )
-        };
-        adopt(&own.owner_key).refused(403, "bad_key");
-        adopt(&linked.edit_key).expect(204);
+        server.adopt(&otter, &linked, &own.owner_key).refused(403, "bad_key");
+        server.adopt(&otter, &linked, &linked.edit_key).expect(204);
         assert_eq!(library(&otter), ["Linked edit", "Own owner", "Team owner"]);
         server.owner("POST", &linked, "/keys", "").expect(200);
         server.by(&otter, "GET", &format!("/api/docs/{}/text", linked.id), "").refused(403, "bad_key");
@@ -82,9 +74,8 @@ fn what_a_person_creates_adopts_or_is_given_is_in_their_list_for_as_long_as_it_h
 #[test]
 fn removing_somebody_closes_their_sockets_on_every_server_and_their_things_can_be_handed_over() {
     let database = Postgres::start();
-    let url = database.url();
-    let servers = [(); 2].map(|()| Server::start(&[SIGN_IN, &["--database-url", &url]].concat()));
-    let command = |words: &[&str]| run(&[&["people"], words, &["--database-url", &url]].concat());
+    let servers = [(); 2].map(|()| database.server(SIGN_IN));
+    let command = |words: &[&str]| database.operate(&[&["people"], words].concat());
     let (otter, heron) = (servers[0].sign_in("Otter", &[]), servers[0].sign_in("Heron", &[]));
     let doc = servers[0].by(&otter, "POST", "/api/docs", "kept").links();
     let folder = servers[1].by(&otter, "POST", "/api/folders", "").links();
@@ -103,8 +94,7 @@ fn removing_somebody_closes_their_sockets_on_every_server_and_their_things_can_b
     sockets.iter_mut().for_each(|socket| drop(socket.next("refused")));
     servers[1].send("GET", "/api/me", &[("authorization", &token)], b"").refused(401, "sign_in");
     servers[0].by(&otter, "GET", "/api/me", "").refused(401, "sign_in");
-    bystander.append("!");
-    bystander.save();
+    bystander.write("!");
     assert!(command(&["list"]).unwrap().contains("\tremoved\t2\totter@example.org\tOtter\n"));
 
     assert!(command(&["hand-over", &heron.id, &otter.id]).unwrap_err().contains("removed"));
@@ -142,9 +132,7 @@ fn a_session_or_a_token_that_ends_takes_its_sockets_along() {
     server.by(&otter, "DELETE", &format!("/api/me/tokens/{id}"), "").expect(204);
     script.next("refused");
     // It must not go on as a stranger, and create what nobody owns.
-    server
-        .send("POST", "/api/docs", &[("authorization", &format!("Bearer {token}"))], b"")
-        .refused(401, "sign_in");
+    server.bearing(&token, "POST", "/api/docs", "").refused(401, "sign_in");
 
     let from_elsewhere = [("cookie", otter.cookie.as_str()), ("sec-fetch-site", "same-site")];
     server.send("POST", "/auth/sign-out", &from_elsewhere, b"").refused(401, "sign_in");
@@ -182,8 +170,7 @@ fn the_server_vouches_for_signed_in_names_and_nobody_can_borrow_one() {
         let body = json!({ "from": 0, "to": 1, "body": "Hm", "name": name }).to_string();
         server.with(headers, "POST", &doc, "/threads", &body).expect(201);
 
-        let mut nebula =
-            std::mem::replace(&mut Tab::join(&server, &doc).nebula, Nebula::new(treedoc::Site(1), Author(1)));
+        let mut nebula = Tab::join(&server, &doc).nebula;
         nebula.edit(0..0, "x").unwrap();
         socket.send(nebula.poll_transmit().unwrap());
         socket.until(|heard| heard["binary"].is_number());
@@ -199,8 +186,7 @@ fn the_server_vouches_for_signed_in_names_and_nobody_can_borrow_one() {
     stranger.connect(&server);
     stranger.save();
     stranger.nebula.set_property(&Author(otter.author).property_key(), "1 Somebody else").unwrap();
-    stranger.append("forged");
-    stranger.save();
+    stranger.write("forged");
     let history = server.owner("GET", &doc, "/history", "").json();
     let by_otter = history["revisions"]
         .as_array()
@@ -219,13 +205,11 @@ fn the_operator_chooses_what_needs_signing_in() {
     let mut server = Server::start(&[]);
     let (doc, folder) = (server.create("text"), server.new_folder());
     for path in ["/api/me", "/auth/sign-in", "/auth/callback"] {
-        server.send("GET", path, &[], b"").refused(404, "no_sign_in");
+        server.get(path).refused(404, "no_sign_in");
     }
     let otter = server.sign_in("Otter", &[]);
     for requirement in ["create", "all"] {
-        server.flags =
-            [SIGN_IN, &["--require-sign-in", requirement]].concat().into_iter().map(String::from).collect();
-        server.restart();
+        server.restart_with(&[SIGN_IN, &["--require-sign-in", requirement]].concat());
         server.send("POST", "/api/docs", &[], b"").refused(401, "sign_in");
         server.send("POST", "/api/folders", &[], b"").refused(401, "sign_in");
         server.in_folder("POST", &folder, "/docs?path=a", "").refused(401, "sign_in");
@@ -235,17 +219,14 @@ fn the_operator_chooses_what_needs_signing_in() {
             if requirement == "all" { 401 } else { 200 }
         );
     }
-    let file = server.send("GET", "/api/openapi.json", &[], b"").json();
+    let file = server.get("/api/openapi.json").json();
     for (path, operations) in file["paths"].as_object().unwrap() {
         let is_guarded = path.starts_with("/api/docs") || path.starts_with("/api/folders");
         for method in operations.as_object().unwrap().keys().filter(|key| is_guarded && *key != "parameters")
         {
             let links = if path.starts_with("/api/docs") { &doc } else { &folder };
             let address = path.replace("{id}", &links.id).replace(['{', '}'], "");
-            let key = format!("Bearer {}", links.owner_key);
-            server
-                .send(&method.to_uppercase(), &address, &[("authorization", &key)], b"")
-                .refused(401, "sign_in");
+            server.bearing(&links.owner_key, &method.to_uppercase(), &address, "").refused(401, "sign_in");
         }
     }
     assert_eq!(Socket::open(&server, &format!("/api/docs/{}/socket", doc.id), &[]).err(), Some(401));
@@ -253,7 +234,7 @@ fn the_operator_chooses_what_needs_signing_in() {
         server.with(&[("sign-in-token", &server.token_of(&otter).1)], "GET", &doc, "/text", "").body,
         "text"
     );
-    server.send("GET", "/healthz", &[], b"").expect(200);
+    server.get("/healthz").expect(200);
 
     let refusal =
         |flags: &[&str]| run(&[&["serve", "--data", text_of(&server.data)], flags].concat()).unwrap_err();
@@ -270,9 +251,9 @@ fn people_go_through_backup_restore_and_migrate_but_a_removal_is_not_undone() {
     let folder = server.by(&otter, "POST", "/api/folders", "").links();
     server.share(&format!("/api/folders/{}", folder.id), &folder.owner_key, "group:birds", "comment");
     let made = server.by(&otter, "POST", &format!("/api/docs/{}/links", doc.id), "").links();
-    let token = format!("Bearer {}", server.token_of(&heron).1);
+    let (_, token) = server.token_of(&heron);
     let state = |server: &Server| {
-        let by_token = server.send("GET", "/api/me/library", &[("authorization", &token)], b"");
+        let by_token = server.bearing(&token, "GET", "/api/me/library", "");
         [server.by(&otter, "GET", "/api/me/library", ""), server.by(&otter, "GET", "/api/me", ""), by_token]
             .map(|reply| reply.expect(200).body)
     };
@@ -282,14 +263,13 @@ fn people_go_through_backup_restore_and_migrate_but_a_removal_is_not_undone() {
     let mut restored = Server::stopped(SIGN_IN);
     restored.command(&["restore", &backup]).unwrap();
     let database = Postgres::start();
-    let url = database.url();
-    restored.command(&["migrate", "--database-url", &url]).unwrap();
+    restored.command(&["migrate", "--database-url", &database.url()]).unwrap();
     restored.restart();
-    let moved = Server::start(&[SIGN_IN, &["--database-url", &url]].concat());
+    let moved = database.server(SIGN_IN);
     assert_eq!([state(&restored), state(&moved)], [before.clone(), before]);
 
-    run(&["people", "remove", &otter.id, "--database-url", &url]).unwrap();
+    database.operate(&["people", "remove", &otter.id]).unwrap();
     moved.owner("GET", &made, "", "").refused(403, "bad_key");
-    run(&["restore", &backup, "--database-url", &url, "--replace"]).unwrap();
+    database.operate(&["restore", &backup, "--replace"]).unwrap();
     moved.by(&otter, "GET", "/api/me", "").refused(401, "sign_in");
 }

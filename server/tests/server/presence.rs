@@ -19,8 +19,7 @@ fn a_caret_that_has_just_moved_is_told_again_after_a_flatten() {
     let server = Server::start(&[]);
     let doc = server.create("text");
     let (mut mover, mut watcher) = (Tab::join(&server, &doc), Tab::join(&server, &doc));
-    mover.append("!");
-    mover.save();
+    mover.write("!");
     let tree = mover.nebula.replica().tree();
     let selection =
         Some(Selection { epoch: tree.epoch(), anchor: Anchor::at(tree, 2), head: Anchor::at(tree, 5) });

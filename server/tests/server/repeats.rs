@@ -50,7 +50,7 @@ fn a_repeated_put_neither_fails_its_condition_nor_overwrites_newer_text() {
 #[test]
 fn repeats_that_race_on_two_servers_happen_once() {
     let database = Postgres::start();
-    let servers = [(); 2].map(|()| Server::start(&["--database-url", &database.url()]));
+    let servers = [(); 2].map(|()| database.server(&[]));
     let doc = servers[0].create("");
     for round in 0..10 {
         let (round, doc) = (&round.to_string(), &doc);
@@ -83,15 +83,8 @@ fn a_repeat_gives_the_same_links_though_they_are_not_stored() {
         let replace = || server.with(&KEY, "POST", &doc, "/keys", body).expect(200).json();
         let replaced = replace();
         assert_eq!(replace(), replaced);
-        server
-            .with(
-                &[("idempotency-key", "another")],
-                "POST",
-                &Doc { owner_key: doc.view_key.clone(), ..doc.clone() },
-                "/keys",
-                body,
-            )
-            .expect(403);
+        let viewer = Doc { owner_key: doc.view_key.clone(), ..doc.clone() };
+        server.with(&[("idempotency-key", "another")], "POST", &viewer, "/keys", body).expect(403);
         doc = serde_json::from_value(replaced).unwrap();
         assert_eq!(server.text(&doc), "once");
     }

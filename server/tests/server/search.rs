@@ -101,8 +101,7 @@ fn it_follows_typing_across_flattens_and_a_crash_and_never_finds_deleted_words()
             [json!([]), json!([])]
         );
         let mut tab = Tab::join(server, &doc);
-        tab.append(" and third");
-        tab.save();
+        tab.write(" and third");
         server.restart();
         eventually("the typed words", || {
             each(&server.search(&folder, "third"), "snippet") == ["second and third"]

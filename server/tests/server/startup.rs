@@ -49,17 +49,15 @@ fn data_from_a_newer_version_gives_one_line_and_stays_as_it_is() {
     let mut server = Server::start(&[]);
     server.create("from the future");
     server.stop();
-    let file = server.data.join("nebulapad.sqlite");
-    rusqlite::Connection::open(&file).unwrap().pragma_update(None, "user_version", 999).unwrap();
+    server.sqlite().pragma_update(None, "user_version", 999).unwrap();
     let before = files_in(&server.data);
     assert_one_line(&serving(&server.data), "newer version");
     assert!(server.command(&["list"]).unwrap_err().contains("newer version"));
     assert!(files_in(&server.data) == before);
 
     let database = Postgres::start();
-    drop(Server::start(&["--database-url", &database.url()]));
-    let mut client = postgres::Client::connect(&database.url(), postgres::NoTls).unwrap();
-    client.batch_execute("UPDATE nebulapad_format SET version = 999").unwrap();
+    drop(database.server(&[]));
+    database.client().batch_execute("UPDATE nebulapad_format SET version = 999").unwrap();
     assert_one_line(&["--listen", "127.0.0.1:0", "--database-url", &database.url()], "newer version");
 }
 

@@ -6,6 +6,7 @@ use sha2::{Digest, Sha256};
 use treedoc::sync::RefusalCode;
 
 use crate::support::files::noise;
+use crate::support::folders::on_both_databases;
 use crate::support::postgres::Postgres;
 use crate::support::{Doc, Server, Tab, eventually};
 
@@ -64,11 +65,9 @@ fn limits_hold_on_one_server() {
 #[test]
 fn limits_hold_on_several_servers() {
     let database = Postgres::start();
-    let url = database.url();
-    let servers = [(); 2].map(|()| Server::start(&[&LIMITS[..], &["--database-url", &url]].concat()));
+    let servers = [(); 2].map(|()| database.server(&LIMITS));
     limits_hold_under_uploads_that_meet(&servers);
-    let mut client = postgres::Client::connect(&url, postgres::NoTls).unwrap();
-    assert!(client.query("SELECT id FROM files WHERE doc IS NULL", &[]).unwrap().is_empty());
+    assert!(database.client().query("SELECT id FROM files WHERE doc IS NULL", &[]).unwrap().is_empty());
 }
 
 fn register(server: &Server, digit: char) -> u16 {
@@ -88,8 +87,7 @@ fn a_full_server_takes_nothing_new_and_loses_nothing() {
         |server: &Server| server.send("POST", "/api/docs", &[("idempotency-key", "k")], b"once");
     let created = create_once(&server).expect(201).body;
     assert_eq!(register(&server, '1'), 201);
-    server.flags = ["--max-storage", "100KiB"].map(String::from).into();
-    server.restart();
+    server.restart_with(&["--max-storage", "100KiB"]);
 
     let message = server.upload(&doc, "", b"new").refused(507, "storage_full");
     assert!(message.contains("100 KiB") && message.contains("--max-storage"), "{message}");
@@ -119,8 +117,7 @@ fn a_full_server_takes_nothing_new_and_loses_nothing() {
 #[test]
 fn text_fills_the_storage_for_every_server_until_it_is_deleted() {
     let database = Postgres::start();
-    let flags = ["--max-storage", "100KiB", "--database-url", &database.url()];
-    let [first, second] = [(); 2].map(|()| Server::start(&flags));
+    let [first, second] = [(); 2].map(|()| database.server(&["--max-storage", "100KiB"]));
     let (doc, other, text) = (first.create(""), second.create(""), "x".repeat(60_000));
     first.owner("POST", &doc, "/append", &text).expect(200);
     first.owner("POST", &doc, "/append", &text).refused(507, "storage_full");
@@ -159,22 +156,20 @@ fn a_refusal_says_how_room_is_made() {
 
 #[test]
 fn receipts_take_room_but_never_stop_a_deletion() {
-    let database = Postgres::start();
-    for location in [&[][..], &["--database-url", &database.url()]] {
-        let mut server = Server::start(&[location, &["--max-storage", "8KiB"]].concat());
+    on_both_databases(&["--max-storage", "8KiB"], |server| {
         let doc = server.create("one two");
         let append_nothing = |server: &Server, key: usize| {
             server.with(&[("idempotency-key", &key.to_string())], "POST", &doc, "/append", "").status
         };
-        assert!((0..20).any(|key| append_nothing(&server, key) == 507));
+        assert!((0..20).any(|key| append_nothing(server, key) == 507));
         // Now they count as they are measured.
         server.restart();
-        assert!((20..24).any(|key| append_nothing(&server, key) == 507));
-        assert_eq!(append_nothing(&server, 0), 200);
+        assert!((20..24).any(|key| append_nothing(server, key) == 507));
+        assert_eq!(append_nothing(server, 0), 200);
         server.with(&[("idempotency-key", "keys")], "POST", &doc, "/keys", "").refused(507, "storage_full");
         server.owner("POST", &doc, "/keys", "").expect(200);
         server.with(&[("idempotency-key", "deletion")], "PUT", &doc, "/text", "one").expect(200);
-    }
+    });
 }
 
 #[test]
@@ -182,8 +177,7 @@ fn deleting_a_file_makes_room_without_reading_the_logs() {
     let mut server = Server::start(&[]);
     let doc = server.create("");
     let path = server.attach(&doc, "", &noise(1, 20_000));
-    server.flags = ["--max-storage", "10KiB"].map(String::from).into();
-    server.restart();
+    server.restart_with(&["--max-storage", "10KiB"]);
     // From here on, measuring the logs fails.
     server.sqlite().execute("ALTER TABLE checkpoints RENAME TO hidden", []).unwrap();
     assert_eq!(register(&server, '1'), 507);

@@ -35,8 +35,7 @@ fn assert_whole(server: &Server, expected: &[Value]) {
         assert_eq!(threads, stored.get("threads").cloned().unwrap_or(Value::Array(Vec::new())));
         assert_eq!(server.download(&doc, &server.attach(&doc, "new.txt", b"new")).body, "new");
         let mut tab = Tab::join(server, &doc);
-        tab.append("!");
-        tab.save();
+        tab.write("!");
         server.flatten(&doc);
         assert_eq!(server.text(&doc), format!("{}!", stored["text"].as_str().unwrap()));
     }
@@ -46,13 +45,8 @@ fn assert_whole(server: &Server, expected: &[Value]) {
 fn assert_shared(server: &Server, format: &Path) {
     let Ok(recorded) = fs::read(format.join("shared.json")) else { return };
     for request in serde_json::from_slice::<Vec<Value>>(&recorded).unwrap() {
-        let (path, key) =
-            (request["path"].as_str().unwrap(), format!("Bearer {}", request["key"].as_str().unwrap()));
-        assert_eq!(
-            server.send("GET", path, &[("authorization", &key)], b"").json(),
-            request["answer"],
-            "{path}"
-        );
+        let [path, key] = ["path", "key"].map(|field| request[field].as_str().unwrap());
+        assert_eq!(server.bearing(key, "GET", path, "").json(), request["answer"], "{path}");
     }
 }
 
@@ -87,11 +81,8 @@ fn every_stored_format_opens_in_sqlite_and_postgresql() {
 
         let database = Postgres::start();
         let dump = fs::read_to_string(format.join("postgres.sql")).unwrap();
-        postgres::Client::connect(&database.url(), postgres::NoTls)
-            .unwrap()
-            .batch_execute(&(dump + &renewal))
-            .unwrap();
-        let on_postgresql = Server::start(&[SIGN_IN, &["--database-url", &database.url()]].concat());
+        database.client().batch_execute(&(dump + &renewal)).unwrap();
+        let on_postgresql = database.server(SIGN_IN);
         for server in [&restored, &server, &on_postgresql] {
             assert_shared(server, &format);
             assert_whole(server, &expected);

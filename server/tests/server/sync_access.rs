@@ -16,9 +16,7 @@ fn a_view_link_gives_a_read_only_mirror_that_loses_nothing() {
     laptop.shell("cd team; rm -f a.md b.md; printf mine > a.md; printf new > new.md");
     let running = laptop.sync(&["team"]);
     assert_eq!(server.texts(&folder), texts(&files));
-    server
-        .in_folder("DELETE", &folder, &format!("/docs/{}", server.doc_at(&folder, "c.md").id), "")
-        .expect(204);
+    server.trash(&folder, &server.doc_at(&folder, "c.md"));
     server.put(&server.doc_at(&folder, "b.md"), "b, edited");
     let expected =
         texts(&[("a (local copy).md", "mine"), ("a.md", "a"), ("b.md", "b, edited"), ("new.md", "new")]);

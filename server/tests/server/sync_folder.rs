@@ -24,10 +24,6 @@ fn rename(server: &Server, folder: &Doc, from: &str, to: &str) {
     server.in_folder("PATCH", folder, &route, &json!({ "path": to }).to_string()).expect(200);
 }
 
-fn delete(server: &Server, folder: &Doc, path: &str) {
-    server.in_folder("DELETE", folder, &format!("/docs/{}", server.doc_at(folder, path).id), "").expect(204);
-}
-
 fn subfolders(server: &Server, folder: &Doc) -> Vec<String> {
     each(&server.in_folder("GET", folder, "/subfolders", "").json(), "path")
 }
@@ -85,9 +81,9 @@ fn what_both_sides_did_apart_is_all_kept() {
     laptop.shell("cd team; printf ! | tee -a 'edited here' erased; rm 'edited there'; mv moved renamed; printf mine > both; printf same > twin");
     laptop.once_with(&["team"], 3);
     server.resume();
-    delete(&server, &folder, "erased");
+    server.trash(&folder, &server.doc_at(&folder, "erased"));
     server.in_folder("DELETE", &folder, "/trash", "").expect(204);
-    delete(&server, &folder, "edited here");
+    server.trash(&folder, &server.doc_at(&folder, "edited here"));
     let here = server.trashed(&folder);
     server.put(&server.doc_at(&folder, "edited there"), "edited there?");
     server.put(&server.doc_at(&folder, "moved"), "moved far");
@@ -323,7 +319,7 @@ fn a_file_that_comes_back_from_another_branch_or_the_local_trash_has_its_documen
     laptop.once(&["team"]);
     assert_eq!(server.doc_at(&folder, "plan.md").id, plan.id);
 
-    delete(&server, &folder, "plan.md");
+    server.trash(&folder, &server.doc_at(&folder, "plan.md"));
     laptop.once(&["team"]);
     laptop.shell("mv team/.nebulapad/trash/*/plan.md team");
     laptop.once(&["team"]);
@@ -375,7 +371,7 @@ fn an_edit_that_is_still_being_written_beats_a_deletion() {
     eventually("the first save", || server.texts(&folder)["a.md"] == "a, open");
     let mut file = fs::File::options().append(true).open(laptop.path("team/a.md")).unwrap();
     std::io::Write::write_all(&mut file, b" and edited").unwrap();
-    delete(&server, &folder, "a.md");
+    server.trash(&folder, &server.doc_at(&folder, "a.md"));
     eventually("its return", || server.texts(&folder) == texts(&[("a.md", "a, open and edited")]));
 }
 

@@ -11,7 +11,7 @@ struct Site(Postgres);
 impl Site {
     fn new() -> Site {
         let site = Site(Postgres::start());
-        drop(Server::start(&["--database-url", &site.0.url()]));
+        drop(site.0.server(&[]));
         site.write("authority", "basicConstraints=critical,CA:TRUE");
         site.write(
             "limited",

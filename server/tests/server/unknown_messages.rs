@@ -1,9 +1,10 @@
 //! What the server does with messages that it does not know.
 
 use serde_json::json;
-use treedoc::sync::{Batch, Frame, Position, RefusalCode, ToCore, ToNebula};
+use treedoc::sync::{Frame, RefusalCode, ToNebula};
 use treedoc::{Delete, Name, Op};
 
+use crate::access::batch;
 use crate::support::folders::Socket;
 use crate::support::{Server, Tab};
 
@@ -21,8 +22,7 @@ fn unknown_messages_are_passed_over_in_silence_for_a_client_without_capabilities
     let doc = server.create("text");
     let mut tab = Tab::join(&server, &doc);
     unknown_messages().into_iter().for_each(|frame| tab.send(frame));
-    tab.append("!");
-    tab.save();
+    tab.write("!");
     assert_eq!(server.text(&doc), "text!");
     assert_eq!(tab.heard.iter().filter(|heard| matches!(heard, ToNebula::Welcome(_))).count(), 1);
     assert!(!tab.heard.iter().any(|heard| matches!(heard, ToNebula::Refused(_) | ToNebula::Ignored(_))));
@@ -70,9 +70,8 @@ fn a_site_whose_operations_are_invalid_sets_its_text_aside() {
     let doc = server.create("text");
     let mut tab = Tab::join(&server, &doc);
     tab.nebula.edit(0..0, "my ").unwrap();
-    let Position { epoch, origin, .. } = tab.nebula.position().unwrap();
     let past_the_end = Op::Delete(Delete { first: Name::Flat(100), len: 1 });
-    tab.send(ToCore::Ops(Batch { epoch, origin, ops: vec![past_the_end] }).encode());
+    tab.send(batch(&tab, vec![past_the_end]));
     drop(tab.nebula.poll_transmit());
     assert_eq!(tab.refusal().code, RefusalCode::Invalid);
     tab.save();

@@ -1,18 +1,12 @@
 //! Access that has been taken back stays so, whatever its holder had done with it.
 
 use std::io::{BufRead, BufReader, Write};
-use std::net::TcpStream;
 
 use serde_json::json;
 
 use crate::support::folders::{Socket, each, on_both_databases};
 use crate::support::people::{Person, SIGN_IN};
-use crate::support::{Doc, PATIENCE, Server};
-
-fn adopt(server: &Server, person: &Person, id: &str, key: &str) {
-    let body = json!({ "kind": "document", "key": key }).to_string();
-    server.by(person, "PUT", &format!("/api/me/library/{id}"), &body).expect(204);
-}
+use crate::support::{Doc, Server};
 
 fn make_links(server: &Server, person: &Person, id: &str) -> Doc {
     server.by(person, "POST", &format!("/api/docs/{id}/links"), "").expect(200).links()
@@ -20,8 +14,7 @@ fn make_links(server: &Server, person: &Person, id: &str) -> Doc {
 
 /// Holds a request's body back until `meanwhile` has run, and gives the status.
 fn send_slowly(server: &Server, person: &Person, route: &str, body: &str, meanwhile: impl Fn()) -> String {
-    let mut stream = TcpStream::connect(server.url.trim_start_matches("http://")).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    let mut stream = server.connect();
     let (cookie, length) = (&person.cookie, body.len());
     let head = format!("Host: a\r\nCookie: {cookie}\r\nContent-Length: {length}\r\nExpect: 100-continue");
     write!(stream, "{route} HTTP/1.1\r\n{head}\r\n\r\n").unwrap();
@@ -37,7 +30,7 @@ fn send_slowly(server: &Server, person: &Person, route: &str, body: &str, meanwh
 fn a_replaced_link_closes_the_sockets_of_those_who_had_adopted_it() {
     on_both_databases(SIGN_IN, |server| {
         let (otter, doc) = (server.sign_in("Otter", &[]), server.create("text"));
-        adopt(server, &otter, &doc.id, &doc.edit_key);
+        server.adopt(&otter, &doc, &doc.edit_key).expect(204);
         let mut socket = Socket::greeted(server, "docs", &doc.id, "", &otter.headers());
         socket.next("caught_up");
         server.owner("POST", &doc, "/keys", "").expect(200);
@@ -53,7 +46,7 @@ fn a_folders_owner_keeps_no_document_by_adopting_its_links_but_does_by_moving_it
         server.share(&format!("/api/folders/{}", folder.id), &folder.owner_key, "group:owners", "owner");
         let [stays, leaves] = ["stays", "leaves"].map(|path| {
             let links = make_links(server, &otter, &server.add(&folder, path, path).id);
-            adopt(server, &otter, &links.id, &links.owner_key);
+            server.adopt(&otter, &links, &links.owner_key).expect(204);
             links
         });
         let key = format!("Bearer {}", leaves.owner_key);
@@ -86,11 +79,11 @@ fn the_operators_links_outlast_whoever_had_made_the_ones_before() {
         let id = server.by(&otter, "POST", &format!("/api/{kind}"), "").links().id;
         server.by(&otter, "POST", &format!("/api/{kind}/{id}/links"), "").expect(200);
         let printed = server.command(&["keys", &id]).unwrap();
-        (format!("/api/{kind}/{id}"), format!("Bearer {}", &printed.split_once('#').unwrap().1[..32]))
+        (format!("/api/{kind}/{id}"), printed.split_once('#').unwrap().1[..32].to_owned())
     });
     server.command(&["people", "remove", &otter.email]).unwrap();
     for (path, key) in paths {
-        server.send("GET", &path, &[("authorization", &key)], b"").expect(200);
+        server.bearing(&key, "GET", &path, "").expect(200);
     }
 }
 

@@ -21,7 +21,7 @@ struct Prepared {
 }
 
 #[derive(Default)]
-pub(super) struct Archives(Mutex<Vec<Prepared>>);
+pub struct Archives(Mutex<Vec<Prepared>>);
 
 impl Archives {
     /// Some closed epochs from `epoch` on, and where they end. `None` if that one is pruned.

@@ -22,9 +22,9 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use treedoc::Site;
 use treedoc::review::Board;
 use treedoc::sync::{Author, Batch, CoreConfig, Ledger, Position, Presence};
-use treedoc::{Epoch, Site};
 
 use crate::cluster::{Cluster, Note};
 use crate::failure::Failure;
@@ -101,7 +101,8 @@ enum Command {
 #[derive(Clone)]
 pub struct Document {
     commands: mpsc::Sender<Command>,
-    archives: Arc<Archives>,
+    /// What a connection that is [`Attached::Behind`] needs next.
+    pub archives: Arc<Archives>,
 }
 
 impl Document {
@@ -120,16 +121,6 @@ impl Document {
 
     pub async fn attach(&self, attach: Attach) -> Result<Attached, Failure> {
         self.ask(|reply| Command::Attach(attach, reply)).await
-    }
-
-    /// What a connection that is [`Attached::Behind`] needs next, and where that leaves it.
-    pub async fn archive(
-        &self,
-        store: &Store,
-        id: &str,
-        epoch: Epoch,
-    ) -> Result<Option<(Encoded, Position)>, StoreError> {
-        self.archives.from(store, id, epoch).await
     }
 
     pub async fn submit(&self, participant: u32, batch: Batch) {
@@ -179,15 +170,13 @@ impl Documents {
             flatten_runs: pace.flatten_runs,
             flatten_quiet: pace.flatten_quiet,
         };
-        let stopping = CancellationToken::new();
-        let tasks = TaskTracker::new();
         Documents {
             site,
             quota: Arc::new(Quota::new(store.clone(), limits.max_storage)),
             store,
             metrics: Metrics::new(),
-            stopping,
-            tasks,
+            stopping: CancellationToken::new(),
+            tasks: TaskTracker::new(),
             edited: Edited::default(),
             cluster,
             config,
@@ -221,10 +210,9 @@ impl Documents {
                 _ => {
                     let (commands, queue) = mpsc::channel(COMMAND_QUEUE);
                     self.tasks.spawn(task::run(self.clone(), record.id.clone(), queue));
-                    open.entry(record.id.clone())
-                        .insert_entry(Document { commands, archives: Arc::default() })
-                        .get()
-                        .clone()
+                    let document = Document { commands, archives: Arc::default() };
+                    open.insert(record.id.clone(), document.clone());
+                    document
                 }
             }
         };

@@ -170,9 +170,7 @@ impl Presences {
 
 #[cfg(test)]
 mod tests {
-    use treedoc::sync::Person;
-
-    use treedoc::sync::{Author, Presence};
+    use treedoc::sync::{Author, Person, Presence};
 
     use super::*;
 

@@ -95,7 +95,7 @@ impl Folder {
 
     async fn announce(&self, catalogue: &mut Catalogue, steps: &[Step]) {
         self.documents.tell(&self.id, Note::Changed);
-        if self.news.receiver_count() > 0 {
+        if self.is_watched() {
             // After a failure, the next poll tells the watchers.
             drop(self.refresh(catalogue).await);
         }
@@ -108,6 +108,10 @@ impl Folder {
 
     pub fn watch(&self) -> watch::Receiver<()> {
         self.news.subscribe()
+    }
+
+    fn is_watched(&self) -> bool {
+        self.news.receiver_count() > 0
     }
 
     pub fn visitors(&self) -> parking_lot::MutexGuard<'_, Visitors> {
@@ -152,18 +156,11 @@ impl Folders {
 
     fn watched(&self) -> Vec<Arc<Folder>> {
         let open = self.open.lock();
-        open.values()
-            .filter(|(folder, _)| folder.news.receiver_count() > 0)
-            .map(|(folder, _)| folder.clone())
-            .collect()
+        open.values().map(|(folder, _)| folder).filter(|folder| folder.is_watched()).cloned().collect()
     }
 
     fn if_watched(&self, id: &str) -> Option<Arc<Folder>> {
-        self.open
-            .lock()
-            .get(id)
-            .map(|(folder, _)| folder.clone())
-            .filter(|folder| folder.news.receiver_count() > 0)
+        self.open.lock().get(id).map(|(folder, _)| folder.clone()).filter(|folder| folder.is_watched())
     }
 
     /// Shows this server's watchers what has been written to the folder's rows.

@@ -116,6 +116,12 @@ impl<'a> Plan<'a> {
         self.steps.push(if *is_native { Step::Erase(doc.clone()) } else { Step::Release(doc.clone()) });
     }
 
+    /// Deletes the folder, with all that is in it.
+    pub fn close(&mut self) {
+        self.catalogue.placements().for_each(|placement| self.dispose(placement));
+        self.steps.push(Step::Close);
+    }
+
     /// Gives every document its subfolders, and a path of its own.
     pub fn mend(&mut self) {
         self.steps.push(Step::Reread);

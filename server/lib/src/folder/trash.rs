@@ -6,7 +6,7 @@ use nebulapad_system::clock::unix_time;
 
 use super::{Folder, Folders};
 use crate::failure::Failure;
-use crate::store::{Placement, Step, StoreError};
+use crate::store::{Placement, StoreError};
 
 /// An edit that arrives in the trash starts this time anew.
 const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
@@ -35,8 +35,7 @@ impl Folder {
         self.dispose_of(|_| true).await?;
         // What has arrived since goes with the folder, in one transaction.
         let closing = self.change(|plan| {
-            plan.catalogue.placements().for_each(|placement| plan.dispose(placement));
-            plan.steps.push(Step::Close);
+            plan.close();
             Ok(())
         });
         closing.await.map(drop)

@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::body::Body;
-use axum::extract::State;
+use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::IntoResponse;
 use nebulapad_system::clock::unix_time;
@@ -115,9 +115,9 @@ pub async fn register(
     Creator { caller, .. }: Creator,
     PathId(id): PathId,
     headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<StatusCode, Failure> {
-    let keys: Keys = input::json(&headers, body).await?;
+    let keys: Keys = input::json(request).await?;
     if !keys.are_usable() || keys.first_id() != id {
         return Err(Failure::unusable_keys());
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::Query;
+use axum::extract::{Query, Request};
 use axum::http::{HeaderMap, HeaderName, StatusCode, Uri, header};
 use futures_util::StreamExt;
 use nebulapad_workspace::text_file::{self, Encoding};
@@ -70,11 +70,11 @@ async fn read(body: Body, limit: usize) -> Result<Option<Vec<u8>>, Failure> {
 }
 
 /// An empty body reads as `{}`.
-pub async fn json<T: DeserializeOwned>(headers: &HeaderMap, body: Body) -> Result<T, Failure> {
-    parse(
-        headers,
-        read(body, JSON_BYTES).await?.ok_or_else(|| Failure::invalid("The JSON body is too long."))?,
-    )
+pub async fn json<T: DeserializeOwned>(request: Request) -> Result<T, Failure> {
+    let (parts, body) = request.into_parts();
+    let bytes =
+        read(body, JSON_BYTES).await?.ok_or_else(|| Failure::invalid("The JSON body is too long."))?;
+    parse(&parts.headers, bytes)
 }
 
 /// For a body that holds people's words.

@@ -1,8 +1,7 @@
 //! The routes that show and replace a document's keys.
 
 use axum::Json;
-use axum::body::Body;
-use axum::extract::State;
+use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use nebulapad_system::random_key;
@@ -82,13 +81,13 @@ pub async fn replace(
     caller: Caller,
     origin: Origin,
     headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<Response, Failure> {
     caller.grantee(&app, "document")?;
     let offered = caller.key();
     app.limiter.admit_write(origin)?;
     let key = IdempotencyKey::of(&headers, &format!("keys {id} {offered}"))?;
-    let replacement = input::json::<KeyReplacement>(&headers, body).await;
+    let replacement = input::json::<KeyReplacement>(request).await;
     let roles = replacement.map(KeyReplacement::roles);
     let receipt = key.zip(roles.as_ref().ok()).map(|(key, roles)| key.receipt("keys", &format!("{roles:?}")));
     let answer = |id, keys, repeated| (repeat_header(repeated), Json(Links { id, keys })).into_response();

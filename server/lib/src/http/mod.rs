@@ -41,6 +41,7 @@ use crate::keys::Fingerprint;
 use crate::limits::Limiter;
 use crate::sign_in::{Requirement, SignIn};
 pub use guests::Guests;
+use guests::Target;
 pub use pages::{Asset, Client};
 pub use people::library::Titles;
 
@@ -80,11 +81,11 @@ fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
     use folders::{contents, moving};
     use people::{library, session, sharing, tokens};
     use threads::{read, write};
-    let settle = |change: Change| {
-        post(move |app, access, ids, uri, headers| write::settle(change, app, access, ids, uri, headers))
+    let settle = |change: Change| post(move |call, ids, uri| write::settle(change, call, ids, uri));
+    let settle_all = |accepts| post(move |call| write::settle_all(accepts, call));
+    let socket = |target: fn(String) -> Target| {
+        get(move |app, id, caller, origin, request| peer::upgrade(target, app, id, caller, origin, request))
     };
-    let settle_all =
-        |accepts| post(move |app, access, headers| write::settle_all(accepts, app, access, headers));
     vec![
         ("/api/docs", post(documents::create)),
         ("/api/docs/{id}", get(documents::status).put(documents::register).delete(documents::delete)),
@@ -108,7 +109,7 @@ fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/api/docs/{id}/suggestions/reject", settle_all(false)),
         ("/api/docs/{id}/criticmarkup", get(read::as_critic_markup)),
         ("/api/docs/{id}/activity", get(read::activity)),
-        ("/api/docs/{id}/socket", get(socket::upgrade)),
+        ("/api/docs/{id}/socket", socket(Target::Document)),
         ("/api/docs/{id}/links", post(keys::make_links)),
         ("/api/docs/{id}/folder", get(moving::locate).put(moving::move_in).delete(moving::move_out)),
         ("/api/folders", post(folders::create)),
@@ -128,7 +129,7 @@ fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ),
         ("/api/folders/{id}/trash", get(contents::list_trash).delete(contents::empty_trash)),
         ("/api/folders/{id}/search", get(contents::search)),
-        ("/api/folders/{id}/socket", get(folders::socket::upgrade)),
+        ("/api/folders/{id}/socket", socket(Target::Folder)),
         ("/api/folders/{id}/links", post(folders::make_links)),
         ("/api/folders/{id}/people", get(sharing::list).put(sharing::share).delete(sharing::unshare)),
         ("/api/docs/{id}/people", get(sharing::list).put(sharing::share).delete(sharing::unshare)),
@@ -202,10 +203,8 @@ mod tests {
     #[test]
     fn the_openapi_file_lists_exactly_the_routed_paths() {
         let file: serde_json::Value = serde_json::from_str(super::OPENAPI).unwrap();
-        let mut described: Vec<&str> =
-            file["paths"].as_object().unwrap().keys().map(String::as_str).collect();
+        let described = Vec::from_iter(file["paths"].as_object().unwrap().keys());
         let mut routed: Vec<&str> = super::api().into_iter().map(|(path, _)| path).collect();
-        described.sort_unstable();
         routed.sort_unstable();
         assert_eq!(described, routed);
     }

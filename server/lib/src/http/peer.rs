@@ -1,17 +1,17 @@
 //! The other end of a WebSocket, to a document or to a folder: its admission, heartbeats and farewell.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::Request;
+use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::response::Response;
 use tokio::time::{Instant, Interval, MissedTickBehavior, timeout};
 use treedoc::sync::{Frame, ToCore, ToNebula};
 
+use super::access::PathId;
 use super::caller::Caller;
 use super::guests::Target;
-use super::{App, folders, socket};
+use super::{App, Shared, folders, socket};
 use crate::failure::Failure;
 use crate::limits::Origin;
 use crate::websocket::{self, Encoded, Message, Outlet, WebSocket};
@@ -23,9 +23,11 @@ const SILENCE: Duration = Duration::from_secs(45);
 const GREETING: Duration = Duration::from_secs(20);
 const FAREWELL: Duration = Duration::from_secs(3);
 
-pub fn upgrade(
-    app: Arc<App>,
-    target: Target,
+/// `target` says whose id the path has.
+pub async fn upgrade(
+    target: fn(String) -> Target,
+    State(app): Shared,
+    PathId(id): PathId,
     caller: Caller,
     origin: Origin,
     request: Request,
@@ -40,7 +42,7 @@ pub fn upgrade(
     app.documents.tasks.clone().spawn(async move {
         if let Some(socket) = Box::pin(WebSocket::accept(upgrade, app.limiter.limits.max_message_size)).await
         {
-            run(&app, &target, caller, origin, socket).await;
+            run(&app, &target(id), caller, origin, socket).await;
         }
     });
     Ok(response)

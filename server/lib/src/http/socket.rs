@@ -2,9 +2,7 @@
 
 use std::convert::Infallible;
 
-use axum::extract::{Request, State};
 use axum::http::StatusCode;
-use axum::response::Response;
 use nebulapad_system::random;
 use tokio::sync::oneshot::error::TryRecvError;
 use treedoc::review;
@@ -12,29 +10,19 @@ use treedoc::sync::{
     Author, Capabilities, Frame, Hello, Ignored, PROTOCOL, Position, Role, ToCore, ToNebula, Welcome,
 };
 
-use super::access::{Access, PathId};
+use super::App;
+use super::access::Access;
 use super::caller::Caller;
 use super::guests::{Admission, Target};
 use super::peer::{self, End, Peer};
 use super::reviewing::Reviewing;
-use super::{App, Shared};
 use crate::document::{Attach, Attached, Bulletin, Document, News, Subscription};
 use crate::failure::Failure;
 use crate::keys::{Claim, Grant, new_participant};
-use crate::limits::{Origin, Seat};
+use crate::limits::Seat;
 use crate::websocket::Encoded;
 
 const CAPABILITIES: Capabilities = Capabilities { ignored: true, review: true };
-
-pub async fn upgrade(
-    State(app): Shared,
-    PathId(id): PathId,
-    caller: Caller,
-    origin: Origin,
-    request: Request,
-) -> Result<Response, Failure> {
-    peer::upgrade(app, Target::Document(id), caller, origin, request)
-}
 
 struct Conversation<'a> {
     app: &'a App,
@@ -156,15 +144,7 @@ impl Conversation<'_> {
 
     async fn handle_frame(&mut self, frame: Frame) -> Result<(), End> {
         if let Some(request) = review::Request::decode(&frame) {
-            // Not `invalid`, at which a site gives up its history.
-            let unread = |error| {
-                Failure::new(
-                    StatusCode::BAD_REQUEST,
-                    "protocol",
-                    format!("The server cannot read a message: {error}."),
-                )
-            };
-            return Ok(self.handle_review(request.map_err(unread)?)?);
+            return Ok(self.handle_review(request.map_err(Failure::unreadable)?)?);
         }
         let message = match ToCore::decode(&frame) {
             Ok(message) => message,
@@ -219,7 +199,7 @@ impl Conversation<'_> {
             }
             let Position { epoch, .. } = position.unwrap_or_default();
             let (archive, end) =
-                self.document.archive(&self.app.documents.store, self.id, epoch).await?.unzip();
+                self.document.archives.from(&self.app.documents.store, self.id, epoch).await?.unzip();
             // Without a position, the next answer is a snapshot.
             self.hello.position = end;
             self.peer.send_encoded(&archive.unwrap_or_default()).await?;

@@ -33,20 +33,11 @@ pub enum OperatorCommand {
         replace: bool,
     },
     /// Replay every document's log against its checksums, and check its attachments
-    Verify {
-        #[command(flatten)]
-        location: Location,
-    },
+    Verify(Location),
     /// List the documents: id, last change, characters and title
-    List {
-        #[command(flatten)]
-        location: Location,
-    },
+    List(Location),
     /// List the folders: id, last change, documents and name
-    Folders {
-        #[command(flatten)]
-        location: Location,
-    },
+    Folders(Location),
     /// List or remove the people who sign in, or hand over what one owns
     #[command(subcommand)]
     People(PeopleCommand),
@@ -85,10 +76,7 @@ pub enum OperatorCommand {
 #[derive(Subcommand)]
 pub enum PeopleCommand {
     /// List them: id, last sign-in, state, how many documents and folders they own, address and name
-    List {
-        #[command(flatten)]
-        location: Location,
-    },
+    List(Location),
     /// End somebody's sessions, tokens and sockets, and keep them from signing in again
     Remove {
         #[command(flatten)]

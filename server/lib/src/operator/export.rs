@@ -11,7 +11,7 @@ use treedoc::Replica;
 use super::folders::catalogues;
 use super::{current, documents, each_document, progress};
 use crate::folder::Catalogue;
-use crate::store::{Attachment, Location, Setup, Store, StoreError};
+use crate::store::{Attachment, Store, StoreError};
 
 /// A name that is harmless in a file's, and that the id makes unique.
 fn file_stem(title: &str, id: &str) -> String {
@@ -33,8 +33,7 @@ fn place_of(id: &str, replica: &Replica, folders: &[(String, Catalogue)]) -> Res
     Ok(format!("{}.{extension}", file_stem(replica.property("title").unwrap_or_default(), id)).into())
 }
 
-pub async fn export(location: &Location, directory: &Path) -> Result<()> {
-    let store = Store::open(location, Setup::AsItIs).await?;
+pub async fn export(store: Store, directory: &Path) -> Result<()> {
     fs::create_dir_all(directory).with_context(|| format!("cannot create {}", directory.display()))?;
     let folders = catalogues(&store).await?;
     let count = each_document(&store, progress::bar(&store), async |id| {

@@ -1,10 +1,10 @@
 //! What the operator's commands do with folders.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::{printable, time};
 use crate::folder::{Catalogue, Plan};
-use crate::store::{Location, Setup, Step, Store, StoreError};
+use crate::store::{Store, StoreError};
 
 /// A server that is running may get in first.
 const ATTEMPTS: usize = 16;
@@ -57,16 +57,6 @@ pub async fn copy_shared(source: &Store, target: &Store, replace: bool) -> Resul
     Ok(())
 }
 
-pub async fn refuse_taken(backup: &Store, target: &Store) -> Result<()> {
-    let taken = target.folder_revisions(&backup.folder_ids().await?).await?.len();
-    ensure!(
-        taken == 0,
-        "{} of the backup exist here already; add --replace to overwrite",
-        super::count(taken, "folder")
-    );
-    Ok(())
-}
-
 /// Documents are copied one at a time, and into folders that may hold others, so two can come to share a path.
 pub async fn mend(source: &Store, target: &Store) -> Result<()> {
     for id in source.folder_ids().await? {
@@ -78,15 +68,10 @@ pub async fn mend(source: &Store, target: &Store) -> Result<()> {
 }
 
 pub async fn delete(store: &Store, id: &str) -> Result<()> {
-    change(store, id, |plan| {
-        plan.catalogue.placements().for_each(|placement| plan.dispose(placement));
-        plan.steps.push(Step::Close);
-    })
-    .await
+    change(store, id, |plan| plan.close()).await
 }
 
-pub async fn list(location: &Location) -> Result<()> {
-    let store = Store::open(location, Setup::AsItIs).await?;
+pub async fn list(store: Store) -> Result<()> {
     for (id, catalogue) in catalogues(&store).await? {
         let modified = catalogue.placements().map(|placement| placement.modified).max().unwrap_or(0);
         say!("{id}\t{}\t{}\t{}", time(modified), catalogue.documents().count(), printable(&catalogue.name));

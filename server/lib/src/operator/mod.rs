@@ -29,24 +29,26 @@ use crate::keys::{Keyring, Keys};
 use crate::store::{LeftOut, Location, Record, Setup, Store, StoreError, blocking};
 pub use commands::OperatorCommand;
 use export::export;
-use folders::list as list_folders;
 use omissions::Omissions;
-use people::run as people;
 
 pub async fn run(command: OperatorCommand) -> anyhow::Result<()> {
     match command {
         OperatorCommand::Health { listen } => blocking(move || health::check(&listen)).await,
-        OperatorCommand::Backup { location, file } => backup(&location, &file).await,
+        OperatorCommand::Backup { location, file } => backup(open(location).await?, &file).await,
         OperatorCommand::Restore { location, file, replace } => restore(&location, &file, replace).await,
-        OperatorCommand::Verify { location } => verify(&location).await,
-        OperatorCommand::List { location } => list(&location).await,
-        OperatorCommand::Folders { location } => list_folders(&location).await,
-        OperatorCommand::People(command) => people(command).await,
-        OperatorCommand::Export { location, folder } => export(&location, &folder).await,
-        OperatorCommand::Delete { location, id } => delete(&location, &id).await,
-        OperatorCommand::Keys { location, id } => new_keys(&location, &id).await,
+        OperatorCommand::Verify(location) => verify(open(location).await?).await,
+        OperatorCommand::List(location) => list(open(location).await?).await,
+        OperatorCommand::Folders(location) => folders::list(open(location).await?).await,
+        OperatorCommand::People(command) => people::run(command).await,
+        OperatorCommand::Export { location, folder } => export(open(location).await?, &folder).await,
+        OperatorCommand::Delete { location, id } => delete(open(location).await?, &id).await,
+        OperatorCommand::Keys { location, id } => new_keys(open(location).await?, &id).await,
         OperatorCommand::Migrate { data, database_url } => migrate(&data, &database_url).await,
     }
+}
+
+async fn open(location: Location) -> Result<Store> {
+    Store::open(&location, Setup::AsItIs).await
 }
 
 /// Runs `work` on every document, and goes on past those that fail. Returns how many there were.
@@ -98,8 +100,7 @@ async fn current(store: &Store, id: &str) -> Result<(Record, Ledger)> {
     Ok((loaded.record.clone(), loaded.into_head()?))
 }
 
-async fn backup(location: &Location, file: &Path) -> Result<()> {
-    let store = Store::open(location, Setup::AsItIs).await?;
+async fn backup(store: Store, file: &Path) -> Result<()> {
     ensure!(!file.exists(), "{} exists already; name a new file", file.display());
     // Only a whole backup gets the name.
     let partial = file.with_extension(format!("partial-{}", std::process::id()));
@@ -134,13 +135,8 @@ async fn restore(location: &Location, file: &Path, replace: bool) -> Result<()> 
     let backup = Store::backup_file(file, Setup::AsItIs)?;
     let target = Store::open(location, Setup::Migrate).await?;
     if !replace {
-        let taken = target.records(&backup.ids().await?).await?.len();
-        ensure!(
-            taken == 0,
-            "{} of the backup exist here already; add --replace to overwrite",
-            documents(taken)
-        );
-        folders::refuse_taken(&backup, &target).await?;
+        refuse_taken(target.records(&backup.ids().await?).await?.len(), "document")?;
+        refuse_taken(target.folder_revisions(&backup.folder_ids().await?).await?.len(), "folder")?;
     }
     folders::copy_shared(&backup, &target, replace).await?;
     let bar = progress::bar(&target);
@@ -154,6 +150,15 @@ async fn restore(location: &Location, file: &Path, replace: bool) -> Result<()> 
     folders::mend(&backup, &target).await?;
     say!("Restored {}.", documents(count?));
     omissions.fail_if_any()
+}
+
+fn refuse_taken(taken: usize, noun: &str) -> Result<()> {
+    ensure!(
+        taken == 0,
+        "{} of the backup exist here already; add --replace to overwrite",
+        count(taken, noun)
+    );
+    Ok(())
 }
 
 async fn migrate(folder: &Path, url: &str) -> Result<()> {
@@ -194,16 +199,14 @@ async fn earlier_copy(source: &Store, target: &Store, id: &str) -> Result<LeftOu
     Ok(left_out)
 }
 
-async fn verify(location: &Location) -> Result<()> {
-    let store = Store::open(location, Setup::AsItIs).await?;
+async fn verify(store: Store) -> Result<()> {
     folders::catalogues(&store).await?;
     let count = each_document(&store, progress::bar(&store), async |id| Ok(store.verify(id).await?)).await?;
     say!("Verified {}.", documents(count));
     Ok(())
 }
 
-async fn list(location: &Location) -> Result<()> {
-    let store = Store::open(location, Setup::AsItIs).await?;
+async fn list(store: Store) -> Result<()> {
     let listing = each_document(&store, ProgressBar::hidden(), async |id| {
         let (record, ledger) = current(&store, id).await?;
         let modified = time(record.modified);
@@ -214,8 +217,7 @@ async fn list(location: &Location) -> Result<()> {
     listing.await.map(drop)
 }
 
-async fn delete(location: &Location, id: &str) -> Result<()> {
-    let store = Store::open(location, Setup::AsItIs).await?;
+async fn delete(store: Store, id: &str) -> Result<()> {
     let deleted = match store.folder_record(id).await {
         Ok(_) => folders::delete(&store, id).await,
         Err(_) => store.delete(id).await.map_err(Into::into),
@@ -225,8 +227,7 @@ async fn delete(location: &Location, id: &str) -> Result<()> {
     Ok(())
 }
 
-async fn new_keys(location: &Location, id: &str) -> Result<()> {
-    let store = Store::open(location, Setup::AsItIs).await?;
+async fn new_keys(store: Store, id: &str) -> Result<()> {
     let keys = Keys::generate();
     let folder = store.folder_record(id).await.ok();
     let keyring = Keyring::new(&keys);

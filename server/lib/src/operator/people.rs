@@ -3,13 +3,12 @@
 use anyhow::{Result, bail};
 
 use super::commands::PeopleCommand;
-use super::{count, printable, time};
-use crate::store::{Location, Person, Setup, Store};
+use super::{count, open, printable, time};
+use crate::store::{Person, Store};
 
 pub async fn run(command: PeopleCommand) -> Result<()> {
-    let open = async |location: Location| Store::open(&location, Setup::AsItIs).await;
     match command {
-        PeopleCommand::List { location } => list(&open(location).await?).await,
+        PeopleCommand::List(location) => list(&open(location).await?).await,
         PeopleCommand::Remove { location, person } => remove(&open(location).await?, &person).await,
         PeopleCommand::Readmit { location, person } => readmit(&open(location).await?, &person).await,
         PeopleCommand::HandOver { location, from, to, end_links } => {

@@ -3,9 +3,9 @@
 use nebulapad_system::random;
 use treedoc::sync::Author;
 
+use super::Store;
 use super::access::{note_withdrawal, void_links_made_by, void_links_of_former_owner};
 use super::sql::{Result, Row, Statement, Value};
-use super::{Store, schema};
 use crate::grantee;
 use crate::identity::Identity;
 use crate::keys::Fingerprint;
@@ -97,9 +97,7 @@ impl Store {
     }
 
     pub async fn forget_sessions_until(&self, time: u64) -> Result<()> {
-        self.changes_a_row(Statement::new("DELETE FROM sessions WHERE expires <= $1", [time.into()]))
-            .await
-            .map(drop)
+        self.execute("DELETE FROM sessions WHERE expires <= $1", [time.into()]).await
     }
 
     pub async fn add_token(&self, person: &str, hash: &Fingerprint, token: &Session) -> Result<()> {
@@ -129,7 +127,7 @@ impl Store {
     }
 
     pub async fn people(&self) -> Result<Vec<Person>> {
-        if self.database.format() < schema::WITH_FOLDERS {
+        if !self.has_folders() {
             return Ok(Vec::new());
         }
         let sql = "SELECT id, name, email, author, last_sign_in, removed FROM people ORDER BY name, id";

@@ -20,8 +20,8 @@ macro_rules! on_both {
         mod sqlite {$(
             #[tokio::test]
             async fn $test() {
-                let folder = tempfile::tempdir().unwrap();
-                super::$test(super::Store::folder(folder.path(), super::Setup::Migrate).unwrap()).await;
+                let (_folder, store) = super::sqlite_store();
+                super::$test(store).await;
             }
         )*}
         mod postgres {$(
@@ -71,15 +71,24 @@ impl Writer {
         Writer { store: store.clone(), id: keys.first_id(), ledger: Ledger::default(), time: 0 }
     }
 
-    fn replacing_all(&self, text: &str) -> Vec<u8> {
+    /// One whose epochs have closed with these texts.
+    async fn with_epochs(store: &Store, texts: impl IntoIterator<Item = impl AsRef<str>>) -> Writer {
+        let mut writer = Writer::new(store).await;
+        for text in texts {
+            writer.epoch(text.as_ref()).await;
+        }
+        writer
+    }
+
+    fn replacing(&self, range: std::ops::Range<usize>, text: &str) -> Vec<u8> {
         let mut replica = self.ledger.fork(Site(self.ledger.position().version.0));
         let mut revision = Revision { time: self.time, edits: Vec::new() };
-        replica
-            .edit(0..replica.text().len(), text)
-            .unwrap()
-            .iter()
-            .for_each(|op| revision.push(Author(1), op.clone()));
+        replica.edit(range, text).unwrap().iter().for_each(|op| revision.push(Author(1), op.clone()));
         Entry::Edits(revision).encode()
+    }
+
+    fn replacing_all(&self, text: &str) -> Vec<u8> {
+        self.replacing(0..self.ledger.replica().text().len(), text)
     }
 
     async fn append(&mut self, entry: Vec<u8>) {
@@ -122,6 +131,12 @@ impl Writer {
     async fn serves_catch_up(&self, epoch: u32) -> bool {
         self.store.archive_from(&self.id, Epoch(epoch)).await.unwrap().is_some()
     }
+}
+
+fn sqlite_store() -> (tempfile::TempDir, Store) {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::folder(folder.path(), Setup::Migrate).unwrap();
+    (folder, store)
 }
 
 const ENTRIES: &str = "SELECT version FROM entries WHERE doc = $1";
@@ -176,10 +191,7 @@ async fn of_appends_to_one_head_exactly_one_wins(store: Store) {
 }
 
 async fn packing_keeps_text_history_and_catch_up(store: Store) {
-    let mut writer = Writer::new(&store).await;
-    for text in ["één", "twee", "drie"] {
-        writer.epoch(text).await;
-    }
+    let mut writer = Writer::with_epochs(&store, ["één", "twee", "drie"]).await;
     writer.append(writer.replacing_all("open")).await;
     let raw = store.archive_from(&writer.id, Epoch(1)).await.unwrap();
     store.pack(&writer.id, Epoch(2), Priority::Low).await.unwrap();
@@ -208,10 +220,7 @@ async fn a_long_history_gets_checkpoints_and_several_blocks(store: Store) {
 }
 
 async fn pruning_keeps_the_text_and_later_epochs(store: Store) {
-    let mut writer = Writer::new(&store).await;
-    for text in ["secret", "second", "third", "fourth"] {
-        writer.epoch(text).await;
-    }
+    let mut writer = Writer::with_epochs(&store, ["secret", "second", "third", "fourth"]).await;
     assert_eq!(store.prune(&writer.id, 99).await, Ok(Epoch(0)));
     assert_eq!(store.prune(&writer.id, 200).await, Ok(Epoch(2)));
     assert_eq!([writer.serves_catch_up(1).await, writer.serves_catch_up(2).await], [false, true]);
@@ -237,12 +246,8 @@ async fn keys_are_replaced_only_as_they_were_read(store: Store) {
 }
 
 async fn a_copy_continues_the_same_log(store: Store) {
-    let folder = tempfile::tempdir().unwrap();
-    let (other, mut writer) =
-        (Store::folder(folder.path(), Setup::Migrate).unwrap(), Writer::new(&store).await);
-    for text in ["one", "two"] {
-        writer.epoch(text).await;
-    }
+    let (_folder, other) = sqlite_store();
+    let mut writer = Writer::with_epochs(&store, ["one", "two"]).await;
     store.prune(&writer.id, 100).await.unwrap();
     writer.epoch("three").await;
     store.copy_to(&other, &writer.id, false).await.unwrap();
@@ -256,10 +261,8 @@ async fn a_copy_continues_the_same_log(store: Store) {
 }
 
 async fn a_pack_of_a_log_that_was_replaced_meanwhile_does_not_apply(store: Store) {
-    let folder = tempfile::tempdir().unwrap();
-    let (backup, mut writer) =
-        (Store::folder(folder.path(), Setup::Migrate).unwrap(), Writer::new(&store).await);
-    writer.epoch("kept").await;
+    let (_folder, backup) = sqlite_store();
+    let mut writer = Writer::with_epochs(&store, ["kept"]).await;
     store.copy_to(&backup, &writer.id, false).await.unwrap();
     let kept = writer.ledger.clone();
     writer.epoch("undone").await;
@@ -301,17 +304,10 @@ async fn damage_is_an_error_and_never_an_empty_text(store: Store) {
         "UPDATE blocks SET body = substr(body, 1, length(body) - 2) WHERE doc = $1",
         "UPDATE checkpoints SET body = substr(body, 2) WHERE doc = $1",
     ] {
-        let mut writer = Writer::new(&store).await;
-        for text in ["one", "two"] {
-            writer.epoch(text).await;
-        }
+        let mut writer = Writer::with_epochs(&store, ["one", "two"]).await;
         store.prune(&writer.id, 100).await.unwrap();
         writer.append(writer.replacing_all("three")).await;
-        store
-            .database
-            .write(vec![Statement::new(sql, [writer.id.as_str().into()]).required()])
-            .await
-            .unwrap();
+        assert_eq!(store.changes_a_row(Statement::new(sql, [writer.id.as_str().into()])).await, Ok(true));
         assert!(matches!(store.verify(&writer.id).await, Err(StoreError::Damaged(_))), "{sql}");
         assert!(store.load(&writer.id).await.is_err(), "{sql}");
     }
@@ -324,20 +320,14 @@ fn noise(seed: u64) -> String {
 }
 
 async fn a_backlog_of_raw_epochs_is_packed_into_blocks_of_bounded_size(store: Store) {
-    let mut writer = Writer::new(&store).await;
-    for round in 0..24 {
-        writer.epoch(&"abc".repeat(33_333 + round)).await;
-    }
+    let writer = Writer::with_epochs(&store, (0..24).map(|round| "abc".repeat(33_333 + round))).await;
     writer.pack().await;
     assert_eq!([writer.rows(ENTRIES).await, writer.rows(BLOCKS).await], [0, 4]);
     writer.assert_whole().await;
 }
 
 async fn a_block_of_any_length_is_read_and_pruned_in_pieces(store: Store) {
-    let mut writer = Writer::new(&store).await;
-    for round in 0..10 {
-        writer.epoch(&noise(round)).await;
-    }
+    let writer = Writer::with_epochs(&store, (0..10).map(noise)).await;
     // Format 1 packed all that had gathered into one block.
     let all = store.archive_from(&writer.id, Epoch(0)).await.unwrap().unwrap();
     let drop_entries = Statement::new("DELETE FROM entries WHERE doc = $1", [writer.id.as_str().into()]);
@@ -352,10 +342,7 @@ async fn a_block_of_any_length_is_read_and_pruned_in_pieces(store: Store) {
 }
 
 async fn a_reader_follows_a_log_that_is_packed_under_it(store: Store) {
-    let mut writer = Writer::new(&store).await;
-    for round in 0..4 {
-        writer.epoch(&"x".repeat(2000 + round)).await;
-    }
+    let writer = Writer::with_epochs(&store, (0..4).map(|round| "x".repeat(2000 + round))).await;
     let read = |reading: &Reading| {
         let (mut log, mut ledger) = Log::from_checkpoint(reading, Epoch(0))?;
         log.replay(&mut ledger, Epoch(1))?;
@@ -389,10 +376,7 @@ async fn a_write_and_its_receipt_are_stored_together_or_not_at_all(store: Store)
 }
 
 async fn rewrites_that_meet_all_succeed(store: Store) {
-    let mut writer = Writer::new(&store).await;
-    for round in 0..12 {
-        writer.epoch(&round.to_string()).await;
-    }
+    let writer = Writer::with_epochs(&store, (0..12).map(|round| round.to_string())).await;
     let prunes = (1..=12).map(|epochs| store.prune(&writer.id, 100 * epochs));
     assert!(futures_util::future::join_all(prunes).await.iter().all(Result::is_ok));
     writer.assert_whole().await;

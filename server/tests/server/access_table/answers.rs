@@ -26,7 +26,7 @@ fn fields_of(answer: &Value) -> Vec<String> {
 #[test]
 fn each_route_gives_its_documented_status_and_fields() {
     let cast = Cast::new();
-    let openapi = cast.server.send("GET", "/api/openapi.json", &[], b"").json();
+    let openapi = cast.server.get("/api/openapi.json").json();
     let mut documented = ANSWERS.lines().map(|line| Vec::from_iter(line.split_whitespace()));
     for row @ (route, .., needs) in ROUTES.iter().copied() {
         // An empty list has no fields to check.
@@ -36,7 +36,7 @@ fn each_route_gives_its_documented_status_and_fields() {
             _ => cast.scene(route),
         };
         if route == "GET /api/folders/{id}/trash" {
-            cast.server.in_folder("DELETE", &scene.folder, &format!("/docs/{}", scene.doc.id), "");
+            cast.server.trash(&scene.folder, &scene.doc);
         }
         let is_strong = |who: &Who| matches!(who, Who::Holder(_, EDIT..));
         let who = Who::all().into_iter().filter(is_strong).find(|who| who.meets(needs));

@@ -1,14 +1,13 @@
 //! Somebody of each kind, who tries a route or a socket message on a real server.
 
 use serde_json::{Value, json};
-use treedoc::Site;
 use treedoc::review::{self, Action, Change, Id, Submission};
-use treedoc::sync::{Author, Frame, Nebula, Person as Signature};
+use treedoc::sync::{Frame, Person as Signature};
 
 use super::rules::{FAILING, Needs, OWNER, ROLES, Way, Who};
 use crate::support::folders::Socket;
 use crate::support::people::{Person, SIGN_IN};
-use crate::support::{Doc, Reply, Server, contains};
+use crate::support::{Doc, Reply, Server, Tab, contains};
 
 const SECRET: &str = "the same author for all";
 
@@ -69,9 +68,8 @@ impl Cast {
             grants += &grant(format!("group:{role}"), role, &folder.id, "folder");
         }
         server.sql(&format!("PRAGMA synchronous = OFF; BEGIN IMMEDIATE; {grants} COMMIT"));
-        let adoption = json!({ "kind": "document", "key": doc.comment_key }).to_string();
         if !route.contains("sign-out") {
-            server.by(&self.adopter, "PUT", &format!("/api/me/library/{}", doc.id), &adoption).expect(204);
+            server.adopt(&self.adopter, &doc, &doc.comment_key).expect(204);
         }
         let id = match route {
             _ if route.contains("/docs/{id}") => &doc.id,
@@ -164,6 +162,12 @@ impl Cast {
             Some((_, status)) => assert_eq!(reply.status, *status, "{case}"),
             None => assert!(reply.status < 300, "{case}"),
         }
+        if let (Who::Holder(Way::DocumentKey, _), Needs::Document(_) | Needs::DocumentKey(_)) = (who, needs) {
+            assert!(
+                who.meets(needs) || (reply.status == 403 && reply.json()["error"] == "forbidden"),
+                "{case}"
+            );
+        }
         self.assert_reveals_nothing(who, scene, &reply.bytes, &case);
         reply
     }
@@ -234,8 +238,7 @@ impl Cast {
 
     /// A frame with one operation that fits the document as it is.
     fn an_edit(&self, doc: &Doc) -> Frame {
-        let mut tab = crate::support::Tab::join(&self.server, doc);
-        let mut nebula = std::mem::replace(&mut tab.nebula, Nebula::new(Site(1), Author(1)));
+        let mut nebula = Tab::join(&self.server, doc).nebula;
         nebula.edit(0..0, "x").unwrap();
         nebula.poll_transmit().unwrap()
     }

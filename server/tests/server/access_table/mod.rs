@@ -8,6 +8,7 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
+use crate::support::Server;
 use cast::Cast;
 use rules::{MESSAGES, Needs, ROUTES, SOCKETS, Who};
 
@@ -55,9 +56,11 @@ fn each_route_lets_in_exactly_those_whom_it_should() {
     for row @ (route, .., needs) in ROUTES.iter().copied() {
         let (allowed, denied): (Vec<_>, Vec<_>) = Who::all().into_iter().partition(|who| who.meets(needs));
         let mut scene = cast.scene(route);
+        let version = cast.server.figure(&scene.doc, "version");
         for who in denied {
             cast.try_route(who, &scene, row);
         }
+        assert_eq!(cast.server.figure(&scene.doc, "version"), version, "{route}");
         assert_eq!(cast.server.text(&scene.doc), "some words", "{route}");
         assert_eq!(cast.server.paths(&scene.folder), ["sub/a.md"], "{route}");
         let uses_scene_up =
@@ -68,6 +71,20 @@ fn each_route_lets_in_exactly_those_whom_it_should() {
                 scene = cast.scene(route);
             }
         }
+    }
+}
+
+#[test]
+fn without_signing_in_each_route_tells_a_missing_key_from_a_wrong_one_and_from_a_wrong_id() {
+    let server = Server::start(&[]);
+    let (doc, other) = (server.create("text"), server.create(""));
+    for (route, ..) in ROUTES.iter().filter(|row| matches!(row.3, Needs::Document(_) | Needs::DocumentKey(_)))
+    {
+        let (method, path) = route.split_once(' ').unwrap();
+        let at = |id| path.replace("{id}", id).replace(['{', '}'], "");
+        server.send(method, &at(&doc.id), &[], b"").refused(401, "no_key");
+        server.bearing(&other.owner_key, method, &at(&doc.id), "").refused(403, "bad_key");
+        server.bearing(&doc.owner_key, method, &at("nothing%00"), "").refused(404, "not_found");
     }
 }
 

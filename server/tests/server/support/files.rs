@@ -20,9 +20,7 @@ pub fn stem(bytes: &[u8]) -> String {
 impl Server {
     /// `name` goes into the query as it is.
     pub fn upload(&self, doc: &Doc, name: &str, bytes: &[u8]) -> Reply {
-        let key = format!("Bearer {}", doc.edit_key);
-        let path = format!("/api/docs/{}/attachments?name={name}", doc.id);
-        self.send("POST", &path, &[("authorization", &key)], bytes)
+        self.bearing(&doc.edit_key, "POST", &format!("/api/docs/{}/attachments?name={name}", doc.id), bytes)
     }
 
     /// Gives the file's path.

@@ -10,7 +10,8 @@ use tungstenite::http::HeaderName;
 use tungstenite::{Message, WebSocket};
 
 use super::postgres::Postgres;
-use super::{Doc, PATIENCE, Reply, Server};
+use super::tab::message_of;
+use super::{Doc, Reply, Server};
 
 impl Doc {
     /// From the least.
@@ -36,7 +37,7 @@ pub fn each(list: &Value, field: &str) -> Vec<String> {
 pub fn on_both_databases(flags: &[&str], test: impl Fn(&mut Server)) {
     test(&mut Server::start(flags));
     let database = Postgres::start();
-    test(&mut Server::start(&[flags, &["--database-url", &database.url()]].concat()));
+    test(&mut database.server(flags));
 }
 
 impl Reply {
@@ -52,8 +53,7 @@ impl Server {
 
     /// `route` follows the folder's own.
     pub fn at(&self, method: &str, folder: &Doc, route: &str, key: &str, body: &str) -> Reply {
-        let (path, key) = (format!("/api/folders/{}{route}", folder.id), format!("Bearer {key}"));
-        self.send(method, &path, &[("authorization", &key)], body.as_bytes())
+        self.bearing(key, method, &format!("/api/folders/{}{route}", folder.id), body)
     }
 
     pub fn in_folder(&self, method: &str, folder: &Doc, route: &str, body: &str) -> Reply {
@@ -62,11 +62,12 @@ impl Server {
 
     pub fn add(&self, folder: &Doc, path: &str, text: &str) -> Doc {
         let route = format!("/docs?path={}", encoded(path));
-        folder.holding(
-            self.at("POST", folder, &route, &folder.edit_key, text).expect(201).json()["id"]
-                .as_str()
-                .unwrap(),
-        )
+        let created = self.at("POST", folder, &route, &folder.edit_key, text).expect(201).json();
+        folder.holding(created["id"].as_str().unwrap())
+    }
+
+    pub fn trash(&self, folder: &Doc, doc: &Doc) {
+        self.in_folder("DELETE", folder, &format!("/docs/{}", doc.id), "").expect(204);
     }
 
     pub fn move_in(&self, doc: &Doc, folder: &Doc, path: &str) {
@@ -101,15 +102,12 @@ pub struct Socket(WebSocket<TcpStream>);
 impl Socket {
     /// It fails with the status of a refused upgrade.
     pub fn open(server: &Server, path: &str, headers: &[(&str, &str)]) -> Result<Socket, u16> {
-        let stream = TcpStream::connect(server.url.split('/').nth(2).unwrap()).unwrap();
-        stream.set_nodelay(true).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
         let mut request =
             format!("{}{path}", server.url.replacen("http", "ws", 1)).into_client_request().unwrap();
         for (name, value) in headers {
             request.headers_mut().insert(name.parse::<HeaderName>().unwrap(), value.parse().unwrap());
         }
-        match tungstenite::client(request, stream) {
+        match tungstenite::client(request, server.connect()) {
             Ok((socket, _)) => Ok(Socket(socket)),
             Err(tungstenite::HandshakeError::Failure(tungstenite::Error::Http(answer))) => {
                 Err(answer.status().as_u16())
@@ -129,10 +127,7 @@ impl Socket {
 
     pub fn send(&mut self, frame: Frame) {
         // One that the server has closed shows in the next read.
-        drop(self.0.send(match frame {
-            Frame::Text(text) => Message::text(text),
-            Frame::Binary(bytes) => Message::binary(bytes),
-        }));
+        drop(self.0.send(message_of(frame)));
     }
 
     pub fn say(&mut self, message: Value) {

@@ -11,6 +11,7 @@ mod threads;
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
+use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
@@ -139,6 +140,11 @@ impl Server {
         self.start_at("127.0.0.1:0");
     }
 
+    pub fn restart_with(&mut self, flags: &[&str]) {
+        self.flags = flags.iter().map(|flag| flag.to_string()).collect();
+        self.restart();
+    }
+
     /// On the same port.
     pub fn resume(&mut self) {
         self.start_at(self.url.clone().split('/').nth(2).unwrap());
@@ -221,8 +227,25 @@ impl Server {
         copy
     }
 
+    /// A connection on which the test speaks HTTP itself.
+    pub fn connect(&self) -> TcpStream {
+        let stream = TcpStream::connect(self.url.split('/').nth(2).unwrap()).unwrap();
+        stream.set_nodelay(true).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream
+    }
+
     pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Reply {
         request(method, &format!("{}{path}", self.url), headers, body).unwrap()
+    }
+
+    pub fn get(&self, path: &str) -> Reply {
+        self.send("GET", path, &[], b"")
+    }
+
+    /// With a key or a token.
+    pub fn bearing(&self, key: &str, method: &str, path: &str, body: impl AsRef<[u8]>) -> Reply {
+        self.send(method, path, &[("authorization", &format!("Bearer {key}"))], body.as_ref())
     }
 
     /// As the owner, with further headers. `path` follows the document's own.
@@ -234,8 +257,7 @@ impl Server {
 
     /// `path` follows the document's own.
     pub fn call(&self, method: &str, doc: &Doc, path: &str, key: &str, body: &str) -> Reply {
-        let key = format!("Bearer {key}");
-        self.send(method, &format!("/api/docs/{}{path}", doc.id), &[("authorization", &key)], body.as_bytes())
+        self.bearing(key, method, &format!("/api/docs/{}{path}", doc.id), body)
     }
 
     pub fn owner(&self, method: &str, doc: &Doc, path: &str, body: &str) -> Reply {
@@ -243,8 +265,7 @@ impl Server {
     }
 
     pub fn create(&self, text: &str) -> Doc {
-        serde_json::from_value(self.send("POST", "/api/docs", &[], text.as_bytes()).expect(201).json())
-            .unwrap()
+        self.send("POST", "/api/docs", &[], text.as_bytes()).expect(201).links()
     }
 
     pub fn text(&self, doc: &Doc) -> String {
@@ -264,11 +285,26 @@ impl Server {
     }
 
     pub fn metric(&self, name: &str) -> f64 {
-        let (metrics, prefix) = (self.send("GET", "/metrics", &[], b"").body, format!("nebulapad_{name} "));
+        let (metrics, prefix) = (self.get("/metrics").body, format!("nebulapad_{name} "));
         metrics
             .lines()
             .find_map(|line| line.strip_prefix(&prefix))
             .map_or(0.0, |value| value.parse().unwrap())
+    }
+}
+
+impl postgres::Postgres {
+    pub fn server(&self, flags: &[&str]) -> Server {
+        Server::start(&[flags, &["--database-url", &self.url()]].concat())
+    }
+
+    /// Runs an operator's command on this database.
+    pub fn operate(&self, arguments: &[&str]) -> Result<String, String> {
+        run(&[arguments, &["--database-url", &self.url()]].concat())
+    }
+
+    pub fn client(&self) -> ::postgres::Client {
+        ::postgres::Client::connect(&self.url(), ::postgres::NoTls).unwrap()
     }
 }
 

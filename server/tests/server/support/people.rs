@@ -3,7 +3,7 @@
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
-use super::{Reply, Server};
+use super::{Doc, Reply, Server};
 
 pub const SITE: &str = "http://pad.test";
 /// Nothing listens on that port.
@@ -47,8 +47,13 @@ impl Server {
 
     /// `path` is a document's or a folder's.
     pub fn share(&self, path: &str, owner_key: &str, to: &str, role: &str) {
-        let (body, key) = (json!({ "to": to, "role": role }).to_string(), format!("Bearer {owner_key}"));
-        self.send("PUT", &format!("{path}/people"), &[("authorization", &key)], body.as_bytes()).expect(204);
+        let body = json!({ "to": to, "role": role }).to_string();
+        self.bearing(owner_key, "PUT", &format!("{path}/people"), body).expect(204);
+    }
+
+    pub fn adopt(&self, person: &Person, doc: &Doc, key: &str) -> Reply {
+        let body = json!({ "kind": "document", "key": key }).to_string();
+        self.by(person, "PUT", &format!("/api/me/library/{}", doc.id), &body)
     }
 
     /// Gives its id and its secret.

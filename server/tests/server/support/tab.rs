@@ -10,6 +10,13 @@ use tungstenite::{Error, Message, WebSocket};
 
 use super::{Doc, Server, eventually};
 
+pub fn message_of(frame: Frame) -> Message {
+    match frame {
+        Frame::Text(text) => Message::text(text),
+        Frame::Binary(bytes) => Message::binary(bytes),
+    }
+}
+
 pub struct Tab {
     pub nebula: Nebula,
     pub heard: Vec<ToNebula>,
@@ -86,13 +93,9 @@ impl Tab {
     }
 
     pub fn send(&mut self, frame: Frame) {
-        let message = match frame {
-            Frame::Text(text) => Message::text(text),
-            Frame::Binary(bytes) => Message::binary(bytes),
-        };
         self.last_sent = Instant::now();
         // What a closed socket had still received shows in the next read.
-        drop(self.socket.as_mut().map(|socket| socket.send(message)));
+        drop(self.socket.as_mut().map(|socket| socket.send(message_of(frame))));
     }
 
     /// Takes what has arrived, and sends what is waiting.
@@ -170,6 +173,13 @@ impl Tab {
         let end = self.nebula.replica().text().len();
         self.nebula.edit(end..end, text).unwrap();
         self.pump();
+    }
+
+    /// Appends, and waits until that is saved.
+    #[track_caller]
+    pub fn write(&mut self, text: &str) {
+        self.append(text);
+        self.save();
     }
 
     /// Adds `<label>` between other such tokens, anywhere.

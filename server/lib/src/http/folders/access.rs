@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use axum::body::Body;
-use axum::extract::FromRequestParts;
-use axum::http::HeaderMap;
+use axum::extract::{FromRequestParts, Request};
 use axum::http::request::Parts;
 use nebulapad_workspace::ids::is_well_formed;
 use serde::de::DeserializeOwned;
@@ -55,11 +53,10 @@ impl FolderAccess {
     pub async fn change_by<T: DeserializeOwned>(
         &self,
         app: &App,
-        headers: &HeaderMap,
-        body: Body,
+        request: Request,
     ) -> Result<(Arc<Folder>, T), Failure> {
         self.require(Role::Edit)?;
-        let change = input::json(headers, body).await?;
+        let change = input::json(request).await?;
         Ok((self.again(app).await?.open(app, Role::Edit)?, change))
     }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use axum::Json;
 use axum::body::Body;
-use axum::extract::{Path, State};
+use axum::extract::{Path, Request, State};
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use nebulapad_system::clock::unix_time;
@@ -183,10 +183,9 @@ pub async fn place(
     State(app): Shared,
     access: FolderAccess,
     Path((_, id)): Path<(String, String)>,
-    headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<(Revision, Json<Placed>), Failure> {
-    let (folder, Place { path }) = access.change_by(&app, &headers, body).await?;
+    let (folder, Place { path }) = access.change_by(&app, request).await?;
     let wanted = path::parse(&path)?;
     let (path, revision) = folder.change(|plan| plan.place(&id, &wanted)).await?;
     Ok((revision_header(revision), Json(Placed { id, path })))
@@ -244,10 +243,9 @@ pub async fn move_subfolder(
     State(app): Shared,
     access: FolderAccess,
     uri: Uri,
-    headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<(Revision, Json<Place>), Failure> {
-    let (folder, Place { path }) = access.change_by(&app, &headers, body).await?;
+    let (folder, Place { path }) = access.change_by(&app, request).await?;
     let from = path_in(&uri)?;
     let wanted = path::parse(&path)?;
     let (path, revision) = folder.change(|plan| plan.move_subfolder(&from, &wanted)).await?;

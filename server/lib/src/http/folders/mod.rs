@@ -6,9 +6,8 @@ pub mod moving;
 pub mod socket;
 
 use axum::Json;
-use axum::body::Body;
-use axum::extract::State;
-use axum::http::{HeaderMap, HeaderName, StatusCode, header};
+use axum::extract::{Request, State};
+use axum::http::{HeaderName, StatusCode, header};
 use axum::response::IntoResponse;
 use nebulapad_system::clock::unix_time;
 use serde::{Deserialize, Serialize};
@@ -60,10 +59,9 @@ async fn store_new(app: &App, caller: &Caller, keys: &Keys, name: &str) -> Resul
 pub async fn create(
     State(app): Shared,
     Creator { caller, .. }: Creator,
-    headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<impl IntoResponse, Failure> {
-    let (naming, keys) = (input::json::<Naming>(&headers, body).await?, Keys::generate());
+    let (naming, keys) = (input::json::<Naming>(request).await?, Keys::generate());
     store_new(&app, &caller, &keys, naming.checked()?).await?;
     let id = keys.first_folder_id();
     let location = [(header::LOCATION, format!("{}/api/folders/{id}", app.base_path))];
@@ -83,10 +81,9 @@ pub async fn register(
     State(app): Shared,
     Creator { caller, .. }: Creator,
     PathId(id): PathId,
-    headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<StatusCode, Failure> {
-    let Registration { keys, naming } = input::json(&headers, body).await?;
+    let Registration { keys, naming } = input::json(request).await?;
     if !keys.are_usable() || keys.first_folder_id() != id {
         return Err(Failure::unusable_keys());
     }
@@ -122,10 +119,9 @@ struct Renaming {
 pub async fn rename(
     State(app): Shared,
     access: FolderAccess,
-    headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<(Revision, Json<Status>), Failure> {
-    let (folder, Renaming { name }) = access.change_by(&app, &headers, body).await?;
+    let (folder, Renaming { name }) = access.change_by(&app, request).await?;
     let name = Naming { name }.checked()?.to_owned();
     let ((), revision) = folder
         .change(|plan| {
@@ -156,11 +152,10 @@ pub async fn list_keys(access: FolderAccess) -> Result<Json<Grant>, Failure> {
 pub async fn replace_keys(
     State(app): Shared,
     access: FolderAccess,
-    headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<Json<Links>, Failure> {
     let grant = access.require_key(Role::Owner)?;
-    let roles = input::json::<KeyReplacement>(&headers, body).await?.roles();
+    let roles = input::json::<KeyReplacement>(request).await?.roles();
     let (keys, keyring) =
         replaced(&access.record.keyring, access.caller.key(), grant, &roles, Keys::generate());
     app.documents.store.replace_folder_keys(&access.record, &keyring).await?;

@@ -1,9 +1,8 @@
 //! The routes with which a document's own owner moves it into a folder, or out.
 
 use axum::Json;
-use axum::body::Body;
-use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode};
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
 use nebulapad_workspace::path;
 use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
@@ -36,14 +35,9 @@ struct Destination {
     path: String,
 }
 
-pub async fn move_in(
-    State(app): Shared,
-    access: Access,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<Json<Placed>, Failure> {
+pub async fn move_in(State(app): Shared, access: Access, request: Request) -> Result<Json<Placed>, Failure> {
     access.require_own_owner()?;
-    let Destination { folder, key, path } = input::json(&headers, body).await?;
+    let Destination { folder, key, path } = input::json(request).await?;
     let access = access.again(&app).await?;
     access.require_own_owner()?;
     let (doc, wanted) = (&access.record.id, path::parse(&path)?);

@@ -4,8 +4,6 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::{Request, State};
-use axum::response::Response;
 use nebulapad_workspace::ids::is_well_formed;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
@@ -16,13 +14,12 @@ use super::contents::Listed;
 use crate::cluster::Visitor;
 use crate::failure::Failure;
 use crate::folder::{Catalogue, Folder};
-use crate::http::access::PathId;
+use crate::http::App;
 use crate::http::caller::Caller;
 use crate::http::guests::{Admission, Target};
 use crate::http::peer::{self, End, Peer};
-use crate::http::{App, Shared};
 use crate::keys::new_participant;
-use crate::limits::{Origin, Seat};
+use crate::limits::Seat;
 
 /// News gathers for this long, so that an import is not told document by document.
 const BETWEEN_NEWS: Duration = Duration::from_millis(100);
@@ -71,16 +68,6 @@ fn decode(frame: &Frame) -> Result<Incoming, Failure> {
     let Frame::Text(text) = frame else { return Ok(Incoming::Other) };
     serde_json::from_str(text)
         .map_err(|error| Failure::invalid(format!("The server refused a message: {error}.")))
-}
-
-pub async fn upgrade(
-    State(app): Shared,
-    PathId(id): PathId,
-    caller: Caller,
-    origin: Origin,
-    request: Request,
-) -> Result<Response, Failure> {
-    peer::upgrade(app, Target::Folder(id), caller, origin, request)
 }
 
 pub async fn converse(

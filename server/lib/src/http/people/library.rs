@@ -3,9 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 
 use axum::Json;
-use axum::body::Body;
-use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode};
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
 use nebulapad_workspace::ids::is_well_formed;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -94,10 +93,9 @@ pub async fn adopt(
     State(app): Shared,
     me: Me,
     PathId(id): PathId,
-    headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<StatusCode, Failure> {
-    let Adoption { kind, key } = input::json(&headers, body).await?;
+    let Adoption { kind, key } = input::json(request).await?;
     let (store, keyless) = (&app.documents.store, me.caller.with_key(""));
     let holder = keyless.clone().with_key(&key);
     let (role, without_key) = match kind {

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use axum::Json;
-use axum::body::Body;
-use axum::extract::{FromRequestParts, State};
+use axum::extract::{FromRequestParts, Request, State};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, StatusCode, Uri};
+use axum::http::{StatusCode, Uri};
 use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
 
@@ -78,13 +77,8 @@ struct Sharing {
     role: Role,
 }
 
-pub async fn share(
-    State(app): Shared,
-    owned: Owned,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<StatusCode, Failure> {
-    let Sharing { to, role } = input::json(&headers, body).await?;
+pub async fn share(State(app): Shared, owned: Owned, request: Request) -> Result<StatusCode, Failure> {
+    let Sharing { to, role } = input::json(request).await?;
     set_role(&app, &owned.again(&app).await?, &to, Some(role)).await
 }
 
@@ -99,11 +93,9 @@ pub async fn unshare(State(app): Shared, owned: Owned, uri: Uri) -> Result<Statu
 }
 
 async fn set_role(app: &App, owned: &Owned, to: &str, role: Option<Role>) -> Result<StatusCode, Failure> {
-    let (store, to) = (
-        &app.documents.store,
-        grantee::parse(to)
-            .ok_or_else(|| Failure::invalid("Name somebody as email:ADDRESS, group:NAME or person:ID."))?,
-    );
+    let store = &app.documents.store;
+    let unnamed = || Failure::invalid("Name somebody as email:ADDRESS, group:NAME or person:ID.");
+    let to = grantee::parse(to).ok_or_else(unnamed)?;
     let mut others = store.shares(&owned.id).await?;
     others.retain(|share| share.grantee != to);
     if role.is_some() && others.len() >= MOST_SHARES {

@@ -1,9 +1,8 @@
 //! The tokens with which a person's scripts act as them.
 
 use axum::Json;
-use axum::body::Body;
-use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode};
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
 use nebulapad_system::clock::unix_time;
 use nebulapad_system::{random, random_key};
 use nebulapad_workspace::ids::is_well_formed;
@@ -49,15 +48,14 @@ struct Naming {
 pub async fn make(
     State(app): Shared,
     me: Me,
-    headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> Result<(StatusCode, Json<Token>), Failure> {
     // Otherwise a token that has leaked could outlive its revoking.
     if me.caller.expires == Some(NEVER) {
         let message = "A token cannot make tokens. Sign in with a browser.";
         return Err(Failure::new(StatusCode::FORBIDDEN, "forbidden", message));
     }
-    let (store, Naming { name }) = (&app.documents.store, input::json(&headers, body).await?);
+    let (store, Naming { name }) = (&app.documents.store, input::json(request).await?);
     me.caller.again(&app).await?.signed_in(&app)?;
     if !(1..=LONGEST_NAME).contains(&name.trim().chars().count()) || name.contains(char::is_control) {
         return Err(Failure::invalid(format!(

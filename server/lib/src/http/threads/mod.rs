@@ -3,15 +3,35 @@
 pub mod read;
 pub mod write;
 
+use std::sync::Arc;
+
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::HeaderMap;
 use axum::http::request::Parts;
 use treedoc::review::{Declined, Id};
 
+use super::App;
+use super::access::Access;
 use crate::failure::Failure;
 
 const SECRET_HEADER: &str = "author-secret";
 const SECRET_BYTES: std::ops::RangeInclusive<usize> = 16..=255;
+
+/// What the routes for threads take from a request: its caller's access, and its headers.
+pub struct Call {
+    app: Arc<App>,
+    access: Access,
+    headers: HeaderMap,
+}
+
+impl FromRequestParts<Arc<App>> for Call {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Call, Failure> {
+        let access = Access::from_request_parts(parts, app).await?;
+        Ok(Call { app: app.clone(), access, headers: parts.headers.clone() })
+    }
+}
 
 /// What makes words the caller's own, if they have sent it.
 fn secret(headers: &HeaderMap) -> Result<Option<&str>, Failure> {

@@ -3,18 +3,17 @@
 use std::collections::BTreeMap;
 
 use axum::Json;
-use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::http::{StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use treedoc::review::{self, Board, Id, Location, Signature, Signer, Thread, critic_markup};
 use treedoc::sync::{Ledger, Person, Role};
 
-use super::{Ids, no_thread, secret};
+use super::{Call, Ids, no_thread, secret};
 use crate::document::etag;
 use crate::failure::Failure;
 use crate::http::access::Access;
-use crate::http::{App, Shared, input};
+use crate::http::{App, input};
 use crate::store::blocking;
 
 const STATES: [&str; 4] = ["open", "resolved", "accepted", "rejected"];
@@ -114,12 +113,7 @@ pub(super) async fn answer_with(
     Ok(([(header::ETAG, etag(ledger.replica()))], Json(shown)).into_response())
 }
 
-pub async fn one(
-    State(app): Shared,
-    access: Access,
-    ids: Ids,
-    headers: HeaderMap,
-) -> Result<Response, Failure> {
+pub async fn one(Call { app, access, headers }: Call, ids: Ids) -> Result<Response, Failure> {
     answer_with(&app, &access, ids.thread, secret(&headers)?.map(Signer::of)).await
 }
 
@@ -128,12 +122,7 @@ struct Filter {
     state: Option<String>,
 }
 
-pub async fn list(
-    State(app): Shared,
-    access: Access,
-    uri: Uri,
-    headers: HeaderMap,
-) -> Result<Response, Failure> {
+pub async fn list(Call { app, access, headers }: Call, uri: Uri) -> Result<Response, Failure> {
     let document = access.open(&app, Role::Comment).await?;
     let (Filter { state }, caller) = (input::query(&uri)?, secret(&headers)?.map(Signer::of));
     if state.as_deref().is_some_and(|state| !STATES.contains(&state)) {
@@ -151,14 +140,14 @@ pub async fn list(
     .await
 }
 
-pub async fn as_critic_markup(State(app): Shared, access: Access) -> Result<Response, Failure> {
+pub async fn as_critic_markup(Call { app, access, .. }: Call) -> Result<Response, Failure> {
     let (ledger, board) = access.open(&app, Role::Comment).await?.read_board().await?;
     blocking(move || Ok(critic_markup(ledger.replica().text(), located(&board, &ledger)?).into_response()))
         .await
 }
 
 /// For each open thread, when others last wrote in it. It loads no text, as a home page asks for many documents.
-pub async fn activity(State(app): Shared, access: Access, headers: HeaderMap) -> Result<Response, Failure> {
+pub async fn activity(Call { app, access, headers }: Call) -> Result<Response, Failure> {
     access.require(Role::Comment)?;
     let (store, id, caller) = (&app.documents.store, &access.record.id, secret(&headers)?.map(Signer::of));
     let etag = format!("\"{}\"", store.threads_revision(id).await?);

@@ -1,8 +1,9 @@
 //! The routes that change threads. Each turns its request into the actions that a page would make.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::body::Body;
-use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use nebulapad_system::random_key;
@@ -13,11 +14,11 @@ use treedoc::review::{self, Action, Actor, Board, Carrier, Change, Id, Occasion,
 use treedoc::sync::{Ledger, Person, Role};
 
 use super::read::{answer_with, located};
-use super::{Ids, no_thread, secret};
+use super::{Call, Ids, no_thread, secret};
 use crate::document::{Acts, Document};
 use crate::failure::Failure;
 use crate::http::access::Access;
-use crate::http::{App, Shared, input};
+use crate::http::{App, input};
 use crate::keys::{hmac, random_site};
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::{Receipt, blocking};
@@ -27,43 +28,38 @@ const JSON_BYTES: usize = 1 << 20;
 const DEFAULT_NAME: &str = "HTTP API";
 
 /// A request that is about to act.
-struct Acting<'a> {
-    app: &'a App,
-    access: &'a Access,
-    headers: &'a HeaderMap,
+struct Acting {
+    app: Arc<App>,
+    access: Access,
+    headers: HeaderMap,
     document: Document,
     secret: String,
     name: Option<String>,
     receipt: Option<Receipt>,
 }
 
-impl<'a> Acting<'a> {
-    async fn new(
-        app: &'a App,
-        access: &'a Access,
-        headers: &'a HeaderMap,
-        role: Role,
-    ) -> Result<Acting<'a>, Failure> {
-        let document = access.open(app, role).await?;
-        let secret = secret(headers)?.map_or_else(random_key, str::to_owned);
+impl Acting {
+    async fn new(Call { app, access, headers }: Call, role: Role) -> Result<Acting, Failure> {
+        let document = access.open(&app, role).await?;
+        let secret = secret(&headers)?.map_or_else(random_key, str::to_owned);
         Ok(Acting { app, access, headers, document, secret, name: None, receipt: None })
     }
 
     async fn json<T: DeserializeOwned>(&self, body: Body) -> Result<T, Failure> {
-        let request = input::long_json(self.headers, body, JSON_BYTES).await?;
+        let request = input::long_json(&self.headers, body, JSON_BYTES).await?;
         // The caller's role may have been taken back while the body arrived.
-        self.access.again(self.app).await?.require(self.access.role)?;
+        self.access.again(&self.app).await?.require(self.access.role)?;
         Ok(request)
     }
 
     /// The id for what `request` adds. With an `Idempotency-Key`, a repeat gets the same id and secret.
     fn name_new(&mut self, request: &str) -> Result<Id, Failure> {
-        let Access { record, caller, .. } = self.access;
+        let Access { record, caller, .. } = &self.access;
         let mut seed = random_key();
-        if let Some(idempotency) = IdempotencyKey::of(self.headers, &record.id)? {
+        if let Some(idempotency) = IdempotencyKey::of(&self.headers, &record.id)? {
             seed = self.receipt.insert(idempotency.receipt("thread", request)).request.clone();
             // Anyone with the same link could guess a short one, and would be told the secret.
-            if secret(self.headers)?.is_none() && !idempotency.is_short {
+            if secret(&self.headers)?.is_none() && !idempotency.is_short {
                 self.secret = idempotency.keys(caller.key()).owner_key;
             }
         }
@@ -77,7 +73,7 @@ impl<'a> Acting<'a> {
 
     async fn select(&self, from: usize, to: usize) -> Result<Selected, Failure> {
         let ledger = self.document.read().await?;
-        input::conditions(self.headers).check(ledger.replica())?;
+        input::conditions(&self.headers).check(ledger.replica())?;
         Selected::new(ledger.replica(), ledger.position(), from..to).map_err(|_| {
             let len = ledger.replica().text().len();
             Failure::invalid(format!(
@@ -88,13 +84,13 @@ impl<'a> Acting<'a> {
 
     /// Makes all the actions or none. Says whether an earlier request had.
     async fn act(&self, actions: Vec<Action>) -> Result<bool, Failure> {
-        let (Access { record, role, .. }, documents) = (self.access, &self.app.documents);
+        let (Access { record, role, .. }, documents) = (&self.access, &self.app.documents);
         let name = self.name.clone().filter(|name| !name.trim().is_empty()).unwrap_or(DEFAULT_NAME.into());
         let name = self.access.caller.name(&name);
         let hue = u16::from(hmac(name.as_bytes(), &[])[0]) * 14 / 10;
         let actor = Actor::new(&self.secret, &Person { name, hue }, *role);
         let mut acts = Acts::new(self.access.claim(), actor, (1..).zip(actions).collect());
-        acts.conditions = input::conditions(self.headers);
+        acts.conditions = input::conditions(&self.headers);
         acts.receipt = self.receipt.clone();
         documents.quota.admit_text(acts.growth())?;
         Ok(self.document.act(documents, &record.id, acts).await?.is_none())
@@ -102,7 +98,7 @@ impl<'a> Acting<'a> {
 
     async fn change(&self, thread: Id, change: Change) -> Result<Response, Failure> {
         self.act(vec![Action::new(thread, change)]).await?;
-        answer_with(self.app, self.access, thread, Some(Signer::of(&self.secret))).await
+        answer_with(&self.app, &self.access, thread, Some(Signer::of(&self.secret))).await
     }
 
     fn created(self, id: Id, path: String, repeated: bool) -> Response {
@@ -127,13 +123,8 @@ struct NewThread {
     name: Option<String>,
 }
 
-pub async fn start(
-    State(app): Shared,
-    access: Access,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<Response, Failure> {
-    let mut acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+pub async fn start(call: Call, body: Body) -> Result<Response, Failure> {
+    let mut acting = Acting::new(call, Role::Comment).await?;
     let new: NewThread = acting.json(body).await?;
     let id = acting.name_new(&format!("{new:?}"))?;
     let path = format!("/threads/{id}");
@@ -159,14 +150,8 @@ struct Revision {
     replacement: String,
 }
 
-pub async fn revise(
-    State(app): Shared,
-    access: Access,
-    ids: Ids,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<Response, Failure> {
-    let acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+pub async fn revise(call: Call, ids: Ids, body: Body) -> Result<Response, Failure> {
+    let acting = Acting::new(call, Role::Comment).await?;
     let Revision { from, to, replacement } = acting.json(body).await?;
     acting.document.read_board().await?.1.threads().get(ids.thread).ok_or_else(no_thread)?;
     let selected = acting.select(from, to).await?;
@@ -179,14 +164,8 @@ struct Words {
     name: Option<String>,
 }
 
-pub async fn reply(
-    State(app): Shared,
-    access: Access,
-    ids: Ids,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<Response, Failure> {
-    let mut acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+pub async fn reply(call: Call, ids: Ids, body: Body) -> Result<Response, Failure> {
+    let mut acting = Acting::new(call, Role::Comment).await?;
     let words: Words = acting.json(body).await?;
     let id = acting.name_new(&format!("{} {words:?}", ids.thread))?;
     acting.name = words.name;
@@ -194,26 +173,15 @@ pub async fn reply(
     Ok(acting.created(id, format!("/threads/{}", ids.thread), repeated))
 }
 
-pub async fn edit(
-    State(app): Shared,
-    access: Access,
-    ids: Ids,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<Response, Failure> {
-    let acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+pub async fn edit(call: Call, ids: Ids, body: Body) -> Result<Response, Failure> {
+    let acting = Acting::new(call, Role::Comment).await?;
     let Words { body, .. } = acting.json(body).await?;
     acting.change(ids.thread, Change::Edit(ids.message.ok_or_else(no_thread)?, with_lf(&body))).await
 }
 
 /// Of a thread, or of one message.
-pub async fn delete(
-    State(app): Shared,
-    access: Access,
-    ids: Ids,
-    headers: HeaderMap,
-) -> Result<StatusCode, Failure> {
-    let acting = Acting::new(&app, &access, &headers, Role::Comment).await?;
+pub async fn delete(call: Call, ids: Ids) -> Result<StatusCode, Failure> {
+    let acting = Acting::new(call, Role::Comment).await?;
     let (_, board) = acting.document.read_board().await?;
     let thread = board.threads().get(ids.thread).ok_or_else(no_thread)?;
     if ids.message.is_some_and(|id| thread.messages.iter().all(|message| message.id != id)) {
@@ -231,16 +199,9 @@ struct Seen {
 }
 
 /// Accepts, rejects, resolves or reopens one thread.
-pub async fn settle(
-    change: Change,
-    State(app): Shared,
-    access: Access,
-    ids: Ids,
-    uri: Uri,
-    headers: HeaderMap,
-) -> Result<Response, Failure> {
+pub async fn settle(change: Change, call: Call, ids: Ids, uri: Uri) -> Result<Response, Failure> {
     let role = if matches!(change, Change::Accept(_) | Change::Reject) { Role::Edit } else { Role::Comment };
-    let acting = Acting::new(&app, &access, &headers, role).await?;
+    let acting = Acting::new(call, role).await?;
     let change = match (change, input::query(&uri)?) {
         (Change::Accept(_), Seen { proposal: Some(seen) }) => {
             let unread =
@@ -253,13 +214,8 @@ pub async fn settle(
 }
 
 /// Accepts or rejects every open suggestion. It leaves those open that it cannot accept.
-pub async fn settle_all(
-    accepts: bool,
-    State(app): Shared,
-    access: Access,
-    headers: HeaderMap,
-) -> Result<Response, Failure> {
-    let acting = Acting::new(&app, &access, &headers, Role::Edit).await?;
+pub async fn settle_all(accepts: bool, call: Call) -> Result<Response, Failure> {
+    let acting = Acting::new(call, Role::Edit).await?;
     let (ledger, board) = acting.document.read_board().await?;
     let (done, left) = blocking(move || decide_all(&ledger, &board, accepts)).await?;
     let ids = Vec::from_iter(done.iter().map(|action| action.thread.to_string()));

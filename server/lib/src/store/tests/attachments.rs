@@ -11,10 +11,7 @@ impl Writer {
     /// One revision, a minute after the last.
     async fn edit(&mut self, range: std::ops::Range<usize>, text: &str) {
         self.time += 61;
-        let mut replica = self.ledger.fork(Site(self.ledger.position().version.0));
-        let mut revision = Revision { time: self.time, edits: Vec::new() };
-        replica.edit(range, text).unwrap().iter().for_each(|op| revision.push(Author(1), op.clone()));
-        self.append(Entry::Edits(revision).encode()).await;
+        self.append(self.replacing(range, text)).await;
     }
 
     /// Each byte is a chunk of its own.
@@ -70,9 +67,8 @@ pub async fn pruning_erases_the_old_files_that_no_revision_mentions(store: Store
 }
 
 pub async fn a_copy_that_fails_leaves_the_target_as_it_was(store: Store) {
-    let folder = tempfile::tempdir().unwrap();
-    let (backup, mut writer) =
-        (Store::folder(folder.path(), Setup::Migrate).unwrap(), Writer::new(&store).await);
+    let (_folder, backup) = sqlite_store();
+    let mut writer = Writer::new(&store).await;
     writer.attach("ab", 1).await;
     writer.attach("cde", 2).await;
     store.copy_to(&backup, &writer.id, false).await.unwrap();
@@ -94,8 +90,8 @@ pub async fn a_copy_that_fails_leaves_the_target_as_it_was(store: Store) {
 }
 
 pub async fn a_damaged_file_never_replaces_a_sound_one(store: Store) {
-    let folder = tempfile::tempdir().unwrap();
-    let (backup, writer) = (Store::folder(folder.path(), Setup::Migrate).unwrap(), Writer::new(&store).await);
+    let (_folder, backup) = sqlite_store();
+    let writer = Writer::new(&store).await;
     let file = writer.attach("abc", 1).await;
     store.copy_to(&backup, &writer.id, false).await.unwrap();
     backup.execute("DELETE FROM chunks WHERE start = 2", []).await.unwrap();
