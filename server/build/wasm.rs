@@ -15,7 +15,7 @@ use crate::{Build, empty_folder, names, run};
 
 const TARGET: &str = "wasm32-unknown-unknown";
 const CLIENT: &str = "nebulapad_client";
-const MODULES: [&str; 2] = [CLIENT, "nebulapad_markdown"];
+const MODULES: [&str; 2] = [CLIENT, "nebulapad_renderer"];
 
 pub fn compile(build: &Build) -> Result<()> {
     let profile = if build.release { "wasm" } else { "wasm-dev" };

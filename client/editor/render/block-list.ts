@@ -1,6 +1,6 @@
 // Rendered blocks in a scrolling pane. Only those that change are drawn again, and what is in view stays put.
 
-import type { Block } from "generated/nebulapad_markdown.js";
+import type { Block } from "generated/nebulapad_renderer.js";
 
 export interface Shown extends Block {
   root: HTMLElement;

@@ -4,7 +4,7 @@
 // DOMPurify checks each block with tags of the document's own, and the page's policy forbids inline scripts.
 
 import DOMPurify from "dompurify";
-import type { Block } from "generated/nebulapad_markdown.js";
+import type { Block } from "generated/nebulapad_renderer.js";
 import { messageOf } from "../browser/errors.ts";
 import { OnDemand } from "../browser/on-demand.ts";
 import { attachmentName } from "../files/names.ts";

@@ -1,6 +1,6 @@
 // Links to a place within the document. In the page's address, the anchor follows the key: `d/ID#KEY/costs`.
 
-import type { Rendered } from "generated/nebulapad_markdown.js";
+import type { Rendered } from "generated/nebulapad_renderer.js";
 import { element } from "../widgets/dom.ts";
 
 /** The renderer starts every id with this. */

@@ -1,7 +1,7 @@
 // The renderer's own chunk, so that its WASM is no part of the first load.
 
-import init, { type Rendered, render } from "generated/nebulapad_markdown.js";
-import wasm from "generated/nebulapad_markdown_bg.wasm";
+import init, { type Rendered, render } from "generated/nebulapad_renderer.js";
+import wasm from "generated/nebulapad_renderer_bg.wasm";
 import { pageSetting } from "../surface/context.ts";
 import { neighbours } from "../team/neighbours.ts";
 import { draw } from "./draw.ts";

@@ -1,7 +1,7 @@
 // Draws a block for the preview or the live view.
 
 import type { EditorView } from "@codemirror/view";
-import type { Block } from "generated/nebulapad_markdown.js";
+import type { Block } from "generated/nebulapad_renderer.js";
 import { documentContext } from "../surface/context.ts";
 import { decodeAnchor, sectionLink } from "./links.ts";
 import type { Renderer } from "./module.ts";

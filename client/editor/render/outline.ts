@@ -1,7 +1,7 @@
 // A list of the document's headings, each a link to its section.
 
 import type { EditorView } from "@codemirror/view";
-import type { Heading, Rendered } from "generated/nebulapad_markdown.js";
+import type { Heading, Rendered } from "generated/nebulapad_renderer.js";
 import { element } from "../widgets/dom.ts";
 import { firstIndex } from "./block-list.ts";
 import { sectionLink } from "./links.ts";

@@ -1,7 +1,7 @@
 // The rendered page, beside the editor or in its place. It follows the editor's scroll.
 
 import type { EditorView, ViewUpdate } from "@codemirror/view";
-import type { Block, Rendered } from "generated/nebulapad_markdown.js";
+import type { Block, Rendered } from "generated/nebulapad_renderer.js";
 import { boxOf, isTicked, toggleTask } from "../commands/tasks.ts";
 import { element } from "../widgets/dom.ts";
 import { BlockList, firstIndex, type Shown } from "./block-list.ts";

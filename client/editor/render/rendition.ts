@@ -2,7 +2,7 @@
 
 import { type ChangeDesc, MapMode, type Text, Transaction } from "@codemirror/state";
 import { type EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
-import type { Rendered } from "generated/nebulapad_markdown.js";
+import type { Rendered } from "generated/nebulapad_renderer.js";
 import { messageOf } from "../browser/errors.ts";
 import { boxOf } from "../commands/tasks.ts";
 import { textOf, withDraft } from "../review/draft.ts";

@@ -4,8 +4,6 @@
 
 mod addresses;
 mod boxes;
-#[cfg(target_arch = "wasm32")]
-mod browser;
 mod footnotes;
 mod format;
 mod front_matter;
