@@ -32,7 +32,8 @@ install_packages() {
       say "Debian also starts that as a system service. The tests run their own, so you can disable it." ;;
     esac
     local apt=("${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
-    "${apt[@]}" update >&2 || say "The package lists could not all be refreshed; going on."
+    [ -n "${HAS_FRESH_LISTS:-}" ] || "${apt[@]}" update >&2 || say "The package lists could not all be refreshed; going on."
+    HAS_FRESH_LISTS=1
     "${apt[@]}" install -y --no-install-recommends "${debian[@]}" >&2
   elif have brew && [ $# -gt 0 ]; then
     say "Installing $* with Homebrew."
@@ -42,19 +43,22 @@ install_packages() {
   fi
 }
 
+WASM_TARGET=wasm32-unknown-unknown
+has_wasm_target() { [ -d "$(rustc --print target-libdir --target $WASM_TARGET)" ]; }
+
 need_build_tools() {
   have cargo || fail "Rust is missing. Install it with rustup, and run this again."
   have npm || fail "Node.js is missing. Install version 20 or later, and run this again."
   have cc || install_packages build-essential --
 
-  local target=wasm32-unknown-unknown debian_sysroot needed
+  local debian_sysroot needed
   needed=$(sed -n 's/^rust-version = "1\.\(.*\)"/\1/p' Cargo.toml)
-  [ -d "$(rustc --print target-libdir --target $target)" ] && return
+  has_wasm_target && return
   debian_sysroot=$(/usr/bin/rustc --print sysroot 2>/dev/null) &&
     [ -d "$debian_sysroot/lib/rustlib/src/rust/library/std" ] &&
     [ "$(/usr/bin/rustc --version | cut -d. -f2)" -ge "$needed" ] && return
-  say "Adding Rust's $target target with rustup."
-  have rustup && rustup target add $target >&2 && return
+  say "Adding Rust's $WASM_TARGET target with rustup."
+  have rustup && rustup target add $WASM_TARGET >&2 && return
   say "rustup cannot add it, so Debian's Rust will build the standard library for it."
   install_packages rustc-web cargo-web rust-web-src --
 }

@@ -8,6 +8,8 @@ import type { Tab } from "./tab.ts";
 export const LAYOUTS = { wide: { width: 1280, height: 800 }, phone: { width: 375, height: 720 } };
 export const PHONE = { viewport: LAYOUTS.phone, hasTouch: true, isMobile: true };
 
+const COLOUR_RULES = ["color-contrast", "link-in-text-block"];
+
 /** Caught halfway through its fade, a name would lack contrast. */
 const STEADY_NAMES = `{
   const sheet = new CSSStyleSheet();
@@ -24,7 +26,12 @@ export async function audit({ page }: Tab, name: string, mayBe = ["minor", "mode
     for (const colorScheme of ["dark", "light"] as const) {
       await page.emulateMedia({ colorScheme });
       const where = `${name}-${layout}-${colorScheme}`;
-      const { violations } = await page.evaluate<axe.AxeResults>('axe.run({ resultTypes: ["violations"] })');
+      // The dark page differs only in its colours.
+      const options = {
+        resultTypes: ["violations"],
+        ...(colorScheme === "dark" && { runOnly: COLOUR_RULES }),
+      };
+      const { violations } = await page.evaluate<axe.AxeResults>(`axe.run(${JSON.stringify(options)})`);
       if (process.env.SCREENSHOTS)
         await page.screenshot({ path: join(process.env.SCREENSHOTS, `${where}.png`), caret: "initial" });
       const findings = violations

@@ -11,7 +11,7 @@ import { type Doc, Server } from "./server.ts";
 import { Tab } from "./tab.ts";
 import { eventually } from "./wait.ts";
 
-/** Fewer processes pass fewer messages, which saves a tenth of the processor's time. */
+/** Fewer processes pass fewer messages, which saves processor time. */
 const FEW_PROCESSES = ["--in-process-gpu", "--enable-features=NetworkServiceInProcess2"];
 
 /** Browsers are used again, but by one test at a time, since all profiles of one share the clipboard. */
@@ -20,6 +20,13 @@ after(() => Promise.all(idleBrowsers.map((browser) => browser.close())));
 
 /** Installing the service worker costs each profile up to seconds, so only those who need it have one. */
 export const WITH_WORKER = { serviceWorkers: "allow" } as const;
+
+/** Each key restarts the caret's blinking, which costs a sixth of the time of typing. */
+const STEADY_CARET = `{
+  const sheet = new CSSStyleSheet();
+  sheet.replaceSync(".cm-cursorLayer { animation: none !important }");
+  document.adoptedStyleSheets.push(sheet);
+}`;
 
 export class User {
   /** Where this user finds the editor, without a final slash. */
@@ -97,6 +104,7 @@ export class World {
   }
 
   private async add(context: BrowserContext): Promise<User> {
+    await context.addInitScript(STEADY_CARET);
     const user = new User(context, await new Network(this.server.port).start(), this.faults);
     this.users.push(user);
     return user;

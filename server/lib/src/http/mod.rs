@@ -199,7 +199,7 @@ async fn metrics(State(app): Shared) -> impl IntoResponse {
 
 #[cfg(test)]
 mod tests {
-    /// `tests/api.rs` checks the methods of each path against a running server.
+    /// `tests/server/api.rs` checks the methods of each path against a running server.
     #[test]
     fn the_openapi_file_lists_exactly_the_routed_paths() {
         let file: serde_json::Value = serde_json::from_str(super::OPENAPI).unwrap();
