@@ -236,6 +236,12 @@ scenario("one answer serves a zip's refused files and names, and leaves the othe
   assert.match(skipped["Zoë.md"], /name is not in UTF-8/);
   await tab.press("Done");
 
+  const mixed = Buffer.concat([Buffer.from("£5\n£6\n£7\n", "latin1"), Buffer.from("café")]);
+  await pickZip(tab, zipOf([{ name: "mixed.md", content: mixed }, old[0]]));
+  await tab.press("Import");
+  assert.match((await report(tab, "Imported 1 document."))["mixed.md"], /line 4 is in UTF-8/);
+  await tab.press("Done");
+
   // In Shift_JIS, the last letter of this name ends in the byte of a backslash.
   await pickZip(tab, zipOf([{ name: hex("8b40945c2e6d64"), content: hex("8b40945c") }]));
   await tab.says("1 file and 1 file name could not be read as UTF-8.");

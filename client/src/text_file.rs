@@ -20,7 +20,12 @@ pub fn decode(bytes: &[u8], named: Option<&str>) -> Result<String, DecodeError> 
 
 /// Like [`decode`], with the one `answer` that the user has given for many files.
 pub fn decode_one_of_many(bytes: &[u8], answer: Option<&str>) -> Result<String, DecodeError> {
-    decode(bytes, answer.filter(|encoding| text_file::can_be_meant_for(encoding, bytes)))
+    let Some(encoding) = answer.filter(|encoding| text_file::can_be_meant_for(encoding, bytes)) else {
+        return decode(bytes, None);
+    };
+    let text = decode(bytes, Some(encoding))?;
+    text_file::refuse_mixed(bytes, encoding, |_| false)?;
+    Ok(text)
 }
 
 pub fn explain(error: &DecodeError) -> String {

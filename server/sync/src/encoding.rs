@@ -1,7 +1,12 @@
 //! A file's way of holding its text: encoding, byte-order mark and line ends. A document knows none of these.
 
+use std::cell::LazyCell;
+use std::collections::HashSet;
+
 use encoding_rs::{Encoding, UTF_8};
-use nebulapad_workspace::text_file::{DecodeError, can_be_meant_for, decode, decode_labelled, with_lf};
+use nebulapad_workspace::text_file::{
+    DecodeError, can_be_meant_for, decode, decode_labelled, refuse_mixed, with_lf,
+};
 use serde::{Deserialize, Serialize};
 
 use super::delta::Delta;
@@ -53,27 +58,6 @@ impl Reading {
             format!("read as {}: {sample:?}", self.format.charset)
         })
     }
-
-    /// A program can add a line of UTF-8 to a file in a code page, where it reads as other letters. Those that
-    /// the `document` has already are meant.
-    fn unless_mixed(self, bytes: &[u8], document: &str) -> Result<Reading, DecodeError> {
-        let Some(code_page) = self.format.code_page() else { return Ok(self) };
-        let is_garbled =
-            |line: &[u8]| is_plainly_utf8(line, code_page) && !document.contains(&*code_page.decode(line).0);
-        let line_end = if self.format.line_end == LineEnd::Cr { b'\r' } else { b'\n' };
-        match bytes.split(|byte| *byte == line_end).map(<[u8]>::trim_ascii).position(is_garbled) {
-            Some(index) => Err(DecodeError::Mixed { code_page: code_page.name(), line: index + 1 }),
-            None => Ok(self),
-        }
-    }
-}
-
-/// By chance, a short line in a code page can be valid UTF-8 too. But then it hardly ever has a letter of three
-/// bytes, or only such letters as a small code page has.
-fn is_plainly_utf8(line: &[u8], code_page: &'static Encoding) -> bool {
-    let Some(line) = str::from_utf8(line).ok().filter(|line| !line.is_ascii()) else { return false };
-    let (_, _, lacks_letters) = code_page.encode(line);
-    line.chars().any(|letter| letter.len_utf8() > 2) || (code_page.is_single_byte() && !lacks_letters)
 }
 
 /// The bytes of a code unit, and whether the highest comes first.
@@ -115,7 +99,8 @@ fn decode_utf32(bytes: &[u8], is_big_endian: bool) -> Option<String> {
 pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "",
-        DecodeError::Utf32 | DecodeError::Damaged(_) | DecodeError::Mixed { .. } => "; save it as UTF-8",
+        DecodeError::Utf32 | DecodeError::Damaged(_) => "; save it as UTF-8",
+        DecodeError::Mixed { .. } => "; retype that line in an editor, and save the file",
         _ if flag.is_some() => ", and --charset does not fit it; save it as UTF-8",
         DecodeError::ControlCharacters => {
             "; if it is text, save it as UTF-8, or give --charset utf-16le or utf-16be"
@@ -139,6 +124,16 @@ fn encode(text: &str, charset: &str) -> Option<Vec<u8>> {
     })
 }
 
+/// A line that looks like UTF-8 is meant so if the `known` text has it already.
+fn refuse_new_utf8(bytes: &[u8], charset: &str, known: impl FnOnce() -> String) -> Result<(), DecodeError> {
+    let Some(encoding) = Encoding::for_label(charset.as_bytes()) else { return Ok(()) };
+    let lines = LazyCell::new(|| HashSet::<String>::from_iter(known().lines().map(String::from)));
+    refuse_mixed(bytes, charset, |line| {
+        let (text, _) = encoding.decode_without_bom_handling(line);
+        lines.contains(text.trim_end_matches('\r'))
+    })
+}
+
 fn zeros_in(text: &str) -> usize {
     text.matches('\0').count()
 }
@@ -146,10 +141,6 @@ fn zeros_in(text: &str) -> usize {
 impl Format {
     fn is_code_page(&self) -> bool {
         !self.charset.starts_with("UTF-")
-    }
-
-    fn code_page(&self) -> Option<&'static Encoding> {
-        Encoding::for_label(self.charset.as_bytes()).filter(|_| self.is_code_page())
     }
 
     /// What to tell a user who may expect the `flag` to change this format.
@@ -167,8 +158,8 @@ impl Format {
         match self.read_as_before(bytes) {
             Err(error) if error.calls_for_encoding() && flag.is_some() => {
                 let decoded = decode(bytes, flag)?;
-                let reading = self.reading(bytes, decoded.text, decoded.encoding.name());
-                Reading { is_by_flag: true, ..reading }.unless_mixed(bytes, "")
+                refuse_mixed(bytes, decoded.encoding.name(), |_| false)?;
+                Ok(Reading { is_by_flag: true, ..self.reading(bytes, decoded.text, decoded.encoding.name()) })
             }
             outcome => outcome,
         }
@@ -197,14 +188,19 @@ impl Format {
 
     /// Like [`Format::read`], for the file of a `document`. A document may start like a PDF, or be full of
     /// control characters. But zeros that it lacks are those of UTF-16, or what a crash has left.
+    /// `last_text` gives what the file held before.
     pub fn read_save(
         &self,
         bytes: &[u8],
         flag: Option<&'static Encoding>,
         document: &str,
+        last_text: impl FnOnce() -> String,
     ) -> Result<Reading, DecodeError> {
         match (self.read(bytes, None), str::from_utf8(bytes)) {
-            (Ok(reading), _) => reading.unless_mixed(bytes, document),
+            (Ok(reading), _) => {
+                refuse_new_utf8(bytes, &reading.format.charset, || format!("{document}\n{}", last_text()))?;
+                Ok(reading)
+            }
             (_, Ok(text)) if zeros_in(text) <= 2 * zeros_in(document) => {
                 Ok(self.reading_of_raw(bytes, text, UTF_8.name()))
             }

@@ -139,8 +139,8 @@ fn a_line_of_utf8_in_a_file_in_a_code_page_is_refused_and_lines_that_only_look_s
     for ((encoding, charset, text), own_line, utf8_line) in [
         (ENCODINGS[6], "Voilà\n", "café\n"),
         (ENCODINGS[6], "Voilà\n", "done ✓\n"),
-        (ENCODINGS[7], "Её\n", "Да\n"),
-        (ENCODINGS[9], "谢谢\n", "你好\n"),
+        (ENCODINGS[7], "Её\n", "Привет всем\n"),
+        (ENCODINGS[9], "谢谢\n", "你好世界\n"),
     ] {
         let laptop = Laptop::new();
         let doc = server.create("");
@@ -175,6 +175,12 @@ fn a_document_that_holds_garbled_text_stays_in_step_with_its_file() {
     laptop.shell("echo more >> a.txt");
     laptop.once(&["a.txt"]);
     assert_eq!(server.text(&doc), format!("{FRENCH}cafÃ©\nmore\n"));
+
+    // Somebody mends it while the file is saved again.
+    server.put(&doc, &format!("{FRENCH}café\nmore\n"));
+    laptop.shell("echo last >> a.txt");
+    laptop.once(&["a.txt"]);
+    assert_eq!(server.text(&doc), format!("{FRENCH}café\nmore\nlast\n"));
 }
 
 #[test]

@@ -13,8 +13,9 @@ use infer::MatcherType;
 const TEXT_EXTENSIONS: [&str; 10] =
     ["csv", "htm", "html", "json", "log", "markdown", "md", "tsv", "txt", "xml"];
 
-/// In these code pages a letter has several bytes, as in UTF-8.
-const MULTI_BYTE: [&str; 6] = ["Big5", "EUC-JP", "EUC-KR", "GBK", "Shift_JIS", "gb18030"];
+/// How much must speak for UTF-8, against each fault. A letter counts one for each byte after its first.
+/// With half of this, one line of real GBK text in 3,000 would be refused.
+const EVIDENCE_PER_FAULT: usize = 8;
 
 /// A file's text, and the encoding that it was read in.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -35,7 +36,7 @@ pub enum DecodeError {
     #[error("is in {0}, but has some damaged bytes")]
     Damaged(&'static str),
     #[error("is in {code_page}, but line {line} is in UTF-8")]
-    Mixed { code_page: &'static str, line: usize },
+    Mixed { code_page: String, line: usize },
     #[error("holds binary data, or is UTF-16 or UTF-32 without a byte-order mark")]
     ControlCharacters,
     /// It holds the name of the encoding that was tried.
@@ -82,31 +83,59 @@ pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<Decoded,
 /// that the file had before. Any bytes fit a code page, so that gives way to text which is valid UTF-8.
 pub fn decode_labelled(bytes: &[u8], label: &'static Encoding) -> Result<Decoded, DecodeError> {
     let is_valid_utf8 = !bytes.is_ascii() && str::from_utf8(bytes).is_ok();
-    let gives_way = label.is_ascii_compatible() && (is_valid_utf8 || is_damaged_utf8(bytes, label.name()));
+    let gives_way = label.is_ascii_compatible() && (is_valid_utf8 || is_plainly_utf8(bytes));
     decode(bytes, (!gives_way).then_some(label))
 }
 
 /// Whether an encoding that the user has named for many files can be meant for this one. Nearly any bytes fit
-/// a code page or UTF-16, so a file of another kind would be garbled instead of refused.
+/// UTF-16, so a file in a code page would be garbled instead of refused.
 pub fn can_be_meant_for(encoding: &str, bytes: &[u8]) -> bool {
     let read_unit = match encoding {
         "UTF-16LE" => u16::from_le_bytes,
         "UTF-16BE" => u16::from_be_bytes,
-        code_page => return !is_damaged_utf8(bytes, code_page),
+        _ => return true,
     };
     let has_line_end = bytes.as_chunks().0.iter().any(|unit| matches!(read_unit(*unit), 0x0a | 0x0d));
     let is_one_line = !bytes.contains(&b'\n') && !bytes.contains(&b'\r');
     has_line_end || (is_one_line && has_many_controls(bytes))
 }
 
-/// Whether the bytes are UTF-8 with some faults, rather than text in a `code_page`. Such text forms letters of
-/// UTF-8 by chance: seldom with one byte to a letter, but a few words of Chinese can form more of them than faults.
-fn is_damaged_utf8(bytes: &[u8], code_page: &str) -> bool {
-    let letters_per_fault = if MULTI_BYTE.contains(&code_page) { 4 } else { 1 };
-    let faults = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty()).count();
-    let letters =
-        bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii()).count();
-    faults > 0 && letters >= letters_per_fault * faults
+/// Refuses a file in a code page if a program has added a line of UTF-8 to it, which would read as other letters.
+pub fn refuse_mixed(
+    bytes: &[u8],
+    encoding: &str,
+    is_meant: impl Fn(&[u8]) -> bool,
+) -> Result<(), DecodeError> {
+    if encoding.starts_with("UTF-") {
+        return Ok(());
+    }
+    let line_end = if bytes.contains(&b'\n') { b'\n' } else { b'\r' };
+    let is_utf8 = |line: &[u8]| str::from_utf8(line).is_ok() && is_plainly_utf8(line);
+    match bytes.split(|byte| *byte == line_end).position(|line| is_utf8(line) && !is_meant(line)) {
+        Some(index) => Err(DecodeError::Mixed { code_page: encoding.into(), line: index + 1 }),
+        None => Ok(()),
+    }
+}
+
+/// Whether the bytes are UTF-8 by more than chance, though they may have faults. Text in a code page forms a
+/// letter of UTF-8 here and there, but hardly many, or a symbol, or an accented letter within a Latin word.
+fn is_plainly_utf8(bytes: &[u8]) -> bool {
+    let mut faults = 0;
+    let mut evidence = 0;
+    for chunk in bytes.utf8_chunks() {
+        faults += usize::from(!chunk.invalid().is_empty());
+        let text = chunk.valid();
+        for (at, letter) in text.char_indices() {
+            let is_latin = |neighbour: char| neighbour.is_ascii_alphanumeric();
+            let is_in_word = || text[..at].ends_with(is_latin) || text[at + 2..].starts_with(is_latin);
+            evidence += match letter {
+                '\u{a0}'..='\u{17f}' if is_in_word() => EVIDENCE_PER_FAULT,
+                '\u{2000}'..='\u{27bf}' | '\u{feff}' | '\u{1f000}'..='\u{1faff}' => EVIDENCE_PER_FAULT,
+                _ => letter.len_utf8() - 1,
+            };
+        }
+    }
+    evidence >= EVIDENCE_PER_FAULT * faults.max(1)
 }
 
 /// Checks and tidies what a decoder has made of `bytes`, which is `None` if they did not fit its `encoding`.
@@ -130,8 +159,7 @@ pub fn accept(bytes: &[u8], decoded: Option<Cow<str>>, encoding: &str) -> Result
         _ if is_binary => Err(DecodeError::ControlCharacters),
         // A file that was saved twice can have a second mark behind the first.
         Some(text) => Ok(with_lf(text.trim_start_matches('\u{feff}'))),
-        // Nobody need be asked for an encoding if not even the likeliest ones can be meant.
-        None if encoding.eq_ignore_ascii_case("UTF-8") && is_damaged_utf8(bytes, MULTI_BYTE[0]) => {
+        None if encoding.eq_ignore_ascii_case("UTF-8") && is_plainly_utf8(bytes) => {
             Err(DecodeError::Damaged("UTF-8"))
         }
         None => Err(DecodeError::Invalid(encoding.into())),

@@ -2,7 +2,7 @@
 
 use encoding_rs::*;
 use nebulapad_workspace::text_file::{
-    DecodeError, can_be_meant_for, decode, decode_labelled, encoding_named,
+    DecodeError, can_be_meant_for, decode, decode_labelled, encoding_named, refuse_mixed,
 };
 
 const FRENCH: &str = "Le café était fermé, déjà à côté de l’hôtel.\nÇa coûte 5 € — très cher.\n";
@@ -160,10 +160,55 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
         let bytes = GBK.encode(short).0;
         assert!(decode(&bytes, None).unwrap_err().calls_for_encoding() && can_be_meant_for("GBK", &bytes));
     }
-    for code_page in [WINDOWS_1250, WINDOWS_1251, WINDOWS_1252, ISO_8859_15, KOI8_R, MACINTOSH] {
-        let damaged = b"Zo\xc3\xab \xa3";
-        assert!(!can_be_meant_for(code_page.name(), damaged) && decode_labelled(damaged, code_page).is_err());
+    for code_page in [WINDOWS_1250, WINDOWS_1251, WINDOWS_1252, KOI8_R, GBK] {
+        for damaged in [&b"Zo\xc3\xab \xa3"[..], b"don\xe2\x80\x99t \xa3"] {
+            assert_eq!(decode(damaged, None), Err(DecodeError::Damaged("UTF-8")));
+            assert_eq!(decode_labelled(damaged, code_page), Err(DecodeError::Damaged("UTF-8")));
+        }
     }
     assert!(can_be_meant_for("UTF-16LE", &little("Привет")));
     assert!(!can_be_meant_for("UTF-16LE", b"\xa359\n\0\0"));
+}
+
+/// In its code page, some words of each are valid UTF-8 by chance, at least in part.
+const WORDS: [(&Encoding, &str); 8] = [
+    (WINDOWS_1250, "Úžasné příliš žluťoučký kůň zażółć gęślą jaźń Łódź Út"),
+    (WINDOWS_1251, "Рік Він від Її Ні Её ещё «дом» привет завтра встреча №5"),
+    (WINDOWS_1252, "„groß“ «\u{a0}café\u{a0}» déjà Ça l’hôtel £5 São año naïve – 20°C"),
+    (WINDOWS_874, "ขอบคุณ รถ สวัสดี ประชุม พรุ่งนี้ แผน งาน วันนี้"),
+    (IBM866, "чай привет завтра встреча планы дом заметки проверьте"),
+    (GBK, "谢谢 未知状态 学习笔记 系统状态说明 会议 明天的安排 Git仓库 时间"),
+    (SHIFT_JIS, "ﾃｽﾄ 会議の メモ 明日の予定 確認して ください よろしく"),
+    (EUC_KR, "회의 내일 계획을 확인하세요 감사합니다 메모"),
+];
+
+#[test]
+fn text_in_a_code_page_is_never_taken_for_utf8_and_a_line_of_utf8_in_it_is_refused() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for (code_page, words) in WORDS {
+        let mut words = Vec::from_iter(words.split(' '));
+        for _ in 0..2000 {
+            let mut line = || {
+                random.shuffle(&mut words);
+                words[..random.usize(1..5)].join(" ")
+            };
+            let text = format!("{}\n{}\n{}\n", line(), line(), line());
+            let (bytes, _, lacks_letters) = code_page.encode(&text);
+            assert!(!lacks_letters, "{text}");
+            // A whole file that is valid UTF-8 is read as that.
+            if str::from_utf8(&bytes).is_ok() {
+                continue;
+            }
+            assert_eq!(decode_labelled(&bytes, code_page).map(|decoded| decoded.text), Ok(text.clone()));
+            assert!(decode(&bytes, None).unwrap_err().calls_for_encoding(), "{text}");
+            assert_eq!(refuse_mixed(&bytes, code_page.name(), |_| false), Ok(()), "{text}");
+
+            let added = random
+                .choice(["café", "Łódź", "Привет всем", "你好世界", "done ✓", "🎉", "£5", "\u{feff}"])
+                .unwrap();
+            let mixed = [&bytes, added.as_bytes()].concat();
+            let refusal = DecodeError::Mixed { code_page: code_page.name().into(), line: 4 };
+            assert_eq!(refuse_mixed(&mixed, code_page.name(), |_| false), Err(refusal), "{added}");
+        }
+    }
 }
