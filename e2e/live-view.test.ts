@@ -37,6 +37,12 @@ const LINES = [
   ["[x]: https://example.org/x", "[x]: https://example.org/x"],
 ];
 
+scenario("a line that continues a list item is indented under it", async (world) => {
+  const { tab } = await world.solo("- first\nsecond\n\nplain");
+  const startOf = (offset: number) => tab.inEditor<number>(`view.coordsAtPos(${offset}).left`);
+  await eventually(async () => assert.ok((await startOf(8)) > (await startOf(16)) + 10));
+});
+
 scenario("marks hide away from the caret, and the source is one click away", async (world) => {
   const column = (side: number) => `${LINES.map((line) => line[side]).join("\n\n")}\n\n`;
   const { doc, tab } = await world.solo(column(0), { viewport: { width: 1000, height: 1400 } });

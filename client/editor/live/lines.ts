@@ -55,7 +55,8 @@ function paintLine(canvas: Canvas, line: Line, boxes: Boxes): void {
       { from: line.from + quoteMarks, to: line.from + quoteMarks + itemMarks },
       { class: "live-lead", inclusiveStart: true },
     );
-    if (itemMarks > 0) classes.push("hanging");
+    // A line without marks needs a class too, or it would not get its indent.
+    classes.push(itemMarks > 0 ? "hanging" : "continuing");
   }
   const className = classes.filter(Boolean).join(" ");
   if (className) canvas.line(line.from, className, nesting.style);
