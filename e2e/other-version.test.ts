@@ -1,6 +1,7 @@
 // A page or a sync that cannot work with its server stops, and keeps what waits.
 
 import assert from "node:assert/strict";
+import { audit } from "./support/audit.ts";
 import { Folder } from "./support/folder.ts";
 import type { Network } from "./support/network.ts";
 import { scenario, WITH_WORKER } from "./support/world.ts";
@@ -19,6 +20,7 @@ scenario("a page stops at a server of another version, and delivers edits after 
   upgradeServer(user.network);
   await tab.is("error");
   await tab.says(/another version.*Reload the page/);
+  await audit(tab, "other-version");
   await tab.type(" More.", -1);
   assert.equal(await world.server.text(doc), "Theirs. Start.");
 

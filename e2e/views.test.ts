@@ -6,7 +6,7 @@ import { Folder } from "./support/folder.ts";
 import { MATHS, MEETING, README } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
 import { card, comment, pick } from "./support/threads.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, WITH_WORKER } from "./support/world.ts";
 
 const NOTES = `# Launch review
 
@@ -34,7 +34,10 @@ scenario(
   "no view fails axe-core, overflows or uses other hosts",
   ["--flatten-quiet", "1h"],
   async (world) => {
-    const [first, second] = [await world.user({ viewport: LAYOUTS.wide }), await world.user()];
+    const [first, second] = [
+      await world.user({ ...WITH_WORKER, viewport: LAYOUTS.wide }),
+      await world.user(),
+    ];
     const foreign: string[] = [];
     first.context.on(
       "request",

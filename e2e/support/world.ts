@@ -157,7 +157,8 @@ export class World {
       user.network.close();
     }
     await this.server.close();
-    if (this.shared) idleBrowsers.push(await this.shared);
+    const browser = await this.shared;
+    if (browser?.isConnected()) idleBrowsers.push(browser);
   }
 }
 
@@ -168,12 +169,12 @@ export function scenario(name: string, ...rest: [Run] | [string[], Run]): void {
   const [flags, run] = rest.length === 2 ? rest : [[], ...rest];
   test(name, { timeout: 240_000 }, async (context) => {
     const world = new World(await new Server(flags).start());
-    try {
-      await run(world, context);
-    } finally {
+    // Unlike a `finally`, this also runs when the test is stuck and has timed out.
+    context.after(async () => {
       await world.close();
       assert.deepEqual(world.faults, []);
-    }
+    });
+    await run(world, context);
   });
 }
 
