@@ -15,25 +15,21 @@ pub fn decode_strictly(bytes: &[u8], encoding: &str) -> Option<String> {
 pub fn decode(bytes: &[u8], named: Option<&str>) -> Result<String, DecodeError> {
     let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding.name());
     let encoding = marked.or(named).unwrap_or("UTF-8");
+    text_file::refuse_mixed(bytes, encoding, |_| false)?;
     text_file::accept(bytes, decode_strictly(bytes, encoding).map(Into::into), encoding)
 }
 
 /// Like [`decode`], with the one `answer` that the user has given for many files.
 pub fn decode_one_of_many(bytes: &[u8], answer: Option<&str>) -> Result<String, DecodeError> {
-    let Some(encoding) = answer.filter(|encoding| text_file::can_be_meant_for(encoding, bytes)) else {
-        return decode(bytes, None);
-    };
-    let text = decode(bytes, Some(encoding))?;
-    text_file::refuse_mixed(bytes, encoding, |_| false)?;
-    Ok(text)
+    decode(bytes, answer.filter(|encoding| text_file::can_be_meant_for(encoding, bytes)))
 }
 
 pub fn explain(error: &DecodeError) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "Save or export it as plain text, and import that.",
-        DecodeError::Utf32 | DecodeError::Damaged(_) | DecodeError::Mixed { .. } => {
-            "Save it as UTF-8, and import that."
-        }
+        DecodeError::DamagedUtf8 { .. } => "Delete them, and import it again.",
+        DecodeError::Mixed { .. } => "Retype that line, or if it is right, convert the file to UTF-8.",
+        DecodeError::Utf32 | DecodeError::DamagedUtf16 => "Save it as UTF-8, and import that.",
         DecodeError::ControlCharacters => {
             "If it is text, save it as UTF-8, or import it with its own encoding."
         }

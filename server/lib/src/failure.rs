@@ -244,7 +244,8 @@ impl From<DecodeError> for Failure {
     fn from(error: DecodeError) -> Failure {
         let remedy = match error {
             DecodeError::BinaryFormat(_) => "Save or export it as plain text, and send that.",
-            DecodeError::Utf32 | DecodeError::Damaged(_) | DecodeError::Mixed { .. } => {
+            DecodeError::DamagedUtf8 { .. } => "Delete them, and send it again.",
+            DecodeError::Utf32 | DecodeError::DamagedUtf16 | DecodeError::Mixed { .. } => {
                 "Save it as UTF-8, and send that."
             }
             DecodeError::ControlCharacters => {

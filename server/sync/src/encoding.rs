@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use encoding_rs::{Encoding, UTF_8};
 use nebulapad_workspace::text_file::{
-    DecodeError, can_be_meant_for, decode, decode_labelled, refuse_mixed, with_lf,
+    DecodeError, can_be_meant_for, decode, decode_labelled, lines, refuse_mixed, with_lf,
 };
 use serde::{Deserialize, Serialize};
 
@@ -55,7 +55,7 @@ impl Reading {
             let line = self.text.lines().find(|line| !line.is_ascii()).unwrap_or(&self.text);
             let before = line.chars().take_while(char::is_ascii).count().saturating_sub(SAMPLE_CHARS / 2);
             let sample = String::from_iter(line.chars().skip(before).take(SAMPLE_CHARS));
-            format!("read as {}: {sample:?}", self.format.charset)
+            format!("read as {}: \"{}\"", self.format.charset, sample.replace(char::is_control, " "))
         })
     }
 }
@@ -99,8 +99,9 @@ fn decode_utf32(bytes: &[u8], is_big_endian: bool) -> Option<String> {
 pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "",
-        DecodeError::Utf32 | DecodeError::Damaged(_) => "; save it as UTF-8",
-        DecodeError::Mixed { .. } => "; retype that line in an editor, and save the file",
+        DecodeError::Utf32 | DecodeError::DamagedUtf16 => "; save it as UTF-8",
+        DecodeError::DamagedUtf8 { .. } => "; delete them",
+        DecodeError::Mixed { .. } => "; retype that line, or if it is right, convert the file to UTF-8",
         _ if flag.is_some() => ", and --charset does not fit it; save it as UTF-8",
         DecodeError::ControlCharacters => {
             "; if it is text, save it as UTF-8, or give --charset utf-16le or utf-16be"
@@ -121,16 +122,6 @@ fn encode(text: &str, charset: &str) -> Option<Vec<u8>> {
             (bytes, _, false) => bytes.into_owned(),
             _ => return None,
         },
-    })
-}
-
-/// A line that looks like UTF-8 is meant so if the `known` text has it already.
-fn refuse_new_utf8(bytes: &[u8], charset: &str, known: impl FnOnce() -> String) -> Result<(), DecodeError> {
-    let Some(encoding) = Encoding::for_label(charset.as_bytes()) else { return Ok(()) };
-    let lines = LazyCell::new(|| HashSet::<String>::from_iter(known().lines().map(String::from)));
-    refuse_mixed(bytes, charset, |line| {
-        let (text, _) = encoding.decode_without_bom_handling(line);
-        lines.contains(text.trim_end_matches('\r'))
     })
 }
 
@@ -155,13 +146,13 @@ impl Format {
     pub fn read(&self, bytes: &[u8], flag: Option<&'static Encoding>) -> Result<Reading, DecodeError> {
         // A file that no longer fits its code page is damaged, and another one would garble it.
         let flag = flag.filter(|flag| !self.is_code_page() && can_be_meant_for(flag.name(), bytes));
-        match self.read_as_before(bytes) {
-            Err(error) if error.calls_for_encoding() && flag.is_some() => {
-                let decoded = decode(bytes, flag)?;
-                refuse_mixed(bytes, decoded.encoding.name(), |_| false)?;
+        match (self.read_as_before(bytes), flag) {
+            (Err(error), Some(flag)) if error.calls_for_encoding() => {
+                refuse_mixed(bytes, flag.name(), |_| false)?;
+                let decoded = decode(bytes, Some(flag))?;
                 Ok(Reading { is_by_flag: true, ..self.reading(bytes, decoded.text, decoded.encoding.name()) })
             }
-            outcome => outcome,
+            (outcome, _) => outcome,
         }
     }
 
@@ -188,23 +179,44 @@ impl Format {
 
     /// Like [`Format::read`], for the file of a `document`. A document may start like a PDF, or be full of
     /// control characters. But zeros that it lacks are those of UTF-16, or what a crash has left.
-    /// `last_text` gives what the file held before.
+    /// `earlier_texts` gives what the file held before.
     pub fn read_save(
         &self,
         bytes: &[u8],
         flag: Option<&'static Encoding>,
         document: &str,
-        last_text: impl FnOnce() -> String,
+        earlier_texts: impl FnOnce() -> String,
     ) -> Result<Reading, DecodeError> {
+        if str::from_utf8(bytes).is_err() {
+            self.refuse_two_encodings(bytes, || format!("{document}\n{}", earlier_texts()))?;
+        }
         match (self.read(bytes, None), str::from_utf8(bytes)) {
-            (Ok(reading), _) => {
-                refuse_new_utf8(bytes, &reading.format.charset, || format!("{document}\n{}", last_text()))?;
-                Ok(reading)
-            }
+            (Ok(reading), _) => Ok(reading),
             (_, Ok(text)) if zeros_in(text) <= 2 * zeros_in(document) => {
                 Ok(self.reading_of_raw(bytes, text, UTF_8.name()))
             }
             _ => self.read(bytes, flag),
+        }
+    }
+
+    /// A program that appends to a file may do so in another encoding. The lines of the `known` text tell which
+    /// is the file's own.
+    fn refuse_two_encodings(&self, bytes: &[u8], known: impl FnOnce() -> String) -> Result<(), DecodeError> {
+        let known =
+            LazyCell::new(|| HashSet::<String>::from_iter(known().lines().map(|line| line.trim().into())));
+        let is_known = |line: &[u8], encoding: &'static Encoding| {
+            known.contains(encoding.decode_without_bom_handling(line).0.trim())
+        };
+        let is_known_utf8 =
+            |line: &[u8]| !line.is_ascii() && str::from_utf8(line).is_ok() && is_known(line, UTF_8);
+        if self.charset == UTF_8.name() && lines(bytes).any(is_known_utf8) {
+            return Err(DecodeError::damaged_utf8(bytes));
+        }
+        let charset =
+            self.former_charset.as_ref().filter(|_| self.charset == UTF_8.name()).unwrap_or(&self.charset);
+        match Encoding::for_label(charset.as_bytes()) {
+            Some(encoding) => refuse_mixed(bytes, charset, |line| is_known(line, encoding)),
+            None => Ok(()),
         }
     }
 

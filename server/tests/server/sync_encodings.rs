@@ -120,7 +120,7 @@ fn a_file_that_is_not_utf8_waits_for_the_flag_which_harms_no_other_file() {
 #[test]
 fn the_flag_does_not_garble_a_synced_file_that_has_one_stray_byte() {
     let server = Server::start(&[]);
-    let causes = ["is in UTF-8, but has some damaged bytes", "is not valid Shift_JIS"];
+    let causes = ["is in UTF-8, but line 4 has damaged bytes", "is not valid Shift_JIS"];
     for ((encoding, charset, text), cause) in [ENCODINGS[0], ENCODINGS[8]].into_iter().zip(causes) {
         let laptop = Laptop::new();
         let doc = server.create("");
@@ -140,6 +140,7 @@ fn a_line_of_utf8_in_a_file_in_a_code_page_is_refused_and_lines_that_only_look_s
         (ENCODINGS[6], "Voilà\n", "café\n"),
         (ENCODINGS[6], "Voilà\n", "done ✓\n"),
         (ENCODINGS[7], "Её\n", "Привет всем\n"),
+        (ENCODINGS[8], "メモ\n", "会議は明日の午後です。\n"),
         (ENCODINGS[9], "谢谢\n", "你好世界\n"),
     ] {
         let laptop = Laptop::new();
@@ -161,6 +162,18 @@ fn a_line_of_utf8_in_a_file_in_a_code_page_is_refused_and_lines_that_only_look_s
         assert!(laptop.once_with(&["a.txt"], 3).contains("but line 5 is in UTF-8"));
         assert_eq!(server.text(&doc), text);
     }
+}
+
+#[test]
+fn a_line_in_a_code_page_does_not_take_a_synced_file_of_utf8_with_it() {
+    let server = Server::start(&[]);
+    let laptop = Laptop::new();
+    let doc = server.create("сыр\nмёд\n");
+    laptop.once(&[&server.link(&doc, &doc.edit_key), "a.txt"]);
+    laptop.shell("echo 'чай и сок' | iconv -f UTF-8 -t CP1251 >> a.txt");
+    let said = laptop.once_with(&["--charset", "windows-1251", "a.txt"], 3);
+    assert!(said.contains("is in UTF-8, but line 3 has damaged bytes"), "{said}");
+    assert_eq!(server.text(&doc), "сыр\nмёд\n");
 }
 
 #[test]

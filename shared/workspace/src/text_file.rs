@@ -17,6 +17,10 @@ const TEXT_EXTENSIONS: [&str; 10] =
 /// With half of this, one line of real GBK text in 3,000 would be refused.
 const EVIDENCE_PER_FAULT: usize = 8;
 
+/// In these code pages, a short word is often valid UTF-8 too.
+const OFTEN_LIKE_UTF8: [&str; 8] =
+    ["Big5", "EUC-JP", "EUC-KR", "GBK", "IBM866", "Shift_JIS", "gb18030", "windows-874"];
+
 /// A file's text, and the encoding that it was read in.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Decoded {
@@ -32,9 +36,10 @@ pub enum DecodeError {
     BinaryFormat(&'static str),
     #[error("is in UTF-32, which cannot be read")]
     Utf32,
-    /// It holds the name of the encoding, which a byte-order mark or the other bytes make certain.
-    #[error("is in {0}, but has some damaged bytes")]
-    Damaged(&'static str),
+    #[error("is in UTF-16, but has some damaged bytes")]
+    DamagedUtf16,
+    #[error("is in UTF-8, but line {line} has damaged bytes")]
+    DamagedUtf8 { line: usize },
     #[error("is in {code_page}, but line {line} is in UTF-8")]
     Mixed { code_page: String, line: usize },
     #[error("holds binary data, or is UTF-16 or UTF-32 without a byte-order mark")]
@@ -45,6 +50,12 @@ pub enum DecodeError {
 }
 
 impl DecodeError {
+    /// For `bytes` that are known to be meant as UTF-8.
+    pub fn damaged_utf8(bytes: &[u8]) -> DecodeError {
+        let sound_lines = lines(bytes).take_while(|line| str::from_utf8(line).is_ok()).count();
+        DecodeError::DamagedUtf8 { line: sound_lines + 1 }
+    }
+
     /// Whether naming another encoding could help.
     pub fn calls_for_encoding(&self) -> bool {
         matches!(self, DecodeError::ControlCharacters | DecodeError::Invalid(_))
@@ -106,15 +117,29 @@ pub fn refuse_mixed(
     encoding: &str,
     is_meant: impl Fn(&[u8]) -> bool,
 ) -> Result<(), DecodeError> {
-    if encoding.starts_with("UTF-") {
+    if encoding.starts_with("UTF-") || Encoding::for_bom(bytes).is_some() || str::from_utf8(bytes).is_ok() {
         return Ok(());
     }
-    let line_end = if bytes.contains(&b'\n') { b'\n' } else { b'\r' };
-    let is_utf8 = |line: &[u8]| str::from_utf8(line).is_ok() && is_plainly_utf8(line);
-    match bytes.split(|byte| *byte == line_end).position(|line| is_utf8(line) && !is_meant(line)) {
+    match lines(bytes).position(|line| is_line_of_utf8(line, encoding) && !is_meant(line)) {
         Some(index) => Err(DecodeError::Mixed { code_page: encoding.into(), line: index + 1 }),
         None => Ok(()),
     }
+}
+
+/// A line ends in LF, CRLF or CR.
+pub fn lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let without_lf = bytes.split(|byte| *byte == b'\n');
+    without_lf.flat_map(|line| line.strip_suffix(b"\r").unwrap_or(line).split(|byte| *byte == b'\r'))
+}
+
+fn is_line_of_utf8(line: &[u8], code_page: &str) -> bool {
+    let Ok(text) = str::from_utf8(line) else { return false };
+    if OFTEN_LIKE_UTF8.contains(&code_page) {
+        return is_plainly_utf8(line);
+    }
+    // In the others, only a word such as the Ukrainian "Ні" is.
+    let letters = text.chars().filter(|letter| !letter.is_ascii()).count();
+    letters > 1 || text.contains(|letter| matches!(letter, '\u{a0}'..='\u{ff}')) || is_plainly_utf8(line)
 }
 
 /// Whether the bytes are UTF-8 by more than chance, though they may have faults. Text in a code page forms a
@@ -146,7 +171,11 @@ pub fn accept(bytes: &[u8], decoded: Option<Cow<str>>, encoding: &str) -> Result
         return Err(DecodeError::Utf32);
     }
     if let (None, Some((marked, _))) = (&decoded, Encoding::for_bom(bytes)) {
-        return Err(DecodeError::Damaged(marked.name()));
+        return Err(if marked == UTF_8 {
+            DecodeError::damaged_utf8(bytes)
+        } else {
+            DecodeError::DamagedUtf16
+        });
     }
     let is_binary = has_many_controls(decoded.as_deref().map_or(bytes, str::as_bytes));
     // `infer` goes by as little as two letters, and only these two formats can do without control characters.
@@ -160,7 +189,7 @@ pub fn accept(bytes: &[u8], decoded: Option<Cow<str>>, encoding: &str) -> Result
         // A file that was saved twice can have a second mark behind the first.
         Some(text) => Ok(with_lf(text.trim_start_matches('\u{feff}'))),
         None if encoding.eq_ignore_ascii_case("UTF-8") && is_plainly_utf8(bytes) => {
-            Err(DecodeError::Damaged("UTF-8"))
+            Err(DecodeError::damaged_utf8(bytes))
         }
         None => Err(DecodeError::Invalid(encoding.into())),
     }

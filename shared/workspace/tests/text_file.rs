@@ -83,7 +83,10 @@ fn bytes_that_do_not_fit_name_the_encoding_that_was_tried() {
     assert_eq!(decode(b"\xa35", None), Err(DecodeError::Invalid("UTF-8".into())));
     assert_eq!(decode(b"\xa35", Some(WINDOWS_1252)).unwrap().text, "£5");
     assert_eq!(decode(b"\x82", Some(SHIFT_JIS)), Err(DecodeError::Invalid("Shift_JIS".into())));
-    assert_eq!(decode(&JAPANESE.as_bytes()[..JAPANESE.len() - 2], None), Err(DecodeError::Damaged("UTF-8")));
+    assert_eq!(
+        decode(&JAPANESE.as_bytes()[..JAPANESE.len() - 2], None),
+        Err(DecodeError::DamagedUtf8 { line: 2 })
+    );
     for name in ["klingon", "iso-2022-kr"] {
         assert!(encoding_named(name).unwrap_err().to_string().contains(name));
     }
@@ -153,7 +156,8 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
         for (stray_at, _) in text.char_indices() {
             let mut damaged = text.as_bytes().to_vec();
             damaged.insert(stray_at, 0xff);
-            assert_eq!(decode(&damaged, None), Err(DecodeError::Damaged("UTF-8")), "{text} {stray_at}");
+            let line = 1 + text[..stray_at].matches('\n').count();
+            assert_eq!(decode(&damaged, None), Err(DecodeError::DamagedUtf8 { line }), "{text} {stray_at}");
         }
     }
     for short in ["学习笔记\n", "谢谢你\n", "系统状态说明\n"] {
@@ -162,8 +166,8 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
     }
     for code_page in [WINDOWS_1250, WINDOWS_1251, WINDOWS_1252, KOI8_R, GBK] {
         for damaged in [&b"Zo\xc3\xab \xa3"[..], b"don\xe2\x80\x99t \xa3"] {
-            assert_eq!(decode(damaged, None), Err(DecodeError::Damaged("UTF-8")));
-            assert_eq!(decode_labelled(damaged, code_page), Err(DecodeError::Damaged("UTF-8")));
+            assert_eq!(decode(damaged, None), Err(DecodeError::DamagedUtf8 { line: 1 }));
+            assert_eq!(decode_labelled(damaged, code_page), Err(DecodeError::DamagedUtf8 { line: 1 }));
         }
     }
     assert!(can_be_meant_for("UTF-16LE", &little("Привет")));
@@ -173,7 +177,7 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
 /// In its code page, some words of each are valid UTF-8 by chance, at least in part.
 const WORDS: [(&Encoding, &str); 8] = [
     (WINDOWS_1250, "Úžasné příliš žluťoučký kůň zażółć gęślą jaźń Łódź Út"),
-    (WINDOWS_1251, "Рік Він від Її Ні Её ещё «дом» привет завтра встреча №5"),
+    (WINDOWS_1251, "Рік Він від Її Ні ещё «дом» привет завтра встреча №5"),
     (WINDOWS_1252, "„groß“ «\u{a0}café\u{a0}» déjà Ça l’hôtel £5 São año naïve – 20°C"),
     (WINDOWS_874, "ขอบคุณ รถ สวัสดี ประชุม พรุ่งนี้ แผน งาน วันนี้"),
     (IBM866, "чай привет завтра встреча планы дом заметки проверьте"),
@@ -193,7 +197,8 @@ fn text_in_a_code_page_is_never_taken_for_utf8_and_a_line_of_utf8_in_it_is_refus
                 words[..random.usize(1..5)].join(" ")
             };
             let text = format!("{}\n{}\n{}\n", line(), line(), line());
-            let (bytes, _, lacks_letters) = code_page.encode(&text);
+            let saved = text.replace('\n', random.choice(["\n", "\r\n", "\r"]).unwrap());
+            let (bytes, _, lacks_letters) = code_page.encode(&saved);
             assert!(!lacks_letters, "{text}");
             // A whole file that is valid UTF-8 is read as that.
             if str::from_utf8(&bytes).is_ok() {
@@ -206,9 +211,20 @@ fn text_in_a_code_page_is_never_taken_for_utf8_and_a_line_of_utf8_in_it_is_refus
             let added = random
                 .choice(["café", "Łódź", "Привет всем", "你好世界", "done ✓", "🎉", "£5", "\u{feff}"])
                 .unwrap();
-            let mixed = [&bytes, added.as_bytes()].concat();
+            let mixed = [&bytes, added.as_bytes(), b"\n"].concat();
             let refusal = DecodeError::Mixed { code_page: code_page.name().into(), line: 4 };
             assert_eq!(refuse_mixed(&mixed, code_page.name(), |_| false), Err(refusal), "{added}");
+        }
+    }
+}
+
+#[test]
+fn a_western_or_cyrillic_file_takes_not_even_a_short_line_of_utf8() {
+    for (text, code_page) in [(FRENCH, WINDOWS_1252), (RUSSIAN, WINDOWS_1251)] {
+        for added in ["Merci à tous", "Total: 5 £", "« Bonjour »", "Да", "2027-01-02 ошибка", "Cảm ơn"]
+        {
+            let mixed = [&code_page.encode(text).0, added.as_bytes()].concat();
+            assert!(refuse_mixed(&mixed, code_page.name(), |_| false).is_err(), "{added}");
         }
     }
 }

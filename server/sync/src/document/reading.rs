@@ -41,7 +41,7 @@ impl Document {
             return Ok(());
         };
         let present = visit.site.text();
-        match (&visit.versions, self.decode(&contents.bytes, &present, visit, host)) {
+        match (&visit.versions, self.decode(&contents.bytes, &present, visit.versions.as_ref(), host)) {
             (_, Ok(reading)) if reading.text == present => self.agree(visit, &present),
             (_, Ok(reading)) if visit.buffers.have_held(&reading.text) => {}
             (None, Ok(reading)) if reading.text.is_empty() => self.start_anew(visit, &present),
@@ -78,11 +78,13 @@ impl Document {
         &self,
         bytes: &[u8],
         present: &str,
-        visit: &Visit,
+        versions: Option<&Versions>,
         host: &Host,
     ) -> Result<Reading, DecodeError> {
-        let last_text = || visit.versions.as_ref().map(Versions::last_text).unwrap_or_default();
-        self.record.format.read_save(bytes, host.charset, present, last_text)
+        let texts_of = |versions: &Versions| [versions.last_text(), versions.last_saved_text()].join("\n");
+        self.record
+            .format
+            .read_save(bytes, host.charset, present, || versions.map(texts_of).unwrap_or_default())
     }
 
     fn may_be_half_written(
@@ -105,7 +107,7 @@ impl Document {
     }
 
     fn note_read(&mut self, visit: &mut Visit, contents: &Contents, host: &mut Host) {
-        if let Ok(reading) = self.decode(&contents.bytes, &visit.site.text(), visit, host) {
+        if let Ok(reading) = self.decode(&contents.bytes, &visit.site.text(), visit.versions.as_ref(), host) {
             if let Some(notice) = reading.notice() {
                 host.report.notice(&self.record.file, notice);
             }
@@ -189,9 +191,8 @@ impl Document {
     fn read_late_save(&mut self, save: &LateSave, visit: &mut Visit, host: &mut Host) -> io::Result<()> {
         let own_versions = save.versions.as_ref().map(|versions| versions.borrow().clone());
         let versions = own_versions.or_else(|| visit.versions.clone()).filter(|_| host.settings.can_edit);
-        let (Some(mut versions), Ok(saved)) =
-            (versions, self.decode(&save.bytes, &visit.site.text(), visit, host))
-        else {
+        let saved = self.decode(&save.bytes, &visit.site.text(), versions.as_ref(), host);
+        let (Some(mut versions), Ok(saved)) = (versions, saved) else {
             let copy = host.keep_copy(&self.record.file, "local copy", &save.bytes)?;
             host.report
                 .notice(&self.record.file, format_args!("a save could not be merged, and is in {copy}"));

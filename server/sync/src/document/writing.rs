@@ -73,7 +73,8 @@ impl Document {
         let present = visit.site.text();
         let versions_before = visit.versions.clone();
         self.agree(visit, &present);
-        let reading = old.as_ref().and_then(|bytes| self.decode(bytes, &present, visit, host).ok());
+        let reading =
+            old.as_ref().and_then(|bytes| self.decode(bytes, &present, versions_before.as_ref(), host).ok());
         let (bytes, format) = self.record.format.write(&present, reading.as_ref());
         if reading.is_some_and(|reading| reading.text == present) || old.as_ref() == Some(&bytes) {
             visit.is_behind = false;
