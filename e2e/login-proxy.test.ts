@@ -1,7 +1,7 @@
 // Behind a proxy that wants a login, or turns requests away.
 
 import assert from "node:assert/strict";
-import { LOGIN_PAGE, LoginProxy } from "./support/login-proxy.ts";
+import { LoginProxy } from "./support/login-proxy.ts";
 import { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
 import { scenario, WITH_WORKER, type World } from "./support/world.ts";
@@ -35,9 +35,6 @@ scenario("a login page is never kept in place of one of our files", async (world
     })`);
   }
 
-  // An earlier release has kept such pages, under names that this one still uses.
-  await tab.page.evaluate(`caches.open("nebulapad earlier").then((cache) => Promise.all(${files}.map((file) =>
-    cache.put(file, new Response(${JSON.stringify(LOGIN_PAGE)}, { headers: { "content-type": "text/html" } })))))`);
   assert.equal(await tab.page.evaluate(logins), 0);
   await tab.page.getByLabel("Language").selectOption("Rust");
   assert.equal(await tab.page.locator(".tok-keyword").textContent(), "fn");

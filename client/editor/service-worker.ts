@@ -57,22 +57,15 @@ async function install(): Promise<void> {
   const page = await shell.clone().text();
   if (!RELEASE.needed.every((path) => page.includes(path)))
     throw new Error("the page is not of this release");
-  const [existed, cache] = [await caches.has(CACHE), await caches.open(CACHE)];
-  try {
-    await Promise.all([...RELEASE.needed, ...FIXED].map((path) => add(cache, path)));
-    await store(cache, SCOPE, shell);
-  } catch (error) {
-    // An empty cache would later pass for the previous release.
-    if (!existed) await caches.delete(CACHE);
-    throw error;
-  }
+  const cache = await caches.open(CACHE);
+  await Promise.all([...RELEASE.needed, ...FIXED].map((path) => add(cache, path)));
+  await store(cache, SCOPE, shell);
   await self.skipWaiting();
 }
 
 async function activate(): Promise<void> {
-  // The previous release stays, for the tabs that still run it.
   const older = (await caches.keys()).filter((name) => name.startsWith(PREFIX) && name !== CACHE);
-  await Promise.all(older.slice(0, -1).map((name) => caches.delete(name)));
+  await Promise.all(older.map((name) => caches.delete(name)));
   await self.clients.claim();
   for (const client of await self.clients.matchAll()) client.postMessage(RELEASE.needed);
 }
@@ -102,17 +95,8 @@ async function page(request: Request): Promise<Response> {
   return Promise.race([fresh.catch(() => stored), late]);
 }
 
-/** Today's cache comes first. An earlier release's may hold a login page under the same name. */
-async function storedFile(path: string): Promise<Response | undefined> {
-  for (const cacheName of [CACHE, undefined]) {
-    const stored = await caches.match(path, { cacheName, ignoreVary: true });
-    if (isOurs(path, stored)) return stored;
-  }
-  return undefined;
-}
-
 async function asset(event: FetchEvent, path: string): Promise<Response> {
-  const stored = await storedFile(path);
+  const stored = await caches.match(path, { cacheName: CACHE, ignoreVary: true });
   if (stored) return stored;
   const response = await download(path);
   if (isOurs(path, response)) {

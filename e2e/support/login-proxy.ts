@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, request, type ServerResponse } from "node:http";
 import { type AddressInfo, connect, type Socket } from "node:net";
 
-export const LOGIN_PAGE = "<!doctype html><title>Login</title><h1>Company login</h1>";
+const LOGIN_PAGE = "<!doctype html><title>Login</title><h1>Company login</h1>";
 
 /** A status to answer with, where 302 leads to the login page; or an address to redirect to; or nothing. */
 type Gate = (request: IncomingMessage) => number | string | undefined;
