@@ -1,5 +1,6 @@
 // Keeps the files that were fetched, so that they show offline, within a bound.
 
+import { logFailure } from "../browser/errors.ts";
 import * as store from "./store.ts";
 
 const MAX_BYTES = 256 << 20;
@@ -32,7 +33,7 @@ export function trimSoon(): void {
 
 /** Those that were read longest ago go first. A waiting file never goes. */
 async function trim(): Promise<void> {
-  const estimate = await navigator.storage?.estimate?.().catch(() => undefined);
+  const estimate = await navigator.storage?.estimate?.().catch(logFailure("estimate the storage"));
   let room = Math.min(MAX_BYTES, (estimate?.quota ?? Infinity) * SHARE_OF_QUOTA);
   const seen = await store.list("state", "seen");
   for (const record of seen.sort((a, b) => b.used - a.used)) {

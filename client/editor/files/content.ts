@@ -1,5 +1,7 @@
 // What a file's bytes say about it: its hash, and its type. Its name and declared type may lie.
 
+import { logFailure } from "../browser/errors.ts";
+
 export const SVG = "image/svg+xml";
 const SAMPLE_BYTES = 16 << 10;
 const HASH_BYTES = 16;
@@ -20,7 +22,7 @@ const IMAGES: [string, string, RegExp][] = [
 ];
 
 // It loads at once, as the network may be gone by the first paste.
-const ownHash = crypto.subtle ? undefined : import("./sha256.ts").catch(() => undefined);
+const ownHash = crypto.subtle ? undefined : import("./sha256.ts").catch(logFailure("load SHA-256"));
 
 /** The part of a file's name that comes before the extension. */
 export async function hashOf(file: Blob): Promise<string> {

@@ -1,5 +1,6 @@
 // Puts a document's files into `<img>` elements, and asks again for those that cannot be had yet.
 
+import { logFailure } from "../browser/errors.ts";
 import { dataAddress, SVG } from "./content.ts";
 import { pathOf } from "./names.ts";
 
@@ -86,7 +87,7 @@ export class Images {
   private async load(name: string, wanted: Wanted): Promise<void> {
     clearTimeout(wanted.timer);
     wanted.timer = undefined;
-    const file = await this.get(name).catch(() => undefined);
+    const file = await this.get(name).catch(logFailure("load an image"));
     if (this.wanted.get(name) !== wanted) return;
     if (file) {
       this.addresses.set(name, file.type.startsWith("image/") ? await addressOf(file, name) : "");

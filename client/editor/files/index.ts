@@ -1,7 +1,7 @@
 // One open document's files: how they are added, shown and downloaded. The Rust session makes it.
 
 import type { FilesHost } from "generated/nebulapad_client.js";
-import { messageOf } from "../browser/errors.ts";
+import { logFailure, messageOf } from "../browser/errors.ts";
 import * as cache from "./cache.ts";
 import { hashOf, imageFormatOf } from "./content.ts";
 import { copyTo, forgetCopyFrom, noteCopy } from "./copies.ts";
@@ -143,7 +143,7 @@ export class Files {
     const objection = objectionTo(file);
     if (objection) throw new Error(objection);
     // A copy, as the file on disk may change or go.
-    const copy = await file.arrayBuffer().catch(() => undefined);
+    const copy = await file.arrayBuffer().catch(logFailure("read a file"));
     if (!copy)
       throw new Error(`${file.name} could not be read, so it was not added. If it is a folder, zip it.`);
     const bytes = new Blob([copy]);

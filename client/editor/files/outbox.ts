@@ -1,6 +1,7 @@
 // Which of one document's files the server still needs, and what the status says about them.
 
 import type { FilesHost, Trouble } from "generated/nebulapad_client.js";
+import { logFailure } from "../browser/errors.ts";
 import { mentionedNames } from "./names.ts";
 import * as server from "./server.ts";
 import * as store from "./store.ts";
@@ -143,7 +144,11 @@ export class Outbox {
     const unchecked = () => [...mentionedNames(this.host.text())].filter((name) => !this.checked.has(name));
     if (!this.access) return;
     const names = unchecked();
-    const lacking = names.length > 0 ? await server.lacking(this.access, names).catch(() => names) : [];
+    const lacking =
+      names.length > 0
+        ? ((await server.lacking(this.access, names).catch(logFailure("ask the server for its files"))) ??
+          names)
+        : [];
     for (const name of names) if (!lacking.includes(name)) this.vouchFor(name);
     // The text may have changed meanwhile.
     this.isAllOnServer = this.access !== undefined && unchecked().length === 0;
@@ -163,7 +168,8 @@ export class Outbox {
     for (const name of unused) await this.requeue(name);
     if (!this.access || seen.length === 0) return;
     // Without a good answer, the next connection asks again.
-    for (const name of await server.lacking(this.access, seen).catch(() => [])) await this.requeue(name);
+    const lacking = await server.lacking(this.access, seen).catch(logFailure("ask the server for its files"));
+    for (const name of lacking ?? []) await this.requeue(name);
   }
 
   private waiting(): store.FileRecord[] {

@@ -1,6 +1,7 @@
 // The files that this browser holds: in its database, or in memory if that does not take them.
 
 import { Database } from "../browser/database.ts";
+import { logFailure } from "../browser/errors.ts";
 import { STORAGE_NAME } from "./page.ts";
 import type { Access } from "./server.ts";
 
@@ -119,7 +120,7 @@ export async function read(file: Identity): Promise<Blob | undefined> {
   if (!(await patiently(database.transact("readonly", (_files, bytes) => bytes.getKey(key)))))
     return undefined;
   const reading = database.transact<ArrayBuffer>("readonly", (_files, bytes) => bytes.get(key));
-  const content = await reading.catch(() => undefined);
+  const content = await reading.catch(logFailure("read a stored file"));
   return content && new Blob([content]);
 }
 
@@ -146,7 +147,8 @@ async function write(file: Held): Promise<void> {
     });
     file.state = "stored";
     if (file.record.state === "seen" && held.get(key) === file) held.delete(key);
-  } catch {
+  } catch (error) {
+    logFailure("store a file")(error);
     file.state = "unstored";
     if (file.record.state !== "seen") setTimeout(() => held.get(key) === file && write(file), AGAIN_MS);
   }

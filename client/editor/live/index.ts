@@ -3,6 +3,7 @@
 import { syntaxTree } from "@codemirror/language";
 import type { Extension } from "@codemirror/state";
 import { Decoration, type DecorationSet, EditorView, ViewPlugin, type ViewUpdate } from "@codemirror/view";
+import { logFailure } from "../browser/errors.ts";
 import { renderer } from "../render/renderer.ts";
 import { blockPictures, redrawBlocks } from "./blocks.ts";
 import { Canvas } from "./canvas.ts";
@@ -45,7 +46,7 @@ class Painter {
   /** Until it has come, the source shows. */
   private async awaitRenderer(): Promise<void> {
     this.isWaiting = true;
-    const loaded = await renderer.load().catch(() => undefined);
+    const loaded = await renderer.load().catch(logFailure("load the renderer"));
     this.isWaiting = false;
     if (loaded && this.view.dom.isConnected)
       this.view.dispatch({ effects: redrawBlocks.of(this.view.viewport) });

@@ -18,7 +18,7 @@ const BLOCK = new RegExp(`^\\s*(#+ |${MARKER} |>|\\||\`\`\`|\\$\\$|---$)`);
 const LINE_MARK = new RegExp(`^(#+|>) |${ITEM.source}`);
 
 /** What surrounds a paste in its lines. */
-interface Place {
+interface Surroundings {
   marks: Marks;
   lastLine: Line;
   hasTextBefore: boolean;
@@ -26,7 +26,7 @@ interface Place {
   isInCell: boolean;
 }
 
-function placeOf(state: EditorState, from: number, to: number): Place {
+function surroundingsOf(state: EditorState, from: number, to: number): Surroundings {
   const { doc } = state;
   const marks = marksOf(doc.lineAt(from));
   const lastLine = doc.lineAt(to);
@@ -39,7 +39,7 @@ function placeOf(state: EditorState, from: number, to: number): Place {
 /** The change starts before `from` only to put pasted items in place of a task's box, or above the task. */
 export function fitted(markdown: string, state: EditorState, from: number, to: number): Fitted {
   const { doc } = state;
-  const { marks, lastLine, hasTextBefore, hasTextAfter, isInCell } = placeOf(state, from, to);
+  const { marks, lastLine, hasTextBefore, hasTextAfter, isInCell } = surroundingsOf(state, from, to);
   const hasText = (number: number): boolean =>
     number >= 1 && number <= doc.lines && !isBlank(marksOf(doc.line(number)));
   const lines = markdown.split("\n");
@@ -91,7 +91,7 @@ export function fitted(markdown: string, state: EditorState, from: number, to: n
 
 /** Plain lines may be Markdown that is meant as it is, so they get only the marks that keep them in place. */
 export function fittedPlain(text: string, state: EditorState, from: number, to: number): Fitted {
-  const { marks, isInCell } = placeOf(state, from, to);
+  const { marks, isInCell } = surroundingsOf(state, from, to);
   if (!text.includes("\n") || from < marks.textFrom) return { from, to, insert: text };
   if (isInCell || (marks.marker && ITEM.test(text))) return fitted(text, state, from, to);
   const holdsItems = marks.marker && text.split("\n").some((line) => ITEM.test(line));

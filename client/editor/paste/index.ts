@@ -2,6 +2,7 @@
 
 import { type EditorState, type Extension, Prec } from "@codemirror/state";
 import { type EditorView, ViewPlugin } from "@codemirror/view";
+import { logFailure } from "../browser/errors.ts";
 import { isInOpenFormula, pasteLines } from "../commands/continuation.ts";
 import { ADDRESS, linkSelection } from "../commands/inline.ts";
 import { isLiteral, LITERAL_SPAN, nodesAt } from "../commands/syntax.ts";
@@ -89,8 +90,9 @@ class Pastes {
       const whole = markdown && (await importEmbedded(this.view, markdown));
       fit = whole ? (...where) => fitted(whole, ...where) : asPlain(plain);
       lostImages = html.match(LOCAL_IMAGE)?.length ?? 0;
-    } catch {
+    } catch (error) {
       // Offline before the converter was ever fetched, or HTML that defeats it.
+      logFailure("convert what was pasted")(error);
     }
     const { refuse } = state.facet(documentContext);
     const outcome = late.fill(place, fit, "input.paste.converted");

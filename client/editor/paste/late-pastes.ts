@@ -13,7 +13,7 @@ export interface Fitted extends Span {
 export type Fit = (state: EditorState, from: number, to: number) => Fitted;
 
 /** Where a paste will go, in the text as it is now. */
-interface Place {
+interface HeldSpan {
   /** Counts the pastes in the order in which the user made them. */
   readonly turn: number;
   at: number;
@@ -25,7 +25,7 @@ interface Place {
 const arrival = Annotation.define<number>();
 
 class LatePastes {
-  private readonly waiting = new Set<Place>();
+  private readonly waiting = new Set<HeldSpan>();
   private turns = 0;
 
   constructor(private readonly view: EditorView) {}
@@ -48,18 +48,18 @@ class LatePastes {
   }
 
   /** Starts to follow a stretch of the present text. End that with {@link fill} or {@link release}. */
-  hold({ from, to }: Span): Place {
+  hold({ from, to }: Span): HeldSpan {
     const place = { turn: this.turns++, at: from, removal: this.view.state.changes({ from, to }) };
     this.waiting.add(place);
     return place;
   }
 
-  release(place: Place): void {
+  release(place: HeldSpan): void {
     this.waiting.delete(place);
   }
 
   /** Replaces the stretch, unless there is nothing to insert. A place is lost when the text is reloaded. */
-  fill(place: Place, fit: Fit, userEvent: string): "filled" | "empty" | "lost" {
+  fill(place: HeldSpan, fit: Fit, userEvent: string): "filled" | "empty" | "lost" {
     if (!this.waiting.delete(place)) return "lost";
     const { state } = this.view;
     const { at, removal } = place;

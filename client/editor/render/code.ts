@@ -2,6 +2,7 @@
 
 import type { LanguageSupport } from "@codemirror/language";
 import { highlightCode } from "@lezer/highlight";
+import { logFailure } from "../browser/errors.ts";
 import { highlighter } from "../syntax/languages.ts";
 import { fencedLanguage } from "../syntax/markdown.ts";
 import { element } from "../widgets/dom.ts";
@@ -14,7 +15,7 @@ export async function highlight(code: HTMLElement): Promise<void> {
   if (!description || source.length > LONGEST_HIGHLIGHTED) return;
   // Offline, a grammar that was never downloaded leaves the code plain.
   const support: LanguageSupport | undefined =
-    description.support ?? (await description.load().catch(() => undefined));
+    description.support ?? (await description.load().catch(logFailure("load a language")));
   if (!support) return;
   const painted = document.createDocumentFragment();
   const put = (text: string, className: string): void =>

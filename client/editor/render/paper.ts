@@ -2,7 +2,7 @@
 
 import type { Text } from "@codemirror/state";
 import type { EditorView } from "@codemirror/view";
-import { messageOf } from "../browser/errors.ts";
+import { logFailure, messageOf } from "../browser/errors.ts";
 import { warmed } from "../browser/offline.ts";
 import { documentContext } from "../surface/context.ts";
 import { isApple } from "../widgets/dom.ts";
@@ -38,7 +38,7 @@ export class Paper {
     const ready = needsMore(view.state.doc)
       ? new Promise((resolve) => setTimeout(resolve, SETTLE_MS))
       : warmed;
-    ready.then(() => this.warm()).catch(() => undefined);
+    ready.then(() => this.warm()).catch(logFailure("prepare for printing"));
   }
 
   close(): void {
@@ -70,7 +70,8 @@ export class Paper {
     if (this.copy?.doc === this.view.state.doc) return;
     void this.fill();
     // Some browsers redraw their print preview.
-    const hasArrived = this.isMarkdown() && !renderer.now && (await renderer.load().catch(() => false));
+    const hasArrived =
+      this.isMarkdown() && !renderer.now && (await renderer.load().catch(logFailure("load the renderer")));
     if (hasArrived && this.copy) void this.fill();
   }
 

@@ -1,6 +1,7 @@
 // The driver's records about threads, under `ID/KEY`. It alone knows what is in them.
 
 import { Database, patiently, startingWith } from "../browser/database.ts";
+import { logFailure } from "../browser/errors.ts";
 import { pageSetting } from "../surface/context.ts";
 import { forgetSettings } from "./settings.ts";
 
@@ -56,5 +57,5 @@ export async function forgetReview(doc: string): Promise<void> {
   forgetSettings(doc);
   await database
     .transact("readwrite", (records) => records.delete(startingWith(`${doc}/`)))
-    .catch(() => undefined);
+    .catch(logFailure("forget a document's threads"));
 }

@@ -1,5 +1,6 @@
 // Which threads have words that this browser has not been shown.
 
+import { logFailure } from "../browser/errors.ts";
 import { authorSecret, loadSetting, saveSetting } from "./settings.ts";
 
 /** For each open thread by its id, a time in milliseconds. */
@@ -50,7 +51,7 @@ export function unreadIn(doc: string, key: string): number {
     asked.set(doc, Date.now());
     asking++;
     void ask(doc, key)
-      .catch(() => undefined)
+      .catch(logFailure("note what is unread"))
       .then(() => asking--);
   }
   return unreadOf(loadReading(doc)).length;
