@@ -94,6 +94,6 @@ need_postgresql() {
 
 build_release() {
   need_build_tools
-  [ -x "$NEBULAPAD_BINARY" ] || say "Building Nebulapad, with its npm packages. The first build takes several minutes."
+  [ -d "${NEBULAPAD_BINARY%/*}" ] || say "Building Nebulapad, with its npm packages. The first build takes several minutes."
   cargo build --release --locked
 }

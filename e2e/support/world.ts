@@ -18,6 +18,12 @@ const FEW_PROCESSES = ["--in-process-gpu", "--enable-features=NetworkServiceInPr
 const idleBrowsers: Browser[] = [];
 after(() => Promise.all(idleBrowsers.map((browser) => browser.close())));
 
+/** One that has crashed is left out. */
+function takeIdleBrowser(): Browser | undefined {
+  const browser = idleBrowsers.pop();
+  return browser?.isConnected() ? browser : undefined;
+}
+
 /** Installing the service worker costs each profile up to seconds, so only those who need it have one. */
 export const WITH_WORKER = { serviceWorkers: "allow" } as const;
 
@@ -90,7 +96,7 @@ export class World {
 
   /** A browser profile of its own, behind a network of its own. */
   async user(options: BrowserContextOptions = {}): Promise<User> {
-    this.shared ??= idleBrowsers.pop() ?? chromium.launch(launchOptions(...FEW_PROCESSES));
+    this.shared ??= takeIdleBrowser() ?? chromium.launch(launchOptions(...FEW_PROCESSES));
     return this.add(await (await this.shared).newContext({ serviceWorkers: "block", ...options }));
   }
 
@@ -157,8 +163,7 @@ export class World {
       user.network.close();
     }
     await this.server.close();
-    const browser = await this.shared;
-    if (browser?.isConnected()) idleBrowsers.push(browser);
+    if (this.shared) idleBrowsers.push(await this.shared);
   }
 }
 
@@ -170,10 +175,13 @@ export function scenario(name: string, ...rest: [Run] | [string[], Run]): void {
   test(name, { timeout: 240_000 }, async (context) => {
     const world = new World(await new Server(flags).start());
     // Unlike a `finally`, this also runs when the test is stuck and has timed out.
-    context.after(async () => {
+    const finish = async () => {
       await world.close();
+      // A test that has failed already would not show the assertion's message.
+      for (const fault of world.faults) context.diagnostic(fault);
       assert.deepEqual(world.faults, []);
-    });
+    };
+    context.after(finish, { timeout: 60_000 });
     await run(world, context);
   });
 }
