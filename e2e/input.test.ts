@@ -52,7 +52,7 @@ scenario("the preview follows the encoding, and what is not text is refused by n
     [Buffer.from("89504e470d0a1a0a0000000d49484452", "hex"), /binary file \(PNG\)/],
     [zipOf({ "word/document.xml": "<w/>" }), /binary file \(DOCX\)/],
     [Buffer.from("fffe000068000000", "hex"), /is in UTF-32/],
-    [Buffer.from("efbbbf68a3", "hex"), /some damaged bytes/],
+    [Buffer.from("efbbbf68a3", "hex"), /line 1 has damaged bytes/],
   ];
   for (const [bytes, message] of refusals) {
     await tab.pick("notes.txt", bytes, "Menu", "Import a file");

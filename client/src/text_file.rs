@@ -28,7 +28,9 @@ pub fn explain(error: &DecodeError) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "Save or export it as plain text, and import that.",
         DecodeError::DamagedUtf8 { .. } => "Delete them, and import it again.",
-        DecodeError::Mixed { .. } => "Retype that line, or if it is right, convert the file to UTF-8.",
+        DecodeError::Mixed { code_page, .. } => &format!(
+            "Choose another encoding, or open it as {code_page} and retype that line. If it reads well there, save it as UTF-8."
+        ),
         DecodeError::Utf32 | DecodeError::DamagedUtf16 => "Save it as UTF-8, and import that.",
         DecodeError::ControlCharacters => {
             "If it is text, save it as UTF-8, or import it with its own encoding."

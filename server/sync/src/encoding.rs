@@ -1,15 +1,13 @@
 //! A file's way of holding its text: encoding, byte-order mark and line ends. A document knows none of these.
 
-use std::cell::LazyCell;
-use std::collections::HashSet;
-
 use encoding_rs::{Encoding, UTF_8};
 use nebulapad_workspace::text_file::{
-    DecodeError, can_be_meant_for, decode, decode_labelled, lines, refuse_mixed, with_lf,
+    DecodeError, can_be_meant_for, decode, decode_labelled, refuse_mixed, with_lf,
 };
 use serde::{Deserialize, Serialize};
 
 use super::delta::Delta;
+use super::known_lines::KnownLines;
 
 const SAMPLE_CHARS: usize = 40;
 
@@ -101,7 +99,9 @@ pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
         DecodeError::BinaryFormat(_) => "",
         DecodeError::Utf32 | DecodeError::DamagedUtf16 => "; save it as UTF-8",
         DecodeError::DamagedUtf8 { .. } => "; delete them",
-        DecodeError::Mixed { .. } => "; retype that line, or if it is right, convert the file to UTF-8",
+        DecodeError::Mixed { code_page, .. } => &format!(
+            "; open it as {code_page} and retype that line, or if it reads well there, save it as UTF-8"
+        ),
         _ if flag.is_some() => ", and --charset does not fit it; save it as UTF-8",
         DecodeError::ControlCharacters => {
             "; if it is text, save it as UTF-8, or give --charset utf-16le or utf-16be"
@@ -188,7 +188,7 @@ impl Format {
         earlier_texts: impl FnOnce() -> String,
     ) -> Result<Reading, DecodeError> {
         if str::from_utf8(bytes).is_err() {
-            self.refuse_two_encodings(bytes, || format!("{document}\n{}", earlier_texts()))?;
+            self.refuse_two_encodings(bytes, &KnownLines::of([document, &earlier_texts()]))?;
         }
         match (self.read(bytes, None), str::from_utf8(bytes)) {
             (Ok(reading), _) => Ok(reading),
@@ -199,23 +199,14 @@ impl Format {
         }
     }
 
-    /// A program that appends to a file may do so in another encoding. The lines of the `known` text tell which
-    /// is the file's own.
-    fn refuse_two_encodings(&self, bytes: &[u8], known: impl FnOnce() -> String) -> Result<(), DecodeError> {
-        let known =
-            LazyCell::new(|| HashSet::<String>::from_iter(known().lines().map(|line| line.trim().into())));
-        let is_known = |line: &[u8], encoding: &'static Encoding| {
-            known.contains(encoding.decode_without_bom_handling(line).0.trim())
-        };
-        let is_known_utf8 =
-            |line: &[u8]| !line.is_ascii() && str::from_utf8(line).is_ok() && is_known(line, UTF_8);
-        if self.charset == UTF_8.name() && lines(bytes).any(is_known_utf8) {
-            return Err(DecodeError::damaged_utf8(bytes));
+    /// A program that appends to a file may do so in another encoding.
+    fn refuse_two_encodings(&self, bytes: &[u8], known: &KnownLines) -> Result<(), DecodeError> {
+        if self.charset == UTF_8.name() {
+            known.refuse_damaged_utf8(bytes)?;
         }
-        let charset =
-            self.former_charset.as_ref().filter(|_| self.charset == UTF_8.name()).unwrap_or(&self.charset);
-        match Encoding::for_label(charset.as_bytes()) {
-            Some(encoding) => refuse_mixed(bytes, charset, |line| is_known(line, encoding)),
+        let code_page = if self.is_code_page() { Some(&self.charset) } else { self.former_charset.as_ref() };
+        match code_page.and_then(|name| Encoding::for_label(name.as_bytes())) {
+            Some(code_page) => known.refuse_new_utf8(bytes, code_page),
             None => Ok(()),
         }
     }

@@ -24,6 +24,7 @@ mod encoding;
 mod engine;
 mod folder;
 mod host;
+mod known_lines;
 mod link;
 mod net;
 mod options;

@@ -165,6 +165,18 @@ fn a_line_of_utf8_in_a_file_in_a_code_page_is_refused_and_lines_that_only_look_s
 }
 
 #[test]
+fn even_a_short_line_of_utf8_is_named_if_the_files_code_page_cannot_read_it() {
+    let server = Server::start(&[]);
+    let laptop = Laptop::new();
+    let doc = server.create("");
+    laptop.write("a.txt", encoded("会议的记录\n", "GBK", "lf.txt"));
+    laptop.once(&["--charset", "gbk", &server.link(&doc, &doc.edit_key), "a.txt"]);
+    laptop.shell("echo 已完成 >> a.txt");
+    let said = laptop.once_with(&["a.txt"], 3);
+    assert!(said.contains("is in GBK, but line 2 is in UTF-8; open it as GBK"), "{said}");
+}
+
+#[test]
 fn a_line_in_a_code_page_does_not_take_a_synced_file_of_utf8_with_it() {
     let server = Server::start(&[]);
     let laptop = Laptop::new();

@@ -117,7 +117,8 @@ pub fn refuse_mixed(
     encoding: &str,
     is_meant: impl Fn(&[u8]) -> bool,
 ) -> Result<(), DecodeError> {
-    if encoding.starts_with("UTF-") || Encoding::for_bom(bytes).is_some() || str::from_utf8(bytes).is_ok() {
+    let is_unicode = encoding.starts_with("UTF-") || Encoding::for_bom(bytes).is_some();
+    if is_unicode || str::from_utf8(bytes).is_ok() || has_many_controls(bytes) {
         return Ok(());
     }
     match lines(bytes).position(|line| is_line_of_utf8(line, encoding) && !is_meant(line)) {
@@ -134,12 +135,12 @@ pub fn lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 fn is_line_of_utf8(line: &[u8], code_page: &str) -> bool {
     let Ok(text) = str::from_utf8(line) else { return false };
-    if OFTEN_LIKE_UTF8.contains(&code_page) {
-        return is_plainly_utf8(line);
-    }
-    // In the others, only a word such as the Ukrainian "Ні" is.
-    let letters = text.chars().filter(|letter| !letter.is_ascii()).count();
-    letters > 1 || text.contains(|letter| matches!(letter, '\u{a0}'..='\u{ff}')) || is_plainly_utf8(line)
+    is_plainly_utf8(line) || (!OFTEN_LIKE_UTF8.contains(&code_page) && text.contains(is_everyday_letter))
+}
+
+/// Those of Western, Greek, Cyrillic, Hebrew, Arabic and Vietnamese text. Chance forms rarer ones.
+fn is_everyday_letter(letter: char) -> bool {
+    matches!(u32::from(letter), 0xa0..=0xff | 0x386..=0x3ce | 0x410..=0x44f | 0x5d0..=0x5ea | 0x621..=0x64a | 0x1ea0..=0x1ef9)
 }
 
 /// Whether the bytes are UTF-8 by more than chance, though they may have faults. Text in a code page forms a

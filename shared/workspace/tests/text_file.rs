@@ -110,6 +110,9 @@ fn binary_files_are_named_and_text_that_starts_like_one_is_read() {
         }
         assert!(!error.is_about_text("tool.bin"));
     }
+    for bytes in [[&noise[..], "\ncafé\n".as_bytes()].concat(), "café\n".into()] {
+        assert_eq!(refuse_mixed(&bytes, "windows-1252", |_| false), Ok(()));
+    }
     for text in
         ["GIF89a is a format", "BMW", "%PDF is how they begin", "\x1b[31mred\x1b[0m", "hello\0", "<html>"]
     {
@@ -176,8 +179,8 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
 
 /// In its code page, some words of each are valid UTF-8 by chance, at least in part.
 const WORDS: [(&Encoding, &str); 8] = [
-    (WINDOWS_1250, "Úžasné příliš žluťoučký kůň zażółć gęślą jaźń Łódź Út"),
-    (WINDOWS_1251, "Рік Він від Її Ні ещё «дом» привет завтра встреча №5"),
+    (WINDOWS_1250, "Úžasné příliš žluťoučký kůň zażółć gęślą jaźń Łódź Út ZESPÓŁ SZKÓŁ VÝŠKA"),
+    (WINDOWS_1251, "Рік Він від Її Ні Ні;Ні Её ещё «дом» привет завтра встреча №5"),
     (WINDOWS_1252, "„groß“ «\u{a0}café\u{a0}» déjà Ça l’hôtel £5 São año naïve – 20°C"),
     (WINDOWS_874, "ขอบคุณ รถ สวัสดี ประชุม พรุ่งนี้ แผน งาน วันนี้"),
     (IBM866, "чай привет завтра встреча планы дом заметки проверьте"),
@@ -221,7 +224,7 @@ fn text_in_a_code_page_is_never_taken_for_utf8_and_a_line_of_utf8_in_it_is_refus
 #[test]
 fn a_western_or_cyrillic_file_takes_not_even_a_short_line_of_utf8() {
     for (text, code_page) in [(FRENCH, WINDOWS_1252), (RUSSIAN, WINDOWS_1251)] {
-        for added in ["Merci à tous", "Total: 5 £", "« Bonjour »", "Да", "2027-01-02 ошибка", "Cảm ơn"]
+        for added in ["Merci à tous", "Total: 5 £", "« Bonjour »", "Да", "я", "2027-01-02 ошибка", "Cảm ơn"]
         {
             let mixed = [&code_page.encode(text).0, added.as_bytes()].concat();
             assert!(refuse_mixed(&mixed, code_page.name(), |_| false).is_err(), "{added}");
