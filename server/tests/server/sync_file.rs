@@ -226,7 +226,7 @@ fn a_save_that_cannot_be_sent_stays_in_the_file_until_it_can() {
     for (bytes, words) in [
         ("long ".repeat(300).into_bytes(), "1000"),
         (b"\x89PNG\0\0".into(), "PNG"),
-        (damaged, "is in UTF-8, but has some damaged bytes"),
+        (damaged, "is in UTF-8, but line 2 has damaged bytes"),
     ] {
         laptop.write("a.md", &bytes);
         let said = laptop.once_with(&["a.md"], 3);
