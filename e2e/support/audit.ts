@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import axe from "axe-core";
 import type { Tab } from "./tab.ts";
+import { withoutAnimation } from "./wait.ts";
 
 export const LAYOUTS = { wide: { width: 1280, height: 800 }, phone: { width: 375, height: 720 } };
 export const PHONE = { viewport: LAYOUTS.phone, hasTouch: true, isMobile: true };
@@ -11,11 +12,7 @@ export const PHONE = { viewport: LAYOUTS.phone, hasTouch: true, isMobile: true }
 const COLOUR_RULES = ["color-contrast", "link-in-text-block"];
 
 /** Caught halfway through its fade, a name would lack contrast. */
-const STEADY_NAMES = `{
-  const sheet = new CSSStyleSheet();
-  sheet.replaceSync(".peer-caret span { animation: none }");
-  document.adoptedStyleSheets.push(sheet);
-}`;
+const STEADY_NAMES = withoutAnimation(".peer-caret span");
 
 /** `mayBe` lists the impacts that pass. It leaves the page wide and light. */
 export async function audit({ page }: Tab, name: string, mayBe = ["minor", "moderate"]): Promise<void> {

@@ -31,3 +31,12 @@ export function withoutTimers(delayMs: number): string {
     window.setTimeout = (run, ms, ...rest) => start(ms === ${delayMs} ? () => {} : run, ms, ...rest);
   }`;
 }
+
+/** A script after which these elements are not animated. */
+export function withoutAnimation(selector: string): string {
+  return `{
+    const sheet = new CSSStyleSheet();
+    sheet.replaceSync("${selector} { animation: none !important }");
+    document.adoptedStyleSheets.push(sheet);
+  }`;
+}

@@ -9,7 +9,7 @@ import { Laptop } from "./laptop.ts";
 import { Network } from "./network.ts";
 import { type Doc, Server } from "./server.ts";
 import { Tab } from "./tab.ts";
-import { eventually } from "./wait.ts";
+import { eventually, withoutAnimation } from "./wait.ts";
 
 /** Fewer processes pass fewer messages, which saves processor time. */
 const FEW_PROCESSES = ["--in-process-gpu", "--enable-features=NetworkServiceInProcess2"];
@@ -28,11 +28,7 @@ function takeIdleBrowser(): Browser | undefined {
 export const WITH_WORKER = { serviceWorkers: "allow" } as const;
 
 /** Each key restarts the caret's blinking, which costs a sixth of the time of typing. */
-const STEADY_CARET = `{
-  const sheet = new CSSStyleSheet();
-  sheet.replaceSync(".cm-cursorLayer { animation: none !important }");
-  document.adoptedStyleSheets.push(sheet);
-}`;
+const STEADY_CARET = withoutAnimation(".cm-cursorLayer");
 
 export class User {
   /** Where this user finds the editor, without a final slash. */

@@ -11,6 +11,11 @@ import { Uploader } from "./uploader.ts";
 const SEARCH_EVERY_MS = 1000;
 const STALLED = "Waiting for this browser's storage";
 
+/** Gives `undefined` if the server gives no good answer. */
+function askWhichLack(access: server.Access, names: string[]): Promise<string[] | undefined> {
+  return server.lacking(access, names).catch(logFailure("ask the server for its files"));
+}
+
 export class Outbox {
   /** All of the document's files in this browser, by name. */
   records = new Map<string, store.FileRecord>();
@@ -144,11 +149,8 @@ export class Outbox {
     const unchecked = () => [...mentionedNames(this.host.text())].filter((name) => !this.checked.has(name));
     if (!this.access) return;
     const names = unchecked();
-    const lacking =
-      names.length > 0
-        ? ((await server.lacking(this.access, names).catch(logFailure("ask the server for its files"))) ??
-          names)
-        : [];
+    const answer = names.length > 0 ? await askWhichLack(this.access, names) : [];
+    const lacking = answer ?? names;
     for (const name of names) if (!lacking.includes(name)) this.vouchFor(name);
     // The text may have changed meanwhile.
     this.isAllOnServer = this.access !== undefined && unchecked().length === 0;
@@ -168,7 +170,7 @@ export class Outbox {
     for (const name of unused) await this.requeue(name);
     if (!this.access || seen.length === 0) return;
     // Without a good answer, the next connection asks again.
-    const lacking = await server.lacking(this.access, seen).catch(logFailure("ask the server for its files"));
+    const lacking = await askWhichLack(this.access, seen);
     for (const name of lacking ?? []) await this.requeue(name);
   }
 

@@ -55,9 +55,9 @@ function paintLine(canvas: Canvas, line: Line, boxes: Boxes): void {
       { from: line.from + quoteMarks, to: line.from + quoteMarks + itemMarks },
       { class: "live-lead", inclusiveStart: true },
     );
-    // A line without marks needs a class too, or it would not get its indent.
-    classes.push(itemMarks > 0 ? "hanging" : "continuing");
+    if (itemMarks > 0) classes.push("hanging");
   }
   const className = classes.filter(Boolean).join(" ");
-  if (className) canvas.line(line.from, className, nesting.style);
+  // A line that continues an item has no class, but still has its indent.
+  if (className || depth > 0) canvas.line(line.from, className, nesting.style);
 }

@@ -187,10 +187,11 @@ impl Format {
         document: &str,
         earlier_texts: impl FnOnce() -> String,
     ) -> Result<Reading, DecodeError> {
-        if str::from_utf8(bytes).is_err() {
+        let as_utf8 = str::from_utf8(bytes);
+        if as_utf8.is_err() {
             self.refuse_two_encodings(bytes, &KnownLines::of([document, &earlier_texts()]))?;
         }
-        match (self.read(bytes, None), str::from_utf8(bytes)) {
+        match (self.read(bytes, None), as_utf8) {
             (Ok(reading), _) => Ok(reading),
             (_, Ok(text)) if zeros_in(text) <= 2 * zeros_in(document) => {
                 Ok(self.reading_of_raw(bytes, text, UTF_8.name()))

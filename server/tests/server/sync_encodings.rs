@@ -4,7 +4,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
 use crate::support::sync::{Laptop, Texts, texts};
-use crate::support::{Server, eventually};
+use crate::support::{Doc, Server, eventually};
 
 const FRENCH: &str = "Le café était fermé, déjà à côté de l’hôtel.\nÇa coûte 5 € — très cher.\nÀ bientôt.\n";
 const MARKED: &str = "\u{feff}😀 Le café.\nÇa coûte 5 €.\nÀ bientôt.\n";
@@ -36,6 +36,15 @@ fn encoded(text: &str, encoding: &str, file: &str) -> Vec<u8> {
     scratch.write("in", text);
     scratch.shell(&format!("iconv -f UTF-8 -t {encoding} in > out"));
     fs::read(scratch.path("out")).unwrap()
+}
+
+/// A laptop whose `a.txt` has been sent to a new document, with that `--charset`.
+fn synced_file(server: &Server, charset: &str, bytes: Vec<u8>) -> (Laptop, Doc) {
+    let laptop = Laptop::new();
+    let doc = server.create("");
+    laptop.write("a.txt", bytes);
+    laptop.once(&["--charset", charset, &server.link(&doc, &doc.edit_key), "a.txt"]);
+    (laptop, doc)
 }
 
 #[test]
@@ -76,10 +85,7 @@ fn a_file_keeps_its_encoding_its_mark_its_line_ends_and_its_permissions() {
 #[test]
 fn what_a_code_page_cannot_hold_turns_the_file_into_utf8_and_an_editor_may_still_save_in_the_old_one() {
     let server = Server::start(&[]);
-    let laptop = Laptop::new();
-    let doc = server.create("");
-    laptop.write("a.txt", encoded(FRENCH, "CP1252", "crlf.txt"));
-    laptop.once(&["--charset", "windows-1252", &server.link(&doc, &doc.edit_key), "a.txt"]);
+    let (laptop, doc) = synced_file(&server, "windows-1252", encoded(FRENCH, "CP1252", "crlf.txt"));
 
     server.put(&doc, &format!("😀 {FRENCH}"));
     assert!(laptop.once(&["a.txt"]).contains("now in UTF-8"));
@@ -167,10 +173,7 @@ fn a_line_of_utf8_in_a_file_in_a_code_page_is_refused_and_lines_that_only_look_s
 #[test]
 fn even_a_short_line_of_utf8_is_named_if_the_files_code_page_cannot_read_it() {
     let server = Server::start(&[]);
-    let laptop = Laptop::new();
-    let doc = server.create("");
-    laptop.write("a.txt", encoded("会议的记录\n", "GBK", "lf.txt"));
-    laptop.once(&["--charset", "gbk", &server.link(&doc, &doc.edit_key), "a.txt"]);
+    let (laptop, _) = synced_file(&server, "gbk", encoded("会议的记录\n", "GBK", "lf.txt"));
     laptop.shell("echo 已完成 >> a.txt");
     let said = laptop.once_with(&["a.txt"], 3);
     assert!(said.contains("is in GBK, but line 2 is in UTF-8; open it as GBK"), "{said}");
@@ -191,10 +194,7 @@ fn a_line_in_a_code_page_does_not_take_a_synced_file_of_utf8_with_it() {
 #[test]
 fn a_document_that_holds_garbled_text_stays_in_step_with_its_file() {
     let server = Server::start(&[]);
-    let laptop = Laptop::new();
-    let doc = server.create("");
-    laptop.write("a.txt", encoded(FRENCH, "CP1252", "lf.txt"));
-    laptop.once(&["--charset", "windows-1252", &server.link(&doc, &doc.edit_key), "a.txt"]);
+    let (laptop, doc) = synced_file(&server, "windows-1252", encoded(FRENCH, "CP1252", "lf.txt"));
     server.put(&doc, &format!("{FRENCH}cafÃ©\n"));
     laptop.once(&["a.txt"]);
     laptop.shell("echo more >> a.txt");
