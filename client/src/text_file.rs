@@ -15,7 +15,7 @@ pub fn decode_strictly(bytes: &[u8], encoding: &str) -> Option<String> {
 pub fn decode(bytes: &[u8], named: Option<&str>) -> Result<String, DecodeError> {
     let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding.name());
     let encoding = marked.or(named).unwrap_or("UTF-8");
-    text_file::refuse_mixed(bytes, encoding, |_| false)?;
+    text_file::refuse_mixed(bytes, encoding)?;
     text_file::accept(bytes, decode_strictly(bytes, encoding).map(Into::into), encoding)
 }
 
@@ -27,15 +27,17 @@ pub fn decode_one_of_many(bytes: &[u8], answer: Option<&str>) -> Result<String, 
 pub fn explain(error: &DecodeError) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "Save or export it as plain text, and import that.",
-        DecodeError::DamagedUtf8 { .. } => "Delete them, and import it again.",
-        DecodeError::Mixed { code_page, .. } => &format!(
-            "Choose another encoding, or open it as {code_page} and retype that line. If it reads well there, save it as UTF-8."
+        DecodeError::DamagedUtf8 { .. } | DecodeError::Zeros { .. } => "Delete them, and import it again.",
+        DecodeError::Mixed { encoding, .. } => &format!(
+            "Choose another encoding, or open it as {encoding} and retype that line. If it reads well there, save it as UTF-8."
         ),
         DecodeError::Utf32 | DecodeError::DamagedUtf16 => "Save it as UTF-8, and import that.",
         DecodeError::ControlCharacters => {
             "If it is text, save it as UTF-8, or import it with its own encoding."
         }
-        DecodeError::Invalid(_) => "Save it as UTF-8, or import it with its own encoding.",
+        DecodeError::Invalid(_) | DecodeError::TwoReadings(_) => {
+            "Save it as UTF-8, or import it with its own encoding."
+        }
     };
     format!("It {error}. {remedy}")
 }

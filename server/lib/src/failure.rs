@@ -242,11 +242,15 @@ impl From<Declined> for Failure {
 
 impl From<DecodeError> for Failure {
     fn from(error: DecodeError) -> Failure {
-        let remedy = match error {
+        let remedy = match &error {
             DecodeError::BinaryFormat(_) => "Save or export it as plain text, and send that.",
-            DecodeError::DamagedUtf8 { .. } => "Delete them, and send it again.",
-            DecodeError::Utf32 | DecodeError::DamagedUtf16 | DecodeError::Mixed { .. } => {
-                "Save it as UTF-8, and send that."
+            DecodeError::DamagedUtf8 { .. } | DecodeError::Zeros { .. } => "Delete them, and send it again.",
+            DecodeError::Utf32 | DecodeError::DamagedUtf16 => "Save it as UTF-8, and send that.",
+            DecodeError::Mixed { encoding, .. } => &format!(
+                "Retype that line. If it is in {encoding} after all, add charset={encoding} to the query."
+            ),
+            DecodeError::TwoReadings(code_page) => {
+                &format!("Add charset={code_page} or charset=utf-8 to the query.")
             }
             DecodeError::ControlCharacters => {
                 "If it is text, save it as UTF-8, or add charset=utf-16le or charset=utf-16be to the query."

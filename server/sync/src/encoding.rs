@@ -7,8 +7,8 @@ use nebulapad_workspace::text_file::{
 use serde::{Deserialize, Serialize};
 
 use super::delta::Delta;
-use super::known_lines::KnownLines;
 
+/// How much of a text a notice shows.
 const SAMPLE_CHARS: usize = 40;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -41,21 +41,17 @@ impl Default for Format {
 pub struct Reading {
     pub text: String,
     pub format: Format,
-    /// Only `--charset` has told the encoding.
-    is_by_flag: bool,
+    /// What the user should check, as the encoding may be the wrong one.
+    pub notice: Option<String>,
     line_ends: Vec<LineEnd>,
 }
 
-impl Reading {
-    /// What to tell the user, with a sample in which a wrong encoding would show.
-    pub fn notice(&self) -> Option<String> {
-        self.is_by_flag.then(|| {
-            let line = self.text.lines().find(|line| !line.is_ascii()).unwrap_or(&self.text);
-            let before = line.chars().take_while(char::is_ascii).count().saturating_sub(SAMPLE_CHARS / 2);
-            let sample = String::from_iter(line.chars().skip(before).take(SAMPLE_CHARS));
-            format!("read as {}: \"{}\"", self.format.charset, sample.replace(char::is_control, " "))
-        })
-    }
+/// A part of `text` in which a wrong encoding would show, in quotation marks.
+pub fn quoted(text: &str) -> String {
+    let line = text.lines().find(|line| !line.is_ascii()).unwrap_or(text);
+    let before = line.chars().take_while(char::is_ascii).count().saturating_sub(SAMPLE_CHARS / 2);
+    let sample = String::from_iter(line.chars().skip(before).take(SAMPLE_CHARS));
+    format!("\"{}\"", sample.replace(char::is_control, " "))
 }
 
 /// The bytes of a code unit, and whether the highest comes first.
@@ -97,11 +93,14 @@ fn decode_utf32(bytes: &[u8], is_big_endian: bool) -> Option<String> {
 pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "",
-        DecodeError::Utf32 | DecodeError::DamagedUtf16 => "; save it as UTF-8",
+        DecodeError::Utf32 => "; save it as UTF-8",
+        DecodeError::DamagedUtf16 => "; open it, retype what reads wrongly, and save it",
         DecodeError::DamagedUtf8 { .. } => "; delete them",
-        DecodeError::Mixed { code_page, .. } => &format!(
-            "; open it as {code_page} and retype that line, or if it reads well there, save it as UTF-8"
+        DecodeError::Zeros { .. } => "; delete them, or retype that part",
+        DecodeError::Mixed { encoding, .. } => &format!(
+            "; open it as {encoding} and retype that line, or if it reads well there, save it as UTF-8"
         ),
+        DecodeError::TwoReadings(code_page) => &format!("; give --charset {code_page} or --charset utf-8"),
         _ if flag.is_some() => ", and --charset does not fit it; save it as UTF-8",
         DecodeError::ControlCharacters => {
             "; if it is text, save it as UTF-8, or give --charset utf-16le or utf-16be"
@@ -112,7 +111,7 @@ pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
 }
 
 /// `None` if the encoding lacks one of the characters.
-fn encode(text: &str, charset: &str) -> Option<Vec<u8>> {
+pub fn encode(text: &str, charset: &str) -> Option<Vec<u8>> {
     Some(match unit_of(charset) {
         (2, false) => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         (2, true) => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
@@ -125,95 +124,77 @@ fn encode(text: &str, charset: &str) -> Option<Vec<u8>> {
     })
 }
 
-fn zeros_in(text: &str) -> usize {
-    text.matches('\0').count()
-}
-
 impl Format {
     fn is_code_page(&self) -> bool {
         !self.charset.starts_with("UTF-")
     }
 
+    /// Whether it is UTF-16 or UTF-32.
+    pub fn is_wide(&self) -> bool {
+        unit_of(&self.charset).0 > 1
+    }
+
+    /// The code page that a save may be in: the file's own, or the one that it had before it became UTF-8.
+    pub fn code_page(&self) -> Option<&'static Encoding> {
+        let name = if self.is_code_page() { &self.charset } else { self.former_charset.as_ref()? };
+        Encoding::for_label(name.as_bytes()).filter(|_| !self.is_wide())
+    }
+
     /// What to tell a user who may expect the `flag` to change this format.
     pub fn overrules(&self, flag: Option<&'static Encoding>) -> Option<String> {
         let charset = &self.charset;
-        (self.is_code_page() && flag?.name() != charset).then(|| {
+        let flag = flag.filter(|flag| *flag != UTF_8)?;
+        (self.is_code_page() && flag.name() != charset).then(|| {
             format!("still read as {charset}, whatever --charset says; to change that, save it as UTF-8")
         })
     }
 
     /// Reads a file that has had this format so far. The `flag` counts only for bytes that are refused without it.
     pub fn read(&self, bytes: &[u8], flag: Option<&'static Encoding>) -> Result<Reading, DecodeError> {
-        // A file that no longer fits its code page is damaged, and another one would garble it.
-        let flag = flag.filter(|flag| !self.is_code_page() && can_be_meant_for(flag.name(), bytes));
-        match (self.read_as_before(bytes), flag) {
-            (Err(error), Some(flag)) if error.calls_for_encoding() => {
-                refuse_mixed(bytes, flag.name(), |_| false)?;
-                let decoded = decode(bytes, Some(flag))?;
-                Ok(Reading { is_by_flag: true, ..self.reading(bytes, decoded.text, decoded.encoding.name()) })
+        let outcome = self.read_as_before(bytes);
+        let is_an_answer = |flag: &&'static Encoding| match &outcome {
+            Ok(_) => false,
+            Err(DecodeError::TwoReadings(code_page)) => *flag == UTF_8 || flag.name() == code_page,
+            // A file that no longer fits its code page is damaged, and another one would garble it.
+            Err(_) if self.is_code_page() => false,
+            Err(error) => error.calls_for_encoding() && can_be_meant_for(flag.name(), bytes),
+        };
+        let Some(flag) = flag.filter(is_an_answer) else { return outcome };
+        refuse_mixed(bytes, flag.name())?;
+        let reading = self.read_in(bytes, Some(flag))?;
+        let notice = format!("read as {}: {}", reading.format.charset, quoted(&reading.text));
+        Ok(Reading { notice: Some(notice), ..reading })
+    }
+
+    /// An editor may have saved the file in another encoding. UTF-16 has zeros, and UTF-32 a mark.
+    fn read_as_before(&self, bytes: &[u8]) -> Result<Reading, DecodeError> {
+        match (unit_of(&self.charset), self.code_page()) {
+            ((4, is_big_endian), _) => match decode_utf32(bytes, is_big_endian) {
+                Some(text) if text.starts_with('\u{feff}') => {
+                    Ok(self.reading_of_raw(bytes, &text, &self.charset))
+                }
+                _ => self.read_in(bytes, None),
+            },
+            ((2, _), _) => {
+                let is_still_utf16 = bytes.contains(&0) || can_be_meant_for(&self.charset, bytes);
+                self.read_in(bytes, Encoding::for_label(self.charset.as_bytes()).filter(|_| is_still_utf16))
             }
-            (outcome, _) => outcome,
+            (_, Some(code_page)) if self.is_code_page() || !bytes.is_ascii() => {
+                let decoded = decode_labelled(bytes, code_page)?;
+                Ok(self.reading(bytes, decoded.text, decoded.encoding.name()))
+            }
+            _ => self.read_in(bytes, None),
         }
     }
 
-    fn read_as_before(&self, bytes: &[u8]) -> Result<Reading, DecodeError> {
-        let own = Encoding::for_label(self.charset.as_bytes());
-        let former = self.former_charset.as_ref().and_then(|name| Encoding::for_label(name.as_bytes()));
-        // An editor may have saved the file in another encoding. UTF-16 has zeros, and UTF-32 a mark.
-        let decoded = match (unit_of(&self.charset), own, former) {
-            ((4, is_big_endian), ..) => match decode_utf32(bytes, is_big_endian) {
-                Some(text) if text.starts_with('\u{feff}') => {
-                    return Ok(self.reading_of_raw(bytes, &text, &self.charset));
-                }
-                _ => decode(bytes, None),
-            },
-            ((2, _), ..) => {
-                decode(bytes, own.filter(|own| bytes.contains(&0) || can_be_meant_for(own.name(), bytes)))
-            }
-            (_, Some(code_page), _) if self.is_code_page() => decode_labelled(bytes, code_page),
-            (_, _, Some(code_page)) if !bytes.is_ascii() => decode_labelled(bytes, code_page),
-            _ => decode(bytes, None),
-        }?;
+    /// Reads `bytes` by their byte-order mark, else in the `named` encoding, else as UTF-8.
+    pub fn read_in(&self, bytes: &[u8], named: Option<&'static Encoding>) -> Result<Reading, DecodeError> {
+        let decoded = decode(bytes, named)?;
         Ok(self.reading(bytes, decoded.text, decoded.encoding.name()))
     }
 
-    /// Like [`Format::read`], for the file of a `document`. A document may start like a PDF, or be full of
-    /// control characters. But zeros that it lacks are those of UTF-16, or what a crash has left.
-    /// `earlier_texts` gives what the file held before.
-    pub fn read_save(
-        &self,
-        bytes: &[u8],
-        flag: Option<&'static Encoding>,
-        document: &str,
-        earlier_texts: impl FnOnce() -> String,
-    ) -> Result<Reading, DecodeError> {
-        let as_utf8 = str::from_utf8(bytes);
-        if as_utf8.is_err() {
-            self.refuse_two_encodings(bytes, &KnownLines::of([document, &earlier_texts()]))?;
-        }
-        match (self.read(bytes, None), as_utf8) {
-            (Ok(reading), _) => Ok(reading),
-            (_, Ok(text)) if zeros_in(text) <= 2 * zeros_in(document) => {
-                Ok(self.reading_of_raw(bytes, text, UTF_8.name()))
-            }
-            _ => self.read(bytes, flag),
-        }
-    }
-
-    /// A program that appends to a file may do so in another encoding.
-    fn refuse_two_encodings(&self, bytes: &[u8], known: &KnownLines) -> Result<(), DecodeError> {
-        if self.charset == UTF_8.name() {
-            known.refuse_damaged_utf8(bytes)?;
-        }
-        let code_page = if self.is_code_page() { Some(&self.charset) } else { self.former_charset.as_ref() };
-        match code_page.and_then(|name| Encoding::for_label(name.as_bytes())) {
-            Some(code_page) => known.refuse_new_utf8(bytes, code_page),
-            None => Ok(()),
-        }
-    }
-
     /// For a `text` that still has its mark and its line ends.
-    fn reading_of_raw(&self, bytes: &[u8], text: &str, charset: &str) -> Reading {
+    pub fn reading_of_raw(&self, bytes: &[u8], text: &str, charset: &str) -> Reading {
         self.reading(bytes, with_lf(text.trim_start_matches('\u{feff}')), charset)
     }
 
@@ -230,7 +211,7 @@ impl Format {
             line_end: line_end.unwrap_or_default(),
             former_charset: self.former_charset.clone(),
         };
-        Reading { text, format, is_by_flag: false, line_ends }
+        Reading { text, format, notice: None, line_ends }
     }
 
     /// The bytes for `text`, and their format: this one, or UTF-8 if this one cannot hold the text.

@@ -83,7 +83,14 @@ fn a_body_is_a_files_bytes_whatever_its_label() {
         assert!(refusal.contains("not valid UTF-8") && refusal.contains("charset="), "{refusal}");
     }
     assert!(post("", "text/plain", b"h\0i\0").refused(415, "not_text").contains("charset=utf-16le"));
-    post("", "text/plain; charset=iso-8859-1", b"Zo\xc3\xab \xa3").refused(415, "not_text");
+    for mixed in [&b"Zo\xc3\xab \xa3"[..], b"Merci \xc3\xa0 tous \xa3", b"\xa3 \xe4\xbd\xa0\xe5\xa5\xbd"] {
+        post("", "text/plain; charset=iso-8859-1", mixed).refused(415, "not_text");
+    }
+    post("", "text/plain; charset=windows-1251", b"\xf1\xfb\xf0\n\xd0\x94\xd0\xb0").refused(415, "not_text");
+    assert!(
+        post("", "text/plain; charset=gbk", "лл".as_bytes()).refused(415, "not_text").contains("charset=GBK")
+    );
+    assert_eq!(read("", "text/plain; charset=iso-8859-1", "și".as_bytes()), "și");
     assert!(post("?charset=shift_jis", "text/plain", b"\x82").refused(415, "not_text").contains("Shift_JIS"));
     assert!(post("?charset=klingon", "text/plain", french).refused(400, "invalid").contains("klingon"));
     assert!(post("", "text/plain", b"%PDF-1.7\n%\xe2\xe3\n").refused(415, "not_text").contains("PDF"));

@@ -180,15 +180,60 @@ fn even_a_short_line_of_utf8_is_named_if_the_files_code_page_cannot_read_it() {
 }
 
 #[test]
-fn a_line_in_a_code_page_does_not_take_a_synced_file_of_utf8_with_it() {
+fn text_in_a_code_page_does_not_take_a_synced_file_of_utf8_with_it() {
     let server = Server::start(&[]);
-    let laptop = Laptop::new();
-    let doc = server.create("сыр\nмёд\n");
-    laptop.once(&[&server.link(&doc, &doc.edit_key), "a.txt"]);
-    laptop.shell("echo 'чай и сок' | iconv -f UTF-8 -t CP1251 >> a.txt");
-    let said = laptop.once_with(&["--charset", "windows-1251", "a.txt"], 3);
-    assert!(said.contains("is in UTF-8, but line 3 has damaged bytes"), "{said}");
-    assert_eq!(server.text(&doc), "сыр\nмёд\n");
+    for (text, line) in [("сыр\nмёд\n", 3), ("сыр", 1)] {
+        let (laptop, doc) = synced_file(&server, "utf-8", text.into());
+        laptop.shell("echo 'чай и сок' | iconv -f UTF-8 -t CP1251 >> a.txt");
+        let said = laptop.once_with(&["--charset", "windows-1251", "a.txt"], 3);
+        assert!(said.contains(&format!("is in UTF-8, but line {line} has damaged bytes")), "{said}");
+        assert_eq!(server.text(&doc), text);
+    }
+}
+
+#[test]
+fn what_a_program_appends_in_another_encoding_is_refused() {
+    let server = Server::start(&[]);
+    let long = FRENCH.repeat(100);
+    let in_utf16 = "printf 'Built.\\r\\n' | iconv -t UTF-16LE";
+    for (encoding, charset, text, command, cause) in [
+        ("UTF-16LE", "utf-16le", MARKED, "echo 'Build passed.'", "is in UTF-16LE, but line 4 is in UTF-8"),
+        ("CP1252", "windows-1252", "Déjà vu", "printf ' au café'", "but line 1 is in UTF-8"),
+        ("GBK", "gbk", "会议的记录\n", "echo 你好", "is in GBK, but line 2 is in UTF-8"),
+        ("UTF-8", "utf-8", &long, in_utf16, "has zero bytes in line 301"),
+        ("UTF-8", "utf-16le", "Log\n", in_utf16, "has zero bytes in line 2"),
+    ] {
+        let (laptop, doc) = synced_file(&server, charset, encoded(text, encoding, "lf.txt"));
+        laptop.shell(&format!("{command} >> a.txt"));
+        let said = laptop.once_with(&["--charset", charset, "a.txt"], 3);
+        assert!(said.contains(cause), "{said}");
+        assert_eq!(server.text(&doc), text.trim_start_matches('\u{feff}'));
+    }
+}
+
+#[test]
+fn a_save_that_has_two_readings_goes_by_the_words_that_it_keeps_or_else_by_the_flag() {
+    let server = Server::start(&[]);
+    for (flag, text) in [("gbk", "谢谢\n"), ("utf-8", "лл\n")] {
+        let (laptop, doc) = synced_file(&server, "gbk", encoded("会议的记录\n", "GBK", "lf.txt"));
+        laptop.write("a.txt", encoded("谢谢\n", "GBK", "lf.txt"));
+        assert!(laptop.once_with(&["a.txt"], 3).contains("--charset GBK or --charset utf-8"));
+        laptop.once(&["--charset", flag, "a.txt"]);
+        assert_eq!(server.text(&doc), text);
+        laptop.shell("echo more >> a.txt");
+        laptop.once(&["a.txt"]);
+        assert_eq!(server.text(&doc), format!("{text}more\n"));
+    }
+}
+
+#[test]
+fn an_addition_that_has_two_readings_is_read_like_the_rest_of_its_file_and_both_are_shown() {
+    let server = Server::start(&[]);
+    let (laptop, doc) = synced_file(&server, "gbk", encoded("会议的记录\n", "GBK", "lf.txt"));
+    laptop.write("a.txt", encoded("会议的记录\n谢谢\n", "GBK", "lf.txt"));
+    let said = laptop.once(&["a.txt"]);
+    assert!(said.contains(r#""谢谢" in line 2 is read as GBK; in UTF-8 it would be "лл""#), "{said}");
+    assert_eq!(server.text(&doc), "会议的记录\n谢谢\n");
 }
 
 #[test]

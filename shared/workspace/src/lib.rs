@@ -5,3 +5,4 @@ pub mod history;
 pub mod ids;
 pub mod path;
 pub mod text_file;
+pub mod utf8_signs;

@@ -6,20 +6,14 @@
 use std::borrow::Cow;
 
 pub use encoding_rs::Encoding;
-use encoding_rs::UTF_8;
+use encoding_rs::{UTF_8, WINDOWS_1252};
 use infer::MatcherType;
+
+use crate::utf8_signs::{is_meant_as_utf8, is_plainly_utf8};
 
 /// Files with these extensions are meant as text, whatever their bytes look like.
 const TEXT_EXTENSIONS: [&str; 10] =
     ["csv", "htm", "html", "json", "log", "markdown", "md", "tsv", "txt", "xml"];
-
-/// How much must speak for UTF-8, against each fault. A letter counts one for each byte after its first.
-/// With half of this, one line of real GBK text in 3,000 would be refused.
-const EVIDENCE_PER_FAULT: usize = 8;
-
-/// In these code pages, a short word is often valid UTF-8 too.
-const OFTEN_LIKE_UTF8: [&str; 8] =
-    ["Big5", "EUC-JP", "EUC-KR", "GBK", "IBM866", "Shift_JIS", "gb18030", "windows-874"];
 
 /// A file's text, and the encoding that it was read in.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -40,8 +34,13 @@ pub enum DecodeError {
     DamagedUtf16,
     #[error("is in UTF-8, but line {line} has damaged bytes")]
     DamagedUtf8 { line: usize },
-    #[error("is in {code_page}, but line {line} is in UTF-8")]
-    Mixed { code_page: String, line: usize },
+    #[error("is in {encoding}, but line {line} is in UTF-8")]
+    Mixed { encoding: String, line: usize },
+    #[error("has zero bytes in line {line}, as text in UTF-16 or a crash leaves them")]
+    Zeros { line: usize },
+    /// It holds the name of the code page.
+    #[error("is valid both in {0} and in UTF-8, with different letters")]
+    TwoReadings(String),
     #[error("holds binary data, or is UTF-16 or UTF-32 without a byte-order mark")]
     ControlCharacters,
     /// It holds the name of the encoding that was tried.
@@ -91,11 +90,29 @@ pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<Decoded,
 }
 
 /// Like [`decode`], for an encoding that nobody has named for these very bytes: a tool's label, or the one
-/// that the file had before. Any bytes fit a code page, so that gives way to text which is valid UTF-8.
+/// that the file had before. Any bytes fit a code page, so that gives way to text which is meant as UTF-8.
 pub fn decode_labelled(bytes: &[u8], label: &'static Encoding) -> Result<Decoded, DecodeError> {
-    let is_valid_utf8 = !bytes.is_ascii() && str::from_utf8(bytes).is_ok();
-    let gives_way = label.is_ascii_compatible() && (is_valid_utf8 || is_plainly_utf8(bytes));
-    decode(bytes, (!gives_way).then_some(label))
+    let as_labelled = decode(bytes, Some(label));
+    if !label.is_ascii_compatible() || label == UTF_8 || bytes.is_ascii() {
+        return as_labelled;
+    }
+    match str::from_utf8(bytes) {
+        Ok(text) if as_labelled.is_err() || is_meant_as_utf8(text, label.name()) => decode(bytes, None),
+        Ok(_) => Err(DecodeError::TwoReadings(label.name().into())),
+        Err(_) if is_plainly_utf8(bytes) => decode(bytes, None),
+        Err(_) => as_labelled,
+    }
+}
+
+/// Like [`decode_labelled`], for the `charset` of an HTTP header.
+pub fn decode_by_header(bytes: &[u8], label: &'static Encoding) -> Result<Decoded, DecodeError> {
+    // Many tools write `iso-8859-1`, a name of this code page, whatever they send.
+    if label == WINDOWS_1252 && str::from_utf8(bytes).is_ok() {
+        return decode(bytes, None);
+    }
+    let decoded = decode_labelled(bytes, label)?;
+    refuse_mixed(bytes, label.name())?;
+    Ok(decoded)
 }
 
 /// Whether an encoding that the user has named for many files can be meant for this one. Nearly any bytes fit
@@ -111,18 +128,20 @@ pub fn can_be_meant_for(encoding: &str, bytes: &[u8]) -> bool {
     has_line_end || (is_one_line && has_many_controls(bytes))
 }
 
-/// Refuses a file in a code page if a program has added a line of UTF-8 to it, which would read as other letters.
-pub fn refuse_mixed(
-    bytes: &[u8],
-    encoding: &str,
-    is_meant: impl Fn(&[u8]) -> bool,
-) -> Result<(), DecodeError> {
+/// Refuses a file in a code page if a program has added UTF-8 to it, which would read as other letters.
+pub fn refuse_mixed(bytes: &[u8], encoding: &str) -> Result<(), DecodeError> {
     let is_unicode = encoding.starts_with("UTF-") || Encoding::for_bom(bytes).is_some();
     if is_unicode || str::from_utf8(bytes).is_ok() || has_many_controls(bytes) {
         return Ok(());
     }
-    match lines(bytes).position(|line| is_line_of_utf8(line, encoding) && !is_meant(line)) {
-        Some(index) => Err(DecodeError::Mixed { code_page: encoding.into(), line: index + 1 }),
+    let has_utf8 = |line: &[u8]| {
+        // In the other code pages, a part of a line is too often valid UTF-8 by chance.
+        let counts = |part: &str| part.len() == line.len() || encoding == "windows-1252";
+        let mut parts = line.utf8_chunks().map(|chunk| chunk.valid());
+        parts.any(|part| counts(part) && is_meant_as_utf8(part, encoding))
+    };
+    match lines(bytes).position(has_utf8) {
+        Some(index) => Err(DecodeError::Mixed { encoding: encoding.into(), line: index + 1 }),
         None => Ok(()),
     }
 }
@@ -131,37 +150,6 @@ pub fn refuse_mixed(
 pub fn lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     let without_lf = bytes.split(|byte| *byte == b'\n');
     without_lf.flat_map(|line| line.strip_suffix(b"\r").unwrap_or(line).split(|byte| *byte == b'\r'))
-}
-
-fn is_line_of_utf8(line: &[u8], code_page: &str) -> bool {
-    let Ok(text) = str::from_utf8(line) else { return false };
-    is_plainly_utf8(line) || (!OFTEN_LIKE_UTF8.contains(&code_page) && text.contains(is_everyday_letter))
-}
-
-/// Those of Western, Greek, Cyrillic, Hebrew, Arabic and Vietnamese text. Chance forms rarer ones.
-fn is_everyday_letter(letter: char) -> bool {
-    matches!(u32::from(letter), 0xa0..=0xff | 0x386..=0x3ce | 0x410..=0x44f | 0x5d0..=0x5ea | 0x621..=0x64a | 0x1ea0..=0x1ef9)
-}
-
-/// Whether the bytes are UTF-8 by more than chance, though they may have faults. Text in a code page forms a
-/// letter of UTF-8 here and there, but hardly many, or a symbol, or an accented letter within a Latin word.
-fn is_plainly_utf8(bytes: &[u8]) -> bool {
-    let mut faults = 0;
-    let mut evidence = 0;
-    for chunk in bytes.utf8_chunks() {
-        faults += usize::from(!chunk.invalid().is_empty());
-        let text = chunk.valid();
-        for (at, letter) in text.char_indices() {
-            let is_latin = |neighbour: char| neighbour.is_ascii_alphanumeric();
-            let is_in_word = || text[..at].ends_with(is_latin) || text[at + 2..].starts_with(is_latin);
-            evidence += match letter {
-                '\u{a0}'..='\u{17f}' if is_in_word() => EVIDENCE_PER_FAULT,
-                '\u{2000}'..='\u{27bf}' | '\u{feff}' | '\u{1f000}'..='\u{1faff}' => EVIDENCE_PER_FAULT,
-                _ => letter.len_utf8() - 1,
-            };
-        }
-    }
-    evidence >= EVIDENCE_PER_FAULT * faults.max(1)
 }
 
 /// Checks and tidies what a decoder has made of `bytes`, which is `None` if they did not fit its `encoding`.

@@ -111,7 +111,7 @@ fn binary_files_are_named_and_text_that_starts_like_one_is_read() {
         assert!(!error.is_about_text("tool.bin"));
     }
     for bytes in [[&noise[..], "\ncafé\n".as_bytes()].concat(), "café\n".into()] {
-        assert_eq!(refuse_mixed(&bytes, "windows-1252", |_| false), Ok(()));
+        assert_eq!(refuse_mixed(&bytes, "windows-1252"), Ok(()));
     }
     for text in
         ["GIF89a is a format", "BMW", "%PDF is how they begin", "\x1b[31mred\x1b[0m", "hello\0", "<html>"]
@@ -209,14 +209,14 @@ fn text_in_a_code_page_is_never_taken_for_utf8_and_a_line_of_utf8_in_it_is_refus
             }
             assert_eq!(decode_labelled(&bytes, code_page).map(|decoded| decoded.text), Ok(text.clone()));
             assert!(decode(&bytes, None).unwrap_err().calls_for_encoding(), "{text}");
-            assert_eq!(refuse_mixed(&bytes, code_page.name(), |_| false), Ok(()), "{text}");
+            assert_eq!(refuse_mixed(&bytes, code_page.name()), Ok(()), "{text}");
 
             let added = random
                 .choice(["café", "Łódź", "Привет всем", "你好世界", "done ✓", "🎉", "£5", "\u{feff}"])
                 .unwrap();
             let mixed = [&bytes, added.as_bytes(), b"\n"].concat();
-            let refusal = DecodeError::Mixed { code_page: code_page.name().into(), line: 4 };
-            assert_eq!(refuse_mixed(&mixed, code_page.name(), |_| false), Err(refusal), "{added}");
+            let refusal = DecodeError::Mixed { encoding: code_page.name().into(), line: 4 };
+            assert_eq!(refuse_mixed(&mixed, code_page.name()), Err(refusal), "{added}");
         }
     }
 }
@@ -227,7 +227,7 @@ fn a_western_or_cyrillic_file_takes_not_even_a_short_line_of_utf8() {
         for added in ["Merci à tous", "Total: 5 £", "« Bonjour »", "Да", "я", "2027-01-02 ошибка", "Cảm ơn"]
         {
             let mixed = [&code_page.encode(text).0, added.as_bytes()].concat();
-            assert!(refuse_mixed(&mixed, code_page.name(), |_| false).is_err(), "{added}");
+            assert!(refuse_mixed(&mixed, code_page.name()).is_err(), "{added}");
         }
     }
 }

@@ -118,7 +118,7 @@ pub async fn text_file(
     }
     let named = charset.as_deref().map(text_file::encoding_named).transpose()?;
     let decoded = blocking(move || match (named, label) {
-        (None, Some(label)) => text_file::decode_labelled(&bytes, label),
+        (None, Some(label)) => text_file::decode_by_header(&bytes, label),
         _ => text_file::decode(&bytes, named),
     });
     Ok(decoded.await?.text.into())

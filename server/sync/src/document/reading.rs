@@ -1,5 +1,6 @@
 //! From the file to the document.
 
+use std::cell::LazyCell;
 use std::io;
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ use crate::disk::{Contents, hash};
 use crate::displaced::LateSave;
 use crate::encoding::{Reading, explain};
 use crate::host::Host;
+use crate::save::{self, KnownText};
 use crate::versions::Versions;
 
 /// A program that saves in place empties the file first.
@@ -81,10 +83,17 @@ impl Document {
         versions: Option<&Versions>,
         host: &Host,
     ) -> Result<Reading, DecodeError> {
-        let texts_of = |versions: &Versions| [versions.last_text(), versions.last_saved_text()].join("\n");
-        self.record
-            .format
-            .read_save(bytes, host.charset, present, || versions.map(texts_of).unwrap_or_default())
+        let known = LazyCell::new(|| KnownText {
+            last: versions.map_or_else(|| present.into(), Versions::last_text),
+            others: [present, &versions.map(Versions::last_saved_text).unwrap_or_default()].join("\n"),
+        });
+        save::read(&self.record.format, bytes, host.charset, present, known)
+    }
+
+    fn tell_of(&self, reading: &Reading, host: &mut Host) {
+        if let Some(notice) = &reading.notice {
+            host.report.notice(&self.record.file, notice);
+        }
     }
 
     fn may_be_half_written(
@@ -108,9 +117,7 @@ impl Document {
 
     fn note_read(&mut self, visit: &mut Visit, contents: &Contents, host: &mut Host) {
         if let Ok(reading) = self.decode(&contents.bytes, &visit.site.text(), visit.versions.as_ref(), host) {
-            if let Some(notice) = reading.notice() {
-                host.report.notice(&self.record.file, notice);
-            }
+            self.tell_of(&reading, host);
             self.record.format = reading.format;
         }
         self.record.hash = Some(hash(&contents.bytes));
@@ -142,6 +149,7 @@ impl Document {
         saved: &Reading,
         host: &mut Host,
     ) -> io::Result<()> {
+        self.tell_of(saved, host);
         let merge = versions.merge(&saved.text, unix_milliseconds());
         self.make(visit, &merge.delta, host)?;
         visit.set_versions(Some(versions));
@@ -202,6 +210,7 @@ impl Document {
         if saved.text.is_empty() {
             return Ok(());
         }
+        self.tell_of(&saved, host);
         versions.follow(&visit.site.text());
         let delta = versions.merge(&saved.text, unix_milliseconds()).delta;
         match &save.versions {

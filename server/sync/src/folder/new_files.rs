@@ -196,7 +196,7 @@ fn add(
         Err(error) if error.is_about_text(file) => return Err(refuse(&explain(&error, host.charset))),
         Err(_) => return Err(Kind::Binary),
     };
-    if let Some(notice) = reading.notice() {
+    if let Some(notice) = &reading.notice {
         host.report.notice(file, notice);
     }
     let Reading { text, format, .. } = reading;
