@@ -1,5 +1,7 @@
 //! A file's way of holding its text: encoding, byte-order mark and line ends. A document knows none of these.
 
+use std::borrow::Cow;
+
 use encoding_rs::{Encoding, UTF_8};
 use nebulapad_workspace::text_file::{
     DecodeError, can_be_meant_for, decode, decode_labelled, refuse_mixed, with_lf,
@@ -44,6 +46,12 @@ pub struct Reading {
     /// What the user should check, as the encoding may be the wrong one.
     pub notice: Option<String>,
     line_ends: Vec<LineEnd>,
+}
+
+impl Reading {
+    pub fn summary(&self) -> String {
+        format!("read as {}: {}", self.format.charset, quoted(&self.text))
+    }
 }
 
 /// A part of `text` in which a wrong encoding would show, in quotation marks.
@@ -94,9 +102,9 @@ pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "",
         DecodeError::Utf32 => "; save it as UTF-8",
-        DecodeError::DamagedUtf16 => "; open it, retype what reads wrongly, and save it",
-        DecodeError::DamagedUtf8 { .. } => "; delete them",
-        DecodeError::Zeros { .. } => "; delete them, or retype that part",
+        DecodeError::DamagedUtf16 => "; open it as UTF-16, and retype what reads wrongly",
+        DecodeError::DamagedUtf8 { .. } => "; retype that line",
+        DecodeError::Zeros { .. } => "; retype the text from there on",
         DecodeError::Mixed { encoding, .. } => &format!(
             "; open it as {encoding} and retype that line, or if it reads well there, save it as UTF-8"
         ),
@@ -140,6 +148,10 @@ impl Format {
         Encoding::for_label(name.as_bytes()).filter(|_| !self.is_wide())
     }
 
+    pub fn has_been_in(&self, charset: &str) -> bool {
+        self.charset == charset || self.former_charset.as_deref() == Some(charset)
+    }
+
     /// What to tell a user who may expect the `flag` to change this format.
     pub fn overrules(&self, flag: Option<&'static Encoding>) -> Option<String> {
         let charset = &self.charset;
@@ -152,18 +164,38 @@ impl Format {
     /// Reads a file that has had this format so far. The `flag` counts only for bytes that are refused without it.
     pub fn read(&self, bytes: &[u8], flag: Option<&'static Encoding>) -> Result<Reading, DecodeError> {
         let outcome = self.read_as_before(bytes);
-        let is_an_answer = |flag: &&'static Encoding| match &outcome {
+        let Some(flag) = flag else { return outcome };
+        let is_an_answer = match &outcome {
             Ok(_) => false,
-            Err(DecodeError::TwoReadings(code_page)) => *flag == UTF_8 || flag.name() == code_page,
+            Err(DecodeError::TwoReadings(code_page)) => flag == UTF_8 || flag.name() == code_page,
             // A file that no longer fits its code page is damaged, and another one would garble it.
             Err(_) if self.is_code_page() => false,
             Err(error) => error.calls_for_encoding() && can_be_meant_for(flag.name(), bytes),
         };
-        let Some(flag) = flag.filter(is_an_answer) else { return outcome };
+        if is_an_answer {
+            return self.read_by_flag(bytes, flag);
+        }
+        let mut reading = outcome?;
+        if reading.format.charset == UTF_8.name()
+            && let Err(DecodeError::TwoReadings(code_page)) = decode_labelled(bytes, flag)
+        {
+            let other = quoted(&flag.decode(bytes).0);
+            let remedy = "if that is meant, convert it to UTF-8";
+            reading.notice =
+                Some(format!("{}; in {code_page} it would be {other}; {remedy}", reading.summary()));
+        }
+        Ok(reading)
+    }
+
+    pub fn read_by_flag(&self, bytes: &[u8], flag: &'static Encoding) -> Result<Reading, DecodeError> {
         refuse_mixed(bytes, flag.name())?;
         let reading = self.read_in(bytes, Some(flag))?;
-        let notice = format!("read as {}: {}", reading.format.charset, quoted(&reading.text));
-        Ok(Reading { notice: Some(notice), ..reading })
+        Ok(Reading { notice: Some(reading.summary()), ..reading })
+    }
+
+    /// For comparing a file that is refused with a known text.
+    pub fn decode_leniently<'a>(&self, bytes: &'a [u8]) -> Cow<'a, str> {
+        Encoding::for_label(self.charset.as_bytes()).unwrap_or(UTF_8).decode(bytes).0
     }
 
     /// An editor may have saved the file in another encoding. UTF-16 has zeros, and UTF-32 a mark.

@@ -9,7 +9,7 @@ pub use encoding_rs::Encoding;
 use encoding_rs::{UTF_8, WINDOWS_1252};
 use infer::MatcherType;
 
-use crate::utf8_signs::{is_meant_as_utf8, is_plainly_utf8};
+use crate::utf8_signs::{has_utf8, is_meant_as_utf8, is_plainly_utf8};
 
 /// Files with these extensions are meant as text, whatever their bytes look like.
 const TEXT_EXTENSIONS: [&str; 10] =
@@ -32,7 +32,7 @@ pub enum DecodeError {
     Utf32,
     #[error("is in UTF-16, but has some damaged bytes")]
     DamagedUtf16,
-    #[error("is in UTF-8, but line {line} has damaged bytes")]
+    #[error("is in UTF-8, but line {line} has damaged bytes, or letters in another encoding")]
     DamagedUtf8 { line: usize },
     #[error("is in {encoding}, but line {line} is in UTF-8")]
     Mixed { encoding: String, line: usize },
@@ -134,13 +134,7 @@ pub fn refuse_mixed(bytes: &[u8], encoding: &str) -> Result<(), DecodeError> {
     if is_unicode || str::from_utf8(bytes).is_ok() || has_many_controls(bytes) {
         return Ok(());
     }
-    let has_utf8 = |line: &[u8]| {
-        // In the other code pages, a part of a line is too often valid UTF-8 by chance.
-        let counts = |part: &str| part.len() == line.len() || encoding == "windows-1252";
-        let mut parts = line.utf8_chunks().map(|chunk| chunk.valid());
-        parts.any(|part| counts(part) && is_meant_as_utf8(part, encoding))
-    };
-    match lines(bytes).position(has_utf8) {
+    match lines(bytes).position(|line| has_utf8(line, encoding)) {
         Some(index) => Err(DecodeError::Mixed { encoding: encoding.into(), line: index + 1 }),
         None => Ok(()),
     }
@@ -159,6 +153,8 @@ pub fn accept(bytes: &[u8], decoded: Option<Cow<str>>, encoding: &str) -> Result
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err(DecodeError::Utf32);
     }
+    // This is no letter, but a line end of UTF-16 in the other order of bytes.
+    let decoded = decoded.filter(|text| !(encoding.starts_with("UTF-16") && text.contains('\u{a00}')));
     if let (None, Some((marked, _))) = (&decoded, Encoding::for_bom(bytes)) {
         return Err(if marked == UTF_8 {
             DecodeError::damaged_utf8(bytes)

@@ -19,7 +19,7 @@ pub fn is_plainly_utf8(bytes: &[u8]) -> bool {
         faults += usize::from(!chunk.invalid().is_empty());
         let text = chunk.valid();
         for (at, letter) in text.char_indices() {
-            let follows_latin = || text[..at].ends_with(|before: char| before.is_ascii_alphabetic());
+            let follows_latin = || text[..at].ends_with(|before: char| before.is_ascii_lowercase());
             let leads_latin = || text[at + 2..].starts_with(|behind: char| behind.is_ascii_alphanumeric());
             evidence += match letter {
                 '\u{a0}'..='\u{17f}' if follows_latin() || leads_latin() => EVIDENCE_PER_FAULT,
@@ -40,15 +40,33 @@ pub fn is_meant_as_utf8(text: &str, code_page: &str) -> bool {
         "windows-874" => has_letter(is_thai),
         "IBM866" => has_letter(is_cyrillic),
         _ => {
-            let has_long_word = foreign_words(text).any(|word| word.len() > BYTES_BY_CHANCE);
-            has_long_word || has_letter(is_western_greek_or_vietnamese) || has_letter(is_cyrillic)
+            let has_long_word = non_ascii_runs(text).any(|word| word.len() > BYTES_BY_CHANCE);
+            let has_two_semitic_letters = text.chars().map(u32::from).filter(is_hebrew_or_arabic).count() > 1;
+            has_long_word
+                || has_two_semitic_letters
+                || has_letter(is_western_greek_or_vietnamese)
+                || has_letter(is_cyrillic)
         }
     };
     has_sign || is_plainly_utf8(text.as_bytes())
 }
 
+/// Whether a `line` in the `code_page` is meant as UTF-8, or holds some.
+pub fn has_utf8(line: &[u8], code_page: &str) -> bool {
+    let mut parts = line.utf8_chunks().map(|chunk| chunk.valid());
+    parts.any(|part| {
+        // In the other code pages, a part of a line is too often valid by chance. In this one, that happens
+        // where a word in capitals ends in a quotation mark.
+        let is_behind_no_capital = |(at, letter): (usize, char)| {
+            !letter.is_ascii() && !part[..at].ends_with(|before: char| before.is_ascii_uppercase())
+        };
+        let counts_as_part = code_page == "windows-1252" && part.char_indices().any(is_behind_no_capital);
+        (part.len() == line.len() || counts_as_part) && is_meant_as_utf8(part, code_page)
+    })
+}
+
 /// The runs of letters beyond ASCII. Only in those do a code page and UTF-8 differ.
-pub fn foreign_words(text: &str) -> impl Iterator<Item = &str> {
+pub fn non_ascii_runs(text: &str) -> impl Iterator<Item = &str> {
     let is_gap = |letter: char| letter.is_ascii() || letter == char::REPLACEMENT_CHARACTER;
     text.split(is_gap).filter(|word| !word.is_empty())
 }
@@ -63,6 +81,10 @@ fn is_thai(letter: u32) -> bool {
 
 fn is_cyrillic(letter: u32) -> bool {
     matches!(letter, 0x410..=0x44f)
+}
+
+fn is_hebrew_or_arabic(letter: &u32) -> bool {
+    matches!(letter, 0x5d0..=0x5ea | 0x621..=0x64a)
 }
 
 fn is_western_greek_or_vietnamese(letter: u32) -> bool {

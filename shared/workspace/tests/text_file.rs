@@ -181,7 +181,7 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
 const WORDS: [(&Encoding, &str); 8] = [
     (WINDOWS_1250, "Úžasné příliš žluťoučký kůň zażółć gęślą jaźń Łódź Út ZESPÓŁ SZKÓŁ VÝŠKA"),
     (WINDOWS_1251, "Рік Він від Її Ні Ні;Ні Её ещё «дом» привет завтра встреча №5"),
-    (WINDOWS_1252, "„groß“ «\u{a0}café\u{a0}» déjà Ça l’hôtel £5 São año naïve – 20°C"),
+    (WINDOWS_1252, "„groß“ «\u{a0}café\u{a0}» déjà Ça l’hôtel £5 São año naïve – 20°C ”PÅ” “AMANHÃ”"),
     (WINDOWS_874, "ขอบคุณ รถ สวัสดี ประชุม พรุ่งนี้ แผน งาน วันนี้"),
     (IBM866, "чай привет завтра встреча планы дом заметки проверьте"),
     (GBK, "谢谢 未知状态 学习笔记 系统状态说明 会议 明天的安排 Git仓库 时间"),

@@ -87,7 +87,7 @@ impl Document {
             last: versions.map_or_else(|| present.into(), Versions::last_text),
             others: [present, &versions.map(Versions::last_saved_text).unwrap_or_default()].join("\n"),
         });
-        save::read(&self.record.format, bytes, host.charset, present, known)
+        save::read(&self.record.format, bytes, host.charset, known)
     }
 
     fn tell_of(&self, reading: &Reading, host: &mut Host) {

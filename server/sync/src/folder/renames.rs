@@ -62,7 +62,7 @@ impl Folder {
                 let text = match document.record.format.read(&contents.bytes, host.charset) {
                     Ok(reading) => reading.text,
                     // One with a few damaged bytes is refused, but must keep its document.
-                    Err(_) => String::from_utf8_lossy(&contents.bytes).into(),
+                    Err(_) => document.record.format.decode_leniently(&contents.bytes).into(),
                 };
                 matches!(host.state.versions(&document.id), Ok(Some(versions)) if is_alike(&versions.last_text(), &text))
             };

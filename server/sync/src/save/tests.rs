@@ -1,0 +1,131 @@
+use super::*;
+use crate::encoding::encode;
+
+/// The bytes of many of these words are valid UTF-8 by chance, at least in part.
+const WORDS: [(&str, &str); 13] = [
+    ("windows-1252", "„groß“ «\u{a0}café\u{a0}» déjà Terminé Démarré £5 São ”PÅ” “AMANHÃ” – 20°C done"),
+    ("windows-1250", "Úžasné příliš kůň zażółć Łódź ZESPÓŁ SZKÓŁ VÝŠKA done"),
+    ("windows-1251", "Рік Він від Ні Её ещё «дом» привет я Россия №5 done"),
+    ("windows-1255", "לא שלום תודה done"),
+    ("windows-1256", "لا مرحبا شكرا done"),
+    ("windows-874", "ขอบคุณ รถ สวัสดี ประชุม แผน งาน done"),
+    ("IBM866", "чай привет завтра дом я done"),
+    ("GBK", "谢谢 学习笔记 会议 3楼 B楼 好 你好 done"),
+    ("Big5", "你好 今天 中斷 會議 done"),
+    ("Shift_JIS", "ﾃｽﾄ 会議の メモ や 確認して よろしく done"),
+    ("EUC-KR", "회의 내일 네 감사합니다 메모 done"),
+    ("UTF-16LE", "café 你好 上 ありがとう привет ਸਤ ਪੰਜਾਬੀ … 😀 done"),
+    ("UTF-16BE", "café 你好 晚上 《A》 ありがとう привет ਸਤ … 😀 done"),
+];
+
+/// Calls `check` with a synced text, its charset, and a few words that could be added to it.
+fn for_seeded_files(mut check: impl FnMut(&str, &str, &str)) {
+    let mut random = fastrand::Rng::with_seed(1);
+    for (charset, words) in WORDS {
+        let mut words = Vec::from_iter(words.split(' '));
+        for _ in 0..1000 {
+            let mut line = || {
+                random.shuffle(&mut words);
+                words[..random.usize(2..5)].join(" ") + random.choice(["\n", " "]).unwrap()
+            };
+            check(&format!("{}\n{}", line(), line()), charset, &line());
+        }
+    }
+}
+
+fn format_in(charset: &str, former: Option<&str>) -> Format {
+    let stored = serde_json::json!({ "charset": charset, "has_mark": false, "line_end": "lf", "former_charset": former });
+    serde_json::from_value(stored).unwrap()
+}
+
+fn save(format: &Format, text: &str, bytes: &[u8], flag: Option<&str>) -> Result<Reading, DecodeError> {
+    let flag = flag.and_then(|name| Encoding::for_label(name.as_bytes()));
+    read(format, bytes, flag, &KnownText { last: text.into(), others: text.into() })
+}
+
+fn append(text: &str, charset: &str, added: &[u8]) -> Result<Reading, DecodeError> {
+    save(&format_in(charset, None), text, &[&encode(text, charset).unwrap(), added].concat(), None)
+}
+
+#[test]
+fn an_addition_in_the_files_own_encoding_is_read_wherever_it_is() {
+    for_seeded_files(|text, charset, added| {
+        for saved in
+            [format!("{text}{added}"), format!("{added}{text}"), text.replacen(' ', &format!(" {added}"), 1)]
+        {
+            let reading = save(&format_in(charset, None), text, &encode(&saved, charset).unwrap(), None);
+            assert_eq!(reading.map(|reading| reading.text), Ok(saved.clone()), "{charset} {text:?}");
+        }
+    });
+}
+
+#[test]
+fn an_addition_in_utf8_is_refused_with_its_line_or_else_shown() {
+    for_seeded_files(|text, charset, added| {
+        let line = text.split('\n').count();
+        for added in [added, "Build passed.\n", "x\n", "done ✓", "Привет всем"] {
+            let case = format!("{charset} {text:?} {added:?}");
+            match append(text, charset, added.as_bytes()) {
+                Ok(reading) if reading.text == format!("{text}{added}") => {}
+                Ok(reading) => {
+                    assert!(["UTF-16LE", "UTF-16BE", "Big5"].contains(&charset), "{case}");
+                    assert!(reading.notice.is_some(), "{case}");
+                }
+                Err(DecodeError::DamagedUtf16) => assert!(charset.starts_with("UTF-16"), "{case}"),
+                Err(DecodeError::Invalid(name)) => assert_eq!(name, charset, "{case}"),
+                Err(error) => {
+                    assert_eq!(error, DecodeError::Mixed { encoding: charset.into(), line }, "{case}")
+                }
+            }
+        }
+    });
+}
+
+#[test]
+fn a_converted_file_is_read_by_the_words_that_it_keeps() {
+    for_seeded_files(|text, charset, _| {
+        let converted = save(&format_in(charset, None), text, text.as_bytes(), None);
+        assert_eq!(converted.unwrap().text, text);
+        let bytes = encode(text, charset).unwrap();
+        if str::from_utf8(&bytes).is_err() && !charset.starts_with("UTF-") {
+            assert_eq!(save(&Format::default(), text, &bytes, Some(charset)).unwrap().text, text);
+            assert_eq!(save(&format_in("UTF-8", Some(charset)), text, &bytes, None).unwrap().text, text);
+        }
+    });
+    let text = "Привет, мир\n";
+    let format = format_in("windows-1251", None);
+    let converted = encode(text, "KOI8-R").unwrap();
+    assert_eq!(save(&format, text, &converted, Some("koi8-r")).unwrap().text, text);
+    assert!(save(&format, text, &converted, None).unwrap().notice.unwrap().contains("read as windows-1251"));
+}
+
+#[test]
+fn garbled_words_can_be_mended_in_a_file_that_has_become_utf8() {
+    let mended = save(&format_in("UTF-8", Some("windows-1252")), "cafÃ©\n", "café\n".as_bytes(), None);
+    assert_eq!(mended.unwrap().text, "café\n");
+}
+
+#[test]
+fn lines_that_other_programs_add_are_refused() {
+    let utf16 = |text| encode(text, "UTF-16LE").unwrap();
+    let mixed = |encoding: &str, line| Some(DecodeError::Mixed { encoding: encoding.into(), line });
+    assert_eq!(append("會議\n", "Big5", "你好\n".as_bytes()).err(), mixed("Big5", 2));
+    assert_eq!(append("One\n", "UTF-16LE", b"x\n").err(), mixed("UTF-16LE", 2));
+    assert_eq!(append("One\n", "UTF-16LE", b"caf\x82\r\n").err(), mixed("UTF-16LE", 2));
+    assert_eq!(append("One\n", "UTF-16BE", b"Build passed.\n").err(), mixed("UTF-16BE", 2));
+    assert_eq!(append("One\n", "UTF-16BE", &utf16("Two\n")).err(), Some(DecodeError::DamagedUtf16));
+    let prepended = [&b"Title\n"[..], &utf16("\u{feff}One\n")].concat();
+    assert_eq!(save(&format_in("UTF-16LE", None), "One\n", &prepended, None).err(), mixed("UTF-16LE", 1));
+    for (charset, added) in [("windows-1252", utf16("Two\r\n")), ("UTF-8", vec![0; 40])] {
+        assert_eq!(append("Café\n", charset, &added).err(), Some(DecodeError::Zeros { line: 2 }));
+    }
+    assert_eq!(append("a\0b\0\n", "UTF-8", b"more").unwrap().text, "a\0b\0\nmore");
+}
+
+#[test]
+fn the_flag_leaves_valid_utf8_alone_but_shows_a_second_reading() {
+    let reading = save(&Format::default(), "", &encode("目录\n", "GBK").unwrap(), Some("gbk")).unwrap();
+    assert_eq!(reading.text, "Ŀ¼\n");
+    assert!(reading.notice.unwrap().contains(r#"in GBK it would be "目录""#));
+    assert_eq!(save(&Format::default(), "", "目录\n".as_bytes(), Some("gbk")).unwrap().notice, None);
+}
