@@ -157,7 +157,9 @@ impl Format {
         let charset = &self.charset;
         let flag = flag.filter(|flag| *flag != UTF_8)?;
         (self.is_code_page() && flag.name() != charset).then(|| {
-            format!("still read as {charset}, whatever --charset says; to change that, save it as UTF-8")
+            format!(
+                "still read as {charset}, unless you have converted it; to correct that, save it as UTF-8"
+            )
         })
     }
 

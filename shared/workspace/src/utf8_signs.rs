@@ -19,10 +19,11 @@ pub fn is_plainly_utf8(bytes: &[u8]) -> bool {
         faults += usize::from(!chunk.invalid().is_empty());
         let text = chunk.valid();
         for (at, letter) in text.char_indices() {
-            let follows_latin = || text[..at].ends_with(|before: char| before.is_ascii_lowercase());
-            let leads_latin = || text[at + 2..].starts_with(|behind: char| behind.is_ascii_alphanumeric());
+            let is_latin = |neighbour: char| neighbour.is_ascii_lowercase();
+            let is_in_word = || text[..at].ends_with(is_latin) || text[at + 2..].starts_with(is_latin);
             evidence += match letter {
-                '\u{a0}'..='\u{17f}' if follows_latin() || leads_latin() => EVIDENCE_PER_FAULT,
+                '\u{a1}'..='\u{17f}' if letter.is_lowercase() && is_in_word() => EVIDENCE_PER_FAULT,
+                '£' if text[at + 2..].starts_with(|next: char| next.is_ascii_digit()) => EVIDENCE_PER_FAULT,
                 '\u{2000}'..='\u{27bf}' | '\u{feff}' | '\u{1f000}'..='\u{1faff}' => EVIDENCE_PER_FAULT,
                 _ => letter.len_utf8() - 1,
             };
@@ -34,17 +35,17 @@ pub fn is_plainly_utf8(bytes: &[u8]) -> bool {
 /// Whether the bytes of `text` are meant as UTF-8, though they stand where the `code_page` is expected.
 /// One letter is enough, if it is in everyday use and that code page hardly ever forms it.
 pub fn is_meant_as_utf8(text: &str, code_page: &str) -> bool {
-    let has_letter = |is_wanted: fn(u32) -> bool| text.chars().map(u32::from).any(is_wanted);
+    let has_letter = |is_wanted: fn(char) -> bool| text.chars().any(is_wanted);
     let has_sign = match code_page {
         "Big5" | "EUC-JP" | "EUC-KR" | "GBK" | "Shift_JIS" | "gb18030" => has_letter(is_east_asian),
         "windows-874" => has_letter(is_thai),
         "IBM866" => has_letter(is_cyrillic),
         _ => {
             let has_long_word = non_ascii_runs(text).any(|word| word.len() > BYTES_BY_CHANCE);
-            let has_two_semitic_letters = text.chars().map(u32::from).filter(is_hebrew_or_arabic).count() > 1;
+            let has_two_semitic_letters = text.chars().filter(is_hebrew_or_arabic).count() > 1;
             has_long_word
                 || has_two_semitic_letters
-                || has_letter(is_western_greek_or_vietnamese)
+                || has_letter(is_latin_or_greek)
                 || has_letter(is_cyrillic)
         }
     };
@@ -53,16 +54,10 @@ pub fn is_meant_as_utf8(text: &str, code_page: &str) -> bool {
 
 /// Whether a `line` in the `code_page` is meant as UTF-8, or holds some.
 pub fn has_utf8(line: &[u8], code_page: &str) -> bool {
+    // In the other code pages, a part of a line is too often valid by chance.
+    let counts = |part: &str| part.len() == line.len() || code_page == "windows-1252";
     let mut parts = line.utf8_chunks().map(|chunk| chunk.valid());
-    parts.any(|part| {
-        // In the other code pages, a part of a line is too often valid by chance. In this one, that happens
-        // where a word in capitals ends in a quotation mark.
-        let is_behind_no_capital = |(at, letter): (usize, char)| {
-            !letter.is_ascii() && !part[..at].ends_with(|before: char| before.is_ascii_uppercase())
-        };
-        let counts_as_part = code_page == "windows-1252" && part.char_indices().any(is_behind_no_capital);
-        (part.len() == line.len() || counts_as_part) && is_meant_as_utf8(part, code_page)
-    })
+    parts.any(|part| counts(part) && is_meant_as_utf8(part, code_page))
 }
 
 /// The runs of letters beyond ASCII. Only in those do a code page and UTF-8 differ.
@@ -71,22 +66,27 @@ pub fn non_ascii_runs(text: &str) -> impl Iterator<Item = &str> {
     text.split(is_gap).filter(|word| !word.is_empty())
 }
 
-fn is_east_asian(letter: u32) -> bool {
-    matches!(letter, 0x3000..=0x30ff | 0x4e00..=0x9fff | 0xac00..=0xd7a3 | 0xff01..=0xff5e)
+fn is_east_asian(letter: char) -> bool {
+    matches!(letter, '\u{3000}'..='\u{30ff}' | '\u{4e00}'..='\u{9fff}' | '\u{ac00}'..='\u{d7a3}' | '\u{ff01}'..='\u{ff5e}')
 }
 
-fn is_thai(letter: u32) -> bool {
-    matches!(letter, 0xe01..=0xe5b)
+fn is_thai(letter: char) -> bool {
+    matches!(letter, '\u{e01}'..='\u{e5b}')
 }
 
-fn is_cyrillic(letter: u32) -> bool {
-    matches!(letter, 0x410..=0x44f)
+fn is_cyrillic(letter: char) -> bool {
+    matches!(letter, '\u{410}'..='\u{44f}')
 }
 
-fn is_hebrew_or_arabic(letter: &u32) -> bool {
-    matches!(letter, 0x5d0..=0x5ea | 0x621..=0x64a)
+fn is_hebrew_or_arabic(letter: &char) -> bool {
+    matches!(letter, '\u{5d0}'..='\u{5ea}' | '\u{621}'..='\u{64a}')
 }
 
-fn is_western_greek_or_vietnamese(letter: u32) -> bool {
-    matches!(letter, 0xa0..=0xff | 0x386..=0x3ce | 0x1ea0..=0x1ef9)
+fn is_latin_or_greek(letter: char) -> bool {
+    match letter {
+        // Real words form these, such as `AMANHÃ”`, `PÄŤ` and `её`.
+        'Å' | 'Ô' | 'û' | 'č' | 'ī' | 'ĳ' | 'ţ' => false,
+        '\u{100}'..='\u{17f}' => letter.is_lowercase(),
+        _ => matches!(letter, '\u{a1}'..='\u{ff}' | '\u{386}'..='\u{3ce}' | '\u{1ea0}'..='\u{1ef9}'),
+    }
 }

@@ -16,6 +16,10 @@ impl KnownText {
         self.last.lines().chain(self.others.lines()).collect()
     }
 
+    pub fn words(&self) -> HashSet<&str> {
+        self.last.split_ascii_whitespace().chain(self.others.split_ascii_whitespace()).collect()
+    }
+
     pub fn letters(&self) -> HashSet<char> {
         self.last.chars().chain(self.others.chars()).collect()
     }
@@ -23,6 +27,15 @@ impl KnownText {
     pub fn has_a_line_of(&self, text: &str) -> bool {
         let lines = self.lines();
         text.lines().any(|line| !line.is_empty() && lines.contains(line))
+    }
+
+    /// Whether some letters beyond ASCII have become others wherever they stand, and nothing else has changed.
+    /// That is how a file looks that has been converted to another code page.
+    pub fn has_swapped_letters_in(&self, text: &str) -> bool {
+        let pairs = || self.last.chars().zip(text.chars());
+        let swapped: HashSet<char> = pairs().filter(|(old, new)| old != new).map(|(old, _)| old).collect();
+        let is_throughout = pairs().all(|(old, new)| old != new || !swapped.contains(&old));
+        swapped.len() > 1 && !swapped.iter().any(char::is_ascii) && is_throughout
     }
 
     /// A document may hold zeros. But many that it lacks are those of UTF-16, or what a crash has left.

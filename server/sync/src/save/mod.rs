@@ -30,13 +30,14 @@ pub fn read(
 
     let as_utf8 = str::from_utf8(bytes).ok();
     let may_be_code_page = as_utf8.is_none() || (format.code_page().is_some() && !bytes.is_ascii());
-    let shown = (is_narrow && may_be_code_page).then(|| shown_encoding(format, bytes, flag, &known));
-    let read_with = |flag| match shown.flatten() {
+    let shown =
+        if is_narrow && may_be_code_page { shown_encoding(format, bytes, flag, &known) } else { None };
+    let read_with = |flag| match shown {
         Some(encoding) => read_as_shown(format, bytes, encoding),
         None => format.read(bytes, flag),
     };
     let mut reading = match (read_with(None), as_utf8) {
-        (Ok(reading), _) if flag.is_none() => reading,
+        (Ok(reading), _) if flag.is_none() || !known.last.is_empty() => reading,
         (Ok(_) | Err(DecodeError::TwoReadings(_) | DecodeError::Mixed { .. }), _) => read_with(flag)?,
         (Err(_), _)
             if format.charset.starts_with("UTF-16")
@@ -51,10 +52,10 @@ pub fn read(
 
     let charset = &reading.format.charset;
     if reading.notice.is_none() && charset != UTF_8.name() && format.has_been_in(charset) {
-        // Somebody may have converted it to another code page.
-        let has_lost_its_words = shown == Some(None) && !known.last.is_ascii();
+        let if_converted =
+            || format!("{}; if you have converted it, convert it to UTF-8 now", reading.summary());
         let doubt = additions::check(bytes, &reading, &known)?;
-        reading.notice = doubt.or_else(|| has_lost_its_words.then(|| reading.summary()));
+        reading.notice = doubt.or_else(|| known.has_swapped_letters_in(&reading.text).then(if_converted));
     }
     Ok(reading)
 }

@@ -92,11 +92,46 @@ fn a_converted_file_is_read_by_the_words_that_it_keeps() {
             assert_eq!(save(&format_in("UTF-8", Some(charset)), text, &bytes, None).unwrap().text, text);
         }
     });
-    let text = "Привет, мир\n";
-    let format = format_in("windows-1251", None);
-    let converted = encode(text, "KOI8-R").unwrap();
-    assert_eq!(save(&format, text, &converted, Some("koi8-r")).unwrap().text, text);
-    assert!(save(&format, text, &converted, None).unwrap().notice.unwrap().contains("read as windows-1251"));
+    for (text, charset, other) in [
+        ("Привет, мир\n", "windows-1251", "KOI8-R"),
+        ("W środę łódź, żółć i książkę\n", "windows-1250", "ISO-8859-2"),
+    ] {
+        let format = format_in(charset, None);
+        let converted = encode(text, other).unwrap();
+        assert_eq!(save(&format, text, &converted, Some(other)).unwrap().text, text);
+        assert!(
+            save(&format, text, &converted, None)
+                .unwrap()
+                .notice
+                .unwrap()
+                .contains("if you have converted it")
+        );
+    }
+}
+
+#[test]
+fn a_change_within_a_word_is_judged_by_the_whole_word() {
+    for (charset, text, saved) in [
+        ("windows-1251", "Один прийде.\nТак\n", "Він прийде.\nРік\n"),
+        ("KOI8-R", "Я вижу\n", "Я вижу её\n"),
+        ("EUC-KR", "회의\n", "회의 Enter키\n"),
+        ("GBK", "会议\n", "会议\ngit目录\n"),
+        ("windows-1251", "Год\n", "В\u{a0}2020 год\n"),
+        ("windows-1252", "“ATÉ AMANH\n", "“ATÉ AMANHÃ”\n"),
+        ("GBK", "地点：\n分钟一次\n中山号\n", "地点：3楼301\n每5分钟一次\n中山路88号\n"),
+    ] {
+        let reading = save(&format_in(charset, None), text, &encode(saved, charset).unwrap(), None);
+        assert_eq!(reading.unwrap().text, saved);
+    }
+    for (charset, text, start, in_utf8, end) in [
+        ("windows-1251", "Работа закончена\n", "", "Задача", " закончена\n"),
+        ("windows-1252", "Maß\n", "Maß und Größe von ", "Müller", "\n"),
+        ("GBK", "会议TODO记录\n", "会议", "你好", "记录\n"),
+    ] {
+        let bytes = [encode(start, charset).unwrap(), in_utf8.into(), encode(end, charset).unwrap()].concat();
+        let outcome = save(&format_in(charset, None), text, &bytes, None);
+        assert_eq!(outcome.err(), Some(DecodeError::Mixed { encoding: charset.into(), line: 1 }));
+    }
 }
 
 #[test]
