@@ -92,15 +92,15 @@ pub fn decode(bytes: &[u8], named: Option<&'static Encoding>) -> Result<Decoded,
 /// Like [`decode`], for an encoding that nobody has named for these very bytes: a tool's label, or the one
 /// that the file had before. Any bytes fit a code page, so that gives way to text which is meant as UTF-8.
 pub fn decode_labelled(bytes: &[u8], label: &'static Encoding) -> Result<Decoded, DecodeError> {
-    let as_labelled = decode(bytes, Some(label));
+    let as_labelled = || decode(bytes, Some(label));
     if !label.is_ascii_compatible() || label == UTF_8 || bytes.is_ascii() {
-        return as_labelled;
+        return as_labelled();
     }
     match str::from_utf8(bytes) {
-        Ok(text) if as_labelled.is_err() || is_meant_as_utf8(text, label.name()) => decode(bytes, None),
+        Ok(text) if is_meant_as_utf8(text, label.name()) || as_labelled().is_err() => decode(bytes, None),
         Ok(_) => Err(DecodeError::TwoReadings(label.name().into())),
         Err(_) if is_plainly_utf8(bytes) => decode(bytes, None),
-        Err(_) => as_labelled,
+        Err(_) => as_labelled(),
     }
 }
 

@@ -29,7 +29,7 @@ impl KnownText {
         text.lines().any(|line| !line.is_empty() && lines.contains(line))
     }
 
-    /// Whether some letters beyond ASCII have become others wherever they stand, and nothing else has changed.
+    /// Whether some letters beyond ASCII have become others wherever they stand, and no other letter has.
     /// That is how a file looks that has been converted to another code page.
     pub fn has_swapped_letters_in(&self, text: &str) -> bool {
         let pairs = || self.last.chars().zip(text.chars());

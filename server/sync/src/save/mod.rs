@@ -14,8 +14,8 @@ use nebulapad_workspace::text_file::{DecodeError, lines};
 use super::encoding::{Format, Reading};
 pub use known_text::KnownText;
 
-/// Like [`Format::read`], for a file that has a document. A sound save in UTF-8 does not need `known`, which
-/// takes time to build, so that can be a `LazyCell`.
+/// Like [`Format::read`], for a file that has a document. Without a `flag`, a sound save in UTF-8 does not need
+/// `known`, which takes time to build, so that can be a `LazyCell`.
 pub fn read(
     format: &Format,
     bytes: &[u8],
