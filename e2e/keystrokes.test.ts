@@ -1,14 +1,19 @@
 // A key is painted before it is sent, and good news waits for a pause. Neither may lose a key or say too much.
 
 import assert from "node:assert/strict";
-import type { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
-import { scenario } from "./support/world.ts";
+import { scenario, type World } from "./support/world.ts";
 
-/** From here on no frame is painted and no timer runs, until the test moves the clock. */
-async function stopTime({ page }: Tab): Promise<void> {
-  await page.clock.install();
-  await page.clock.pauseAt(Date.now() + 1000);
+/** A tab in which no frame is painted and no timer runs, until the test moves the clock. */
+async function stoppedTab(world: World) {
+  const doc = await world.server.create("");
+  const user = await world.user();
+  // This clock cannot cancel the browser's own timers, so it must be there before the page sets one.
+  await user.context.clock.install();
+  const tab = await user.join(doc);
+  await tab.holdsCopy();
+  await tab.page.clock.pauseAt(Date.now() + 5000);
+  return { doc, user, tab };
 }
 
 scenario("a tab that paints nothing still sends its keys", async (world) => {
@@ -21,10 +26,9 @@ scenario("a tab that paints nothing still sends its keys", async (world) => {
 
 for (const event of ["visibilitychange", "beforeunload", "pagehide"]) {
   scenario(`a key that is not painted yet is sent and stored at ${event}`, async (world) => {
-    const { first, a, b } = await world.pair();
-    await a.holdsCopy();
-    first.network.set("deaf");
-    await stopTime(a);
+    const { doc, user, tab: a } = await stoppedTab(world);
+    const b = await world.join(doc);
+    user.network.set("deaf");
     await a.type("x", 0);
     await a.page.evaluate(
       `${event === "visibilitychange" ? "document" : "window"}.dispatchEvent(new Event("${event}", { bubbles: true }))`,
@@ -35,10 +39,9 @@ for (const event of ["visibilitychange", "beforeunload", "pagehide"]) {
 }
 
 scenario("keys that leave no room for a timer are still sent and stored", async (world) => {
-  const { first, a, b } = await world.pair();
-  await a.holdsCopy();
-  first.network.set("deaf");
-  await stopTime(a);
+  const { doc, user, tab: a } = await stoppedTab(world);
+  const b = await world.join(doc);
+  user.network.set("deaf");
   await a.type("x", 0);
   await a.page.clock.setFixedTime((await a.page.evaluate<number>("Date.now()")) + 60);
   await a.type("y");
@@ -47,8 +50,7 @@ scenario("keys that leave no room for a timer are still sent and stored", async 
 });
 
 scenario("a held-back Saved is dropped at the next key", async (world) => {
-  const { doc, user, tab } = await world.solo();
-  await stopTime(tab);
+  const { doc, user, tab } = await stoppedTab(world);
   await tab.type("a", 0);
   const before = user.network.bytesToBrowser;
   await tab.page.clock.runFor(60);

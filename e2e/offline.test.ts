@@ -107,6 +107,13 @@ scenario("after an upgrade the new client takes over, with waiting edits intact"
       : bytes.replaceAll(old, script).replace(/accept-encoding/gi, "ignore-encoding");
   const tab = await (await user.join(doc)).worksOffline();
   const running = () => tab.page.locator("script[type=module]").getAttribute("src");
+  const devTools = await user.context.newCDPSession(tab.page);
+  const workerIds: string[] = [];
+  devTools.on("ServiceWorker.workerVersionUpdated", ({ versions }) => {
+    workerIds.push(...versions.map(({ versionId }) => versionId));
+  });
+  await devTools.send("ServiceWorker.enable");
+  const oldWorkerId = await eventually(() => workerIds[0] ?? assert.fail());
   await world.server.stop("SIGTERM");
   await tab.type("Waiting.", -1);
   await tab.hasStored();
@@ -121,7 +128,11 @@ scenario("after an upgrade the new client takes over, with waiting edits intact"
   await eventually(() =>
     tab.page.evaluate("navigator.serviceWorker.ready.then((ready) => ready.update()).then(() => {})"),
   );
-  await tab.says("A new version of Nebulapad is ready");
+  // A request can wake the old worker just as it makes way, and Chromium never ends an idle one under a debugger.
+  await eventually(async () => {
+    await devTools.send("ServiceWorker.stopWorker", { versionId: oldWorkerId });
+    assert.ok(await tab.page.getByText("A new version of Nebulapad is ready").isVisible());
+  });
   user.network.set("down");
   await tab.press("Reload");
   await becomes(running, `assets/${script}`);
