@@ -37,7 +37,7 @@ pub fn explain(error: &DecodeError) -> String {
         DecodeError::ControlCharacters => {
             "If it is text, save it as UTF-8, or import it with its own encoding."
         }
-        DecodeError::Invalid(_) | DecodeError::TwoReadings(_) => {
+        DecodeError::Invalid(_) | DecodeError::TwoReadings(_) | DecodeError::Converted(_) => {
             "Save it as UTF-8, or import it with its own encoding."
         }
     };

@@ -257,7 +257,7 @@ impl From<DecodeError> for Failure {
             DecodeError::ControlCharacters => {
                 "If it is text, save it as UTF-8, or add charset=utf-16le or charset=utf-16be to the query."
             }
-            DecodeError::Invalid(_) => {
+            DecodeError::Invalid(_) | DecodeError::Converted(_) => {
                 "Save it as UTF-8, or name its encoding in the query, as in charset=windows-1252."
             }
         };

@@ -43,8 +43,10 @@ impl Default for Format {
 pub struct Reading {
     pub text: String,
     pub format: Format,
-    /// What the user should check, as the encoding may be the wrong one.
+    /// How the file reads in the encoding that `--charset` names, for the user to check.
     pub notice: Option<String>,
+    /// Why another text may be meant. The bytes must then be kept, as they hold both.
+    pub doubt: Option<String>,
     line_ends: Vec<LineEnd>,
 }
 
@@ -109,6 +111,7 @@ pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
             "; open it as {encoding} and retype that line, or if it reads well there, save it as UTF-8"
         ),
         DecodeError::TwoReadings(code_page) => &format!("; give --charset {code_page} or --charset utf-8"),
+        DecodeError::Converted(code_page) => &format!("; give --charset {code_page}, or save it as UTF-8"),
         _ if flag.is_some() => ", and --charset does not fit it; save it as UTF-8",
         DecodeError::ControlCharacters => {
             "; if it is text, save it as UTF-8, or give --charset utf-16le or utf-16be"
@@ -182,9 +185,7 @@ impl Format {
             && let Err(DecodeError::TwoReadings(code_page)) = decode_labelled(bytes, flag)
         {
             let other = quoted(&flag.decode(bytes).0);
-            let remedy = "if that is meant, convert it to UTF-8";
-            reading.notice =
-                Some(format!("{}; in {code_page} it would be {other}; {remedy}", reading.summary()));
+            reading.doubt = Some(format!("{}; in {code_page} it would be {other}", reading.summary()));
         }
         Ok(reading)
     }
@@ -245,7 +246,7 @@ impl Format {
             line_end: line_end.unwrap_or_default(),
             former_charset: self.former_charset.clone(),
         };
-        Reading { text, format, notice: None, line_ends }
+        Reading { text, format, notice: None, doubt: None, line_ends }
     }
 
     /// The bytes for `text`, and their format: this one, or UTF-8 if this one cannot hold the text.

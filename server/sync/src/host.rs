@@ -11,6 +11,7 @@ use super::disk::Disk;
 use super::displaced::Displaced;
 use super::document::Transferred;
 use super::editor::{EditorId, Editors, Message};
+use super::encoding::Reading;
 use super::folder::{ChangeOutcome, News};
 use super::net::Server;
 use super::report::Report;
@@ -116,6 +117,18 @@ impl Host {
         self.needs_scan = true;
         self.clock.wake_at_once();
         self.disk.keep_copy(file, label, bytes)
+    }
+
+    /// Tells the user what to check in a `reading` of a file's `bytes`. If it is in doubt, those are kept first.
+    pub fn tell_of(&mut self, file: &str, reading: &Reading, bytes: &[u8]) -> std::io::Result<()> {
+        if let Some(notice) = &reading.notice {
+            self.report.notice(file, notice);
+        }
+        if let Some(doubt) = &reading.doubt {
+            let place = self.disk.trash_text(file, bytes)?;
+            self.report.notice(file, format_args!("{doubt}; the file as it was saved is kept in {place}"));
+        }
+        Ok(())
     }
 
     pub fn fail(&mut self, failure: anyhow::Error) {

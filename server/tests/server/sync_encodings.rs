@@ -47,6 +47,12 @@ fn synced_file(server: &Server, charset: &str, bytes: Vec<u8>) -> (Laptop, Doc) 
     (laptop, doc)
 }
 
+/// The copy of a save that the sync has `said` it keeps.
+fn kept_bytes(laptop: &Laptop, said: &str) -> Vec<u8> {
+    let place = said.lines().find_map(|line| line.split_once(" is kept in ")).expect(said).1;
+    fs::read(laptop.path(place)).unwrap()
+}
+
 #[test]
 fn a_file_keeps_its_encoding_its_mark_its_line_ends_and_its_permissions() {
     let server = Server::start(&[]);
@@ -227,13 +233,40 @@ fn a_save_that_has_two_readings_goes_by_the_words_that_it_keeps_or_else_by_the_f
 }
 
 #[test]
-fn an_addition_that_has_two_readings_is_read_like_the_rest_of_its_file_and_both_are_shown() {
+fn an_addition_that_has_two_readings_is_read_like_the_rest_of_its_file_and_both_are_kept() {
     let server = Server::start(&[]);
     let (laptop, doc) = synced_file(&server, "gbk", encoded("会议的记录\n", "GBK", "lf.txt"));
     laptop.write("a.txt", encoded("会议的记录\n谢谢\n", "GBK", "lf.txt"));
     let said = laptop.once(&["a.txt"]);
     assert!(said.contains(r#""谢谢" in line 2 is read as GBK; in UTF-8 it would be "лл""#), "{said}");
     assert_eq!(server.text(&doc), "会议的记录\n谢谢\n");
+
+    server.put(&doc, "😀");
+    laptop.once(&["a.txt"]);
+    assert_eq!(kept_bytes(&laptop, &said), encoded("会议的记录\n谢谢\n", "GBK", "lf.txt"));
+}
+
+#[test]
+fn a_new_file_that_has_two_readings_is_kept_as_it_was_saved() {
+    let server = Server::start(&[]);
+    let laptop = Laptop::new();
+    let folder = server.new_folder();
+    let bytes = encoded("目录\n", "GBK", "lf.txt");
+    laptop.write("a.txt", &bytes);
+    let said = laptop.once(&["--charset", "gbk", &server.folder_link(&folder, &folder.edit_key), "."]);
+    assert!(said.contains(r#"in GBK it would be "目录""#), "{said}");
+    assert_eq!(kept_bytes(&laptop, &said), bytes);
+}
+
+#[test]
+fn a_file_that_is_converted_to_another_code_page_waits_for_its_name() {
+    let server = Server::start(&[]);
+    let (laptop, doc) = synced_file(&server, "windows-1251", encoded("Привет, мир\n", "CP1251", "lf.txt"));
+    laptop.write("a.txt", encoded("Заметки\nПривет, мир\n", "KOI8-R", "lf.txt"));
+    assert!(laptop.once_with(&["a.txt"], 3).contains("give --charset KOI8-R"));
+    assert_eq!(server.text(&doc), "Привет, мир\n");
+    laptop.once(&["--charset", "KOI8-R", "a.txt"]);
+    assert_eq!(server.text(&doc), "Заметки\nПривет, мир\n");
 }
 
 #[test]

@@ -41,6 +41,9 @@ pub enum DecodeError {
     /// It holds the name of the code page.
     #[error("is valid both in {0} and in UTF-8, with different letters")]
     TwoReadings(String),
+    /// It holds the name of a code page in which a synced file's earlier words return.
+    #[error("seems to have been converted to {0}")]
+    Converted(&'static str),
     #[error("holds binary data, or is UTF-16 or UTF-32 without a byte-order mark")]
     ControlCharacters,
     /// It holds the name of the encoding that was tried.

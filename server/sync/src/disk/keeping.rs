@@ -20,6 +20,10 @@ fn labelled(file: &str, label: &str) -> impl Iterator<Item = String> {
     Vec::from_iter(path::alternatives(&name).take(1000).map(|name| path::join(directory, &name))).into_iter()
 }
 
+fn is_free(path: &Path) -> bool {
+    path.symlink_metadata().is_err()
+}
+
 /// Keeps `bytes` beside a file, for a caller that has no [`Disk`].
 pub fn keep_plain_copy(path: &Path, bytes: &[u8]) -> io::Result<PathBuf> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
@@ -53,8 +57,8 @@ impl Disk {
         Err(io::Error::other("there is no free name for a copy"))
     }
 
-    /// A free place for `file` in the local trash, which has a directory for each day.
-    fn place_in_trash(&mut self, file: &str) -> io::Result<String> {
+    /// The first place for `file` in the local trash that `is_usable`. The trash has a directory for each day.
+    fn place_in_trash(&self, file: &str, is_usable: impl Fn(&Path) -> bool) -> io::Result<String> {
         let day = humantime::format_rfc3339_seconds(SystemTime::now()).to_string();
         let (directory, name) = path::split(file);
         let directory = format!("{MARKER}/trash/{}/{directory}", &day[..10]);
@@ -65,22 +69,23 @@ impl Disk {
         }
         let mut places =
             path::alternatives(name).map(|name| path::join(directory.trim_end_matches('/'), &name));
-        Ok(places
-            .find(|place| self.root.join(place).symlink_metadata().is_err())
-            .expect("numbers do not run out"))
+        Ok(places.find(|place| is_usable(&self.root.join(place))).expect("numbers do not run out"))
     }
 
     /// Moves a file into the local trash, and says where.
     pub fn trash(&mut self, file: &str) -> io::Result<String> {
-        let place = self.place_in_trash(file)?;
+        let place = self.place_in_trash(file, is_free)?;
         self.rename(file, &place)?;
         Ok(place)
     }
 
-    /// Puts a text into the local trash, and says where.
+    /// Puts a text into the local trash, unless it is there already, and says where.
     pub fn trash_text(&mut self, file: &str, text: &[u8]) -> io::Result<String> {
-        let place = self.place_in_trash(file)?;
-        self.create(&place, text, false)?;
+        let has_it = |path: &Path| fs::read(path).is_ok_and(|there| there == text);
+        let place = self.place_in_trash(file, |path| is_free(path) || has_it(path))?;
+        if is_free(&self.root.join(&place)) {
+            self.create(&place, text, false)?;
+        }
         Ok(place)
     }
 }

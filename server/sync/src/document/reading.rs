@@ -48,6 +48,7 @@ impl Document {
             (_, Ok(reading)) if visit.buffers.have_held(&reading.text) => {}
             (None, Ok(reading)) if reading.text.is_empty() => self.start_anew(visit, &present),
             (None, Ok(reading)) if present.is_empty() && host.settings.can_edit => {
+                host.tell_of(&self.record.file, &reading, &contents.bytes)?;
                 self.merge(visit, Versions::new("", unix_milliseconds()), &reading, host)?;
                 visit.set_versions(Some(Versions::new(&reading.text, unix_milliseconds())));
             }
@@ -66,6 +67,7 @@ impl Document {
                 if self.may_be_half_written(&reading, versions, since, host) {
                     return Ok(());
                 }
+                host.tell_of(&self.record.file, &reading, &contents.bytes)?;
                 let mut versions = versions.clone();
                 versions.follow(&present);
                 self.merge(visit, versions, &reading, host)?;
@@ -90,12 +92,6 @@ impl Document {
         save::read(&self.record.format, bytes, host.charset, known)
     }
 
-    fn tell_of(&self, reading: &Reading, host: &mut Host) {
-        if let Some(notice) = &reading.notice {
-            host.report.notice(&self.record.file, notice);
-        }
-    }
-
     fn may_be_half_written(
         &self,
         reading: &Reading,
@@ -117,7 +113,9 @@ impl Document {
 
     fn note_read(&mut self, visit: &mut Visit, contents: &Contents, host: &mut Host) {
         if let Ok(reading) = self.decode(&contents.bytes, &visit.site.text(), visit.versions.as_ref(), host) {
-            self.tell_of(&reading, host);
+            if let Some(notice) = &reading.notice {
+                host.report.notice(&self.record.file, notice);
+            }
             self.record.format = reading.format;
         }
         self.record.hash = Some(hash(&contents.bytes));
@@ -149,7 +147,6 @@ impl Document {
         saved: &Reading,
         host: &mut Host,
     ) -> io::Result<()> {
-        self.tell_of(saved, host);
         let merge = versions.merge(&saved.text, unix_milliseconds());
         self.make(visit, &merge.delta, host)?;
         visit.set_versions(Some(versions));
@@ -210,7 +207,7 @@ impl Document {
         if saved.text.is_empty() {
             return Ok(());
         }
-        self.tell_of(&saved, host);
+        host.tell_of(&self.record.file, &saved, &save.bytes)?;
         versions.follow(&visit.site.text());
         let delta = versions.merge(&saved.text, unix_milliseconds()).delta;
         match &save.versions {

@@ -196,8 +196,9 @@ fn add(
         Err(error) if error.is_about_text(file) => return Err(refuse(&explain(&error, host.charset))),
         Err(_) => return Err(Kind::Binary),
     };
-    if let Some(notice) = &reading.notice {
-        host.report.notice(file, notice);
+    if let Err(error) = host.tell_of(file, &reading, &contents.bytes) {
+        host.report.notice(file, format_args!("not sent: {error}"));
+        return Err(Kind::Refused);
     }
     let Reading { text, format, .. } = reading;
     let (id, creation) = match trashed.take(&remains, documents, &mut host.state) {

@@ -1,8 +1,16 @@
 //! What a file and its document have held before a save.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 
 use nebulapad_workspace::utf8_signs::non_ascii_runs;
+
+/// The parts of a text that a wrong encoding garbles: its words with letters beyond ASCII, and those letters
+/// by themselves, which outlast more edits.
+pub fn telling_words(text: &str) -> impl Iterator<Item = &str> {
+    let is_gap = |letter: char| letter.is_ascii() && !letter.is_ascii_alphanumeric();
+    text.split(is_gap).filter(|word| !word.is_ascii()).chain(non_ascii_runs(text))
+}
 
 pub struct KnownText {
     /// What the file was given last.
@@ -20,22 +28,13 @@ impl KnownText {
         self.last.split_ascii_whitespace().chain(self.others.split_ascii_whitespace()).collect()
     }
 
-    pub fn letters(&self) -> HashSet<char> {
-        self.last.chars().chain(self.others.chars()).collect()
+    pub fn has_a_letter_in(&self, script: RangeInclusive<char>) -> bool {
+        self.last.chars().chain(self.others.chars()).any(|letter| script.contains(&letter))
     }
 
     pub fn has_a_line_of(&self, text: &str) -> bool {
         let lines = self.lines();
         text.lines().any(|line| !line.is_empty() && lines.contains(line))
-    }
-
-    /// Whether some letters beyond ASCII have become others wherever they stand, and no other letter has.
-    /// That is how a file looks that has been converted to another code page.
-    pub fn has_swapped_letters_in(&self, text: &str) -> bool {
-        let pairs = || self.last.chars().zip(text.chars());
-        let swapped: HashSet<char> = pairs().filter(|(old, new)| old != new).map(|(old, _)| old).collect();
-        let is_throughout = pairs().all(|(old, new)| old != new || !swapped.contains(&old));
-        swapped.len() > 1 && !swapped.iter().any(char::is_ascii) && is_throughout
     }
 
     /// A document may hold zeros. But many that it lacks are those of UTF-16, or what a crash has left.
@@ -44,13 +43,12 @@ impl KnownText {
         zeros_in(self.last.as_bytes()) + zeros_in(self.others.as_bytes()) < zeros_in(bytes)
     }
 
-    /// A wrong encoding garbles the words beyond ASCII, so those that are intact in `text` show the right one.
-    /// It is `None` if they are so few that chance may have formed them.
+    /// How many telling words are intact in `text`, unless they are so few that chance may have formed them.
     pub fn count_kept_words(&self, text: &str) -> Option<usize> {
-        let words: HashSet<&str> = non_ascii_runs(&self.last).collect();
+        let words: HashSet<&str> = telling_words(&self.last).collect();
         // What is appended may run on from the last word.
         let (start, rest) = text.split_at(if text.starts_with(&self.last) { self.last.len() } else { 0 });
-        let saved_words: HashSet<&str> = non_ascii_runs(start).chain(non_ascii_runs(rest)).collect();
+        let saved_words: HashSet<&str> = telling_words(start).chain(telling_words(rest)).collect();
         let kept = words.intersection(&saved_words).count();
         (kept > 0 && 2 * kept >= words.len()).then_some(kept)
     }

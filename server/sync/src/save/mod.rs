@@ -1,14 +1,18 @@
 //! Reads a save of a synced file. An editor may have converted the file, and a program that appends to it may
 //! do so in another encoding. What the file has held before tells those apart.
+//!
+//! A save is read, refused, or read with a doubt. No encoding is taken that the user or the file has not named.
 
 mod additions;
+mod conversion;
 mod known_text;
+mod mixing;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Deref;
 
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, ISO_2022_JP, UTF_8};
 use nebulapad_workspace::text_file::{DecodeError, lines};
 
 use super::encoding::{Format, Reading};
@@ -29,9 +33,14 @@ pub fn read(
     }
 
     let as_utf8 = str::from_utf8(bytes).ok();
-    let may_be_code_page = as_utf8.is_none() || (format.code_page().is_some() && !bytes.is_ascii());
-    let shown =
-        if is_narrow && may_be_code_page { shown_encoding(format, bytes, flag, &known) } else { None };
+    // ISO-2022-JP writes its letters in ASCII, behind an escape.
+    let is_plain = bytes.is_ascii() && !bytes.contains(&b'\x1b');
+    let may_be_code_page = is_narrow && (as_utf8.is_none() || (format.code_page().is_some() && !is_plain));
+    let shown = match may_be_code_page {
+        true => conversion::shown_encoding(format, bytes, flag, &known)?,
+        false if format.is_wide() && !bytes.contains(&0) => conversion::shown_utf16(format, bytes, &known),
+        false => None,
+    };
     let read_with = |flag| match shown {
         Some(encoding) => read_as_shown(format, bytes, encoding),
         None => format.read(bytes, flag),
@@ -50,14 +59,35 @@ pub fn read(
         (Err(_), _) => read_with(flag)?,
     };
 
-    let charset = &reading.format.charset;
-    if reading.notice.is_none() && charset != UTF_8.name() && format.has_been_in(charset) {
-        let if_converted =
-            || format!("{}; if you have converted it, convert it to UTF-8 now", reading.summary());
-        let doubt = additions::check(bytes, &reading, &known)?;
-        reading.notice = doubt.or_else(|| known.has_swapped_letters_in(&reading.text).then(if_converted));
+    let is_utf8_as_before = format.charset == UTF_8.name() && reading.format.charset == UTF_8.name();
+    if reading.notice.is_none() && !is_utf8_as_before {
+        reading.doubt = doubt_of(&reading, format, bytes, may_be_code_page && shown.is_none(), &known)?;
     }
     Ok(reading)
+}
+
+/// Why the `reading` of a file that had this `format` may not be what is meant.
+fn doubt_of(
+    reading: &Reading,
+    format: &Format,
+    bytes: &[u8],
+    keeps_few_words: bool,
+    known: &KnownText,
+) -> Result<Option<String>, DecodeError> {
+    let charset = &reading.format.charset;
+    // These two never take UTF-8 for other letters.
+    let encoding =
+        Encoding::for_label(charset.as_bytes()).filter(|found| ![UTF_8, ISO_2022_JP].contains(found));
+    if let Some(encoding) = encoding.filter(|_| format.has_been_in(charset))
+        && let Some(doubt) = mixing::check(bytes, &reading.text, encoding, known)?
+    {
+        return Ok(Some(doubt));
+    }
+    let has_left_utf16 = format.is_wide() && charset == UTF_8.name();
+    let is_unconfirmed = keeps_few_words || (has_left_utf16 && !known.has_a_line_of(&reading.text));
+    let is_first_text = known.last.is_empty() && *charset == format.charset;
+    let doubt = || format!("{}; too few of its earlier words are left to confirm that", reading.summary());
+    Ok((is_unconfirmed && !is_first_text).then(doubt))
 }
 
 /// UTF-16 has a zero beside each Latin letter and each line end. A file that is in it throughout passes.
@@ -71,23 +101,6 @@ fn refuse_zeros_in_a_part(format: &Format, bytes: &[u8], known: &KnownText) -> R
         return Err(DecodeError::Zeros { line: lines(&bytes[..first_zero]).count() });
     }
     Ok(())
-}
-
-/// The encoding in which the save keeps most of the file's words. Of equals, it is the present one.
-fn shown_encoding(
-    format: &Format,
-    bytes: &[u8],
-    flag: Option<&'static Encoding>,
-    known: &KnownText,
-) -> Option<&'static Encoding> {
-    // In a file in UTF-8, somebody may have mended garbled words, which a code page would bring back.
-    let is_still_utf8 = format.charset == UTF_8.name() && str::from_utf8(bytes).is_ok();
-    let others = flag.into_iter().chain(format.code_page()).filter(|_| !is_still_utf8);
-    let candidates = others.chain([UTF_8]).filter(|encoding| encoding.is_ascii_compatible());
-    candidates
-        .filter_map(|encoding| Some((known.count_kept_words(&encoding.decode(bytes).0)?, encoding)))
-        .max_by_key(|(kept_words, encoding)| (*kept_words, encoding.name() == format.charset))
-        .map(|(_, encoding)| encoding)
 }
 
 /// If the bytes do not fit, naming another encoding would not help, but a line's number does.

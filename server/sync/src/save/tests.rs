@@ -19,11 +19,11 @@ const WORDS: [(&str, &str); 13] = [
 ];
 
 /// Calls `check` with a synced text, its charset, and a few words that could be added to it.
-fn for_seeded_files(mut check: impl FnMut(&str, &str, &str)) {
+fn for_seeded_files(count: usize, mut check: impl FnMut(&str, &str, &str)) {
     let mut random = fastrand::Rng::with_seed(1);
     for (charset, words) in WORDS {
         let mut words = Vec::from_iter(words.split(' '));
-        for _ in 0..1000 {
+        for _ in 0..count {
             let mut line = || {
                 random.shuffle(&mut words);
                 words[..random.usize(2..5)].join(" ") + random.choice(["\n", " "]).unwrap()
@@ -49,7 +49,7 @@ fn append(text: &str, charset: &str, added: &[u8]) -> Result<Reading, DecodeErro
 
 #[test]
 fn an_addition_in_the_files_own_encoding_is_read_wherever_it_is() {
-    for_seeded_files(|text, charset, added| {
+    for_seeded_files(1000, |text, charset, added| {
         for saved in
             [format!("{text}{added}"), format!("{added}{text}"), text.replacen(' ', &format!(" {added}"), 1)]
         {
@@ -61,7 +61,7 @@ fn an_addition_in_the_files_own_encoding_is_read_wherever_it_is() {
 
 #[test]
 fn an_addition_in_utf8_is_refused_with_its_line_or_else_shown() {
-    for_seeded_files(|text, charset, added| {
+    for_seeded_files(1000, |text, charset, added| {
         let line = text.split('\n').count();
         for added in [added, "Build passed.\n", "x\n", "done ✓", "Привет всем"] {
             let case = format!("{charset} {text:?} {added:?}");
@@ -69,7 +69,7 @@ fn an_addition_in_utf8_is_refused_with_its_line_or_else_shown() {
                 Ok(reading) if reading.text == format!("{text}{added}") => {}
                 Ok(reading) => {
                     assert!(["UTF-16LE", "UTF-16BE", "Big5"].contains(&charset), "{case}");
-                    assert!(reading.notice.is_some(), "{case}");
+                    assert!(reading.doubt.is_some(), "{case}");
                 }
                 Err(DecodeError::DamagedUtf16) => assert!(charset.starts_with("UTF-16"), "{case}"),
                 Err(DecodeError::Invalid(name)) => assert_eq!(name, charset, "{case}"),
@@ -83,7 +83,7 @@ fn an_addition_in_utf8_is_refused_with_its_line_or_else_shown() {
 
 #[test]
 fn a_converted_file_is_read_by_the_words_that_it_keeps() {
-    for_seeded_files(|text, charset, _| {
+    for_seeded_files(1000, |text, charset, _| {
         let converted = save(&format_in(charset, None), text, text.as_bytes(), None);
         assert_eq!(converted.unwrap().text, text);
         let bytes = encode(text, charset).unwrap();
@@ -92,27 +92,87 @@ fn a_converted_file_is_read_by_the_words_that_it_keeps() {
             assert_eq!(save(&format_in("UTF-8", Some(charset)), text, &bytes, None).unwrap().text, text);
         }
     });
-    for (text, charset, other) in [
-        ("Привет, мир\n", "windows-1251", "KOI8-R"),
-        ("W środę łódź, żółć i książkę\n", "windows-1250", "ISO-8859-2"),
-    ] {
+}
+
+#[test]
+fn a_file_that_is_converted_to_another_code_page_waits_for_its_name() {
+    let mut conversions = 0;
+    for_seeded_files(200, |text, charset, added| {
+        let others: &[&str] = match charset {
+            "windows-1252" => &["macintosh", "ISO-8859-15"],
+            "windows-1250" => &["ISO-8859-2"],
+            "windows-1251" | "IBM866" => &["KOI8-R", "ISO-8859-5", "x-mac-cyrillic"],
+            "Shift_JIS" => &["EUC-JP", "ISO-2022-JP"],
+            "Big5" => &["GBK"],
+            _ => &[],
+        };
         let format = format_in(charset, None);
-        let converted = encode(text, other).unwrap();
-        assert_eq!(save(&format, text, &converted, Some(other)).unwrap().text, text);
-        assert!(
-            save(&format, text, &converted, None)
-                .unwrap()
-                .notice
-                .unwrap()
-                .contains("if you have converted it")
-        );
-    }
+        let saved = format!("{added}{text}").replace("ﾃｽﾄ", "テスト");
+        for other in others {
+            let Some(bytes) = encode(&saved, other) else { continue };
+            let case = format!("{charset} {other} {text:?} {added:?}");
+            match save(&format, text, &bytes, None) {
+                Err(DecodeError::Converted(_)) => {
+                    conversions += 1;
+                    assert_eq!(save(&format, text, &bytes, Some(other)).unwrap().text, saved, "{case}");
+                }
+                // Only the new words have letters that the two write differently.
+                _ if encode(text, other) == encode(text, charset) => {}
+                outcome => assert!(outcome.ok().is_none_or(|reading| reading.doubt.is_some()), "{case}"),
+            }
+        }
+    });
+    assert!(conversions > 1000, "{conversions}");
+    // In Windows-1252, the new word seems to keep the only accent of the old text.
+    let converted = encode("Índice\nvocê\n", "macintosh").unwrap();
+    let outcome = save(&format_in("windows-1252", None), "você\n", &converted, None);
+    assert_eq!(outcome.err(), Some(DecodeError::Converted("macintosh")));
+}
+
+#[test]
+fn a_save_that_keeps_few_words_is_in_doubt() {
+    let format = format_in("windows-1251", None);
+    let reading = save(&format, "Привет, мир\n", &encode("Новый текст\n", "KOI8-R").unwrap(), None);
+    assert!(reading.unwrap().doubt.unwrap().contains("few of its earlier words"));
+}
+
+#[test]
+fn utf8_that_a_program_puts_at_an_end_or_in_place_of_a_latin_word_is_refused_or_in_doubt() {
+    let mut random = fastrand::Rng::with_seed(2);
+    for_seeded_files(400, |text, charset, words| {
+        let part = String::from_iter(words.chars().take(random.usize(1..6)));
+        let added = random.choice([&part, "done", "ok", "é", "BŁĄD", "SĄ", "你好", "好"]).unwrap();
+        let format = format_in(charset, None);
+        let check = |start: &str, replaced: &str, end: &str| {
+            let own = |text| encode(text, charset).unwrap();
+            let bytes = [own(start), added.into(), own(end)].concat();
+            if let Ok(reading) = save(&format, &format!("{start}{replaced}{end}"), &bytes, None) {
+                let is_right = reading.text == format!("{start}{added}{end}");
+                assert!(is_right || reading.doubt.is_some(), "{charset} {start:?} {added:?} {end:?}");
+            }
+        };
+        check(text, "", "");
+        check(text.trim_end(), "", "");
+        // The file has these very letters already, from an earlier save.
+        let garbled = format!("{text}{}", format.decode_leniently(added.as_bytes()));
+        if append(text, charset, added.as_bytes()).is_ok() && encode(&garbled, charset).is_some() {
+            check(&garbled, "", "");
+        }
+        check("", "", text);
+        if !format.is_wide() {
+            check(text.trim_end(), "TODO", words);
+        }
+    });
 }
 
 #[test]
 fn a_change_within_a_word_is_judged_by_the_whole_word() {
     for (charset, text, saved) in [
         ("windows-1251", "Один прийде.\nТак\n", "Він прийде.\nРік\n"),
+        ("UTF-16LE", "One\n", "One\n你好"),
+        ("UTF-16LE", "ਲਿਸਟ", "ਲਿਸਟਰ"),
+        ("UTF-16BE", "缅甸语", "新缅甸语"),
+        ("windows-1252", "espaço\n", "opção\n"),
         ("KOI8-R", "Я вижу\n", "Я вижу её\n"),
         ("EUC-KR", "회의\n", "회의 Enter키\n"),
         ("GBK", "会议\n", "会议\ngit目录\n"),
@@ -145,6 +205,9 @@ fn lines_that_other_programs_add_are_refused() {
     let utf16 = |text| encode(text, "UTF-16LE").unwrap();
     let mixed = |encoding: &str, line| Some(DecodeError::Mixed { encoding: encoding.into(), line });
     assert_eq!(append("會議\n", "Big5", "你好\n".as_bytes()).err(), mixed("Big5", 2));
+    assert_eq!(append("會議", "Big5", "你好\n".as_bytes()).err(), mixed("Big5", 1));
+    assert_eq!(append("Łódź\n", "windows-1250", "BŁĄD\n".as_bytes()).err(), mixed("windows-1250", 2));
+    assert_eq!(append("One\n", "UTF-16LE", b"done").err(), mixed("UTF-16LE", 2));
     assert_eq!(append("One\n", "UTF-16LE", b"x\n").err(), mixed("UTF-16LE", 2));
     assert_eq!(append("One\n", "UTF-16LE", b"caf\x82\r\n").err(), mixed("UTF-16LE", 2));
     assert_eq!(append("One\n", "UTF-16BE", b"Build passed.\n").err(), mixed("UTF-16BE", 2));
@@ -161,6 +224,6 @@ fn lines_that_other_programs_add_are_refused() {
 fn the_flag_leaves_valid_utf8_alone_but_shows_a_second_reading() {
     let reading = save(&Format::default(), "", &encode("目录\n", "GBK").unwrap(), Some("gbk")).unwrap();
     assert_eq!(reading.text, "Ŀ¼\n");
-    assert!(reading.notice.unwrap().contains(r#"in GBK it would be "目录""#));
-    assert_eq!(save(&Format::default(), "", "目录\n".as_bytes(), Some("gbk")).unwrap().notice, None);
+    assert!(reading.doubt.unwrap().contains(r#"in GBK it would be "目录""#));
+    assert_eq!(save(&Format::default(), "", "目录\n".as_bytes(), Some("gbk")).unwrap().doubt, None);
 }

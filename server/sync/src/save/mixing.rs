@@ -1,0 +1,93 @@
+//! Finds UTF-8 that a program has added to a file in a code page or in UTF-16. It would read as other letters.
+//!
+//! The signs here only choose between refusing a save and doubting it, and neither loses anything.
+
+use std::ops::RangeInclusive;
+
+use encoding_rs::{Encoding, UTF_16LE};
+use nebulapad_workspace::text_file::DecodeError;
+use nebulapad_workspace::utf8_signs::{is_meant_as_utf8, non_ascii_runs};
+
+use super::KnownText;
+use super::additions::{self, Addition, Place};
+use crate::encoding::quoted;
+
+/// In UTF-16LE, each of these letters ends in the byte of a line end.
+const PUNJABI_AND_GUJARATI: RangeInclusive<char> = '\u{a00}'..='\u{aff}';
+/// In UTF-16, most pairs of bytes in UTF-8 form one of these.
+const EAST_ASIAN: RangeInclusive<char> = '\u{3000}'..='\u{abff}';
+
+/// In UTF-16, a shorter line of UTF-8 may be a few letters that end in the byte of a line end.
+const SHORTEST_CERTAIN_LINE: usize = 10;
+/// Fewer bytes beyond ASCII are too often UTF-8 by chance, unless they are a whole word or are appended.
+const SHORTEST_CERTAIN_PART: usize = 6;
+
+/// Refuses a save that adds UTF-8 by more than chance. If an addition can be either, it gives the doubt.
+pub fn check(
+    bytes: &[u8],
+    text: &str,
+    encoding: &'static Encoding,
+    known: &KnownText,
+) -> Result<Option<String>, DecodeError> {
+    let additions = additions::find(bytes, text, encoding, known);
+    let is_appended = text.starts_with(&known.last);
+    let has_punjabi = known.has_a_letter_in(PUNJABI_AND_GUJARATI);
+    let has_east_asian = known.has_a_letter_in(EAST_ASIAN);
+    let is_utf8 = |addition: &&Addition| {
+        if encoding.is_ascii_compatible() {
+            return is_utf8_in_a_code_page(addition, encoding, is_appended);
+        }
+        let in_utf8 = as_utf8(addition.bytes);
+        let is_long_line = addition.bytes.len() >= SHORTEST_CERTAIN_LINE && in_utf8.is_some();
+        let is_line = ends_like_a_line(addition) && (is_long_line || (encoding == UTF_16LE && !has_punjabi));
+        let is_first_east_asian =
+            !has_east_asian && addition.text.contains(|letter| EAST_ASIAN.contains(&letter));
+        let is_words = |text| is_long(text) || (is_first_east_asian && is_plain(text));
+        is_line || (addition.place == Place::FileEnd && in_utf8.is_some_and(is_words))
+    };
+    if let Some(addition) = additions.iter().find(is_utf8) {
+        return Err(DecodeError::Mixed { encoding: encoding.name().into(), line: addition.line });
+    }
+    Ok(additions.iter().find_map(|addition| {
+        let other = quoted(second_reading(addition, encoding)?);
+        let (added, line, charset) = (quoted(&addition.text), addition.line, encoding.name());
+        Some(format!("{added} in line {line} is read as {charset}; in UTF-8 it would be {other}"))
+    }))
+}
+
+fn is_utf8_in_a_code_page(addition: &Addition, code_page: &'static Encoding, is_appended: bool) -> bool {
+    let is_enough = |text| is_long(text) || is_appended || addition.place == Place::WholeWord;
+    as_utf8(addition.bytes).is_some_and(|text| is_enough(text) && is_meant_as_utf8(text, code_page.name()))
+}
+
+fn is_long(text: &str) -> bool {
+    non_ascii_runs(text).map(str::len).sum::<usize>() >= SHORTEST_CERTAIN_PART
+}
+
+fn is_plain(text: &str) -> bool {
+    text.chars().all(|letter| letter.is_alphanumeric() || " .,:!-".contains(letter))
+}
+
+fn ends_like_a_line(addition: &Addition) -> bool {
+    // In a word of Punjabi, every other byte is that of a line end.
+    addition.bytes.ends_with(b"\n") && !matches!(addition.bytes, [.., b'\n', _, _])
+}
+
+fn second_reading<'a>(addition: &Addition<'a>, encoding: &'static Encoding) -> Option<&'a str> {
+    if !encoding.is_ascii_compatible() {
+        // A program that does not know UTF-16 can only add to the ends of a file, or add whole lines.
+        let is_possible = addition.place != Place::Elsewhere || ends_like_a_line(addition);
+        return as_utf8(addition.bytes).filter(|_| is_possible);
+    }
+    // Where a letter takes two bytes, an odd byte joins the file's next one, and spoils the letters that follow.
+    let start = addition.bytes.utf8_chunks().next()?.valid();
+    let (_, leaves_an_odd_byte) = encoding.decode_without_bom_handling(start.as_bytes());
+    as_utf8(addition.bytes).or(leaves_an_odd_byte.then_some(start))
+}
+
+/// The bytes as UTF-8, unless that has control characters. Zeros pass, so that UTF-16 in the other order of
+/// bytes shows too.
+fn as_utf8(bytes: &[u8]) -> Option<&str> {
+    let is_stray = |letter: char| letter.is_ascii_control() && !"\0\t\n\r\x1b".contains(letter);
+    str::from_utf8(bytes).ok().filter(|text| !text.contains(is_stray))
+}
