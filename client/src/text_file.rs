@@ -27,9 +27,7 @@ pub fn decode_one_of_many(bytes: &[u8], answer: Option<&str>) -> Result<String, 
 pub fn explain(error: &DecodeError) -> String {
     let remedy = match error {
         DecodeError::BinaryFormat(_) => "Save or export it as plain text, and import that.",
-        DecodeError::DamagedUtf8 { .. } | DecodeError::Zeros { .. } => {
-            "Retype that line, and import it again."
-        }
+        DecodeError::Damaged { .. } | DecodeError::Zeros { .. } => "Retype that line, and import it again.",
         DecodeError::Mixed { encoding, .. } => &format!(
             "Choose another encoding, or open it as {encoding} and retype that line. If it reads well there, save it as UTF-8."
         ),

@@ -244,9 +244,7 @@ impl From<DecodeError> for Failure {
     fn from(error: DecodeError) -> Failure {
         let remedy = match &error {
             DecodeError::BinaryFormat(_) => "Save or export it as plain text, and send that.",
-            DecodeError::DamagedUtf8 { .. } | DecodeError::Zeros { .. } => {
-                "Retype that line, and send it again."
-            }
+            DecodeError::Damaged { .. } | DecodeError::Zeros { .. } => "Retype that line, and send it again.",
             DecodeError::Utf32 | DecodeError::DamagedUtf16 => "Save it as UTF-8, and send that.",
             DecodeError::Mixed { encoding, .. } => &format!(
                 "Retype that line. If it is in {encoding} after all, add charset={encoding} to the query."

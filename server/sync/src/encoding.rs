@@ -105,13 +105,15 @@ pub fn explain(error: &DecodeError, flag: Option<&Encoding>) -> String {
         DecodeError::BinaryFormat(_) => "",
         DecodeError::Utf32 => "; save it as UTF-8",
         DecodeError::DamagedUtf16 => "; open it as UTF-16, and retype what reads wrongly",
-        DecodeError::DamagedUtf8 { .. } => "; retype that line",
+        DecodeError::Damaged { .. } => "; retype that line",
         DecodeError::Zeros { .. } => "; retype the text from there on",
         DecodeError::Mixed { encoding, .. } => &format!(
             "; open it as {encoding} and retype that line, or if it reads well there, save it as UTF-8"
         ),
         DecodeError::TwoReadings(code_page) => &format!("; give --charset {code_page} or --charset utf-8"),
-        DecodeError::Converted(code_page) => &format!("; give --charset {code_page}, or save it as UTF-8"),
+        DecodeError::Converted(code_page) => {
+            &format!("; name the encoding that it is in, as in --charset {code_page}, or save it as UTF-8")
+        }
         _ if flag.is_some() => ", and --charset does not fit it; save it as UTF-8",
         DecodeError::ControlCharacters => {
             "; if it is text, save it as UTF-8, or give --charset utf-16le or utf-16be"
@@ -161,7 +163,7 @@ impl Format {
         let flag = flag.filter(|flag| *flag != UTF_8)?;
         (self.is_code_page() && flag.name() != charset).then(|| {
             format!(
-                "still read as {charset}, unless you have converted it; to correct that, save it as UTF-8"
+                "still read as {charset} until a save shows another encoding; if that is wrong, convert it to UTF-8"
             )
         })
     }
@@ -174,7 +176,7 @@ impl Format {
             Ok(_) => false,
             Err(DecodeError::TwoReadings(code_page)) => flag == UTF_8 || flag.name() == code_page,
             // A file that no longer fits its code page is damaged, and another one would garble it.
-            Err(_) if self.is_code_page() => false,
+            Err(DecodeError::Invalid(_)) if self.is_code_page() => false,
             Err(error) => error.calls_for_encoding() && can_be_meant_for(flag.name(), bytes),
         };
         if is_an_answer {

@@ -126,7 +126,8 @@ impl Host {
         }
         if let Some(doubt) = &reading.doubt {
             let place = self.disk.trash_text(file, bytes)?;
-            self.report.notice(file, format_args!("{doubt}; the file as it was saved is kept in {place}"));
+            let remedy = "If that is wrong, correct it in UTF-8. The file as it was saved is kept in";
+            self.report.notice(file, format_args!("{doubt}. {remedy} {place}"));
         }
         Ok(())
     }

@@ -132,7 +132,8 @@ fn a_file_that_is_not_utf8_waits_for_the_flag_which_harms_no_other_file() {
 #[test]
 fn the_flag_does_not_garble_a_synced_file_that_has_one_stray_byte() {
     let server = Server::start(&[]);
-    let causes = ["is in UTF-8, but line 4 has damaged bytes", "is not valid Shift_JIS"];
+    let causes =
+        ["is in UTF-8, but line 4 has damaged bytes", "is in Shift_JIS, but line 4 has damaged bytes"];
     for ((encoding, charset, text), cause) in [ENCODINGS[0], ENCODINGS[8]].into_iter().zip(causes) {
         let laptop = Laptop::new();
         let doc = server.create("");
@@ -263,7 +264,7 @@ fn a_file_that_is_converted_to_another_code_page_waits_for_its_name() {
     let server = Server::start(&[]);
     let (laptop, doc) = synced_file(&server, "windows-1251", encoded("Привет, мир\n", "CP1251", "lf.txt"));
     laptop.write("a.txt", encoded("Заметки\nПривет, мир\n", "KOI8-R", "lf.txt"));
-    assert!(laptop.once_with(&["a.txt"], 3).contains("give --charset KOI8-R"));
+    assert!(laptop.once_with(&["a.txt"], 3).contains("as in --charset KOI8-R"));
     assert_eq!(server.text(&doc), "Привет, мир\n");
     laptop.once(&["--charset", "KOI8-R", "a.txt"]);
     assert_eq!(server.text(&doc), "Заметки\nПривет, мир\n");

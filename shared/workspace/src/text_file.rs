@@ -32,8 +32,8 @@ pub enum DecodeError {
     Utf32,
     #[error("is in UTF-16, but has some damaged bytes")]
     DamagedUtf16,
-    #[error("is in UTF-8, but line {line} has damaged bytes, or letters in another encoding")]
-    DamagedUtf8 { line: usize },
+    #[error("is in {encoding}, but line {line} has damaged bytes, or letters in another encoding")]
+    Damaged { encoding: &'static str, line: usize },
     #[error("is in {encoding}, but line {line} is in UTF-8")]
     Mixed { encoding: String, line: usize },
     #[error("has zero bytes in line {line}, as text in UTF-16 or a crash leaves them")]
@@ -42,7 +42,7 @@ pub enum DecodeError {
     #[error("is valid both in {0} and in UTF-8, with different letters")]
     TwoReadings(String),
     /// It holds the name of a code page in which a synced file's earlier words return.
-    #[error("seems to have been converted to {0}")]
+    #[error("seems to have been converted, perhaps to {0}")]
     Converted(&'static str),
     #[error("holds binary data, or is UTF-16 or UTF-32 without a byte-order mark")]
     ControlCharacters,
@@ -53,9 +53,9 @@ pub enum DecodeError {
 
 impl DecodeError {
     /// For `bytes` that are known to be meant as UTF-8.
-    pub fn damaged_utf8(bytes: &[u8]) -> DecodeError {
+    fn damaged_utf8(bytes: &[u8]) -> DecodeError {
         let sound_lines = lines(bytes).take_while(|line| str::from_utf8(line).is_ok()).count();
-        DecodeError::DamagedUtf8 { line: sound_lines + 1 }
+        DecodeError::Damaged { encoding: "UTF-8", line: sound_lines + 1 }
     }
 
     /// Whether naming another encoding could help.

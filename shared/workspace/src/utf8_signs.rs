@@ -45,7 +45,6 @@ pub fn is_meant_as_utf8(text: &str, code_page: &str) -> bool {
             let has_two_semitic_letters = text.chars().filter(is_hebrew_or_arabic).count() > 1;
             has_long_word
                 || has_two_semitic_letters
-                || has_accent_among_capitals(text)
                 || has_letter(is_latin_or_greek)
                 || has_letter(is_cyrillic)
         }
@@ -65,12 +64,6 @@ pub fn has_utf8(line: &[u8], code_page: &str) -> bool {
 pub fn non_ascii_runs(text: &str) -> impl Iterator<Item = &str> {
     let is_gap = |letter: char| letter.is_ascii() || letter == char::REPLACEMENT_CHARACTER;
     text.split(is_gap).filter(|word| !word.is_empty())
-}
-
-fn has_accent_among_capitals(text: &str) -> bool {
-    let is_accented = |letter: char| ('\u{100}'..='\u{17f}').contains(&letter) && letter.is_uppercase();
-    let mut pairs = text.chars().zip(text.chars().skip(1));
-    pairs.any(|(letter, next)| is_accented(letter) && next.is_ascii_uppercase())
 }
 
 fn is_east_asian(letter: char) -> bool {

@@ -85,7 +85,7 @@ fn bytes_that_do_not_fit_name_the_encoding_that_was_tried() {
     assert_eq!(decode(b"\x82", Some(SHIFT_JIS)), Err(DecodeError::Invalid("Shift_JIS".into())));
     assert_eq!(
         decode(&JAPANESE.as_bytes()[..JAPANESE.len() - 2], None),
-        Err(DecodeError::DamagedUtf8 { line: 2 })
+        Err(DecodeError::Damaged { encoding: "UTF-8", line: 2 })
     );
     for name in ["klingon", "iso-2022-kr"] {
         assert!(encoding_named(name).unwrap_err().to_string().contains(name));
@@ -160,7 +160,11 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
             let mut damaged = text.as_bytes().to_vec();
             damaged.insert(stray_at, 0xff);
             let line = 1 + text[..stray_at].matches('\n').count();
-            assert_eq!(decode(&damaged, None), Err(DecodeError::DamagedUtf8 { line }), "{text} {stray_at}");
+            assert_eq!(
+                decode(&damaged, None),
+                Err(DecodeError::Damaged { encoding: "UTF-8", line }),
+                "{text} {stray_at}"
+            );
         }
     }
     for short in ["学习笔记\n", "谢谢你\n", "系统状态说明\n"] {
@@ -169,8 +173,11 @@ fn one_answer_for_many_files_is_kept_from_those_of_another_kind() {
     }
     for code_page in [WINDOWS_1250, WINDOWS_1251, WINDOWS_1252, KOI8_R, GBK] {
         for damaged in [&b"Zo\xc3\xab \xa3"[..], b"don\xe2\x80\x99t \xa3"] {
-            assert_eq!(decode(damaged, None), Err(DecodeError::DamagedUtf8 { line: 1 }));
-            assert_eq!(decode_labelled(damaged, code_page), Err(DecodeError::DamagedUtf8 { line: 1 }));
+            assert_eq!(decode(damaged, None), Err(DecodeError::Damaged { encoding: "UTF-8", line: 1 }));
+            assert_eq!(
+                decode_labelled(damaged, code_page),
+                Err(DecodeError::Damaged { encoding: "UTF-8", line: 1 })
+            );
         }
     }
     assert!(can_be_meant_for("UTF-16LE", &little("Привет")));

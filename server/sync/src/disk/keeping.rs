@@ -81,7 +81,8 @@ impl Disk {
 
     /// Puts a text into the local trash, unless it is there already, and says where.
     pub fn trash_text(&mut self, file: &str, text: &[u8]) -> io::Result<String> {
-        let has_it = |path: &Path| fs::read(path).is_ok_and(|there| there == text);
+        let is_as_long = |path: &Path| path.metadata().is_ok_and(|there| there.len() == text.len() as u64);
+        let has_it = |path: &Path| is_as_long(path) && fs::read(path).is_ok_and(|there| there == text);
         let place = self.place_in_trash(file, |path| is_free(path) || has_it(path))?;
         if is_free(&self.root.join(&place)) {
             self.create(&place, text, false)?;

@@ -8,8 +8,9 @@ use treedoc::diff::{self, Replacement};
 
 use super::KnownText;
 
-/// An insertion that starts like the text behind it has several places, and a diff gives only the last.
-const PLACES_TRIED: usize = 4;
+/// An insertion that starts or ends like the text beside it has several places, and a diff gives only one.
+/// The others are tried up to this many letters away.
+const FARTHEST_MOVE: usize = 3;
 
 /// A part of a line, with letters beyond ASCII.
 pub struct Addition<'a> {
@@ -21,7 +22,6 @@ pub struct Addition<'a> {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Place {
-    FileStart,
     FileEnd,
     WholeWord,
     Elsewhere,
@@ -81,11 +81,7 @@ fn new_letters<'a>(
         let mut start = range.start;
         for part in letters[range].split(is_gap) {
             let saved = offsets[start]..offsets[start + part.len()];
-            let place = match (saved.start, saved.end) {
-                (_, end) if end == bytes.len() => Place::FileEnd,
-                (0, _) => Place::FileStart,
-                _ => Place::Elsewhere,
-            };
+            let place = if saved.end == bytes.len() { Place::FileEnd } else { Place::Elsewhere };
             let line = 1 + line_ends.partition_point(|end| *end < start);
             additions.push(Addition { text: String::from_iter(part), bytes: &bytes[saved], line, place });
             start += part.len() + 1;
@@ -102,8 +98,12 @@ fn inserted_ranges(letters: &[char], edits: &[Replacement]) -> Vec<Range<usize>>
     for edit in edits {
         let start = edit.range.start + inserted - deleted;
         let end = start + edit.text.chars().count();
-        let can_move = |by: &usize| *by <= start && letters[start - by..start] == letters[end - by..end];
-        ranges.extend((0..PLACES_TRIED).take_while(can_move).map(|by| start - by..end - by));
+        let can_move_left = |by: &usize| *by <= start && letters[start - by..start] == letters[end - by..end];
+        let can_move_right =
+            |by: &usize| letters.get(end..end + by).is_some_and(|next| letters[start..].starts_with(next));
+        ranges.push(start..end);
+        ranges.extend((1..=FARTHEST_MOVE).take_while(can_move_left).map(|by| start - by..end - by));
+        ranges.extend((1..=FARTHEST_MOVE).take_while(can_move_right).map(|by| start + by..end + by));
         inserted += end - start;
         deleted += edit.range.len();
     }

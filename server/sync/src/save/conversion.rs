@@ -1,16 +1,14 @@
 //! Notices that a file has been converted. A wrong encoding garbles the words beyond ASCII, so the one in which
 //! the file's earlier words are intact is the right one.
 
-use std::collections::HashSet;
-
 use encoding_rs::{Encoding, UTF_8};
 use nebulapad_workspace::text_file::{DecodeError, lines};
 
-use super::known_text::{KnownText, telling_words};
+use super::known_text::{KnownText, non_ascii_words};
 use crate::encoding::Format;
 
 /// The library has no list of its encodings. Of those that read a save alike, the last is named.
-const CODE_PAGES: &str = "macintosh x-mac-cyrillic iso-8859-16 iso-8859-14 iso-8859-13 iso-8859-10 iso-8859-8 \
+const CODE_PAGES: &str = "x-mac-cyrillic macintosh iso-8859-16 iso-8859-14 iso-8859-13 iso-8859-10 iso-8859-8 \
     iso-8859-7 iso-8859-6 iso-8859-5 iso-8859-4 iso-8859-3 iso-8859-15 iso-8859-2 koi8-u koi8-r ibm866 \
     windows-874 windows-1258 windows-1257 windows-1256 windows-1255 windows-1254 windows-1253 windows-1251 \
     windows-1250 windows-1252 iso-2022-jp euc-kr euc-jp shift_jis big5 gbk";
@@ -34,7 +32,13 @@ pub fn shown_encoding(
         .max_by_key(|(kept_words, encoding)| (*kept_words, encoding.name() == format.charset))
         .map(|(_, encoding)| encoding);
     match best {
-        Some(encoding) if !named.contains(&encoding) => Err(DecodeError::Converted(encoding.name())),
+        Some(encoding) if !named.contains(&encoding) && flag != code_page => {
+            Err(DecodeError::Converted(encoding.name()))
+        }
+        // The user insists on the file's own code page, or only a part of the file has been converted.
+        Some(encoding) if !named.contains(&encoding) || (best == code_page && !unnamed.is_empty()) => {
+            Ok(None)
+        }
         _ => Ok(best),
     }
 }
@@ -49,15 +53,13 @@ pub fn shown_utf16(format: &Format, bytes: &[u8], known: &KnownText) -> Option<&
     (keeps_start || keeps_end).then_some(utf16)
 }
 
-/// Those in which the changed lines have a word that the save has lost in its `own` code page.
+/// The code pages in which the changed lines have a word that the save has lost in its `own` code page.
 fn code_pages_with_lost_words(
     bytes: &[u8],
     own: &'static Encoding,
     known: &KnownText,
 ) -> Vec<&'static Encoding> {
-    let text = own.decode(bytes).0;
-    let words: HashSet<&str> = telling_words(&text).collect();
-    let lost: HashSet<&str> = telling_words(&known.last).filter(|word| !words.contains(word)).collect();
+    let lost = known.words_lost_in(&own.decode(bytes).0);
     if lost.is_empty() {
         return Vec::new();
     }
@@ -66,7 +68,7 @@ fn code_pages_with_lost_words(
     let changed = Vec::from_iter(lines(bytes).filter(is_changed)).join(&b'\n');
     let has_lost_word = |code_page: &&'static Encoding| {
         let (text, _, has_errors) = code_page.decode(&changed);
-        !has_errors && telling_words(&text).any(|word| lost.contains(word))
+        !has_errors && non_ascii_words(&text).any(|word| lost.contains(word))
     };
     let code_pages = CODE_PAGES.split(' ').filter_map(|name| Encoding::for_label(name.as_bytes()));
     code_pages.filter(has_lost_word).collect()

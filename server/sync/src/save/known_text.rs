@@ -5,11 +5,15 @@ use std::ops::RangeInclusive;
 
 use nebulapad_workspace::utf8_signs::non_ascii_runs;
 
-/// The parts of a text that a wrong encoding garbles: its words with letters beyond ASCII, and those letters
-/// by themselves, which outlast more edits.
-pub fn telling_words(text: &str) -> impl Iterator<Item = &str> {
+/// Only words with letters beyond ASCII differ from one code page to another.
+pub fn non_ascii_words(text: &str) -> impl Iterator<Item = &str> {
     let is_gap = |letter: char| letter.is_ascii() && !letter.is_ascii_alphanumeric();
-    text.split(is_gap).filter(|word| !word.is_ascii()).chain(non_ascii_runs(text))
+    text.split(is_gap).filter(|word| !word.is_ascii())
+}
+
+/// Those words, and their letters beyond ASCII by themselves, which outlast more edits.
+fn telling_words(text: &str) -> impl Iterator<Item = &str> {
+    non_ascii_words(text).chain(non_ascii_runs(text))
 }
 
 pub struct KnownText {
@@ -35,6 +39,12 @@ impl KnownText {
     pub fn has_a_line_of(&self, text: &str) -> bool {
         let lines = self.lines();
         text.lines().any(|line| !line.is_empty() && lines.contains(line))
+    }
+
+    /// The file's words beyond ASCII that `text` lacks.
+    pub fn words_lost_in(&self, text: &str) -> HashSet<&str> {
+        let words: HashSet<&str> = non_ascii_words(text).collect();
+        non_ascii_words(&self.last).filter(|word| !words.contains(word)).collect()
     }
 
     /// A document may hold zeros. But many that it lacks are those of UTF-16, or what a crash has left.

@@ -12,10 +12,10 @@ use super::KnownText;
 use super::additions::{self, Addition, Place};
 use crate::encoding::quoted;
 
-/// In UTF-16LE, each of these letters ends in the byte of a line end.
-const PUNJABI_AND_GUJARATI: RangeInclusive<char> = '\u{a00}'..='\u{aff}';
-/// In UTF-16, most pairs of bytes in UTF-8 form one of these.
-const EAST_ASIAN: RangeInclusive<char> = '\u{3000}'..='\u{abff}';
+/// In UTF-16, one byte of each of these letters is that of a tab or a line end.
+const INDIC: RangeInclusive<char> = '\u{900}'..='\u{dff}';
+/// In UTF-16, two Latin letters of UTF-8 form one of these.
+const EAST_ASIAN: RangeInclusive<char> = '\u{3000}'..='\u{9fff}';
 
 /// In UTF-16, a shorter line of UTF-8 may be a few letters that end in the byte of a line end.
 const SHORTEST_CERTAIN_LINE: usize = 10;
@@ -31,7 +31,7 @@ pub fn check(
 ) -> Result<Option<String>, DecodeError> {
     let additions = additions::find(bytes, text, encoding, known);
     let is_appended = text.starts_with(&known.last);
-    let has_punjabi = known.has_a_letter_in(PUNJABI_AND_GUJARATI);
+    let has_indic = known.has_a_letter_in(INDIC);
     let has_east_asian = known.has_a_letter_in(EAST_ASIAN);
     let is_utf8 = |addition: &&Addition| {
         if encoding.is_ascii_compatible() {
@@ -39,10 +39,8 @@ pub fn check(
         }
         let in_utf8 = as_utf8(addition.bytes);
         let is_long_line = addition.bytes.len() >= SHORTEST_CERTAIN_LINE && in_utf8.is_some();
-        let is_line = ends_like_a_line(addition) && (is_long_line || (encoding == UTF_16LE && !has_punjabi));
-        let is_first_east_asian =
-            !has_east_asian && addition.text.contains(|letter| EAST_ASIAN.contains(&letter));
-        let is_words = |text| is_long(text) || (is_first_east_asian && is_plain(text));
+        let is_line = ends_like_a_line(addition) && (is_long_line || (encoding == UTF_16LE && !has_indic));
+        let is_words = |text| is_long(text) || (!has_east_asian && is_latin_word(text));
         is_line || (addition.place == Place::FileEnd && in_utf8.is_some_and(is_words))
     };
     if let Some(addition) = additions.iter().find(is_utf8) {
@@ -57,15 +55,19 @@ pub fn check(
 
 fn is_utf8_in_a_code_page(addition: &Addition, code_page: &'static Encoding, is_appended: bool) -> bool {
     let is_enough = |text| is_long(text) || is_appended || addition.place == Place::WholeWord;
-    as_utf8(addition.bytes).is_some_and(|text| is_enough(text) && is_meant_as_utf8(text, code_page.name()))
+    // Nobody types the control characters that stand for a code page's unused bytes.
+    let has_unused_byte = addition.text.contains(|letter: char| letter.is_control() && !letter.is_ascii());
+    let is_meant = |text| has_unused_byte || (is_enough(text) && is_meant_as_utf8(text, code_page.name()));
+    as_utf8(addition.bytes).is_some_and(is_meant)
 }
 
 fn is_long(text: &str) -> bool {
     non_ascii_runs(text).map(str::len).sum::<usize>() >= SHORTEST_CERTAIN_PART
 }
 
-fn is_plain(text: &str) -> bool {
-    text.chars().all(|letter| letter.is_alphanumeric() || " .,:!-".contains(letter))
+/// One East Asian letter in eight has the bytes of two Latin ones, so it takes more.
+fn is_latin_word(text: &str) -> bool {
+    text.len() > 2 && text.chars().all(|letter| letter.is_ascii_alphabetic() || " .!".contains(letter))
 }
 
 fn ends_like_a_line(addition: &Addition) -> bool {
@@ -75,9 +77,10 @@ fn ends_like_a_line(addition: &Addition) -> bool {
 
 fn second_reading<'a>(addition: &Addition<'a>, encoding: &'static Encoding) -> Option<&'a str> {
     if !encoding.is_ascii_compatible() {
-        // A program that does not know UTF-16 can only add to the ends of a file, or add whole lines.
-        let is_possible = addition.place != Place::Elsewhere || ends_like_a_line(addition);
-        return as_utf8(addition.bytes).filter(|_| is_possible);
+        // Most Indic words are valid UTF-8 too, but a letter on each line is not what a program adds.
+        let is_indic_word =
+            addition.bytes.len() > 2 && addition.text.chars().all(|letter| INDIC.contains(&letter));
+        return as_utf8(addition.bytes).filter(|_| !is_indic_word);
     }
     // Where a letter takes two bytes, an odd byte joins the file's next one, and spoils the letters that follow.
     let start = addition.bytes.utf8_chunks().next()?.valid();

@@ -34,8 +34,9 @@ pub fn read(
 
     let as_utf8 = str::from_utf8(bytes).ok();
     // ISO-2022-JP writes its letters in ASCII, behind an escape.
-    let is_plain = bytes.is_ascii() && !bytes.contains(&b'\x1b');
-    let may_be_code_page = is_narrow && (as_utf8.is_none() || (format.code_page().is_some() && !is_plain));
+    let is_only_ascii = bytes.is_ascii() && !bytes.contains(&b'\x1b');
+    let may_be_code_page =
+        is_narrow && (as_utf8.is_none() || (format.code_page().is_some() && !is_only_ascii));
     let shown = match may_be_code_page {
         true => conversion::shown_encoding(format, bytes, flag, &known)?,
         false if format.is_wide() && !bytes.contains(&0) => conversion::shown_utf16(format, bytes, &known),
@@ -56,11 +57,13 @@ pub fn read(
         }
         // A document may start like a PDF, or be full of control characters.
         (Err(_), Some(text)) if !has_new_zeros => format.reading_of_raw(bytes, text, UTF_8.name()),
+        // It may have become UTF-16, in which a code page still finds some letters.
+        (Err(DecodeError::ControlCharacters), _) => format.read(bytes, flag)?,
         (Err(_), _) => read_with(flag)?,
     };
 
     let is_utf8_as_before = format.charset == UTF_8.name() && reading.format.charset == UTF_8.name();
-    if reading.notice.is_none() && !is_utf8_as_before {
+    if !is_utf8_as_before {
         reading.doubt = doubt_of(&reading, format, bytes, may_be_code_page && shown.is_none(), &known)?;
     }
     Ok(reading)
@@ -71,23 +74,28 @@ fn doubt_of(
     reading: &Reading,
     format: &Format,
     bytes: &[u8],
-    keeps_few_words: bool,
+    shows_no_encoding: bool,
     known: &KnownText,
 ) -> Result<Option<String>, DecodeError> {
-    let charset = &reading.format.charset;
+    let Reading { text, format: Format { charset, .. }, .. } = reading;
+    let is_read_by_flag = reading.notice.is_some();
     // These two never take UTF-8 for other letters.
     let encoding =
         Encoding::for_label(charset.as_bytes()).filter(|found| ![UTF_8, ISO_2022_JP].contains(found));
-    if let Some(encoding) = encoding.filter(|_| format.has_been_in(charset))
-        && let Some(doubt) = mixing::check(bytes, &reading.text, encoding, known)?
+    if let Some(encoding) = encoding.filter(|_| format.has_been_in(charset) && !is_read_by_flag)
+        && let Some(doubt) = mixing::check(bytes, text, encoding, known)?
     {
         return Ok(Some(doubt));
     }
-    let has_left_utf16 = format.is_wide() && charset == UTF_8.name();
-    let is_unconfirmed = keeps_few_words || (has_left_utf16 && !known.has_a_line_of(&reading.text));
-    let is_first_text = known.last.is_empty() && *charset == format.charset;
-    let doubt = || format!("{}; too few of its earlier words are left to confirm that", reading.summary());
-    Ok((is_unconfirmed && !is_first_text).then(doubt))
+    let is_unconfirmed = if is_read_by_flag {
+        !known.words_lost_in(text).is_empty()
+    } else if format.is_wide() {
+        charset == UTF_8.name() && !text.is_empty() && !known.has_a_line_of(text)
+    } else {
+        shows_no_encoding && !(text.is_ascii() && known.last.is_ascii())
+    };
+    Ok(is_unconfirmed
+        .then(|| format!("{}; its earlier text does not confirm that encoding", reading.summary())))
 }
 
 /// UTF-16 has a zero beside each Latin letter and each line end. A file that is in it throughout passes.
@@ -108,14 +116,15 @@ fn read_as_shown(format: &Format, bytes: &[u8], encoding: &'static Encoding) -> 
     if encoding != UTF_8 && !format.has_been_in(encoding.name()) {
         return format.read_by_flag(bytes, encoding);
     }
-    let is_only_utf8 = |line: &[u8]| {
-        let (_, has_errors) = encoding.decode_without_bom_handling(line);
-        has_errors && str::from_utf8(line).is_ok()
-    };
+    let has_errors = |line: &[u8]| encoding.decode_without_bom_handling(line).1;
     format.read_in(bytes, Some(encoding)).map_err(|error| {
-        match (error, lines(bytes).position(is_only_utf8)) {
-            (DecodeError::Invalid(_), _) if encoding == UTF_8 => DecodeError::damaged_utf8(bytes),
-            (DecodeError::Invalid(encoding), Some(index)) => DecodeError::Mixed { encoding, line: index + 1 },
+        match (error, lines(bytes).zip(1..).find(|(saved, _)| has_errors(saved))) {
+            (DecodeError::Invalid(encoding), Some((saved, line))) if str::from_utf8(saved).is_ok() => {
+                DecodeError::Mixed { encoding, line }
+            }
+            (DecodeError::Invalid(_), Some((_, line))) => {
+                DecodeError::Damaged { encoding: encoding.name(), line }
+            }
             (error, _) => error,
         }
     })

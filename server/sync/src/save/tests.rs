@@ -73,6 +73,9 @@ fn an_addition_in_utf8_is_refused_with_its_line_or_else_shown() {
                 }
                 Err(DecodeError::DamagedUtf16) => assert!(charset.starts_with("UTF-16"), "{case}"),
                 Err(DecodeError::Invalid(name)) => assert_eq!(name, charset, "{case}"),
+                Err(DecodeError::Damaged { encoding, line: at }) => {
+                    assert_eq!((encoding, at), (charset, line), "{case}")
+                }
                 Err(error) => {
                     assert_eq!(error, DecodeError::Mixed { encoding: charset.into(), line }, "{case}")
                 }
@@ -130,10 +133,28 @@ fn a_file_that_is_converted_to_another_code_page_waits_for_its_name() {
 }
 
 #[test]
-fn a_save_that_keeps_few_words_is_in_doubt() {
+fn an_encoding_that_the_earlier_text_does_not_confirm_is_in_doubt() {
     let format = format_in("windows-1251", None);
-    let reading = save(&format, "Привет, мир\n", &encode("Новый текст\n", "KOI8-R").unwrap(), None);
-    assert!(reading.unwrap().doubt.unwrap().contains("few of its earlier words"));
+    let in_koi8 = |text| encode(text, "KOI8-R").unwrap();
+    let is_in_doubt = |text, bytes: &[u8], flag| save(&format, text, bytes, flag).unwrap().doubt.is_some();
+    assert!(is_in_doubt("Привет, мир\n", &in_koi8("Новый текст\n"), None));
+    assert!(is_in_doubt("", &in_koi8("Привет, мир\n"), None));
+    assert!(is_in_doubt("Привет, мир\n", &in_koi8("Привет, мир\n"), Some("windows-1251")));
+    assert!(is_in_doubt("Привет, наш мир\n", &in_koi8("Привет, мир\n"), Some("KOI8-R")));
+    let partly = [in_koi8("Привет\n"), encode("наш мир\n", "windows-1251").unwrap()].concat();
+    assert!(is_in_doubt("Привет\nнаш мир\n", &partly, None));
+
+    assert!(!is_in_doubt("Привет, мир\n", &in_koi8("Привет, мир\n"), Some("KOI8-R")));
+    assert!(!is_in_doubt("Built\n", b"Built\n\x1b[32mok\n", None));
+}
+
+#[test]
+fn a_file_in_a_code_page_can_become_utf16_without_a_mark() {
+    let bytes = encode("Café\n", "UTF-16LE").unwrap();
+    assert_eq!(
+        save(&format_in("windows-1252", None), "Café\n", &bytes, Some("utf-16le")).unwrap().text,
+        "Café\n"
+    );
 }
 
 #[test]
@@ -143,6 +164,7 @@ fn utf8_that_a_program_puts_at_an_end_or_in_place_of_a_latin_word_is_refused_or_
         let part = String::from_iter(words.chars().take(random.usize(1..6)));
         let added = random.choice([&part, "done", "ok", "é", "BŁĄD", "SĄ", "你好", "好"]).unwrap();
         let format = format_in(charset, None);
+        let middle = random.usize(..text.len());
         let check = |start: &str, replaced: &str, end: &str| {
             let own = |text| encode(text, charset).unwrap();
             let bytes = [own(start), added.into(), own(end)].concat();
@@ -159,8 +181,15 @@ fn utf8_that_a_program_puts_at_an_end_or_in_place_of_a_latin_word_is_refused_or_
             check(&garbled, "", "");
         }
         check("", "", text);
-        if !format.is_wide() {
-            check(text.trim_end(), "TODO", words);
+        let (start, end) = text.split_at(text.floor_char_boundary(middle));
+        check(start, "", end);
+        check(text.trim_end(), "TODO", words);
+        // To sed, a line of UTF-16LE starts within the line end before it.
+        let mut bytes = encode(text, charset).unwrap();
+        let line_start = 1 + bytes.iter().position(|byte| *byte == b'\n').unwrap();
+        bytes.splice(line_start..line_start, added.bytes());
+        if let Ok(reading) = save(&format, text, &bytes, None) {
+            assert!(reading.text.contains(added) || reading.doubt.is_some(), "{charset} {text:?} {added:?}");
         }
     });
 }
@@ -173,6 +202,9 @@ fn a_change_within_a_word_is_judged_by_the_whole_word() {
         ("UTF-16LE", "ਲਿਸਟ", "ਲਿਸਟਰ"),
         ("UTF-16BE", "缅甸语", "新缅甸语"),
         ("windows-1252", "espaço\n", "opção\n"),
+        ("UTF-16LE", "Name: ", "Name: 田中"),
+        ("windows-1252", "Call Peña today.\n", "Call Smith today – urgent.\n"),
+        ("windows-1252", "Tåg\n", "Tåg\nLULEÅ–KIRUNA\n"),
         ("KOI8-R", "Я вижу\n", "Я вижу её\n"),
         ("EUC-KR", "회의\n", "회의 Enter키\n"),
         ("GBK", "会议\n", "会议\ngit目录\n"),
