@@ -51,7 +51,7 @@ pub struct Reading {
 }
 
 impl Reading {
-    pub fn summary(&self) -> String {
+    fn summary(&self) -> String {
         format!("read as {}: {}", self.format.charset, quoted(&self.text))
     }
 }

@@ -91,6 +91,8 @@ fn a_body_is_a_files_bytes_whatever_its_label() {
         post("", "text/plain; charset=gbk", "лл".as_bytes()).refused(415, "not_text").contains("charset=GBK")
     );
     assert_eq!(read("", "text/plain; charset=iso-8859-1", "și".as_bytes()), "și");
+    assert_eq!(read("", "text/plain; charset=windows-1252", "café".as_bytes()), "café");
+    post("", "text/plain; charset=windows-1252", b"LULE\xc5\x96KIRUNA").refused(415, "not_text");
     assert!(post("?charset=shift_jis", "text/plain", b"\x82").refused(415, "not_text").contains("Shift_JIS"));
     assert!(post("?charset=klingon", "text/plain", french).refused(400, "invalid").contains("klingon"));
     assert!(post("", "text/plain", b"%PDF-1.7\n%\xe2\xe3\n").refused(415, "not_text").contains("PDF"));

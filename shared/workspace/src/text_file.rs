@@ -108,9 +108,11 @@ pub fn decode_labelled(bytes: &[u8], label: &'static Encoding) -> Result<Decoded
 }
 
 /// Like [`decode_labelled`], for the `charset` of an HTTP header.
-pub fn decode_by_header(bytes: &[u8], label: &'static Encoding) -> Result<Decoded, DecodeError> {
-    // Many tools write `iso-8859-1`, a name of this code page, whatever they send.
-    if label == WINDOWS_1252 && str::from_utf8(bytes).is_ok() {
+pub fn decode_by_header(bytes: &[u8], charset: &str) -> Result<Decoded, DecodeError> {
+    // Tools also write labels that name no encoding, such as `binary`. Those say nothing.
+    let Ok(label) = encoding_named(charset) else { return decode(bytes, None) };
+    // Many tools write `iso-8859-1` or `us-ascii`, two names of this code page, whatever they send.
+    if label == WINDOWS_1252 && !charset.contains("1252") && str::from_utf8(bytes).is_ok() {
         return decode(bytes, None);
     }
     let decoded = decode_labelled(bytes, label)?;

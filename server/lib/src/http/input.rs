@@ -7,7 +7,7 @@ use axum::body::Body;
 use axum::extract::{Query, Request};
 use axum::http::{HeaderMap, HeaderName, StatusCode, Uri, header};
 use futures_util::StreamExt;
-use nebulapad_workspace::text_file::{self, Encoding};
+use nebulapad_workspace::text_file;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
@@ -108,7 +108,7 @@ pub async fn text_file(
     limit: usize,
 ) -> Result<Arc<str>, Failure> {
     let CharsetQuery { charset } = query(uri)?;
-    let label = labelled_encoding(headers);
+    let label = charset_label(headers);
     // UTF-16 with CRLF takes up to four bytes for each that is kept.
     let bytes = read(body, 4 * limit + 4).await?.ok_or_else(|| Failure::too_large(limit))?;
     refuse_part(headers)?;
@@ -118,15 +118,14 @@ pub async fn text_file(
     }
     let named = charset.as_deref().map(text_file::encoding_named).transpose()?;
     let decoded = blocking(move || match (named, label) {
-        (None, Some(label)) => text_file::decode_by_header(&bytes, label),
+        (None, Some(label)) => text_file::decode_by_header(&bytes, &label),
         _ => text_file::decode(&bytes, named),
     });
     Ok(decoded.await?.text.into())
 }
 
-/// Tools also write labels that name no encoding, such as `charset=binary`. Those say nothing.
-fn labelled_encoding(headers: &HeaderMap) -> Option<&'static Encoding> {
+fn charset_label(headers: &HeaderMap) -> Option<String> {
     let media_type = headers.get(header::CONTENT_TYPE)?.to_str().ok()?.to_ascii_lowercase();
     let label = media_type.split(';').find_map(|parameter| parameter.trim().strip_prefix("charset="))?;
-    text_file::encoding_named(label.trim_matches('"')).ok()
+    Some(label.trim_matches('"').into())
 }

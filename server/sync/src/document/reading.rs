@@ -67,11 +67,7 @@ impl Document {
                 if self.may_be_half_written(&reading, versions, since, host) {
                     return Ok(());
                 }
-                // A file that is added offline is told of at once, and then merged into an empty document.
-                let is_just_added = self.record.creation.is_some() && self.record.hash == Some(hash(""));
-                if !is_just_added {
-                    host.tell_of(&self.record.file, &reading, &contents.bytes)?;
-                }
+                host.tell_of(&self.record.file, &reading, &contents.bytes)?;
                 let mut versions = versions.clone();
                 versions.follow(&present);
                 self.merge(visit, versions, &reading, host)?;

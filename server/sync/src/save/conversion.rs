@@ -59,13 +59,18 @@ fn code_pages_with_lost_words(
     own: &'static Encoding,
     known: &KnownText,
 ) -> Vec<&'static Encoding> {
-    let lost = known.words_lost_in(&own.decode(bytes).0);
+    let text = own.decode(bytes).0;
+    let mut lost = known.words_lost_in(&text);
     if lost.is_empty() {
         return Vec::new();
     }
     let known_lines = known.lines();
     let is_changed = |line: &&[u8]| !known_lines.contains(&*own.decode(line).0);
     let changed = Vec::from_iter(lines(bytes).filter(is_changed)).join(&b'\n');
+    // Code pages have many letters in common, so a word that is still intact there shows nothing.
+    for word in non_ascii_words(&own.decode(&changed).0) {
+        lost.remove(word);
+    }
     let has_lost_word = |code_page: &&'static Encoding| {
         let (text, _, has_errors) = code_page.decode(&changed);
         !has_errors && non_ascii_words(&text).any(|word| lost.contains(word))

@@ -1,6 +1,6 @@
 //! What a file and its document have held before a save.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::RangeInclusive;
 
 use nebulapad_workspace::utf8_signs::non_ascii_runs;
@@ -41,10 +41,18 @@ impl KnownText {
         text.lines().any(|line| !line.is_empty() && lines.contains(line))
     }
 
-    /// The file's words beyond ASCII that `text` lacks.
-    pub fn words_lost_in(&self, text: &str) -> HashSet<&str> {
-        let words: HashSet<&str> = non_ascii_words(text).collect();
-        non_ascii_words(&self.last).filter(|word| !words.contains(word)).collect()
+    /// The words beyond ASCII that `text` has less often than the file had.
+    pub fn words_lost_in<'a>(&'a self, text: &'a str) -> HashSet<&'a str> {
+        let mut counts: HashMap<&str, isize> = HashMap::new();
+        for word in non_ascii_words(text) {
+            *counts.entry(word).or_default() += 1;
+        }
+        let is_lost = |word: &&'a str| {
+            let count = counts.entry(word).or_default();
+            *count -= 1;
+            *count < 0
+        };
+        non_ascii_words(&self.last).filter(is_lost).collect()
     }
 
     /// A document may hold zeros. But many that it lacks are those of UTF-16, or what a crash has left.

@@ -46,7 +46,14 @@ pub fn check(
     if let Some(addition) = additions.iter().find(is_utf8) {
         return Err(DecodeError::Mixed { encoding: encoding.name().into(), line: addition.line });
     }
-    Ok(additions.iter().find_map(|addition| {
+    // In UTF-16, most Indic words are valid UTF-8 too. A new space between them shows that they were typed.
+    let has_typed_indic = has_indic && text.matches(' ').count() > known.last.matches(' ').count();
+    let is_typed = |addition: &Addition| {
+        has_typed_indic
+            && addition.place != Place::FileEnd
+            && addition.text.chars().all(|letter| INDIC.contains(&letter))
+    };
+    Ok(additions.iter().filter(|addition| !is_typed(addition)).find_map(|addition| {
         let other = quoted(second_reading(addition, encoding)?);
         let (added, line, charset) = (quoted(&addition.text), addition.line, encoding.name());
         Some(format!("{added} in line {line} is read as {charset}; in UTF-8 it would be {other}"))
@@ -77,10 +84,7 @@ fn ends_like_a_line(addition: &Addition) -> bool {
 
 fn second_reading<'a>(addition: &Addition<'a>, encoding: &'static Encoding) -> Option<&'a str> {
     if !encoding.is_ascii_compatible() {
-        // Most Indic words are valid UTF-8 too, but a letter on each line is not what a program adds.
-        let is_indic_word =
-            addition.bytes.len() > 2 && addition.text.chars().all(|letter| INDIC.contains(&letter));
-        return as_utf8(addition.bytes).filter(|_| !is_indic_word);
+        return as_utf8(addition.bytes);
     }
     // Where a letter takes two bytes, an odd byte joins the file's next one, and spoils the letters that follow.
     let start = addition.bytes.utf8_chunks().next()?.valid();

@@ -15,7 +15,7 @@ use std::ops::Deref;
 use encoding_rs::{Encoding, ISO_2022_JP, UTF_8};
 use nebulapad_workspace::text_file::{DecodeError, lines};
 
-use super::encoding::{Format, Reading};
+use super::encoding::{Format, Reading, quoted};
 pub use known_text::KnownText;
 
 /// Like [`Format::read`], for a file that has a document. Without a `flag`, a sound save in UTF-8 does not need
@@ -94,8 +94,12 @@ fn doubt_of(
     } else {
         shows_no_encoding && !(text.is_ascii() && known.last.is_ascii())
     };
-    Ok(is_unconfirmed
-        .then(|| format!("{}; its earlier text does not confirm that encoding", reading.summary())))
+    Ok(is_unconfirmed.then(|| {
+        let known_lines = known.lines();
+        let new_line = text.lines().find(|line| !line.is_ascii() && !known_lines.contains(line));
+        let sample = quoted(new_line.unwrap_or(text));
+        format!("{sample} is read as {charset}, which the file's earlier text does not confirm")
+    }))
 }
 
 /// UTF-16 has a zero beside each Latin letter and each line end. A file that is in it throughout passes.

@@ -143,6 +143,9 @@ fn an_encoding_that_the_earlier_text_does_not_confirm_is_in_doubt() {
     assert!(is_in_doubt("Привет, наш мир\n", &in_koi8("Привет, мир\n"), Some("KOI8-R")));
     let partly = [in_koi8("Привет\n"), encode("наш мир\n", "windows-1251").unwrap()].concat();
     assert!(is_in_doubt("Привет\nнаш мир\n", &partly, None));
+    let partly = [encode("Привет\n", "windows-1251").unwrap(), in_koi8("Привет\n")].concat();
+    let doubt = save(&format, "Привет\nПривет\n", &partly, None).unwrap().doubt.unwrap();
+    assert!(doubt.contains("рТЙЧЕФ"), "{doubt}");
 
     assert!(!is_in_doubt("Привет, мир\n", &in_koi8("Привет, мир\n"), Some("KOI8-R")));
     assert!(!is_in_doubt("Built\n", b"Built\n\x1b[32mok\n", None));
@@ -162,7 +165,7 @@ fn utf8_that_a_program_puts_at_an_end_or_in_place_of_a_latin_word_is_refused_or_
     let mut random = fastrand::Rng::with_seed(2);
     for_seeded_files(400, |text, charset, words| {
         let part = String::from_iter(words.chars().take(random.usize(1..6)));
-        let added = random.choice([&part, "done", "ok", "é", "BŁĄD", "SĄ", "你好", "好"]).unwrap();
+        let added = random.choice([&part, "done", "ok", "é", "BŁĄD", "SĄ", "你好", "好", "1\n2\n"]).unwrap();
         let format = format_in(charset, None);
         let middle = random.usize(..text.len());
         let check = |start: &str, replaced: &str, end: &str| {
