@@ -142,6 +142,11 @@ impl Format {
         !self.charset.starts_with("UTF-")
     }
 
+    /// It is `None` for UTF-32, which the library lacks.
+    pub fn encoding(&self) -> Option<&'static Encoding> {
+        Encoding::for_label(self.charset.as_bytes())
+    }
+
     /// Whether it is UTF-16 or UTF-32.
     pub fn is_wide(&self) -> bool {
         unit_of(&self.charset).0 > 1
@@ -200,7 +205,7 @@ impl Format {
 
     /// For comparing a file that is refused with a known text.
     pub fn decode_leniently<'a>(&self, bytes: &'a [u8]) -> Cow<'a, str> {
-        Encoding::for_label(self.charset.as_bytes()).unwrap_or(UTF_8).decode(bytes).0
+        self.encoding().unwrap_or(UTF_8).decode(bytes).0
     }
 
     /// An editor may have saved the file in another encoding. UTF-16 has zeros, and UTF-32 a mark.
@@ -214,7 +219,7 @@ impl Format {
             },
             ((2, _), _) => {
                 let is_still_utf16 = bytes.contains(&0) || can_be_meant_for(&self.charset, bytes);
-                self.read_in(bytes, Encoding::for_label(self.charset.as_bytes()).filter(|_| is_still_utf16))
+                self.read_in(bytes, self.encoding().filter(|_| is_still_utf16))
             }
             (_, Some(code_page)) if self.is_code_page() || !bytes.is_ascii() => {
                 let decoded = decode_labelled(bytes, code_page)?;

@@ -183,23 +183,20 @@ fn add(
         return Err(Kind::LeftOut);
     }
     let objection = host.rules.objection(file, false);
-    let mut refuse = |reason: &dyn std::fmt::Display| {
+    let refuse = |reason: &dyn std::fmt::Display, host: &mut Host| {
         host.report.notice(file, format_args!("not sent: {reason}"));
         Kind::Refused
     };
-    objection.map_or(Ok(()), |objection| Err(refuse(&objection)))?;
-    let contents = host.disk.read(file).map_err(|error| refuse(&error))?.ok_or(Kind::LeftOut)?;
+    objection.map_or(Ok(()), |objection| Err(refuse(&objection, host)))?;
+    let contents = host.disk.read(file).map_err(|error| refuse(&error, host))?.ok_or(Kind::LeftOut)?;
     let remains = TrashedFile { file: file.into(), hash: hash(&contents.bytes) };
     let known_format = lost.map(|lost| lost.format.clone()).unwrap_or_default();
     let reading = match known_format.read(&contents.bytes, host.charset) {
         Ok(reading) => reading,
-        Err(error) if error.is_about_text(file) => return Err(refuse(&explain(&error, host.charset))),
+        Err(error) if error.is_about_text(file) => return Err(refuse(&explain(&error, host.charset), host)),
         Err(_) => return Err(Kind::Binary),
     };
-    if let Err(error) = host.tell_of(file, &reading, &contents.bytes) {
-        host.report.notice(file, format_args!("not sent: {error}"));
-        return Err(Kind::Refused);
-    }
+    host.tell_of(file, &reading, &contents.bytes).map_err(|error| refuse(&error, host))?;
     let Reading { text, format, .. } = reading;
     let (id, creation) = match trashed.take(&remains, documents, &mut host.state) {
         Some(id) => (id, None),

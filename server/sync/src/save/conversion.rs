@@ -46,7 +46,7 @@ pub fn shown_encoding(
 /// UTF-16 has neither a zero nor a line end if the file is one line with no Latin letters. It is then told by
 /// the letter at its start or end.
 pub fn shown_utf16(format: &Format, bytes: &[u8], known: &KnownText) -> Option<&'static Encoding> {
-    let utf16 = Encoding::for_label(format.charset.as_bytes())?;
+    let utf16 = format.encoding()?;
     let text = utf16.decode_without_bom_handling_and_without_replacement(bytes)?;
     let keeps_start = known.last.chars().next().is_some_and(|first| text.starts_with(first));
     let keeps_end = known.last.chars().last().is_some_and(|last| text.ends_with(last));

@@ -30,6 +30,9 @@ pub fn check(
     known: &KnownText,
 ) -> Result<Option<String>, DecodeError> {
     let additions = additions::find(bytes, text, encoding, known);
+    if additions.is_empty() {
+        return Ok(None);
+    }
     let is_appended = text.starts_with(&known.last);
     let has_indic = known.has_a_letter_in(INDIC);
     let has_east_asian = known.has_a_letter_in(EAST_ASIAN);

@@ -80,8 +80,7 @@ fn doubt_of(
     let Reading { text, format: Format { charset, .. }, .. } = reading;
     let is_read_by_flag = reading.notice.is_some();
     // These two never take UTF-8 for other letters.
-    let encoding =
-        Encoding::for_label(charset.as_bytes()).filter(|found| ![UTF_8, ISO_2022_JP].contains(found));
+    let encoding = reading.format.encoding().filter(|found| ![UTF_8, ISO_2022_JP].contains(found));
     if let Some(encoding) = encoding.filter(|_| format.has_been_in(charset) && !is_read_by_flag)
         && let Some(doubt) = mixing::check(bytes, text, encoding, known)?
     {
