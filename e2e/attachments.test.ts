@@ -8,7 +8,7 @@ import { crc32, deflateSync } from "node:zlib";
 import { audit } from "./support/audit.ts";
 import { PLAIN_HOST } from "./support/chromium.ts";
 import { LoginProxy } from "./support/login-proxy.ts";
-import { attachmentPath } from "./support/samples.ts";
+import { attachmentPath, LATITUDE, withLocation } from "./support/samples.ts";
 import type { Doc } from "./support/server.ts";
 import type { Tab, TestFile } from "./support/tab.ts";
 import { becomes, eventually } from "./support/wait.ts";
@@ -369,4 +369,55 @@ scenario("a database of files in format 1 is delivered, and its cache is bounded
   await assertServerHas(world, doc, waiting);
   await showsImages(tab, 41);
   await becomes(() => storedKeys(tab, "bytes"), [waiting, recent].map(keyOf).sort());
+});
+
+scenario("a photo that is pasted, dropped or picked loses its location, and stays upright", async (world) => {
+  const { doc, tab } = await world.solo();
+  const photos: TestFile[] = [];
+  for (const height of [4, 5, 6]) {
+    const canvas = `Object.assign(document.createElement("canvas"), { width: 16, height: ${height} })`;
+    const [, jpeg] = (await tab.page.evaluate<string>(`${canvas}.toDataURL("image/jpeg")`)).split(",");
+    photos.push({ name: "photo.jpg", buffer: withLocation(Buffer.from(jpeg, "base64")), mimeType: "" });
+  }
+  await tab.pasteFiles([photos[0]]);
+  await showsImages(tab, 4);
+  await tab.select(-1);
+  await tab.dropFiles([photos[1]]);
+  await showsImages(tab, 4, 5);
+  await tab.select(-1);
+  await tab.pick("photo.jpg", photos[2].buffer, "Image or file");
+  await showsImages(await world.join(doc, doc.view_key), 4, 5, 6);
+
+  const paths = (await world.agreed(doc, tab)).match(/attachments\/[\w.]+/g);
+  for (const [index, { buffer }] of photos.entries()) {
+    const response = await world.server.call("GET", `/${doc.id}/${paths[index]}`, doc.view_key);
+    const stored = Buffer.from(await response.arrayBuffer());
+    const afterExif = buffer.indexOf("JFIF");
+    assert.equal(stored.includes(LATITUDE), false);
+    assert.deepEqual(stored.subarray(afterExif), buffer.subarray(afterExif));
+    assert.equal(paths[index], attachmentPath(stored, "jpg"));
+  }
+});
+
+scenario("an owner erases a file from the page, and no browser sends it again", async (world) => {
+  const doc = await world.server.create("");
+  const writer = await world.join(doc);
+  const [wrong, right] = [png("wrong.png", 11), png("right.png", 12)];
+  await writer.pasteFiles([wrong, right]);
+  const owner = await world.join(doc, doc.owner_key);
+  await showsImages(owner, 11, 12);
+  await writer.press("Menu");
+  assert.equal(await writer.button("Files").count(), 0);
+
+  await owner.press("Menu", "Files");
+  await owner.button("Erase right.png").waitFor();
+  await audit(owner, "files");
+  await owner.press("Erase wrong.png", "Erase the file");
+  await owner.button("Erase wrong.png").waitFor({ state: "detached" });
+  await showsImages(owner, 12);
+  await writer.page.reload();
+  await becomes(async () => (await storedKeys(writer, "bytes")).length, 1);
+  await writer.is("saved");
+  await assert.rejects(assertServerHas(world, doc, wrong), /404/);
+  await assertServerHas(world, doc, right);
 });

@@ -5,7 +5,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { audit } from "./support/audit.ts";
 import { choose, Folder, row, search, standsAt } from "./support/folder.ts";
-import { attachmentPath, PIXEL } from "./support/samples.ts";
+import { attachmentPath, PIXEL, withLocation } from "./support/samples.ts";
 import type { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
 import { scenario, WITH_WORKER } from "./support/world.ts";
@@ -309,4 +309,15 @@ scenario("200 notes imported offline outlast their tab, and a phrase in them is 
   const other = await folder.open(await world.user());
   assert.deepEqual(await search(other, "word is W177X"), ["Note 177"]);
   await standsAt(other, "saved");
+});
+
+scenario("an import keeps a photo's bytes, and names it if it tells a place", async (world) => {
+  const folder = await Folder.create(world.server);
+  const tab = await folder.open(await world.user());
+  const photo = withLocation(hex("ffd8ffd9"));
+  await pickZip(tab, zipOf({ "Trip.md": "![](pier.jpg) ![](dot.png)", "pier.jpg": photo, "dot.png": PIXEL }));
+  assert.deepEqual(await report(tab, /^Imported/), { "pier.jpg": "It tells where the photo was taken." });
+  const { id, view_key } = await folder.doc("Trip.md");
+  const stored = await world.server.call("GET", `/${id}/${attachmentPath(photo, "jpg")}`, view_key);
+  assert.deepEqual(Buffer.from(await stored.arrayBuffer()), photo);
 });

@@ -29,6 +29,8 @@ scenario(
       const upload =
         'fetch("api/docs", { method: "POST", body: "a".repeat(3e6) }).then((response) => response.status)';
       assert.equal(await a.page.evaluate(upload), 201);
+      const search = 'fetch("api/folders/0/search?q=layoffs").then((response) => response.status)';
+      await a.page.evaluate(search);
 
       // First nginx answers 502, and then nothing answers.
       await world.server.stop("SIGTERM");
@@ -36,8 +38,10 @@ scenario(
       await a.is("offline");
       await a.type(" One.", -1);
       await (await second.visit(mangled)).page.close();
+      assert.equal(await a.page.evaluate(search), 502);
       const log = readFileSync(join(world.server.scratch, "log"), "utf8");
       assert.match(log, /pad\/api\/docs/);
+      assert.doesNotMatch(log, /layoffs/);
       assert.doesNotMatch(log, new RegExp(mangled.slice(-32)));
       await a.hasStored();
       await stopNginx();

@@ -2,9 +2,10 @@
 
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { cpSync, existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
 import { Folder, newDocument } from "./support/folder.ts";
+import { sessionOf } from "./support/people.ts";
 import { Provider } from "./support/provider.ts";
 import { BINARY, type Doc } from "./support/server.ts";
 import { card, comment, post, threadsOf } from "./support/threads.ts";
@@ -28,24 +29,52 @@ const dump = (name: string) => `(async () => {
 })()`;
 
 /** Has somebody sign in and be given the folder. Gives what their token, and the folder's view key, are then told. */
-async function describeShared(world: World, team: Folder): Promise<object[]> {
+async function describeShared(world: World, provider: Provider, team: Folder): Promise<object[]> {
   const requests: { path: string; key: string; answer: unknown }[] = [];
-  await Provider.serving(world, [], async (provider) => {
-    const [, { page }] = await provider.signedIn("heron");
-    const made = await page.request.post(`${world.server.url}/api/me/tokens`, { data: { name: "a script" } });
-    const [{ token }, base] = [await made.json(), `/api/folders/${team.keys.id}`];
-    await team.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "edit" }));
-    const asked = [
-      ...["", "/docs", "/subfolders", "/search?q=cafe"].map((route) => [base + route, team.keys.view_key]),
-      ...["/api/me", "/api/me/library", "/api/me/tokens", `${base}/docs`].map((path) => [path, token]),
-    ];
-    for (const [path, key] of asked) {
-      const reply = await fetch(world.server.url + path, { headers: { authorization: `Bearer ${key}` } });
-      assert.ok(reply.ok, path);
-      requests.push({ path, key, answer: await reply.json() });
-    }
+  const [, { page }] = await provider.signedIn("heron");
+  const made = await page.request.post(`${world.server.url}/api/me/tokens`, { data: { name: "a script" } });
+  const [{ token }, base] = [await made.json(), `/api/folders/${team.keys.id}`];
+  await team.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "edit" }));
+  await team.call("PUT", "/people", JSON.stringify({ to: "otter@example.org", role: "owner" }));
+  const [, otter] = await provider.signedIn("otter");
+  const added = await otter.page.request.post(`${world.server.url}${base}/links/new`, {
+    data: { role: "view" },
   });
+  const asked = [
+    [`${base}/docs`, (await added.json()).key],
+    [`${base}/links`, team.keys.owner_key],
+    ...["", "/docs", "/subfolders", "/search?q=cafe"].map((route) => [base + route, team.keys.view_key]),
+    ...["/api/me", "/api/me/library", "/api/me/tokens", `${base}/docs`].map((path) => [path, token]),
+  ];
+  for (const [path, key] of asked) {
+    const reply = await fetch(world.server.url + path, { headers: { authorization: `Bearer ${key}` } });
+    assert.ok(reply.ok, path);
+    requests.push({ path, key, answer: await reply.json() });
+  }
   return requests;
+}
+
+/** Has two people sign in, one after the other, in a browser that can send nothing. Gives what that then holds. */
+async function describeSpaces(provider: Provider): Promise<object> {
+  const browser = await provider.user();
+  await browser.context.route("**/api/docs/**", (route) => route.abort());
+  const people = [];
+  for (const name of ["otter", "heron"] as const) {
+    const tab = await provider.signIn(await browser.visit("/"), name);
+    await tab.page.getByRole("button", { name }).waitFor();
+    await tab.press("New document");
+    const text = `made by ${name}`;
+    await (await tab.is("offline")).type(text);
+    await tab.hasStored();
+    people.push({ session: (await sessionOf(browser)).value, id: tab.linked().id, text });
+    await tab.page.close();
+    await browser.context.clearCookies();
+  }
+  const { page } = await browser.visit("/healthz");
+  const databases = {};
+  for (const { name } of await page.evaluate<{ name: string }[]>("indexedDB.databases()"))
+    databases[name] = await page.evaluate(dump(name));
+  return { people, databases, settings: await page.evaluate("({ ...localStorage })") };
 }
 
 const [folder, databaseUrl] = process.argv.slice(2);
@@ -138,12 +167,22 @@ scenario("record", ["--unload-after", "200ms"], async (world) => {
     };
   };
   const stored = [{ ...(await describe(busy)), receipt, attachments }, await describe(pruned)];
-  const shared = await describeShared(world, team);
+  mkdirSync(folder);
+  await Provider.serving(world, [], async (provider) => {
+    const shared = await describeShared(world, provider, team);
+    writeFileSync(join(folder, "shared.json"), `${JSON.stringify(shared, null, 2)}\n`);
+    writeFileSync(join(folder, "spaces.json"), `${JSON.stringify(await describeSpaces(provider))}\n`);
+  });
   await server.stop("SIGTERM");
   cpSync(server.data, join(folder, "data"), { recursive: true });
   writeFileSync(join(folder, "documents.json"), `${JSON.stringify(stored, null, 2)}\n`);
-  writeFileSync(join(folder, "shared.json"), `${JSON.stringify(shared, null, 2)}\n`);
   execFileSync(BINARY, ["migrate", "--data", server.data, "--database-url", databaseUrl]);
+  execFileSync(BINARY, [
+    "backup",
+    "--data",
+    server.data,
+    join(folder, "../backups", `${basename(folder)}.db`),
+  ]);
   const sql = execFileSync("pg_dump", ["--inserts", "--no-owner", databaseUrl], { encoding: "utf8" });
   writeFileSync(join(folder, "postgres.sql"), sql.replace(/^(--|\\|SET |SELECT pg_catalog|$).*\n/gm, ""));
 

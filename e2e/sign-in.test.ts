@@ -7,103 +7,97 @@ import { createServer } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { audit } from "./support/audit.ts";
 import { answer, Folder, hasRows, newDocument, row, standsAt } from "./support/folder.ts";
-import { newKey, Provider } from "./support/provider.ts";
+import {
+  confirmed,
+  expireSessions,
+  linkOf,
+  listed,
+  OPEN_TO_GUESTS,
+  openMenu,
+  sessionOf,
+  shareWith,
+  signInScenario,
+} from "./support/people.ts";
+import { newKey } from "./support/provider.ts";
 import { BINARY } from "./support/server.ts";
 import { Tab } from "./support/tab.ts";
 import { card, comment } from "./support/threads.ts";
 import { becomes, eventually } from "./support/wait.ts";
-import { scenario, type User, type World } from "./support/world.ts";
 
-function signInScenario(
-  name: string,
-  flags: string[],
-  run: (world: World, provider: Provider) => Promise<void>,
-): void {
-  scenario(name, (world) => Provider.serving(world, flags, (provider) => run(world, provider)));
-}
+signInScenario(
+  "a person's documents follow them, are shared and name them",
+  OPEN_TO_GUESTS,
+  async (world, provider) => {
+    const doc = await world.server.create("# Diary\n\nsome words");
+    const folder = await Folder.create(world.server, { "Plan.md": "the plan" });
+    const laptop = await provider.user();
+    await (await laptop.join(doc, doc.owner_key)).holdsCopy();
+    await folder.open(laptop, undefined, folder.keys.owner_key);
+    const home = await provider.signIn(await laptop.visit("/"), "otter");
+    await home.says("This browser lists 1 document and 1 folder.");
+    await home.press("Add to my account");
+    const { httpOnly, sameSite } = await sessionOf(laptop);
+    assert.deepEqual(
+      [httpOnly, sameSite, (await laptop.context.cookies(world.server.url)).length],
+      [true, "Lax", 1],
+    );
 
-const sessionOf = async (user: User) =>
-  (await user.context.cookies()).find(({ name }) => name === "nebulapad-session");
-const listed = (home: Tab) => home.page.locator(".documents strong").allTextContents();
-const openMenu = (home: Tab, name: string) => home.page.getByRole("button", { name }).click();
+    // The first browser is wiped. Another has everything, though it was never given a key.
+    await eventually(async () =>
+      assert.equal((await (await home.page.request.get(`${laptop.site}/api/me/library`)).json()).length, 2),
+    );
+    await laptop.context.close();
+    const [phone, second] = await provider.signedIn("otter");
+    await becomes(async () => (await listed(second)).sort(), ["Diary", "Team"]);
+    await audit(second, "home-signed-in");
+    await second.page.getByRole("link", { name: /^Diary/ }).click();
+    await (await second.is("saved")).type(" from the phone", -1);
+    await second.press("Share");
+    await shareWith(second, "heron@example.org", "comment");
+    await audit(second, "share-people");
+    assert.doesNotMatch(await second.page.content(), new RegExp(`${doc.view_key}|${doc.edit_key}`));
+    await second.press("Close");
+    const tree = await phone.visit(`/f/${folder.keys.id}`);
+    await tree.press("Share");
+    await tree.page.getByLabel("E-mail address or group").fill("one@example.org two");
+    await tree.press("Add");
+    await tree.says("“two” is not an e-mail address");
+    await tree.page.getByLabel("E-mail address or group").fill("one@example.org, two@example.org");
+    await tree.press("Add", "Remove one@example.org", "Remove two@example.org");
+    await tree.page.getByLabel("E-mail address or group").fill("group:river");
+    await tree.press("Add", "Remove river");
+    await shareWith(tree, "group:birds", "edit");
 
-async function shareWith(tab: Tab, who: string, role: string): Promise<void> {
-  await tab.page.getByLabel("E-mail address or group").fill(who);
-  await tab.page.getByLabel("Role", { exact: true }).selectOption(role);
-  await tab.press("Add");
-  await tab.button(`Remove ${who}`).waitFor();
-}
+    const [, herons] = await provider.signedIn("heron");
+    await herons.page.getByRole("link", { name: /^Diary/ }).click();
+    await herons.is("saved");
+    await comment(herons, "words", "Which ones?");
+    await becomes(() => card(second, "Which ones?").locator(".vouched").allTextContents(), ["Heron"]);
+    const impostor = await (await provider.user()).join(doc);
+    await impostor.rename("\u2063Heron");
+    await second.page.getByRole("button", { name: "People here: 3" }).click();
+    const others = second.page.getByLabel("Others here");
+    await becomes(() => others.locator("bdi").allTextContents(), ["Heron", "Heron"]);
+    assert.equal(await others.locator(".vouched").count(), 1);
+    await second.page.keyboard.press("Escape");
+    await second.press("History");
+    await becomes(() => second.page.getByLabel("Versions").locator(".vouched").allTextContents(), ["Otter"]);
 
-signInScenario("a person's documents follow them, are shared and name them", [], async (world, provider) => {
-  const doc = await world.server.create("# Diary\n\nsome words");
-  const folder = await Folder.create(world.server, { "Plan.md": "the plan" });
-  const laptop = await provider.user();
-  await (await laptop.join(doc, doc.owner_key)).holdsCopy();
-  await folder.open(laptop, undefined, folder.keys.owner_key);
-  const home = await provider.signIn(await laptop.visit("/"), "otter");
-  await home.says("This browser lists 1 document and 1 folder.");
-  await home.press("Add to my account");
-  const { httpOnly, sameSite } = await sessionOf(laptop);
-  assert.deepEqual(
-    [httpOnly, sameSite, (await laptop.context.cookies(world.server.url)).length],
-    [true, "Lax", 1],
-  );
+    await herons.page.goto(`${world.server.url}/f/${folder.keys.id}`);
+    await standsAt(herons, "saved");
+    await newDocument(herons, "Fish", "by the reeds");
+    await herons.is("saved");
+    await hasRows(tree, ["Fish", "Plan"]);
+    await tree.press("Remove birds");
+    await herons.is("error");
+    await herons.says("This folder is not shared with you.");
 
-  // The first browser is wiped. Another has everything, though it was never given a key.
-  await eventually(async () =>
-    assert.equal((await (await home.page.request.get(`${laptop.site}/api/me/library`)).json()).length, 2),
-  );
-  await laptop.context.close();
-  const [phone, second] = await provider.signedIn("otter");
-  await becomes(async () => (await listed(second)).sort(), ["Diary", "Team"]);
-  await audit(second, "home-signed-in");
-  await second.page.getByRole("link", { name: /^Diary/ }).click();
-  await (await second.is("saved")).type(" from the phone", -1);
-  await second.press("Share");
-  await shareWith(second, "heron@example.org", "comment");
-  await audit(second, "share-people");
-  assert.doesNotMatch(await second.page.content(), new RegExp(`${doc.view_key}|${doc.edit_key}`));
-  await second.press("Close");
-  const tree = await phone.visit(`/f/${folder.keys.id}`);
-  await tree.press("Share");
-  await tree.page.getByLabel("E-mail address or group").fill("one@example.org two");
-  await tree.press("Add");
-  await tree.says("“two” is not an e-mail address.");
-  await tree.page.getByLabel("E-mail address or group").fill("one@example.org, two@example.org");
-  await tree.press("Add", "Remove one@example.org", "Remove two@example.org");
-  await tree.page.getByLabel("E-mail address or group").fill("group:river");
-  await tree.press("Add", "Remove river");
-  await shareWith(tree, "birds", "edit");
-
-  const [, herons] = await provider.signedIn("heron");
-  await herons.page.getByRole("link", { name: /^Diary/ }).click();
-  await herons.is("saved");
-  await comment(herons, "words", "Which ones?");
-  await becomes(() => card(second, "Which ones?").locator(".vouched").allTextContents(), ["Heron"]);
-  const impostor = await (await provider.user()).join(doc);
-  await impostor.rename("\u2063Heron");
-  await second.page.getByRole("button", { name: "People here: 3" }).click();
-  const others = second.page.getByLabel("Others here");
-  await becomes(() => others.locator("bdi").allTextContents(), ["Heron", "Heron"]);
-  assert.equal(await others.locator(".vouched").count(), 1);
-  await second.page.keyboard.press("Escape");
-  await second.press("History");
-  await becomes(() => second.page.getByLabel("Versions").locator(".vouched").allTextContents(), ["Otter"]);
-
-  await herons.page.goto(`${world.server.url}/f/${folder.keys.id}`);
-  await standsAt(herons, "saved");
-  await newDocument(herons, "Fish", "by the reeds");
-  await herons.is("saved");
-  await hasRows(tree, ["Fish", "Plan"]);
-  await tree.press("Remove birds");
-  await herons.is("error");
-  await herons.says("This folder is not shared with you.");
-
-  // An address that the provider has not verified gets nothing of what is shared with it.
-  const [cuckoo, cuckoos] = await provider.signedIn("cuckoo");
-  await (await cuckoo.visit(`/d/${doc.id}`)).says("This document is not shared with you.");
-  assert.deepEqual(await listed(cuckoos), []);
-});
+    // An address that the provider has not verified gets nothing of what is shared with it.
+    const [cuckoo, cuckoos] = await provider.signedIn("cuckoo");
+    await (await cuckoo.visit(`/d/${doc.id}`)).says("This document is not shared with you.");
+    assert.deepEqual(await listed(cuckoos), []);
+  },
+);
 
 signInScenario(
   "a wrong state, a bad token, a stranger and a provider that is down all sign nobody in",
@@ -116,7 +110,7 @@ signInScenario(
       await user.context.close();
     };
     await refused("fox", "This account may not sign in here. Ask the operator.");
-    await refused("cuckoo", "the provider has not verified its e-mail address");
+    await refused("cuckoo", "provider has not verified your e-mail address");
     const changing = (claims: object) => (token: object) => void Object.assign(token, claims);
     for (const tamper of [
       changing({ exp: 1 }),
@@ -195,7 +189,11 @@ signInScenario(
     await standsAt(tab, "saved");
     await newDocument(tab, "Plan", "online");
     await tab.is("saved");
-    const address = tab.page.url();
+    await tab.press("Share");
+    await confirmed(tab, "Make new links");
+    const { hash } = new URL(await linkOf(tab, "Edit link"));
+    await tab.press("Close");
+    const address = tab.page.url() + hash;
     const withToken = async () => {
       const home = await user.visit("/");
       await openMenu(home, "Otter");
@@ -213,9 +211,7 @@ signInScenario(
     await tab.type(", offline", -1);
     await newDocument(tab, "New", "also offline");
     await tab.hasStored();
-    const expire = "UPDATE sessions SET expires = 1 WHERE label = ''";
-    execFileSync("sqlite3", [`${world.server.data}/nebulapad.sqlite`, expire]);
-    await world.server.start();
+    await expireSessions(world);
     await tab.is("error");
     assert.deepEqual(await folder.texts(), { "Plan.md": "online" });
     // The tab that signs in is closed once it is back, so that the first one must deliver its own edits.
@@ -262,24 +258,32 @@ signInScenario(
   },
 );
 
-signInScenario("a member's links end once they sign in without the group", [], async (world, provider) => {
-  const folder = await Folder.create(world.server);
-  await folder.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "owner" }));
-  const [, { page }] = await provider.signedIn("heron");
-  const links = await page.request.post(`${world.server.url}/api/folders/${folder.keys.id}/links`);
-  const made = new Folder(world.server, await links.json());
-  await provider.signedIn("heron");
-  assert.deepEqual(await made.texts(), {});
-  provider.accounts.heron.groups = [];
-  await provider.signedIn("heron");
-  await assert.rejects(made.texts(), /403/);
-});
+signInScenario(
+  "a member's links end once they sign in without the group",
+  OPEN_TO_GUESTS,
+  async (world, provider) => {
+    const folder = await Folder.create(world.server);
+    await folder.call("PUT", "/people", JSON.stringify({ to: "group:birds", role: "owner" }));
+    const [, { page }] = await provider.signedIn("heron");
+    const links = await page.request.post(`${world.server.url}/api/folders/${folder.keys.id}/links`);
+    const made = new Folder(world.server, await links.json());
+    await provider.signedIn("heron");
+    assert.deepEqual(await made.texts(), {});
+    provider.accounts.heron.groups = [];
+    await provider.signedIn("heron");
+    await assert.rejects(made.texts(), /403/);
+  },
+);
 
-signInScenario("a page whose WASM comes last still finishes the sign-in", [], async (world, provider) => {
-  const doc = await world.server.create("# Diary");
-  const user = Object.assign(await world.user(), { site: world.server.url });
-  await (await user.join(doc)).holdsCopy();
-  await user.context.route("**/*.wasm", (route) => sleep(1500).then(() => route.continue()));
-  const home = await provider.signIn(await user.visit("/"), "otter");
-  await home.says("This browser lists 1 document.");
-});
+signInScenario(
+  "a page whose WASM comes last still finishes the sign-in",
+  OPEN_TO_GUESTS,
+  async (world, provider) => {
+    const doc = await world.server.create("# Diary");
+    const user = Object.assign(await world.user(), { site: world.server.url });
+    await (await user.join(doc)).holdsCopy();
+    await user.context.route("**/*.wasm", (route) => sleep(1500).then(() => route.continue()));
+    const home = await provider.signIn(await user.visit("/"), "otter");
+    await home.says("This browser lists 1 document.");
+  },
+);

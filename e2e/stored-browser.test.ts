@@ -1,9 +1,11 @@
 // What a browser stored with a release opens whole in every later one.
 
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Folder } from "./support/folder.ts";
+import { listed } from "./support/people.ts";
 import { ROOT } from "./support/server.ts";
 import { highlights, passagesOf, proposes, threadsOf } from "./support/threads.ts";
 import { becomes } from "./support/wait.ts";
@@ -60,5 +62,31 @@ for (const format of formats) {
     const folder = new Folder(world.server, sample.inFolder.keys);
     await user.visit(`/f/${folder.keys.id}`);
     await becomes(() => folder.texts(), sample.inFolder.merged);
+  });
+}
+
+for (const format of formats.filter((name) => existsSync(join(ROOT, "fixtures", name, "spaces.json")))) {
+  scenario(`each person's space in ${format} delivers their edits, and only for them`, async (world) => {
+    const { server } = world;
+    const sample = JSON.parse(readFileSync(join(ROOT, "fixtures", format, "spaces.json"), "utf8"));
+    // Nothing listens on that port. The people are signed in already.
+    server.flags = ["--oidc-issuer=http://127.0.0.1:9", "--oidc-client-id=pad", `--public-url=${server.url}`];
+    await server.startFrom(join(ROOT, "fixtures", format, "data"));
+    execFileSync("sqlite3", [`${server.data}/nebulapad.sqlite`, "UPDATE sessions SET expires = 4000000000"]);
+
+    const user = Object.assign(await world.user(), { site: server.url });
+    const blank = await user.visit("/healthz");
+    await blank.page.evaluate((settings) => void Object.assign(localStorage, settings), sample.settings);
+    for (const name of Object.keys(sample.databases)) await blank.seed(name, sample.databases[name]);
+    for (const { session, id, text } of sample.people) {
+      await user.context.addCookies([{ name: "nebulapad-session", value: session, url: server.url }]);
+      const home = await user.visit("/");
+      await becomes(
+        async () => (await home.page.request.get(`${server.url}/api/docs/${id}/text`)).text(),
+        text,
+      );
+      await becomes(() => listed(home), [text]);
+      await home.page.close();
+    }
   });
 }

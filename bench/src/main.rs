@@ -18,7 +18,7 @@ fn main() -> Result<()> {
         #[cfg(feature = "peers")]
         ["engine", traces] => engine::run(Path::new(traces)),
         ["server", ref parts @ ..] => load::run(parts),
-        ["growth"] => load::growth::run(),
+        ["growth", chosen] => load::growth::run(chosen),
         ["paper", traces, plots] => paper::run(Path::new(traces), Path::new(plots)),
         ["typists", url, key, ref carets @ ..] => typists::run(url, key, carets),
         _ => bail!("run this through scripts/bench"),

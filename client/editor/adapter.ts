@@ -43,7 +43,6 @@ import { wordCount } from "./surface/word-count.ts";
 import { MARKDOWN, withLanguage } from "./syntax/languages.ts";
 import { neighbours } from "./team/neighbours.ts";
 
-export { mendAddress } from "./browser/address.ts";
 export { checkForUpgrade, workOffline } from "./browser/offline.ts";
 export { fileExtension, languageNames, languageOfFile } from "./syntax/languages.ts";
 

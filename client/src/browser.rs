@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use tsify::{Ts, Tsify};
 use wasm_bindgen::JsValue;
 use wasm_bindgen::prelude::wasm_bindgen;
-use web_sys::{Document, History, Window};
+use web_sys::{Document, Window};
 
 pub fn window() -> Window {
     web_sys::window().expect("the client runs in a page")
@@ -66,11 +66,33 @@ pub fn link(id: &str, key: &str) -> String {
     url(&format!("d/{id}#{key}"))
 }
 
-/// Changes the address bar without loading a page.
-pub fn show_address(address: &str, as_new_entry: bool) {
-    let show = if as_new_entry { History::push_state_with_url } else { History::replace_state_with_url };
-    let shown = window().history().and_then(|history| show(&history, &JsValue::NULL, "", Some(address)));
-    log_failure("change the address", shown);
+/// The same for the page's own way there. No address of somebody who is signed in holds a key.
+pub fn own_link(id: &str, key: &str) -> String {
+    if signed_in_as().is_empty() { link(id, key) } else { url(&format!("d/{id}")) }
+}
+
+#[wasm_bindgen(raw_module = "../editor/browser/history.ts")]
+extern "C" {
+    /// Changes the address bar without loading a page.
+    #[wasm_bindgen(js_name = showAddress)]
+    pub fn show_address(address: &str, as_new_entry: bool);
+    #[wasm_bindgen(js_name = mendAddress)]
+    pub fn mend_address();
+    /// The key of the link that was opened, also if the address bar does not show it.
+    #[wasm_bindgen(js_name = openedKey)]
+    pub fn opened_key() -> String;
+}
+
+#[wasm_bindgen(raw_module = "../editor/browser/space.ts")]
+extern "C" {
+    /// What the names of this person's databases, settings and channels start with.
+    #[wasm_bindgen(js_name = spaceName)]
+    pub fn space_name() -> String;
+    /// The id of the person whose documents the page holds. It is empty if nobody has signed in.
+    #[wasm_bindgen(js_name = signedInAs)]
+    pub fn signed_in_as() -> String;
+    #[wasm_bindgen(js_name = socketAddress)]
+    pub fn socket_address(path: &str) -> String;
 }
 
 pub fn reload() {
@@ -106,7 +128,7 @@ pub fn save_setting(name: &str, value: &impl Serialize) {
 }
 
 fn setting_key(name: &str) -> String {
-    format!("nebulapad{} {name}", base_path())
+    format!("{} {name}", space_name())
 }
 
 pub fn property(object: &JsValue, name: &str) -> JsValue {

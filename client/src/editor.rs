@@ -72,8 +72,6 @@ extern "C" {
     pub fn language_of_file(file_name: &str) -> String;
     #[wasm_bindgen(js_name = fileExtension)]
     pub fn file_extension(language: &str) -> String;
-    #[wasm_bindgen(js_name = mendAddress)]
-    pub fn mend_address();
     #[wasm_bindgen(js_name = workOffline)]
     pub fn work_offline(upgraded: JsValue);
     #[wasm_bindgen(js_name = checkForUpgrade)]

@@ -1,5 +1,6 @@
 //! The TypeScript that keeps and moves attached files, as Rust sees it.
 
+use nebulapad_workspace::photo;
 use wasm_bindgen::prelude::*;
 
 use crate::session::FilesHost;
@@ -14,7 +15,7 @@ extern "C" {
     #[wasm_bindgen(constructor)]
     pub fn new(doc: &str, host: FilesHost) -> Files;
     #[wasm_bindgen(method)]
-    pub fn follow(this: &Files, reach: &str, read_key: &str, edit_key: &str);
+    pub fn follow(this: &Files, reach: &str, read_key: &str, edit_key: Option<&str>);
     #[wasm_bindgen(method)]
     pub fn close(this: &Files);
     #[wasm_bindgen(method)]
@@ -35,6 +36,17 @@ extern "C" {
     pub async fn waiting_files() -> JsValue;
     #[wasm_bindgen(js_name = forgetFiles)]
     pub async fn forget_files(doc: &str);
+}
+
+/// The picture without the place where it was taken, if it tells one.
+#[wasm_bindgen(js_name = withoutLocation)]
+pub fn without_location(picture: &[u8]) -> Option<Vec<u8>> {
+    photo::without_location(picture)
+}
+
+#[wasm_bindgen(js_name = isPicture)]
+pub fn is_picture(start: &[u8]) -> bool {
+    photo::is_picture(start)
 }
 
 /// The window hears this, with a dropped text file as its `detail`.

@@ -54,6 +54,11 @@ pub async fn forget_document(id: String) -> bool {
     library::forget(&id).await.is_ok()
 }
 
+#[wasm_bindgen(js_name = forgetUnlessWaiting)]
+pub async fn forget_unless_waiting(id: String) -> bool {
+    library::forget_unless_waiting(&id).await.unwrap_or(false)
+}
+
 #[wasm_bindgen(js_name = importList)]
 pub async fn import_list(json: String) -> bool {
     library::import(&json).await.is_ok()

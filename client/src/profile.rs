@@ -34,11 +34,6 @@ impl Profile {
         })
     }
 
-    /// While somebody is, `account/session.ts` keeps their name here.
-    pub fn is_signed_in(&self) -> bool {
-        is_vouched(&self.person)
-    }
-
     pub fn save(&self) {
         browser::save_setting("profile", self);
     }

@@ -15,6 +15,7 @@ export function configureNginx({ scratch, port: upstream }: Server, port: number
   const example = readFileSync(join(ROOT, "deploy/nginx.conf"), "utf8")
     .replace("listen 443", `listen 127.0.0.1:${port}`)
     .replaceAll("127.0.0.1:8080", `127.0.0.1:${upstream}`)
+    .replace("/var/log/nginx/nebulapad.log", "log")
     .replaceAll("/etc/ssl/example.org", scratch);
   const folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
     (name) => `${name}_temp_path ${name};`,

@@ -9,6 +9,18 @@ export const PIXEL = Buffer.from(
   "base64",
 );
 
+/** The degrees of latitude in `withLocation`, as they stand in the file. */
+export const LATITUDE = Buffer.from("0007d388" + "00002710", "hex");
+
+/** Gives a JPEG an Exif that turns it by a quarter, and tells where it was taken. */
+export function withLocation(jpeg: Buffer): Buffer {
+  const main = "0002" + "011200030000000100060000" + "882500040000000100000026" + "00000000";
+  const gps = "0001" + "000200050000000300000038" + "00000000";
+  const latitude = LATITUDE.toString("hex") + "0000000000000001".repeat(2);
+  const segment = `ffe100584578696600004d4d002a00000008${main}${gps}${latitude}`;
+  return Buffer.concat([jpeg.subarray(0, 2), Buffer.from(segment, "hex"), jpeg.subarray(2)]);
+}
+
 /** The path that the server gives a file. */
 export function attachmentPath(bytes: Buffer, extension: string): string {
   return `attachments/${createHash("sha256").update(bytes).digest("hex").slice(0, 32)}.${extension}`;

@@ -35,10 +35,10 @@ export class Tab extends Editor {
     return this.page.evaluate(expression);
   }
 
-  /** The document or folder in the address, with that key in place of all. */
+  /** The document or folder in the address, with its key, if it has one, in place of all. */
   linked(): Doc {
     const [, id = "", key = ""] =
-      /\/[df]\/(\w+).*#(\w+)/.exec(this.page.url()) ?? assert.fail(this.page.url());
+      /\/[df]\/(\w+)[^#]*#?(\w*)/.exec(this.page.url()) ?? assert.fail(this.page.url());
     return { id, owner_key: key, edit_key: key, comment_key: key, view_key: key };
   }
 
@@ -201,7 +201,7 @@ export class Tab extends Editor {
     await this.page.evaluate(`new Promise((resolve) => {
       const { version, stores } = ${JSON.stringify(database)};
       const opening = indexedDB.open("${name}", version);
-      const bytes = (numbers) => Uint8Array.from(numbers)${name === "nebulapad files" ? ".buffer" : ""};
+      const bytes = (numbers) => Uint8Array.from(numbers)${name.endsWith(" files") ? ".buffer" : ""};
       opening.onupgradeneeded = () => Object.entries(stores).forEach(([name, { indexes = [], rows }]) => {
         const store = opening.result.createObjectStore(name);
         for (const [index, keyPath] of indexes) store.createIndex(index, keyPath);

@@ -12,9 +12,28 @@ use treedoc::{Delete, Disambiguator, Insert, Name, Op, Place, Rank, Site};
 
 use super::nebulapad::{Keys, agent, call, create, serve};
 use super::process::{Process, data_folder};
+use super::{many, searching};
 use crate::measure::{median, timed};
 
 const RUNS: usize = 3;
+
+/// Gives the milliseconds and the server's peak memory at one size.
+type Work = fn(usize) -> Result<[f64; 2]>;
+
+const ROWS: &[(&str, usize, Work)] = &[
+    ("PUT of an unrelated table, bytes", 20_000, unrelated_table),
+    ("PUT of an unrelated table, bytes", 1_600_000, unrelated_table),
+    ("PUT of a table with 2% of its cells changed, bytes", 1_600_000, edited_table),
+    ("Inserts, and as many deletes of the whole text", 10_000, repeated_deletes),
+    ("Rewrites of 2 MB, with history read and pruned", 6, long_history),
+    ("Threads created one by one", 500, many::threads_created),
+    ("Suggestions accepted at once", 500, many::suggestions_accepted),
+    ("Threads whose lines a PUT shuffles", 500, many::threads_reordered),
+    ("Attachments uploaded one by one", 500, many::files_uploaded),
+    ("Attachments deleted with their document", 500, many::files_deleted),
+    ("Documents emptied from the trash", 2000, many::trash_emptied),
+    ("Documents backed up", 2000, many::backed_up),
+];
 
 fn message(frame: Frame) -> tungstenite::Message {
     match frame {
@@ -131,7 +150,7 @@ fn long_history(rewrites: usize) -> Result<[f64; 2]> {
     })
 }
 
-fn row(name: &str, size: usize, work: fn(usize) -> Result<[f64; 2]>) -> Result<()> {
+fn row(name: &str, size: usize, work: Work) -> Result<()> {
     let medians = |size| {
         let runs = (0..RUNS).map(|_| work(size)).collect::<Result<Vec<_>>>()?;
         anyhow::Ok([0, 1].map(|figure| median(runs.iter().map(|run| run[figure]))))
@@ -144,14 +163,17 @@ fn row(name: &str, size: usize, work: fn(usize) -> Result<[f64; 2]>) -> Result<(
     Ok(())
 }
 
-pub fn run() -> Result<()> {
+/// Runs the rows whose names have `chosen` in them.
+pub fn run(chosen: &str) -> Result<()> {
     println!(
         "| Server's work | Size | ms | At ten times | Factor | Peak MB | At ten times |\n|---|{}",
         "---:|".repeat(6)
     );
-    row("PUT of an unrelated table, bytes", 20_000, unrelated_table)?;
-    row("PUT of an unrelated table, bytes", 1_600_000, unrelated_table)?;
-    row("PUT of a table with 2% of its cells changed, bytes", 1_600_000, edited_table)?;
-    row("Inserts, and as many deletes of the whole text", 10_000, repeated_deletes)?;
-    row("Rewrites of 2 MB, with history read and pruned", 6, long_history)
+    for (name, size, work) in ROWS.iter().filter(|(name, ..)| name.contains(chosen)) {
+        row(name, *size, *work)?;
+    }
+    if "Searches".contains(chosen) {
+        searching::run()?;
+    }
+    Ok(())
 }

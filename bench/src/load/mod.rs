@@ -1,12 +1,15 @@
 //! The server under load, beside Hocuspocus and y-sweet.
 
+mod client;
 mod crowd;
 mod driven;
 pub mod growth;
 mod ladder;
+mod many;
 mod nebulapad;
 mod plan;
 mod process;
+mod searching;
 mod socket;
 mod users;
 mod witness;

@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::path::Path;
-use std::process::Command;
 use std::rc::Rc;
 use std::time::Instant;
 
@@ -11,6 +10,7 @@ use serde::Deserialize;
 use treedoc::Site;
 use treedoc::sync::{Author, Nebula};
 
+use super::client::nebulapad;
 use super::crowd::{self, Outcome, Shared};
 use super::plan::Load;
 use super::process::{Process, data_folder};
@@ -19,9 +19,8 @@ use super::witness::Replica;
 
 /// The defaults, but for a flatten every ten seconds whatever the load, and room for one crowded address.
 pub(super) fn serve(data: &Path, database: Option<&str>, address: &str) -> Result<Process> {
-    let mut command =
-        Command::new(std::env::var_os("NEBULAPAD_BINARY").context("NEBULAPAD_BINARY is not set")?);
-    command.args(["serve", "--log-level", "warn", "--listen", address, "--data"]).arg(data);
+    let mut command = nebulapad(data, "serve")?;
+    command.args(["--log-level", "warn", "--listen", address]);
     command.args(["--flatten-runs", "1", "--max-connections-per-address", "50000"]);
     command.args(database.iter().flat_map(|url| ["--database-url", url]));
     Process::start(&mut command)

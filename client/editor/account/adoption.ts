@@ -1,12 +1,13 @@
 // Adds this browser's documents and folders to a person's list, so that they follow to other devices.
 
 import { call, codeOf } from "../browser/api.ts";
+import { saveSetting } from "../browser/space.ts";
 import { bookmarks, type Keys } from "../folder/bookmarks.ts";
 import { copies } from "../folder/copies.ts";
 import { button } from "../widgets/controls.ts";
 import { actions, closing, countOf, hint, openDialog } from "../widgets/dialogs.ts";
 import { element } from "../widgets/dom.ts";
-import { account, saveSetting } from "./session.ts";
+import { account } from "./session.ts";
 
 interface Held {
   id: string;
@@ -27,9 +28,9 @@ async function held(): Promise<Held[]> {
   return [...documents, ...folders].filter(({ keys }) => keys.length > 0);
 }
 
-/** Asks once, at a person's first sign-in here. Somebody else may have used this browser. */
-export async function offerAdoption(): Promise<void> {
-  if (account()?.declined) return;
+/** Asks once, at a person's first sign-in here. Somebody else may have used this browser. Says whether they leave it. */
+export async function offerAdoption(): Promise<boolean> {
+  if (account()?.declined) return false;
   const all = await held();
   let isWanted = true;
   if (all.length > 0) {
@@ -50,14 +51,15 @@ export async function offerAdoption(): Promise<void> {
     const dialog = openDialog(
       "Bring your documents along?",
       question,
-      hint("Leave them if they are somebody else's."),
+      hint("Leave them if they are somebody else's. They are then out of sight until you sign out."),
       actions(...choices),
     );
     await closing(dialog);
-    if (!dialog.returnValue) return;
+    if (!dialog.returnValue) return false;
     isWanted = dialog.returnValue === "yes";
   }
   saveSetting("account", { ...account(), declined: isWanted ? [] : all.map(({ id }) => id) });
+  return !isWanted;
 }
 
 /** With the greatest key that still works, if any does. */

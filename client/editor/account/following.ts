@@ -2,14 +2,18 @@
 
 import { forgetDocument } from "generated/nebulapad_client.js";
 import { call, codeOf } from "../browser/api.ts";
-import { messageOf } from "../browser/errors.ts";
+import { logFailure, messageOf } from "../browser/errors.ts";
+import { addressWithKey, mendAddress, showAddress } from "../browser/history.ts";
+import { currentSpace, ROOT, SPACE, saveSetting } from "../browser/space.ts";
 import { bookmarks } from "../folder/bookmarks.ts";
 import { copies } from "../folder/copies.ts";
 import type { Change } from "../folder/outbox.ts";
 import * as store from "../folder/store.ts";
 import { confirm, countOf, tell } from "../widgets/dialogs.ts";
 import { adoptNew, offerAdoption } from "./adoption.ts";
-import { account, type Me, noteSignedIn, SETTINGS, saveSetting, signIn, takeWayBack } from "./session.ts";
+import { account, forgetAccount, type Me, noteSignedIn, signIn, takeWayBack } from "./session.ts";
+import { freeSpace, guestSpace, moveTo, spaceOf, tabs } from "./spaces.ts";
+import { dropWithdrawn, stopShowing } from "./withdrawals.ts";
 
 /** A link that has just been opened is in the list by then. */
 const ADOPT_AFTER_MS = 3000;
@@ -18,30 +22,50 @@ const ADOPT_EVERY_MS = 60_000;
 const TABS_LEAVE_MS = 700;
 
 export const session = {
-  /** `unknown` while the server has not said. */
-  state: "unknown" as "unknown" | "in" | "out",
+  /** `unknown` while the server has not said, and `lapsed` while it asks them to sign in again. */
+  state: "unknown" as "unknown" | "in" | "lapsed" | "out",
   watchers: new Set<() => void>(),
 };
 
-const tabs = new BroadcastChannel(`${SETTINGS}account`);
-tabs.onmessage = () => location.replace(`${document.baseURI}?signed-out`);
+function leave(): void {
+  location.replace(`${document.baseURI}?signed-out`);
+}
+
+tabs.onmessage = ({ data }) => (data ? stopShowing(data) : leave());
 
 function tellWatchers(): void {
   for (const watcher of session.watchers) watcher();
 }
 
-async function refresh(): Promise<void> {
+/** Gives the space to move to, if the session is somebody's who does not belong in this one. */
+async function refresh(): Promise<string | undefined> {
   try {
-    noteSignedIn(await call<Me>("GET", "api/me"));
-    session.state = "in";
+    const me = await call<Me>("GET", "api/me", { takesAnySession: true });
+    // A space stays its person's when their session ends. Only one that is nobody's can become another's.
+    const space = spaceOf(me.id) ?? (account() ? freeSpace() : SPACE);
+    if (space !== SPACE || currentSpace() !== SPACE) return space;
+    noteSignedIn(me);
+    session.state = me.lapsed ? "lapsed" : "in";
   } catch (error) {
     if (codeOf(error) === "sign_in") session.state = "out";
   }
   tellWatchers();
+  return undefined;
 }
 
-async function adopt(): Promise<void> {
-  if (session.state === "in") await adoptNew().catch(() => undefined);
+async function refreshUnlessIn(): Promise<void> {
+  if (session.state === "in") return;
+  if (currentSpace() !== SPACE) return leave();
+  const space = await refresh();
+  if (space) moveTo(space, "?signed-out");
+  else await keepUp();
+}
+
+/** Brings the account's list and this browser's copies into step. */
+async function keepUp(): Promise<void> {
+  if (session.state !== "in" && session.state !== "lapsed") return;
+  await adoptNew().catch(logFailure("add this browser's links to the account"));
+  await dropWithdrawn();
 }
 
 /** With no text on the page, nothing is lost by leaving it, and so the sign-in needs no other tab. */
@@ -52,22 +76,41 @@ function signInHere(event: MouseEvent): void {
   signIn();
 }
 
+function followSettings({ key }: StorageEvent): void {
+  if (key === `${ROOT} signed-out`) tellWatchers();
+  // Somebody has signed in, in another tab.
+  if (key === `${SPACE} account`) mendAddress();
+}
+
+/** The space that the person belongs in, if that is another. They may choose to leave this one as it is. */
+async function arrive(): Promise<string | undefined> {
+  const space = await refresh();
+  if (space || session.state !== "in" || !(await offerAdoption())) return space;
+  const own = freeSpace();
+  saveSetting("account", { ...account(), declined: undefined, before: undefined }, own);
+  forgetAccount();
+  return own;
+}
+
 export async function followAccount(): Promise<void> {
   const arrival = location.href.slice(document.baseURI.length);
-  if (/^\?sign(ed)?-(in|out)$/.test(arrival)) history.replaceState(null, "", document.baseURI);
+  if (/^\?sign(ed)?-(in|out)$/.test(arrival)) showAddress(document.baseURI);
   addEventListener("click", signInHere);
-  addEventListener("storage", ({ key }) => key === `${SETTINGS}signed-out` && tellWatchers());
-  for (const name of ["focus", "online"]) addEventListener(name, () => session.state === "in" || refresh());
-  await refresh();
-  if (arrival === "?sign-in" && session.state === "out") return signIn();
-  if (session.state === "in") await offerAdoption();
+  addEventListener("storage", followSettings);
+  const space = await arrive();
+  if (space) return moveTo(space, arrival === "?signed-in" ? arrival : "?signed-out");
+  if (arrival === "?sign-in" && (session.state === "out" || session.state === "lapsed")) return signIn();
   const back = arrival === "?signed-in" ? takeWayBack() : undefined;
   const hasMovedOn = location.href !== document.baseURI;
-  if (back && back !== location.href && !hasMovedOn) return location.replace(back);
-  addEventListener("popstate", () => setTimeout(adopt, ADOPT_AFTER_MS));
-  setTimeout(adopt, ADOPT_AFTER_MS);
-  setInterval(adopt, ADOPT_EVERY_MS);
-  await adopt();
+  if (back && back !== addressWithKey() && !hasMovedOn) {
+    showAddress(back);
+    return location.reload();
+  }
+  for (const name of ["focus", "online"]) addEventListener(name, refreshUnlessIn);
+  addEventListener("popstate", () => setTimeout(keepUp, ADOPT_AFTER_MS));
+  setTimeout(keepUp, ADOPT_AFTER_MS);
+  setInterval(keepUp, ADOPT_EVERY_MS);
+  await keepUp();
   tellWatchers();
 }
 
@@ -100,7 +143,7 @@ export async function signOut(): Promise<void> {
         `${countOf(waiting, "document")} in this browser ${waiting === 1 ? "has" : "have"} changes that the server lacks. Signing out loses them.`,
       !isAdopted && "Your session has ended, so links that you have opened since are not in your account.",
       "Your documents are cleared from this browser, and stay on the server.",
-      "Its history still has your links: on a shared computer, clear that too.",
+      "Its history still has your links, if you have opened any: on a shared computer, clear that too.",
     ];
     const action = waiting > 0 ? "Sign out and lose them" : "Sign out";
     if (!(await confirm(action, consequence.filter(Boolean).join(" "), waiting > 0 ? "danger" : "primary")))
@@ -109,20 +152,22 @@ export async function signOut(): Promise<void> {
       (error) => codeOf(error) === "sign_in" || Promise.reject(error),
     );
     await clearBrowser();
-    location.replace(document.baseURI);
+    moveTo(guestSpace(), "?signed-out");
   } catch (error) {
     tell("You are not signed out", messageOf(error));
   }
 }
 
 async function clearBrowser(): Promise<void> {
-  tabs.postMessage("signed out");
+  // Back then opens none of the pages that were visited so far.
+  saveSetting("visit", Date.now());
+  tabs.postMessage("");
   await new Promise((resolve) => setTimeout(resolve, TABS_LEAVE_MS));
   const { documents, folders } = await belongings();
   for (const id of documents) await forgetDocument(id);
   for (const id of folders) await store.forget(id);
-  saveSetting("profile", account()?.before);
+  forgetAccount();
   // With the secret, the next person here could edit this one's comments.
-  for (const name of ["account", "library", "secret", "files copied"]) saveSetting(name);
-  saveSetting("signed-out", true);
+  for (const name of ["secret", "links", "files copied"]) saveSetting(name);
+  saveSetting("signed-out", true, ROOT);
 }

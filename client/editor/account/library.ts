@@ -2,7 +2,8 @@
 
 import type { Role } from "generated/nebulapad_client.js";
 import { call } from "../browser/api.ts";
-import { account, loadSetting, saveSetting } from "./session.ts";
+import { loadSetting, saveSetting } from "../browser/space.ts";
+import { account } from "./session.ts";
 
 export interface Item {
   id: string;

@@ -1,6 +1,7 @@
 // Who is signed in at this browser. The session itself is a cookie, which no script can read.
 
-import { pageSetting } from "../surface/context.ts";
+import { addressWithKey, mendAddress } from "../browser/history.ts";
+import { loadSetting, ROOT, SIGN_IN, saveSetting } from "../browser/space.ts";
 import { element, VOUCHED } from "../widgets/dom.ts";
 
 export interface Me {
@@ -9,6 +10,10 @@ export interface Me {
   email: string | null;
   groups: string[];
   author: number;
+  /** Something is shared with their groups, and they must sign in again to open it. */
+  lapsed?: boolean;
+  /** What the provider has left out. */
+  warning?: string;
 }
 
 export interface Account extends Me {
@@ -26,30 +31,6 @@ interface Profile {
   person: { name: string; hue: number };
 }
 
-/** Empty, or what needs signing in: `optional`, `create` or `all`. */
-export const SIGN_IN = pageSetting("sign-in");
-export const SETTINGS = `nebulapad${pageSetting("base-path")} `;
-
-const unstored = new Map<string, unknown>();
-
-export function loadSetting<T>(name: string): T | undefined {
-  try {
-    return JSON.parse(localStorage.getItem(SETTINGS + name) ?? "");
-  } catch {
-    return unstored.get(name) as T | undefined;
-  }
-}
-
-/** With no value it removes the setting. Where storage is refused, it lasts as long as the page. */
-export function saveSetting(name: string, value?: unknown): void {
-  try {
-    if (value === undefined) localStorage.removeItem(SETTINGS + name);
-    else localStorage.setItem(SETTINGS + name, JSON.stringify(value));
-  } catch {
-    unstored.set(name, value);
-  }
-}
-
 /** Whoever has signed in last and not out. Their session may have ended. */
 export function account(): Account | undefined {
   return SIGN_IN ? loadSetting("account") : undefined;
@@ -60,32 +41,40 @@ export function profile(): Profile["person"] {
   return loadSetting<Profile>("profile")?.person ?? { name: "Someone", hue: 0 };
 }
 
-/** Makes the browser write under the person's name. */
+/** Makes this space the person's, and the browser write under their name. */
 export function noteSignedIn(me: Me): void {
   const [known, { hue }] = [account(), profile()];
   const before = known ? known.before : loadSetting<Profile>("profile");
-  saveSetting("account", known?.id === me.id ? { ...known, ...me } : { ...me, adopted: {}, before });
+  saveSetting("account", known ? { ...known, warning: undefined, ...me } : { ...me, adopted: {}, before });
   saveSetting("profile", {
     author: me.author,
     person: { name: VOUCHED + me.name, hue: before || known ? hue : (me.author % 12) * 30 },
   });
-  saveSetting("signed-out");
+  saveSetting("signed-out", undefined, ROOT);
+  mendAddress();
+}
+
+/** Makes this space nobody's again. */
+export function forgetAccount(): void {
+  saveSetting("profile", account()?.before);
+  saveSetting("account");
+  saveSetting("library");
 }
 
 /** Leaves for the provider, and comes back to this page. Its address stays here, as it may hold a key. */
-export function signIn(back = location.href): void {
+export function signIn(): void {
   try {
-    sessionStorage.setItem(`${SETTINGS}back`, back);
+    sessionStorage.setItem(`${ROOT} back`, addressWithKey());
   } catch {
     // It then comes back to the home page.
   }
-  location.assign(`auth/sign-in${loadSetting("signed-out") ? "?again" : ""}`);
+  location.assign(`auth/sign-in${loadSetting("signed-out", ROOT) ? "?again" : ""}`);
 }
 
 export function takeWayBack(): string | undefined {
   try {
-    const back = sessionStorage.getItem(`${SETTINGS}back`);
-    sessionStorage.removeItem(`${SETTINGS}back`);
+    const back = sessionStorage.getItem(`${ROOT} back`);
+    sessionStorage.removeItem(`${ROOT} back`);
     return back?.startsWith(document.baseURI) ? back : undefined;
   } catch {
     return undefined;

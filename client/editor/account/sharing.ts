@@ -1,159 +1,59 @@
-// The part of a Share dialog that is about people and groups, and for a document also about its folder.
+// What signing in adds to a Share dialog, and for a document also the part about its folder.
 
 import type { Role, Sharing } from "generated/nebulapad_client.js";
-import { call } from "../browser/api.ts";
-import type { Keys } from "../folder/bookmarks.ts";
+import { logFailure } from "../browser/errors.ts";
+import { SIGN_IN, signedInAs } from "../browser/space.ts";
 import { folderSection } from "../folder/moving.ts";
 import { fileNameFor, syncSection } from "../team/sync-command.ts";
-import { button, iconButton } from "../widgets/controls.ts";
-import { attempt, CLOSE_ICON, choice, confirm, copyField, hint } from "../widgets/dialogs.ts";
-import { element, VOUCHED, withName } from "../widgets/dom.ts";
-import { account, SIGN_IN } from "./session.ts";
+import { copyField, hint } from "../widgets/dialogs.ts";
+import { element } from "../widgets/dom.ts";
+import { adoptNew } from "./adoption.ts";
+import { Links, type Shared } from "./links.ts";
+import { peopleSection } from "./people.ts";
 
-interface Share {
-  to: string;
-  role: Role;
-  name?: string;
-  email?: string;
-}
+const EXPLANATIONS: Record<Role, string> = {
+  owner: "Keep it private. It replaces links, prunes history and deletes.",
+  edit: "Anyone with it can write, and read the history.",
+  comment: "Anyone with it can comment and suggest, but not change the text.",
+  view: "Anyone with it can follow the text live, but not change it or see comments.",
+};
 
-const ROLES = [
-  ["view", "Can view"],
-  ["comment", "Can comment"],
-  ["edit", "Can edit"],
-  ["owner", "Owner"],
-] as const;
-
-function labelOf({ to, name, email }: Share): HTMLElement {
-  const written = to.slice(to.indexOf(":") + 1);
-  if (name)
-    return element(
-      "span",
-      {},
-      withName(element("bdi"), VOUCHED + name),
-      " ",
-      element("small", {}, email ?? ""),
-    );
-  return element(
-    "span",
-    {},
-    element("bdi", {}, written),
-    " ",
-    element("small", {}, to.startsWith("group:") ? "group" : ""),
-  );
-}
-
-/** One group, or any number of addresses. */
-function granteesIn(typed: string): string[] {
-  if (account()?.groups.includes(typed)) return [`group:${typed}`];
-  if (/^(group|email|person):/.test(typed)) return [typed];
-  if (!typed.includes("@")) return [`group:${typed}`];
-  const addresses = typed.split(/[\s,;]+/).filter(Boolean);
-  const odd = addresses.find((address) => !/^[^@<>]+@[^@<>]+$/.test(address));
-  if (odd) throw new Error(`“${odd}” is not an e-mail address.`);
-  return addresses.map((address) => `email:${address}`);
-}
-
-/** Empty unless people can sign in, and the user is an owner. */
-export function peopleSection(
-  kind: "docs" | "folders",
-  id: string,
-  key: () => string,
-  owns: boolean,
-): HTMLElement | string {
-  if (!SIGN_IN || !owns) return "";
-  const [route, list] = [`api/${kind}/${id}/people`, element("ul", { className: "entries" })];
-  const change = (work: () => unknown): Promise<boolean> =>
-    attempt(section, async () => {
-      try {
-        await work();
-      } finally {
-        list.replaceChildren(...(await call<Share[]>("GET", route, { key: key() })).map(line));
-      }
-    });
-  const share = (to: string, role: string): Promise<unknown> =>
-    call("PUT", route, { key: key(), json: { to, role } });
-  const line = (shared: Share): HTMLElement => {
-    const [who, role] = [
-      shared.name ?? shared.to.slice(shared.to.indexOf(":") + 1),
-      choice([...ROLES], shared.role),
-    ];
-    Object.assign(role, {
-      ariaLabel: `Role of ${who}`,
-      onchange: () => change(() => share(shared.to, role.value)),
-    });
-    const remove = iconButton(
-      CLOSE_ICON,
-      `Remove ${who}`,
-      () => void change(() => call("DELETE", route, { key: key(), query: { to: shared.to } })),
-    );
-    return element("li", {}, labelOf(shared), role, remove);
-  };
-
-  const groups = element(
-    "datalist",
-    { id: "groups" },
-    ...(account()?.groups ?? []).map((value) => element("option", { value })),
-  );
-  const who = element("input", {
-    ariaLabel: "E-mail address or group",
-    placeholder: "E-mail address or group",
-    required: true,
-    autocapitalize: "off",
-  });
-  who.setAttribute("list", groups.id);
-  const role = Object.assign(choice([...ROLES], "edit"), { ariaLabel: "Role" });
-  const form = element("form", { className: "row adding" }, who, groups, role, element("button", {}, "Add"));
-  form.onsubmit = async (event) => {
-    event.preventDefault();
-    const addAll = async (): Promise<void> => {
-      for (const to of granteesIn(who.value.trim())) await share(to, role.value);
-    };
-    if (await change(addAll)) who.value = "";
-  };
-  const explanation = hint("They find it on their home page when they sign in. Nobody is sent a message.");
-  const section = element(
-    "div",
-    { className: "share-link people" },
-    element("h3", {}, "People"),
-    explanation,
-    form,
-    list,
-  );
-  void change(() => undefined);
-  return section;
-}
-
-function keylessSection(id: string, owns: boolean): HTMLElement {
-  const section = copyField(
-    "Address",
-    "It opens for the people whom the document is shared with.",
-    `${document.baseURI}d/${id}`,
-  );
-  const makeLinks = button("Make new links", "", async () => {
-    if (!(await confirm("Make new links", "Any links that the document has had stop working.", "primary")))
-      return;
-    await attempt(section, async () => {
-      const { owner_key } = await call<Keys>("POST", `api/docs/${id}/links`);
-      location.hash = owner_key ?? "";
-    });
-  });
-  if (owns)
+/** The address, the people and the links. It stays empty on a server without sign-in. */
+export function accessSection(shared: Shared, isUnregistered: boolean): HTMLElement {
+  const section = element("div", { className: "slot" });
+  if (!SIGN_IN) return section;
+  if (signedInAs() || !shared.key())
     section.append(
-      hint("Links for people without an account are known only where they were made. ", makeLinks),
+      copyField("Address", "It opens only for the people whom this is shared with.", shared.address),
     );
+  if (isUnregistered) {
+    section.append(hint("You can share this with people once it has reached the server."));
+  } else if (shared.owns || signedInAs()) {
+    // An owner link that was opened a moment ago makes them an owner first.
+    void adoptNew()
+      .catch(logFailure("add this browser's links to the account"))
+      .then(() => {
+        const links = new Links(shared);
+        section.append(shared.owns ? peopleSection(shared, links) : "", links.section);
+        return links.change();
+      });
+  }
   return section;
 }
 
 export async function showSharing(holder: HTMLElement, sharing: Sharing): Promise<void> {
-  const { id, key, syncKey, owns, title } = sharing;
+  const { id, held, owns, title, isUnregistered } = sharing;
+  const key = signedInAs() ? "" : sharing.key;
+  const syncKey = key && (sharing.syncKey || key);
   // The title changes as others type, and that must not undo what is being typed here.
-  if (holder.dataset.shown === `${key} ${syncKey} ${owns}`) return;
-  holder.dataset.shown = `${key} ${syncKey} ${owns}`;
+  const state = `${key} ${syncKey} ${owns} ${isUnregistered}`;
+  if (holder.dataset.shown === state) return;
+  holder.dataset.shown = state;
+  const address = `${document.baseURI}d/${id}`;
+  const shared = { route: `api/docs/${id}`, address, key: () => key, held, owns, explanations: EXPLANATIONS };
   holder.replaceChildren(
-    SIGN_IN && !key ? keylessSection(id, owns) : "",
-    peopleSection("docs", id, () => key, owns),
-    syncSection(`${document.baseURI}d/${id}`, syncKey || key, fileNameFor(title)),
+    accessSection(shared, isUnregistered),
+    syncSection(address, syncKey, fileNameFor(title)),
   );
   if (owns) holder.append(await folderSection(id, key, title));
 }

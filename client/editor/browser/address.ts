@@ -21,7 +21,3 @@ export function mended(address: string, base: string): string {
   const section = /^#(?:[\da-f]{32})?(\/[\w%:.~-]*[\w-])/.exec(new URL(address).hash)?.[1] ?? "";
   return start + id + (key || section ? `#${key ?? ""}${section}` : "");
 }
-
-export function mendAddress(): void {
-  history.replaceState(null, "", mended(location.href, document.baseURI));
-}

@@ -1,5 +1,7 @@
 // Calls to the HTTP API. A login proxy can answer anything with 200, so only our own JSON counts.
 
+import { personHeaders } from "./space.ts";
+
 const PATIENCE_MS = 20_000;
 const SLOW_PATIENCE_MS = 300_000;
 const SLOWEST_BYTES_PER_MS = 10;
@@ -28,6 +30,8 @@ export interface Request {
   body?: Blob;
   /** The server may take long over it, or the answer be large. */
   isSlow?: boolean;
+  /** The session may be somebody else's than the page's person's. */
+  takesAnySession?: boolean;
 }
 
 export interface Answer<Body> {
@@ -68,7 +72,7 @@ export async function send<Body>(method: string, path: string, request: Request 
   const authorization = String.fromCharCode(...new TextEncoder().encode(`Bearer ${key}`));
   const [response, text] = await fetch(address, {
     method,
-    headers: { authorization },
+    headers: { authorization, ...(request.takesAnySession ? {} : personHeaders()) },
     body: json === undefined ? body : JSON.stringify(json),
     cache: "no-store",
     redirect: "manual",

@@ -59,6 +59,15 @@ export class Images {
     }
   }
 
+  /** Takes a file off the page, and asks for it anew. */
+  forget(name: string): void {
+    URL.revokeObjectURL(this.addresses.get(name)?.replace(/#.*/, "") ?? "");
+    this.addresses.delete(name);
+    for (const image of document.images) {
+      if (this.names.get(image) === name && this.names.delete(image)) void this.show(image, name);
+    }
+  }
+
   close(): void {
     for (const { timer } of this.wanted.values()) clearTimeout(timer);
     for (const address of this.addresses.values()) URL.revokeObjectURL(address.replace(/#.*/, ""));

@@ -7,6 +7,7 @@ import { hashOf, imageFormatOf } from "./content.ts";
 import { copyTo, forgetCopyFrom, noteCopy } from "./copies.ts";
 import { offer } from "./download.ts";
 import { Images } from "./images.ts";
+import { withoutItsLocation } from "./location.ts";
 import { mentionedNames } from "./names.ts";
 import { Outbox } from "./outbox.ts";
 import { objectionTo } from "./page.ts";
@@ -46,8 +47,8 @@ export class Files {
   private readonly images = new Images((name) => this.get(name));
   private readonly outbox: Outbox;
   private readKey = "";
-  /** Empty unless the server can be reached with it. */
-  private liveEditKey = "";
+  /** There is one only while the server can be reached with it. */
+  private liveEditKey: string | undefined;
   private reach = "";
   private isClosed = false;
 
@@ -66,15 +67,15 @@ export class Files {
     this.images.retry((name) => (this.outbox.records.get(name)?.size ?? 0) > 0);
   };
 
-  /** Called at each change of the driver. A key that the browser lacks is empty. */
-  follow(reach: "live" | "unsure" | "offline", readKey: string, editKey: string): void {
+  /** Called at each change of the driver. An empty key stands for being signed in. */
+  follow(reach: "live" | "unsure" | "offline", readKey: string, editKey: string | undefined): void {
     const mayGoBetter = reach !== this.reach || readKey !== this.readKey;
     this.reach = reach;
     this.readKey = readKey;
-    const liveEditKey = reach === "live" ? editKey : "";
+    const liveEditKey = reach === "live" ? editKey : undefined;
     if (liveEditKey !== this.liveEditKey) {
       this.liveEditKey = liveEditKey;
-      this.outbox.connect(liveEditKey ? { doc: this.doc, key: liveEditKey } : undefined);
+      this.outbox.connect(liveEditKey === undefined ? undefined : { doc: this.doc, key: liveEditKey });
     }
     if (mayGoBetter && reach === "live") this.retryImages();
     this.outbox.searchSoon();
@@ -146,7 +147,8 @@ export class Files {
     const copy = await file.arrayBuffer().catch(logFailure("read a file"));
     if (!copy)
       throw new Error(`${file.name} could not be read, so it was not added. If it is a folder, zip it.`);
-    const bytes = new Blob([copy]);
+    // It goes before the file is named, as the name is a hash of the bytes.
+    const bytes = new Blob([(await withoutItsLocation(new Blob([copy]))) ?? copy]);
     const image = await imageFormatOf(bytes);
     const name = `${await hashOf(bytes)}.${image?.extension ?? extensionOf(file.name) ?? "bin"}`;
     const label = file.name || name;
@@ -184,6 +186,17 @@ export class Files {
   /** Tries again with all the files that did not get through. */
   retry(): void {
     void this.adding("", () => this.outbox.retry());
+  }
+
+  /** What the list of the document's files needs. */
+  access(): server.Access & { text: string } {
+    return { doc: this.doc, key: this.readKey, text: this.host.text() };
+  }
+
+  /** An owner has erased the file on the server. */
+  async forget(name: string): Promise<void> {
+    await this.outbox.discard(name);
+    this.images.forget(name);
   }
 
   discard(name: string): void {

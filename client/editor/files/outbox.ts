@@ -162,7 +162,7 @@ export class Outbox {
     if (this.access) await this.check(this.mentioned().filter((name) => this.isInDoubt(name)));
   }
 
-  /** Makes those of these files wait that the server lacks. */
+  /** Makes those of these files wait that the server has lost. One that an owner has erased goes here too. */
   private async check(names: string[]): Promise<void> {
     const inState = (state: string) => names.filter((name) => this.records.get(name)?.state === state);
     const [unused, seen] = [inState("unused"), inState("seen")];
@@ -170,8 +170,12 @@ export class Outbox {
     for (const name of unused) await this.requeue(name);
     if (!this.access || seen.length === 0) return;
     // Without a good answer, the next connection asks again.
-    const lacking = await askWhichLack(this.access, seen);
-    for (const name of lacking ?? []) await this.requeue(name);
+    const { access } = this;
+    for (const name of (await askWhichLack(access, seen)) ?? []) {
+      const wasErased = await server.wasErased(access, name).catch(logFailure("ask the server for a file"));
+      if (wasErased) await this.discard(name);
+      else if (wasErased === false) await this.requeue(name);
+    }
   }
 
   private waiting(): store.FileRecord[] {

@@ -1,10 +1,11 @@
 // What the server has written into the page about files.
 
+import { SPACE } from "../browser/space.ts";
 import { pageSetting } from "../surface/context.ts";
 import { formatSize, MIB } from "../widgets/sizes.ts";
 
 /** Names this installation's database of files, and the channel on which its tabs speak of them. */
-export const STORAGE_NAME = `nebulapad${pageSetting("base-path")} files`;
+export const STORAGE_NAME = `${SPACE} files`;
 
 const MAX_BYTES = Number(pageSetting("max-attachment-bytes") || 25 * MIB);
 

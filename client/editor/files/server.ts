@@ -1,5 +1,6 @@
 // The server's routes for files. A login proxy can answer anything with 200, so each success is checked.
 
+import { personHeaders } from "../browser/space.ts";
 import { hashOf } from "./content.ts";
 import { pathOf } from "./names.ts";
 
@@ -26,7 +27,7 @@ function addressOf({ doc }: Access, rest: string): URL {
   return new URL(`api/docs/${doc}/${rest}`, document.baseURI);
 }
 
-function parse(body: string): { path?: string; error?: string; message?: string } {
+function parse(body: string): { path?: string; error?: string; message?: string; erased?: boolean } {
   try {
     return JSON.parse(body) ?? {};
   } catch {
@@ -38,7 +39,11 @@ function errorOf(status: number, body: string): Error {
   const { error, message } = parse(body);
   if (error && message) {
     // The page's own requests are invalid only if they are cut short.
-    const mayPass = error === "invalid" || status === TOO_MANY || (status >= 500 && status !== STORAGE_FULL);
+    const mayPass =
+      error === "invalid" ||
+      error === "sign_in" ||
+      status === TOO_MANY ||
+      (status >= 500 && status !== STORAGE_FULL);
     return mayPass ? new Error(message) : new Refusal(message);
   }
   if (status === TOO_LARGE) return new Refusal("A proxy in front of the server takes no file of this size.");
@@ -80,6 +85,7 @@ export async function upload(
   };
   request.open("POST", addressOf(access, `attachments?name=${name}`));
   request.setRequestHeader("Authorization", `Bearer ${access.key}`);
+  for (const [name, value] of Object.entries(personHeaders())) request.setRequestHeader(name, value);
   request.setRequestHeader("Content-Type", "application/octet-stream");
   await new Promise((resolve) => {
     request.onloadend = resolve;
@@ -95,7 +101,7 @@ async function ask(access: Access, route: string): Promise<{ response: Response;
   const dog = watchdog(() => controller.abort(), SILENCE_MS);
   try {
     const response = await fetch(addressOf(access, route), {
-      headers: { Authorization: `Bearer ${access.key}` },
+      headers: { Authorization: `Bearer ${access.key}`, ...personHeaders() },
       cache: "no-store",
       redirect: "manual",
       signal: controller.signal,
@@ -125,7 +131,7 @@ export async function download(access: Access, name: string, waits = WAITS): Pro
     throw new Error(NOT_OURS);
   }
   const text = await body.text();
-  if (parse(text).error !== "no_attachment") throw errorOf(response.status, text);
+  if (parse(text).error !== "no_attachment" || parse(text).erased) throw errorOf(response.status, text);
   throw new Refusal(
     "The server does not have this file. It may still wait in the browser of whoever added it.",
   );
@@ -137,4 +143,12 @@ export async function lacking(access: Access, names: string[]): Promise<string[]
   const listed: { path: string }[] = JSON.parse(await body.text());
   const paths = new Set(listed.map(({ path }) => path));
   return names.filter((name) => !paths.has(pathOf(name)));
+}
+
+/** Whether a file is lacking because an owner has erased it. */
+export async function wasErased(access: Access, name: string): Promise<boolean> {
+  const { response, body } = await ask(access, pathOf(name));
+  const text = response.ok ? "" : await body.text();
+  if (!response.ok && parse(text).error !== "no_attachment") throw errorOf(response.status, text);
+  return parse(text).erased === true;
 }

@@ -1,8 +1,10 @@
 // What people do with a folder's documents and subfolders, with the dialogs that it takes.
 
 import { importList } from "generated/nebulapad_client.js";
+import { library } from "../account/library.ts";
 import { call } from "../browser/api.ts";
 import { messageOf } from "../browser/errors.ts";
+import { signedInAs } from "../browser/space.ts";
 import { ask, choice, confirm, countOf, type MenuItem, tell, textField } from "../widgets/dialogs.ts";
 import type { Keys } from "./bookmarks.ts";
 import { copies, languageOf, ownAddress } from "./copies.ts";
@@ -153,16 +155,20 @@ export class Actions {
       "The document gets links of its own, with which you can share it alone, or move it out. Any that it " +
       "has had stop working. It stays in the folder.";
     try {
+      const isOwn = this.folder.can("owner") && !this.folder.listing.entries.get(id)?.moved_in;
+      const isInLibrary = library().some((item) => item.id === id);
+      if (signedInAs() && (isInLibrary || (isOwn && !this.folder.pass.key)))
+        return location.assign(`d/${id}`);
       const held = await find();
       const works =
         held && (await call("GET", `api/docs/${id}`, { key: held.keys.view_key }).catch(() => undefined));
       if (works) return location.assign(ownAddress(held));
-      if (!this.folder.can("owner") || this.folder.listing.entries.get(id)?.moved_in)
+      if (!isOwn)
         return tell("Share alone", "Only the document's owner can share it alone. Ask them for its link.");
       if (!(await confirm("Make links", consequence, "primary"))) return;
       const keys = await call<Keys>("POST", `api/docs/${id}/links`, { key: this.folder.pass.key });
       await importList(JSON.stringify({ nebulapad_list: 1, documents: [keys] }));
-      location.assign(`d/${id}#${keys.owner_key}`);
+      location.assign(signedInAs() ? `d/${id}` : `d/${id}#${keys.owner_key}`);
     } catch (error) {
       tell("Share alone", messageOf(error));
     }

@@ -3,7 +3,7 @@
 import { sha256 } from "@noble/hashes/sha2.js";
 import { bytesToHex } from "@noble/hashes/utils.js";
 import type { Role } from "generated/nebulapad_client.js";
-import { pageSetting } from "../surface/context.ts";
+import { SIGN_IN, signedInAs } from "../browser/space.ts";
 import * as store from "./store.ts";
 
 export const LEVELS = ["view", "comment", "edit", "owner"] as const;
@@ -40,26 +40,36 @@ export function linkKey({ edit_key, owner_key, comment_key, view_key }: Keys): s
   return edit_key ?? owner_key ?? comment_key ?? view_key ?? "";
 }
 
+/** The page's own way to a folder. For somebody who is signed in, it leaves the key out. */
 export function addressOf(folder: string, key: string, doc?: string, anchor = ""): string {
-  const fragment = key + (anchor && `/${encodeURIComponent(anchor)}`);
+  const fragment = (signedInAs() ? "" : key) + (anchor && `/${encodeURIComponent(anchor)}`);
   return `${document.baseURI}f/${folder}${doc ? `/${doc}` : ""}${fragment && `#${fragment}`}`;
 }
 
-/** What to try, in order, for a link with the key `offered`. A lesser link shows what its holders see. */
+/** What to try, in order, for a link with the key `offered`. A lesser link shows what its holders see, unless they are signed in. */
 export function passesFor({ keys, lent }: Bookmark, offered = ""): Pass[] {
   const known = [...LEVELS].reverse().flatMap((level) => {
     const key = keys[`${level}_key`];
     return key ? [{ key, level }] : [];
   });
   const link = known.find(({ key }) => key === offered);
-  const person = pageSetting("sign-in") ? [{ key: "", level: lent }] : [];
-  if (link && !allows(link.level, "edit")) return [link, ...person];
+  const person = SIGN_IN ? [{ key: "", level: lent }] : [];
   const unknown = offered && !link ? [{ key: offered }] : [];
+  if (signedInAs()) return [...unknown, ...person, ...known];
+  if (link && !allows(link.level, "edit")) return [link, ...person];
   const editing = known.filter(({ level }) => allows(level, "edit"));
   // Without a link, being signed in may allow more than the keys that are here.
   const isPersonFirst = !offered && lent && !allows(known[0]?.level, lent);
   const stored = offered || editing.length > 0 ? editing : known;
   return isPersonFirst ? [...person, ...stored] : [...unknown, ...stored, ...person];
+}
+
+/** The one to go by until the server has answered. */
+export function presumedPass(bookmark: Bookmark, offered = ""): Pass | undefined {
+  const known = passesFor(bookmark, offered).filter((pass): pass is Required<Pass> => Boolean(pass.level));
+  return signedInAs()
+    ? known.find(({ level }) => known.every((other) => allows(level, other.level)))
+    : known[0];
 }
 
 export async function bookmarks(): Promise<Bookmark[]> {

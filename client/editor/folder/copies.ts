@@ -1,6 +1,7 @@
 // The documents of which this browser holds a copy. Rust keeps those: `client/src/folder.rs` is the other side.
 
 import { Courier, type Role, type Strand, storedRecords, storedText } from "generated/nebulapad_client.js";
+import { signedInAs } from "../browser/space.ts";
 import { waitingFiles } from "../files/index.ts";
 import { reviewKeys } from "../review/store.ts";
 import { languageOfFile, MARKDOWN, PLAIN } from "../syntax/languages.ts";
@@ -87,7 +88,7 @@ export async function copies(): Promise<Copy[]> {
 
 /** The address that opens a copy without its folder. */
 export function ownAddress({ id, keys }: Copy): string {
-  const key = linkKey(keys);
+  const key = signedInAs() ? "" : linkKey(keys);
   return `${document.baseURI}d/${id}${key && `#${key}`}`;
 }
 

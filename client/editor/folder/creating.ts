@@ -1,5 +1,6 @@
 // New folders and new documents. Their ids follow from random numbers, so both work offline.
 
+import { signedInAs } from "../browser/space.ts";
 import { randomHex } from "../review/settings.ts";
 import { ask, textField } from "../widgets/dialogs.ts";
 import { addressOf, idFrom, LEVELS, linkKey, updateBookmark } from "./bookmarks.ts";
@@ -15,11 +16,13 @@ export function checkedFolderName(typed: string): string {
 
 /** Gives the address that opens it, and its id. Opening it sends it to the server. */
 export async function createFolder(name: string): Promise<{ id: string; address: string }> {
-  const keys = Object.fromEntries(LEVELS.map((level) => [`${level}_key`, randomHex(16)]));
-  const id = idFrom(`folder ${keys.owner_key}`);
+  // What somebody makes while they are signed in is theirs, and has no link until they ask for one.
+  const seed = signedInAs() && randomHex(16);
+  const keys = seed ? {} : Object.fromEntries(LEVELS.map((level) => [`${level}_key`, randomHex(16)]));
+  const id = idFrom(`folder ${seed || keys.owner_key}`);
   void navigator.storage?.persist?.().catch(() => undefined);
-  const isStored = await updateBookmark(id, { name, keys });
-  await Outbox.idle(id).add([{ kind: "register", name, keys }]);
+  const isStored = await updateBookmark(id, { name, keys, lent: seed ? "owner" : undefined });
+  await Outbox.idle(id).add([{ kind: "register", name, keys: seed ? { seed } : keys }]);
   // Where storage is refused, the address is the owner key's only copy.
   return { id, address: addressOf(id, isStored ? linkKey(keys) : (keys.owner_key ?? "")) };
 }

@@ -1,10 +1,8 @@
 // The request that each change to a folder becomes. Making one twice is harmless.
 
 import { type Answer, type Request, send } from "../browser/api.ts";
-import { pageSetting } from "../surface/context.ts";
+import { loadSetting, saveSetting } from "../browser/space.ts";
 import type { Deed } from "./listing.ts";
-
-const TOKEN_SETTING = `nebulapad${pageSetting("base-path")} token`;
 
 let typedToken: string | undefined;
 
@@ -13,21 +11,9 @@ export function useToken(token: string): void {
   typedToken = token;
 }
 
-function token(): string {
-  try {
-    return typedToken ?? JSON.parse(localStorage.getItem(TOKEN_SETTING) ?? '""');
-  } catch {
-    return "";
-  }
-}
-
 async function register(path: string, json: unknown): Promise<Answer<unknown>> {
-  const answer = await send("PUT", path, { key: token(), json });
-  try {
-    if (typedToken) localStorage.setItem(TOKEN_SETTING, JSON.stringify(typedToken));
-  } catch {
-    // Where storage is refused, it lasts as long as the page.
-  }
+  const answer = await send("PUT", path, { key: typedToken ?? loadSetting("token"), json });
+  if (typedToken) saveSetting("token", typedToken);
   return answer;
 }
 

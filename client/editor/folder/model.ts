@@ -2,13 +2,16 @@
 
 import type { Role } from "generated/nebulapad_client.js";
 import { type ApiError, call } from "../browser/api.ts";
+import { signedInAs } from "../browser/space.ts";
 import {
   allows,
   type Bookmark,
   bookmarkOf,
   type Keys,
+  LEVELS,
   type Pass,
   passesFor,
+  presumedPass,
   updateBookmark,
 } from "./bookmarks.ts";
 import { Keeper } from "./keeper.ts";
@@ -86,7 +89,7 @@ export class Folder implements Listener {
     ]);
     if (this.closing.signal.aborted) return;
     this.bookmark = bookmark;
-    this.pass = passesFor(bookmark, this.offered).find(({ level }) => level) ?? this.pass;
+    this.pass = presumedPass(bookmark, this.offered) ?? this.pass;
     if (stored) this.told.take(stored[1]);
     this.isListed = stored !== undefined || this.outbox.changes.size > 0;
     this.reshape();
@@ -187,14 +190,20 @@ export class Folder implements Listener {
     return passesFor(this.bookmark, this.offered);
   }
 
-  async admitted(key: string, level: Role): Promise<void> {
-    const lesser = key
-      ? await call<Keys & { role?: Role }>("GET", `api/folders/${this.id}/keys`, { key })
-      : {};
-    delete lesser.role;
-    this.pass = { key, level };
-    const learned = key ? { keys: { ...lesser, [`${level}_key`]: key } } : { lent: level };
-    await this.remember({ ...learned, opened: Date.now() });
+  async admitted(pass: Required<Pass>, others: Required<Pass>[]): Promise<void> {
+    const keys: Keys = {};
+    for (const { key, level } of [...others, pass].filter(({ key }) => key)) {
+      const { role: _, ...told } = await call<Keys & { role: Role }>("GET", `api/folders/${this.id}/keys`, {
+        key,
+      });
+      // A lesser link that is not told has ended, and must not be offered for sharing.
+      for (const lesser of LEVELS.slice(0, LEVELS.indexOf(level))) keys[`${lesser}_key`] ??= undefined;
+      Object.assign(keys, told, { [`${level}_key`]: key });
+    }
+    this.pass = pass;
+    const bySession = [pass, ...others].find(({ key }) => !key);
+    const lent = bySession?.level ?? (signedInAs() ? undefined : this.bookmark.lent);
+    await this.remember({ keys, lent, opened: Date.now() });
   }
 
   listed(news: News, since: number): void {

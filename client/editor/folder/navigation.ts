@@ -1,9 +1,11 @@
 // Moves within the application, without loading a page.
 
+import { showAddress } from "../browser/history.ts";
+
 /** Rust hears of it as of the browser's Back, and so asks first if edits would be lost. */
 export function goTo(address: string, replaces = false): void {
   if (address === location.href) return;
-  history[replaces ? "replaceState" : "pushState"](null, "", address);
+  showAddress(address, !replaces);
   dispatchEvent(new PopStateEvent("popstate"));
 }
 

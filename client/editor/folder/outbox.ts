@@ -3,6 +3,7 @@
 import { ApiError, call, codeOf } from "../browser/api.ts";
 import { messageOf } from "../browser/errors.ts";
 import { randomHex } from "../review/settings.ts";
+import { mostTelling } from "./admission.ts";
 import { allows, bookmarkOf, passesFor } from "./bookmarks.ts";
 import { deliver } from "./delivery.ts";
 import type { Deed } from "./listing.ts";
@@ -208,15 +209,18 @@ export class Outbox {
     const passes = passesFor(await bookmarkOf(this.folder)).filter(
       ({ key, level }) => !key || allows(level, "edit"),
     );
-    let refusal: unknown;
+    const refusals: unknown[] = [];
     for (const { key } of passes) {
       try {
         return await use(key);
       } catch (error) {
-        if (!["bad_key", "forbidden", ...(refusal ? ["sign_in"] : [])].includes(codeOf(error))) throw error;
-        refusal ??= error;
+        if (!["bad_key", "forbidden", "sign_in"].includes(codeOf(error))) throw error;
+        refusals.push(error);
       }
     }
-    throw refusal ?? new ApiError("bad_key", "This browser has no link that edits the folder. Ask for one.");
+    throw (
+      mostTelling(refusals) ??
+      new ApiError("bad_key", "This browser has no link that edits the folder. Ask for one.")
+    );
   }
 }

@@ -2,7 +2,10 @@
 
 import type { Opening } from "generated/nebulapad_client.js";
 import { profile } from "../account/session.ts";
+import { dropWithdrawn } from "../account/withdrawals.ts";
+import { openedKey, showAddress } from "../browser/history.ts";
 import { warmNow } from "../browser/offline.ts";
+import { signedInAs } from "../browser/space.ts";
 import { showPalette } from "../search/palette.ts";
 import { neighbours } from "../team/neighbours.ts";
 import { element, isApple } from "../widgets/dom.ts";
@@ -31,7 +34,7 @@ function readAddress(): { id: string; doc?: string; key: string } {
     .slice(`${document.baseURI}f/`.length)
     .replace(/[?#].*/, "")
     .split("/");
-  return { id, doc, key: location.hash.slice(1).split("/")[0] ?? "" };
+  return { id, doc, key: openedKey() };
 }
 
 /** In a text, Ctrl+K also makes a link of what is selected. */
@@ -64,6 +67,7 @@ export class FolderPage {
   /** The path at which the tree has last been opened for the document. */
   private revealed: string | undefined;
   private wantsSidebar = true;
+  private wasRefused = false;
 
   constructor(
     private readonly holder: HTMLElement,
@@ -175,6 +179,9 @@ export class FolderPage {
   private draw(): void {
     const { folder } = this;
     this.mendAddress();
+    const isRefused = folder.problem?.code === "bad_key";
+    if (isRefused && !this.wasRefused) void dropWithdrawn();
+    this.wasRefused = isRefused;
     this.openWanted();
     this.sidebar.draw();
     this.crumb.draw();
@@ -196,9 +203,9 @@ export class FolderPage {
       folder.can("edit") &&
       folder.pass.key !== "" &&
       key !== linkKey(folder.bookmark.keys);
-    if (id !== folder.id || !isUnfit) return;
+    if (id !== folder.id || !isUnfit || signedInAs()) return;
     folder.offered = linkKey(folder.bookmark.keys);
-    history.replaceState(null, "", this.addressOf(doc) + location.hash.replace(/^#[^/]*/, ""));
+    showAddress(this.addressOf(doc) + location.hash.replace(/^#[^/]*/, ""));
   }
 
   private openWanted(): void {

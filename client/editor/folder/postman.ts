@@ -1,7 +1,7 @@
 // Delivers what waits for a folder that no page shows, as the home page does for single documents.
 
-import type { Role } from "generated/nebulapad_client.js";
-import { call } from "../browser/api.ts";
+import { logFailure } from "../browser/errors.ts";
+import { workingPasses } from "./admission.ts";
 import { type Bookmark, type Pass, passesFor } from "./bookmarks.ts";
 import { Keeper } from "./keeper.ts";
 import { Outbox } from "./outbox.ts";
@@ -33,14 +33,9 @@ export class Postman {
     await this.outbox.load();
     // After a failure, the outbox has a pace of its own.
     if (!this.outbox.obstacle) await this.outbox.flush();
-    this.pass = undefined;
-    for (const { key } of passesFor(bookmark)) {
-      const status = await call<{ role: Role }>("GET", `api/folders/${this.folder}`, { key }).catch(
-        () => undefined,
-      );
-      this.pass = status && { key, level: status.role };
-      if (this.pass) return this.keeper.run();
-    }
+    const working = await workingPasses(this.folder, passesFor(bookmark)).catch(logFailure("open a folder"));
+    this.pass = working?.[0];
+    if (this.pass) await this.keeper.run();
   }
 
   close(): void {

@@ -1,7 +1,8 @@
 // The one WebSocket on which a page follows a folder. `docs/protocol.md` has its messages.
 
-import type { Role } from "generated/nebulapad_client.js";
-import { ApiError, call, codeOf } from "../browser/api.ts";
+import { ApiError } from "../browser/api.ts";
+import { socketAddress } from "../browser/space.ts";
+import { workingPasses } from "./admission.ts";
 import type { Pass } from "./bookmarks.ts";
 import type { News } from "./listing.ts";
 
@@ -20,7 +21,8 @@ type Message =
 export interface Listener {
   /** The passes to try, in order. It is asked at each attempt. */
   passes(): Promise<Pass[]>;
-  admitted(key: string, level: Role): Promise<void>;
+  /** The `others` work too. */
+  admitted(pass: Required<Pass>, others: Required<Pass>[]): Promise<void>;
   /** `since` is when the connection was begun. */
   listed(news: News, since: number): void;
   sawPeople(people: Visitor[]): void;
@@ -88,38 +90,17 @@ export class Connection {
     const [attempt, since] = [this.attempt, Date.now()];
     try {
       // A socket that fails tells nothing of why, so a plain request goes first.
-      const { key, level } = await this.findPass();
-      if (attempt === this.attempt) await this.listener.admitted(key, level);
-      if (attempt === this.attempt) this.open(key, since);
+      const [pass, ...lesser] = await workingPasses(this.folder, await this.listener.passes());
+      if (attempt === this.attempt) await this.listener.admitted(pass, lesser);
+      if (attempt === this.attempt) this.open(pass.key, since);
     } catch (error) {
       if (attempt === this.attempt)
         this.backOff(error instanceof ApiError ? error : new ApiError("offline", ""));
     }
   }
 
-  private async findPass(): Promise<Required<Pass>> {
-    let refusal: unknown;
-    for (const { key } of await this.listener.passes()) {
-      try {
-        return {
-          key,
-          level: (await call<{ role: Role }>("GET", `api/folders/${this.folder}`, { key })).role,
-        };
-      } catch (error) {
-        // To somebody who came with a link, it says more that the link is bad than that they could sign in.
-        if (codeOf(error) !== "bad_key" && !(refusal && codeOf(error) === "sign_in")) throw error;
-        refusal ??= error;
-      }
-    }
-    throw (
-      refusal ?? new ApiError("bad_key", "This link lacks its key, the part after #. Ask for the whole link.")
-    );
-  }
-
   private open(key: string, since: number): void {
-    const socket = new WebSocket(
-      `${document.baseURI.replace("http", "ws")}api/folders/${this.folder}/socket`,
-    );
+    const socket = new WebSocket(socketAddress(`api/folders/${this.folder}/socket`));
     this.socket = socket;
     this.expectWord(SILENCE_MS);
     socket.onopen = () => {

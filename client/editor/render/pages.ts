@@ -120,7 +120,7 @@ class Pages {
     if (!loaded || this.closing.signal.aborted) return;
     const place = findAnchor(renditionOf(view).refresh(loaded), written);
     if (!place) return refuse(`This document has no section “${written}”.`);
-    history.replaceState(null, "", sectionAddress(place.anchor));
+    history.replaceState(history.state, "", sectionAddress(place.anchor));
     const { from, to } = view.state.doc.line(Math.min(place.line, view.state.doc.lines));
     const effects = EditorView.scrollIntoView(from, { y: "start", yMargin: HEADROOM });
     view.dispatch({ effects, selection: movesCaret ? { anchor: to } : undefined });

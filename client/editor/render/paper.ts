@@ -66,7 +66,7 @@ export class Paper {
   private async begin(): Promise<void> {
     // Browsers print the address in the margin.
     this.address ??= location.href;
-    history.replaceState(null, "", location.pathname);
+    history.replaceState(history.state, "", location.pathname);
     if (this.copy?.doc === this.view.state.doc) return;
     void this.fill();
     // Some browsers redraw their print preview.
@@ -76,7 +76,7 @@ export class Paper {
   }
 
   private end(): void {
-    if (this.address) history.replaceState(null, "", this.address);
+    if (this.address) history.replaceState(history.state, "", this.address);
     this.address = undefined;
     this.clear();
   }

@@ -1,34 +1,16 @@
-// What `localStorage` holds for threads. Where it is refused, that lasts as long as the page.
+// What `localStorage` holds for threads.
 
-import { pageSetting } from "../surface/context.ts";
+import * as space from "../browser/space.ts";
 
-type Kind = "secret" | "read" | "unsent";
-
-const unstored = new Map<string, string>();
-
-function keyOf(kind: Kind, doc: string): string {
-  return `nebulapad${pageSetting("base-path")} ${kind} ${doc}`.trim();
-}
+type Kind = "read" | "unsent";
 
 export function loadSetting<T>(kind: Kind, doc: string): T | undefined {
-  const key = keyOf(kind, doc);
-  try {
-    return JSON.parse(unstored.get(key) ?? localStorage.getItem(key) ?? "");
-  } catch {
-    return undefined;
-  }
+  return space.loadSetting(`${kind} ${doc}`);
 }
 
 /** With no value it removes the setting. */
 export function saveSetting(kind: Kind, doc: string, value?: unknown): void {
-  const key = keyOf(kind, doc);
-  unstored.delete(key);
-  try {
-    if (value === undefined) localStorage.removeItem(key);
-    else localStorage.setItem(key, JSON.stringify(value));
-  } catch {
-    unstored.set(key, JSON.stringify(value));
-  }
+  space.saveSetting(`${kind} ${doc}`, value);
 }
 
 export function forgetSettings(doc: string): void {
@@ -43,7 +25,7 @@ export function randomHex(bytes: number): string {
 
 /** What makes words in a document this browser's own. */
 export function authorSecret(doc: string): string {
-  const secret = loadSetting<string>("secret", "") ?? randomHex(16);
-  saveSetting("secret", "", secret);
+  const secret = space.loadSetting<string>("secret") ?? randomHex(16);
+  space.saveSetting("secret", secret);
   return secret + doc;
 }

@@ -2,7 +2,7 @@
 
 import { Database, patiently, startingWith } from "../browser/database.ts";
 import { logFailure } from "../browser/errors.ts";
-import { pageSetting } from "../surface/context.ts";
+import { SPACE } from "../browser/space.ts";
 import { forgetSettings } from "./settings.ts";
 
 export { authorSecret } from "./settings.ts";
@@ -13,9 +13,8 @@ const LOST_EVENT = "nebulapad-storage-lost";
 /** The list of documents does not wait longer for a database that another tab holds. */
 const PATIENCE_MS = 1000;
 
-const database = new Database(
-  { name: `nebulapad${pageSetting("base-path")} review`, format: 1, stores: ["records"] },
-  () => dispatchEvent(new Event(LOST_EVENT)),
+const database = new Database({ name: `${SPACE} review`, format: 1, stores: ["records"] }, () =>
+  dispatchEvent(new Event(LOST_EVENT)),
 );
 
 /** Keys and their bytes, in turn. */

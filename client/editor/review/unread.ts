@@ -1,6 +1,7 @@
 // Which threads have words that this browser has not been shown.
 
 import { logFailure } from "../browser/errors.ts";
+import { personHeaders } from "../browser/space.ts";
 import { authorSecret, loadSetting, saveSetting } from "./settings.ts";
 
 /** For each open thread by its id, a time in milliseconds. */
@@ -32,6 +33,7 @@ export function unreadOf({ latest, seen }: Reading): string[] {
 async function ask(doc: string, key: string): Promise<void> {
   const headers = {
     authorization: `Bearer ${key}`,
+    ...personHeaders(),
     "author-secret": authorSecret(doc),
     "if-none-match": loadReading(doc).etag ?? '"0"',
   };

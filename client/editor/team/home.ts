@@ -3,9 +3,10 @@
 import type { Role } from "generated/nebulapad_client.js";
 import { session, signOut } from "../account/following.ts";
 import { type Item, library, refreshLibrary } from "../account/library.ts";
-import { account, SIGN_IN, signIn } from "../account/session.ts";
+import { account, signIn } from "../account/session.ts";
 import { showTokens } from "../account/tokens.ts";
-import { addressOf, allows, type Bookmark, bookmarks, linkKey, passesFor } from "../folder/bookmarks.ts";
+import { SIGN_IN } from "../browser/space.ts";
+import { addressOf, allows, type Bookmark, bookmarks, linkKey, presumedPass } from "../folder/bookmarks.ts";
 import { type Copy, copies } from "../folder/copies.ts";
 import { forgetFolder } from "../folder/list.ts";
 import type { Change } from "../folder/outbox.ts";
@@ -19,6 +20,8 @@ import { confirm, notice, openMenu } from "../widgets/dialogs.ts";
 import { element } from "../widgets/dom.ts";
 
 const REFRESH_MS = 3000;
+const LAPSED = "Sign in again to open what is shared with your groups. The edits that wait then go out.";
+const MISSED_SHARES = "So some of what is shared with you may not arrive. Tell the operator.";
 const REMOVE_ICON = "M4 6h12M8 6V3.5h4V6M5.5 6l.7 10.5h7.6L14.5 6";
 
 function badge(words: string, tone = ""): HTMLElement {
@@ -80,7 +83,7 @@ export class Home {
 
   private readonly followSession = async (): Promise<void> => {
     this.drawAccount();
-    if (session.state === "in") await refreshLibrary();
+    if (session.state === "in" || session.state === "lapsed") await refreshLibrary();
     await this.loaded;
     this.draw();
   };
@@ -159,7 +162,7 @@ export class Home {
       await forgetFolder(id);
       await this.refresh();
     });
-    const [pass] = passesFor(bookmark);
+    const pass = presumedPass(bookmark);
     const address = addressOf(id, pass?.key ? linkKey(keys) : "");
     return listed(
       address,
@@ -187,6 +190,8 @@ export class Home {
     this.parts.account.replaceChildren(
       element("div", { className: "account" }, person ? menu : message ? "" : entering()),
       (isOut || !person) && message ? notice(person ? "warning" : "", message, entering()) : "",
+      session.state === "lapsed" ? notice("warning", LAPSED, entering()) : "",
+      person?.warning && !isOut ? notice("warning", `${person.warning} ${MISSED_SHARES}`) : "",
     );
   }
 }

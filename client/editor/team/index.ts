@@ -2,6 +2,9 @@
 
 import { followAccount } from "../account/following.ts";
 import { showSharing } from "../account/sharing.ts";
+import { dropWithdrawn } from "../account/withdrawals.ts";
+import type { Files } from "../files/index.ts";
+import { showFiles } from "../files/list.ts";
 import { askForNewFolder } from "../folder/creating.ts";
 import { exportList, importList } from "../folder/list.ts";
 import { FolderPage } from "../folder/page.ts";
@@ -59,6 +62,8 @@ export function command(name: Command | "drop", argument: unknown): void {
   if (name === "exportList") void exportList(argument as string);
   if (name === "importList") void importList(argument as string);
   if (name === "importZip") void importInto(undefined, "", [argument as File]);
+  if (name === "showFiles") showFiles(argument as Files);
+  if (name === "dropWithdrawn") void dropWithdrawn();
   if (name === "drop") {
     const { dropped, target } = argument as { dropped: Dropped[]; target: Element };
     void importInto(page?.folder, page?.subfolderAt(target) ?? "", dropped);

@@ -2,12 +2,13 @@
 
 import { logFailure, messageOf } from "../browser/errors.ts";
 import { OnDemand } from "../browser/on-demand.ts";
-import { pageSetting } from "../surface/context.ts";
+import { SIGN_IN, SPACE } from "../browser/space.ts";
 
 export type SlotName = "folder" | "crumb" | "home" | "sharing";
-export type Command = "newFolder" | "shareFolder" | "exportList" | "importList" | "importZip";
+export type Command =
+  "newFolder" | "shareFolder" | "exportList" | "importList" | "importZip" | "showFiles" | "dropWithdrawn";
 
-export const FOLDERS_DATABASE = `nebulapad${pageSetting("base-path")} folders`;
+export const FOLDERS_DATABASE = `${SPACE} folders`;
 
 const team = new OnDemand("This", () => import("./index.ts"));
 const filled = new Set<Element>();
@@ -17,10 +18,7 @@ let fillHome: (() => void) | undefined;
 /** A browser that cannot say, or whose server has sign-in, may have some. */
 async function mayHaveFolders(): Promise<boolean> {
   const databases = await indexedDB.databases?.().catch(logFailure("list the browser's stores"));
-  return (
-    Boolean(team.now || pageSetting("sign-in")) ||
-    (databases?.some(({ name }) => name === FOLDERS_DATABASE) ?? true)
-  );
+  return Boolean(team.now || SIGN_IN) || (databases?.some(({ name }) => name === FOLDERS_DATABASE) ?? true);
 }
 
 /** Called again whenever `value` changes. */
@@ -77,12 +75,11 @@ addEventListener(
 
 /** A page that needs the part in any case loads it beside the WASM, and not after. */
 export function preload(): void {
-  if (pageSetting("sign-in") || location.href.startsWith(`${document.baseURI}f/`))
+  if (SIGN_IN || location.href.startsWith(`${document.baseURI}f/`))
     team.load().catch(logFailure("load the folders"));
 }
 
 /** This calls into the WASM, so that must have started. */
 export function followAccount(): void {
-  if (pageSetting("sign-in"))
-    team.use((part) => part.followAccount()).catch(logFailure("follow the account"));
+  if (SIGN_IN) team.use((part) => part.followAccount()).catch(logFailure("follow the account"));
 }

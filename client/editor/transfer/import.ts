@@ -3,6 +3,7 @@
 
 import { EncodingQuestion } from "generated/nebulapad_client.js";
 import { messageOf } from "../browser/errors.ts";
+import { withoutItsLocation } from "../files/location.ts";
 import { checkedFolderName, createFolder, creation } from "../folder/creating.ts";
 import { Folder } from "../folder/model.ts";
 import { goTo } from "../folder/navigation.ts";
@@ -10,7 +11,7 @@ import { Outbox, type Parcel } from "../folder/outbox.ts";
 import { join } from "../folder/paths.ts";
 import { countOf } from "../widgets/dialogs.ts";
 import { Plan } from "./plan.ts";
-import { Progress } from "./progress.ts";
+import { Progress, type Remark } from "./progress.ts";
 import { type Dropped, sourcesOf } from "./sources.ts";
 
 /** One write to the store takes about this much. */
@@ -45,6 +46,18 @@ async function queue(outbox: Outbox, parcels: AsyncGenerator<Parcel>): Promise<s
     [batch, bytes] = [[], 0];
   }
   return keys.concat(await outbox.add(...batch));
+}
+
+/** An import changes no file's bytes, so it names the photos that tell where they were taken. */
+async function locatedPhotos({ documents }: Plan): Promise<Remark[]> {
+  const files = new Map(
+    documents.flatMap(({ files }) => Array.from(files, ({ path, bytes }) => [path, bytes] as const)),
+  );
+  const remarks: Remark[] = [];
+  for (const [path, bytes] of files) {
+    if (await withoutItsLocation(bytes)) remarks.push([path, "It tells where the photo was taken."]);
+  }
+  return remarks;
 }
 
 function summaryOf({ documents }: Plan): string {
@@ -108,6 +121,11 @@ export async function runImport(
     progress.signal.throwIfAborted();
     progress.list("skipped", plan.skipped, plan.skipped.length <= 20);
     progress.list("read in the chosen encoding", plan.recoded, false);
+    progress.list(
+      "kept with a location, which everybody who reads the folder can see",
+      await locatedPhotos(plan),
+      true,
+    );
     if (plan.documents.length + plan.subfolders.length === 0)
       return progress.finish("There is no document in that.", true);
     progress.release();

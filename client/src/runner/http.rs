@@ -18,6 +18,7 @@ async fn try_fetch(call: Call) -> Result<Answer, JsValue> {
         // A header's value is bytes, each given as one character.
         headers.set("Authorization", &format!("Bearer {key}").bytes().map(char::from).collect::<String>())?;
     }
+    headers.set("Signed-In-As", &browser::signed_in_as())?;
     request.set_method(call.method);
     request.set_headers(&headers);
     request.set_body(&call.body.into());

@@ -54,10 +54,10 @@ impl Runner {
         config.max_document_bytes = browser::page_setting("max-document-bytes").parse().unwrap_or(usize::MAX);
         config.token = browser::load_setting("token");
         // Somebody who is not signed in is asked to only where the link has no key.
-        let has_no_key =
-            browser::window().location().hash().is_ok_and(|hash| hash.len() < 2 || hash.starts_with("#/"));
-        config.may_be_signed_in =
-            !browser::page_setting("sign-in").is_empty() && (has_no_key || profile.is_signed_in());
+        let is_signed_in = !browser::signed_in_as().is_empty();
+        config.may_be_signed_in = is_signed_in
+            || (!browser::page_setting("sign-in").is_empty() && browser::opened_key().is_empty());
+        config.prefers_greatest_key |= is_signed_in;
         config.review_secret = Some(crate::review::author_secret(config.id()));
         let driver = Driver::new(config, u64::from_le_bytes(browser::random()), now());
         let runner = Runner(Rc::new(Parts {

@@ -28,7 +28,7 @@ pub struct Sockets(Vec<Socket>);
 impl Sockets {
     /// `on_reply` is never called from within this.
     pub fn open(&mut self, ticket: Ticket, path: &str, on_reply: Callback<NetworkReply>) {
-        let Ok(inner) = WebSocket::new(&browser::url(path).replacen("http", "ws", 1)) else {
+        let Ok(inner) = WebSocket::new(&browser::socket_address(path)) else {
             return spawn_local(async move { on_reply.emit(NetworkReply::Closed) });
         };
         inner.set_binary_type(BinaryType::Arraybuffer);

@@ -17,7 +17,7 @@ pub struct Tabs {
 
 impl Tabs {
     pub fn join(id: &str, hear: Callback<Frame>) -> Option<Tabs> {
-        let channel = BroadcastChannel::new(&format!("nebulapad{} {id}", browser::base_path())).ok()?;
+        let channel = BroadcastChannel::new(&format!("{} {id}", browser::space_name())).ok()?;
         let listener = EventListener::new(&channel, "message", move |event| hear.emit(frame_in(event)));
         Some(Tabs { channel, _listener: listener })
     }

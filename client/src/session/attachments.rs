@@ -67,12 +67,12 @@ impl Attachments {
     /// Call it after each change of the driver.
     pub fn follow_driver(&self) {
         let (reach, read_key, edit_key) = self.runner.read(access);
-        self.files.follow(reach, &read_key, &edit_key);
+        self.files.follow(reach, &read_key, edit_key.as_deref());
     }
 }
 
 /// The arguments of [`Files::follow`].
-fn access(driver: &Driver) -> (&'static str, String, String) {
+fn access(driver: &Driver) -> (&'static str, String, Option<String>) {
     let status = driver.status();
     let reach = match status.delivery {
         Delivery::Saved | Delivery::Saving => "live",
@@ -82,7 +82,7 @@ fn access(driver: &Driver) -> (&'static str, String, String) {
     let key = driver.call("GET", "", None).bearer.unwrap_or_default();
     // Beside a view link, files go out with the edit key that this browser holds.
     let edit_key = if status.role >= Some(Role::Edit) { Some(&key) } else { driver.keys().edit_key.as_ref() };
-    let edit_key = edit_key.cloned().unwrap_or_default();
+    let edit_key = edit_key.cloned();
     (reach, key, edit_key)
 }
 

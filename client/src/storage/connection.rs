@@ -39,7 +39,7 @@ pub(super) async fn get() -> Result<IdbDatabase> {
         return Ok(database);
     }
     let factory = browser::window().indexed_db()?.ok_or(StoreError::Failed)?;
-    let opening = factory.open_with_u32(&format!("nebulapad{}", browser::base_path()), FORMAT)?;
+    let opening = factory.open_with_u32(&browser::space_name(), FORMAT)?;
     let request = opening.clone();
     let create_stores = Closure::once_into_js(move || {
         let database: IdbDatabase = request.result()?.unchecked_into();

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use treedoc::driver::{KeyUpdate, Keys, Strand};
+use treedoc::sync::Role;
 
 use super::connection::{DOCS, RECORDS, RECOVERED, STRANDS};
 use super::outcome::{Result, result};
@@ -59,7 +60,20 @@ pub(super) async fn remember(id: &str, update: &KeyUpdate) -> Result<()> {
 }
 
 pub async fn forget(id: &str) -> Result<()> {
+    forget_within(Transaction::write().await?, id).await
+}
+
+/// Says whether it has. One transaction looks and deletes, as another tab may be storing an edit.
+pub async fn forget_unless_waiting(id: &str) -> Result<bool> {
     let transaction = Transaction::write().await?;
+    let strands: Vec<Strand> = transaction.all(STRANDS, &format!("{id}/")).await?;
+    if strands.iter().any(|strand| strand.waiting) {
+        return transaction.finish().await.map(|()| false);
+    }
+    forget_within(transaction, id).await.map(|()| true)
+}
+
+async fn forget_within(transaction: Transaction, id: &str) -> Result<()> {
     transaction.store(DOCS)?.delete(&id.into())?;
     for store in [STRANDS, RECORDS, RECOVERED] {
         transaction.delete_all(store, &format!("{id}/"))?;
@@ -103,9 +117,10 @@ pub async fn list() -> Result<Vec<Listed>> {
             bookmark.modified = latest.modified;
         }
         let has_actions = |state| review_keys.contains(&format!("{prefix}action/{state}/"));
-        let Keys { id, edit_key, comment_key, unregistered, .. } = &bookmark.keys;
+        let Keys { id, edit_key, comment_key, unregistered, lent, .. } = &bookmark.keys;
         let waiting = *unregistered || own().any(|strand| strand.waiting) || has_actions("waiting");
-        let key = edit_key.as_ref().or(comment_key.as_ref()).filter(|_| !unregistered);
+        let by_session = (*lent >= Some(Role::Comment)).then_some("");
+        let key = edit_key.as_deref().or(comment_key.as_deref()).or(by_session).filter(|_| !unregistered);
         listed.push(Listed {
             files: waiting_files_of(&bookmark.keys.id, &files),
             unread: key.map_or(0, |key| review::unread_in(id, key)),

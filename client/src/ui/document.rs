@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use treedoc::driver::{Config, Delivery, Keeping, Keys};
+use treedoc::driver::{Config, Delivery, Keeping, Keys, Remedy};
+use treedoc::sync::Role;
 use wasm_bindgen::JsValue;
 use yew::prelude::*;
 
@@ -64,6 +65,12 @@ pub fn DocumentPage(Props { id, link_key, created, opening, create, opened, upgr
         session.on_change(act!(view => move |next| view.set(Rc::new(next))));
         let session = session.clone();
         move || session.close()
+    });
+    let is_refused = view.status.problem.as_ref().is_some_and(|problem| problem.remedy == Remedy::NewLink);
+    use_effect_with(is_refused, |is_refused| {
+        if *is_refused && !browser::signed_in_as().is_empty() {
+            command("dropWithdrawn", JsValue::NULL);
+        }
     });
     // A folder shows its documents by their names.
     let is_in_folder = opening.is_some();
@@ -164,7 +171,7 @@ pub fn DocumentPage(Props { id, link_key, created, opening, create, opened, upgr
                         <button class="quiet" onclick={act!(session => move |_| history::show(&session))}>{icon(icons::HISTORY)}<span>{"History"}</span></button>
                     }
                     <button class="primary" onclick={share}>{icon(icons::SHARE)}<span>{"Share"}</span></button>
-                    <Menu session={session.clone()} {editable} preferences={*preferences} prefer={prefer.clone()}
+                    <Menu session={session.clone()} {editable} owns={view.status.role == Some(Role::Owner)} preferences={*preferences} prefer={prefer.clone()}
                         inspecting={*inspecting} inspect={inspect.clone()} pick={pick.clone()} {is_markdown}
                         keeps_breaks={view.keeps_breaks} {show_source} suggesting={view.can_comment().then_some(is_suggesting)} {suggest} />
                 }

@@ -216,7 +216,7 @@ fn row(listed: &Listed, refused: bool, question: &UseStateHandle<Option<Question
     });
     html! {
         <li key={id}>
-            <a href={browser::link(&keys.id, keys.link_key())}>
+            <a href={browser::own_link(&keys.id, keys.link_key())}>
                 <strong dir="auto">{title(listed)}</strong>
                 <small>{browser::format_time(listed.bookmark.modified, false)}</small>
             </a>

@@ -6,6 +6,7 @@ use web_sys::{File, HtmlElement};
 use yew::prelude::*;
 
 use super::import::FilePicker;
+use super::slot::command;
 use super::widgets::{button, icon, icons};
 use crate::browser;
 use crate::editor::Editor;
@@ -17,6 +18,7 @@ use crate::session::Session;
 pub struct Props {
     pub session: Session,
     pub editable: bool,
+    pub owns: bool,
     pub preferences: Preferences,
     pub prefer: Callback<Preferences>,
     pub inspecting: bool,
@@ -101,6 +103,7 @@ pub fn Menu(props: &Props) -> Html {
                 }))}
                 <hr />
                 if *editable { <FilePicker class="item" {pick}>{"Import a file"}</FilePicker> }
+                if props.owns { {item("Files", act!(session => move |()| command("showFiles", session.files().into())))} }
                 {item("Download as text", download(session, Format::Text))}
                 {item("Download as Markdown", download(session, Format::Markdown))}
                 {item("Download as HTML", with_title(|editor, title| editor.download_html(&export::stem(title, "html"), title)))}

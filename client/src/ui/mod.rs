@@ -50,7 +50,7 @@ pub struct Seed {
 #[derive(Clone, PartialEq)]
 enum Route {
     Home,
-    /// With the page's whole address, which also says which document is open.
+    /// With the page's whole address and its link's key, which also say which document is open.
     Folder(String),
     Document {
         id: String,
@@ -61,15 +61,13 @@ enum Route {
 
 impl Route {
     fn current() -> Route {
-        editor::mend_address();
-        let location = browser::window().location();
-        let (path, hash) = (location.pathname().unwrap_or_default(), location.hash().unwrap_or_default());
-        // A section's anchor may follow the key.
-        let key = hash.trim_start_matches('#').split('/').next().unwrap_or_default().into();
+        browser::mend_address();
+        let path = browser::window().location().pathname().unwrap_or_default();
+        let key = browser::opened_key();
         match path.strip_prefix(&format!("{}/d/", browser::base_path())) {
             Some(id) => Route::Document { id: id.into(), key, created: None },
             None if path.starts_with(&format!("{}/f/", browser::base_path())) => {
-                Route::Folder(browser::address())
+                Route::Folder(browser::address() + &key)
             }
             None => Route::Home,
         }
@@ -117,7 +115,10 @@ pub fn App() -> Html {
         let route = route.clone();
         ask_to_leave(&current, move |agreed| {
             if agreed {
-                let keys = Keys::generate(browser::random());
+                let keys = match browser::signed_in_as().is_empty() {
+                    true => Keys::generate(browser::random()),
+                    false => Keys::without_links(browser::random()),
+                };
                 let (id, key) = (keys.id.clone(), keys.link_key().to_owned());
                 browser::show_address(&browser::link(&id, &key), true);
                 storage::request_persistence();

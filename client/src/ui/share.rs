@@ -18,14 +18,14 @@ use crate::browser;
 use crate::session::Session;
 use crate::storage::{self, library};
 
-async fn replace_key(session: &Session, role: Role) -> Result<(), ApiError> {
+async fn replace_keys(session: &Session, roles: &[Role]) -> Result<(), ApiError> {
     #[derive(Deserialize)]
     struct NewKeys {
         owner_key: String,
     }
-    let body = format!(r#"{{"replace":["{}"]}}"#, role.name());
+    let body = format!(r#"{{"replace":{}}}"#, browser::to_json(&roles));
     let NewKeys { owner_key } = session.call("POST", "/keys", Some(body)).await?;
-    if role == Role::Owner {
+    if roles.contains(&Role::Owner) {
         session.update(|driver| driver.use_owner_key(owner_key));
     }
     Ok(())
@@ -57,17 +57,20 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
     let awaits_owner_key = use_state_eq(|| false);
     let held = if *awaits_owner_key { Some(Role::Owner) } else { *role };
     let owns = held == Some(Role::Owner);
-    // With a role, it replaces that key; without one, it deletes the document.
-    let ask = |action, consequence: &'static str, replaced: Option<Role>| {
+    // The links of somebody who is signed in are all in the part that TypeScript draws.
+    let shows_links = browser::signed_in_as().is_empty();
+    // With roles, it replaces their keys; without any, it deletes the document.
+    let ask = |action, consequence: &'static str, replaced: Vec<Role>| {
         let proceed = act!(session, failure, awaits_owner_key => move |()| {
             let session = session.clone();
             let failure = failure.clone();
             let awaits_owner_key = awaits_owner_key.clone();
-            awaits_owner_key.set(replaced == Some(Role::Owner));
+            let replaced = replaced.clone();
+            awaits_owner_key.set(replaced.contains(&Role::Owner));
             spawn_local(async move {
-                let outcome = match replaced {
-                    Some(role) => replace_key(&session, role).await,
-                    None => delete(&session).await,
+                let outcome = match replaced.is_empty() {
+                    false => replace_keys(&session, &replaced).await,
+                    true => delete(&session).await,
                 };
                 awaits_owner_key.set(false);
                 failure.set(outcome.err().map(|error| error.message));
@@ -76,7 +79,7 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
         act!(question => move |()| question.set(Some(Question { action, consequence: consequence.into(), proceed: proceed.clone() })))
     };
     let link = |needed: Role, key: &Option<String>, name: &'static str, allows: &'static str| {
-        if held < Some(needed) {
+        if held < Some(needed) || !shows_links {
             return None;
         }
         let key = key.as_ref()?;
@@ -94,7 +97,7 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
                 "The current link stops working. Whoever had it also knows the others: replace those next, to shut them out."
             }
         };
-        let replace = owns.then(|| ask("Replace link", consequence, Some(needed)));
+        let replace = owns.then(|| ask("Replace link", consequence, vec![needed]));
         Some(
             html! { <LinkField key={name} {name} {allows} address={browser::link(&keys.id, key)} {replace} /> },
         )
@@ -104,14 +107,25 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
         id: keys.id.clone(),
         key: session.key(),
         sync_key: sync_key.clone().unwrap_or_default(),
+        held: [&keys.owner_key, &keys.edit_key, &keys.comment_key, &keys.view_key]
+            .into_iter()
+            .flatten()
+            .cloned()
+            .collect(),
+        is_unregistered: keys.unregistered,
         owns: *role == Some(Role::Owner),
         title: session.view().display_title,
     });
     let consequence = "The text and its history are deleted from the server and from this browser, for good.";
+    let replace_all = ask(
+        "Replace all links",
+        "All its links stop working, the owner link too, and whoever uses one is disconnected. You get new ones.",
+        vec![Role::Owner, Role::Edit, Role::Comment, Role::View],
+    );
     html! {
         <>
             <Dialog title="Share" {close}>
-                if keys.unregistered {
+                if keys.unregistered && shows_links {
                     <p class="hint">{"These links will work for others once this document has reached the server."}</p>
                 }
                 {link(Role::Edit, &keys.edit_key, "Edit link", "Anyone with it can write, and read the history.")}
@@ -122,7 +136,10 @@ pub fn Share(Props { session, keys, role, close }: &Props) -> Html {
                     <details>
                         <summary>{"For the owner"}</summary>
                         {link(Role::Owner, &keys.owner_key, "Owner link", "Keep it private. It replaces links, prunes history and deletes.")}
-                        {button("danger", "Delete document", ask("Delete for everyone", consequence, None))}
+                        <div class="row">
+                            if shows_links { {button("", "Replace all links", replace_all)} }
+                            {button("danger", "Delete document", ask("Delete for everyone", consequence, Vec::new()))}
+                        </div>
                     </details>
                 }
                 {alert(failure.as_deref())}
@@ -140,6 +157,9 @@ struct Sharing {
     /// The key in use, which is empty for somebody who is only signed in.
     key: String,
     sync_key: String,
+    /// All of the document's keys that this browser knows.
+    held: Vec<String>,
+    is_unregistered: bool,
     owns: bool,
     title: String,
 }

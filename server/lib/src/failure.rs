@@ -13,7 +13,7 @@ use crate::store::StoreError;
 
 /// Taking a file out of the text frees nothing, as the history still mentions it.
 const MAKING_ROOM: &str = "prune the history, which erases unused files older than a day, or erase a file at \
-                           once with DELETE /api/docs/ID/attachments/NAME";
+                           once, under Files in its menu or with DELETE /api/docs/ID/attachments/NAME";
 
 #[derive(Debug, Clone, Serialize)]
 pub struct Failure {
@@ -26,11 +26,13 @@ pub struct Failure {
     limit: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     retry_after: Option<u32>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    erased: bool,
 }
 
 impl Failure {
     pub fn new(status: StatusCode, code: &'static str, message: impl Into<String>) -> Failure {
-        Failure { status, code, message: message.into(), limit: None, retry_after: None }
+        Failure { status, code, message: message.into(), limit: None, retry_after: None, erased: false }
     }
 
     pub fn invalid(message: impl Into<String>) -> Failure {
@@ -45,6 +47,10 @@ impl Failure {
     pub fn no_attachment() -> Failure {
         let message = "The document has no such attachment. It may have been erased, or not be uploaded yet.";
         Failure::new(StatusCode::NOT_FOUND, "no_attachment", message)
+    }
+
+    pub fn erased_attachment() -> Failure {
+        Failure { message: "An owner has erased this file.".into(), erased: true, ..Failure::no_attachment() }
     }
 
     pub fn bad_key() -> Failure {
@@ -71,6 +77,12 @@ impl Failure {
     pub fn sign_in() -> Failure {
         let message = "You are not signed in, or your session has ended. Sign in to go on.";
         Failure::new(StatusCode::UNAUTHORIZED, "sign_in", message)
+    }
+
+    pub fn lapsed() -> Failure {
+        let message = "The sign-in provider has not confirmed your account and groups lately. Sign in again in a \
+                       browser, which also makes your tokens for scripts work again.";
+        Failure { message: message.into(), ..Failure::sign_in() }
     }
 
     pub fn sign_in_failed(message: &str) -> Failure {
@@ -136,6 +148,13 @@ impl Failure {
         Failure { limit: Some(limit), retry_after: Some(30), ..failure }
     }
 
+    pub fn disk_full() -> Failure {
+        let message = "The server's disk is nearly full, so it takes no more files. Text is still saved. An owner \
+                       can erase files or delete documents. Or ask the operator for more room.";
+        let failure = Failure::new(StatusCode::INSUFFICIENT_STORAGE, "storage_full", message);
+        Failure { retry_after: Some(30), ..failure }
+    }
+
     /// `what` completes "the limit of 5 …".
     pub fn limit(limit: usize, what: &str, flag: &str, retry_after: u32) -> Failure {
         let message =
@@ -166,6 +185,7 @@ impl Failure {
             // At this, a site keeps its edits and tries again.
             "limit" | "storage_full" => RefusalCode::Limit,
             "invalid" => RefusalCode::Invalid,
+            "sign_in" => RefusalCode::SignIn,
             "protocol" => RefusalCode::Protocol,
             _ => RefusalCode::Unavailable,
         };

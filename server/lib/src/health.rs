@@ -14,7 +14,12 @@ pub fn check(listen: &str) -> Result<()> {
     let address = reachable(address.with_context(|| format!("{listen} is not an address with a port"))?);
     let config = ureq::Agent::config_builder().proxy(None).timeout_global(Some(PATIENCE));
     let answer = config.build().new_agent().get(format!("http://{address}/healthz")).call();
-    answer.map(drop).with_context(|| format!("the server at {address} is not healthy"))
+    let mut answer = answer.with_context(|| format!("the server at {address} is not healthy"))?;
+    let state = answer.body_mut().read_to_string()?;
+    if state != "ok\n" {
+        eprint!("nebulapad: {state}");
+    }
+    Ok(())
 }
 
 /// Where this machine finds a server that listens on `address`.

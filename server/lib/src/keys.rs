@@ -40,9 +40,25 @@ impl Fingerprint {
         &self.0
     }
 
+    /// Names a link to its owners. Whoever has the key can work it out, and it does not lead back to the key.
+    pub fn link_id(&self) -> &str {
+        self.0.get(..2 * KEY_BYTES).unwrap_or_default()
+    }
+
     pub fn matches(&self, other: &Fingerprint) -> bool {
         self.0.as_bytes().ct_eq(other.0.as_bytes()).into()
     }
+}
+
+/// The id of a document that is created with this owner key or seed. A browser can work it out offline, and
+/// nobody can take an id without its secret.
+pub fn document_id(secret: &str) -> String {
+    hex::encode(&Sha256::digest(format!("nebulapad id {secret}"))[..KEY_BYTES])
+}
+
+/// The same for a folder.
+pub fn folder_id(secret: &str) -> String {
+    hex::encode(&Sha256::digest(format!("nebulapad folder {secret}"))[..KEY_BYTES])
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -86,17 +102,6 @@ impl Keys {
         }
     }
 
-    /// The id of a document created with these keys. A browser can work it out offline,
-    /// and nobody can take an id without its owner key.
-    pub fn first_id(&self) -> String {
-        hex::encode(&Sha256::digest(format!("nebulapad id {}", self.owner_key))[..KEY_BYTES])
-    }
-
-    /// The same for a folder.
-    pub fn first_folder_id(&self) -> String {
-        hex::encode(&Sha256::digest(format!("nebulapad folder {}", self.owner_key))[..KEY_BYTES])
-    }
-
     pub fn are_usable(&self) -> bool {
         let keys = [&self.owner_key, &self.edit_key, &self.comment_key, &self.view_key];
         keys.iter().enumerate().all(|(index, key)| is_well_formed(key) && !keys[..index].contains(key))
@@ -116,6 +121,9 @@ pub struct Keyring {
     /// Before format 4 there was none. It can only be added when an editor brings their key.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     comment: Option<CommentRing>,
+    /// The roles whose key no longer works. An owner who holds no key can end one, but cannot seal another.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    ended: Vec<Role>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -137,8 +145,25 @@ pub struct Grant {
     pub edit_key: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub comment_key: Option<String>,
-    pub view_key: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub view_key: Option<String>,
 }
+
+impl Grant {
+    /// For a key that reveals no other.
+    pub fn alone(key: &str, role: Role) -> Grant {
+        let if_for = |wanted| (role == wanted).then(|| key.to_owned());
+        Grant {
+            role,
+            edit_key: if_for(Role::Edit),
+            comment_key: if_for(Role::Comment),
+            view_key: if_for(Role::View),
+        }
+    }
+}
+
+/// From the greatest.
+pub const ROLES: [Role; 4] = [Role::Owner, Role::Edit, Role::Comment, Role::View];
 
 impl Keyring {
     pub fn new(keys: &Keys) -> Keyring {
@@ -150,17 +175,49 @@ impl Keyring {
             edit,
             view,
             comment: None,
+            ended: Vec::new(),
         };
         keyring.with_comment_key(&keys.edit_key, &keys.comment_key, &keys.view_key)
     }
 
-    /// One whose keys nobody has ever seen.
+    /// One with no links.
     pub fn unopenable() -> Keyring {
-        Keyring::new(&Keys::generate())
+        Keyring { ended: ROLES.into(), ..Keyring::new(&Keys::generate()) }
     }
 
+    /// Whether `other`'s owner key works here.
     pub fn has_owner_of(&self, other: &Keyring) -> bool {
-        self.owner.matches(&other.owner)
+        self.role(&other.owner).is_some() || other.ended.contains(&Role::Owner)
+    }
+
+    /// With those that have ended.
+    fn keys(&self) -> impl Iterator<Item = (&Fingerprint, Role)> {
+        let comment = self.comment.as_ref().map(|comment| &comment.key);
+        let keys = [Some(&self.owner), Some(&self.edit), comment, Some(&self.view)];
+        keys.into_iter().zip(ROLES).filter_map(|(key, role)| Some((key?, role)))
+    }
+
+    /// The keys that work, from the greatest. Each reveals those after it.
+    pub fn links(&self) -> impl Iterator<Item = (&Fingerprint, Role)> {
+        self.keys().filter(|(_, role)| !self.ended.contains(role))
+    }
+
+    /// The role that a key of this ring has or had.
+    pub fn former_role(&self, key: &Fingerprint) -> Option<Role> {
+        self.keys().find_map(|(held, role)| held.matches(key).then_some(role))
+    }
+
+    /// This ring without the key of one role.
+    pub fn without(mut self, role: Role) -> Keyring {
+        self.ended.push(role);
+        if role == Role::Edit {
+            self.expose_comment_key();
+        }
+        // The first comment key follows from the edit key, and must not come into being later.
+        if self.comment.is_none() {
+            self.ended.push(Role::Comment);
+        }
+        self
     }
 
     fn with_comment_key(self, edit_key: &str, comment_key: &str, view_key: &str) -> Keyring {
@@ -173,7 +230,8 @@ impl Keyring {
     /// This ring with its first comment key, if it lacks one and the `grant` is an editor's.
     pub fn completed(&self, grant: &Grant) -> Option<Keyring> {
         let (edit_key, comment_key) = (grant.edit_key.as_ref()?, grant.comment_key.as_ref()?);
-        self.comment.is_none().then(|| self.clone().with_comment_key(edit_key, comment_key, &grant.view_key))
+        let view_key = grant.view_key.as_ref()?;
+        self.comment.is_none().then(|| self.clone().with_comment_key(edit_key, comment_key, view_key))
     }
 
     /// Whether a former editor knows the comment key, and would learn a new view key through it.
@@ -186,32 +244,42 @@ impl Keyring {
     }
 
     pub fn role(&self, key: &Fingerprint) -> Option<Role> {
-        let comment = self.comment.as_ref().map(|comment| (&comment.key, Role::Comment));
-        [(&self.owner, Role::Owner), (&self.edit, Role::Edit), (&self.view, Role::View)]
-            .into_iter()
-            .chain(comment)
-            .find_map(|(held, role)| held.matches(key).then_some(role))
+        self.former_role(key).filter(|role| !self.ended.contains(role))
     }
 
     pub fn grant(&self, key: &str) -> Option<Grant> {
+        let Grant { role, edit_key, comment_key, view_key } = self.unseal(key)?;
+        let works = |role| !self.ended.contains(&role);
+        Some(Grant {
+            role,
+            edit_key: edit_key.filter(|_| works(Role::Edit)),
+            comment_key: comment_key.filter(|_| works(Role::Comment)),
+            view_key: view_key.filter(|_| works(Role::View)),
+        })
+    }
+
+    fn unseal(&self, key: &str) -> Option<Grant> {
         let role = self.role(&Fingerprint::of(key))?;
         let edit_key = match role {
             Role::Owner => toggle_seal(key, &self.edit, &self.sealed_edit),
             Role::Edit => key.to_owned(),
             Role::Comment => {
                 let view_key = toggle_seal(key, &self.view, &self.comment.as_ref()?.sealed_view);
-                return Some(Grant { role, edit_key: None, comment_key: Some(key.into()), view_key });
+                return Some(Grant { view_key: Some(view_key), ..Grant::alone(key, role) });
             }
-            Role::View => {
-                return Some(Grant { role, edit_key: None, comment_key: None, view_key: key.into() });
-            }
+            Role::View => return Some(Grant::alone(key, role)),
         };
         let comment_key = match &self.comment {
             Some(comment) => toggle_seal(&edit_key, &comment.key, &comment.sealed),
             None => KnownKeys::first_comment_key(&edit_key),
         };
         let view_key = toggle_seal(&edit_key, &self.view, &self.sealed_view);
-        Some(Grant { role, edit_key: Some(edit_key), comment_key: Some(comment_key), view_key })
+        Some(Grant {
+            role,
+            edit_key: Some(edit_key),
+            comment_key: Some(comment_key),
+            view_key: Some(view_key),
+        })
     }
 }
 

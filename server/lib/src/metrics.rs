@@ -10,6 +10,8 @@ pub struct Metrics {
     registry: Registry,
     pub connections: Gauge,
     pub open_documents: Gauge,
+    pub upload_room_bytes: Gauge,
+    pub uploads_stopped: Gauge,
     pub operations: Counter,
     pub flattens: Counter,
     pub aborted_flattens: Counter,
@@ -31,6 +33,18 @@ impl Metrics {
         Metrics {
             connections: add(to, "connections", "Open WebSockets", Gauge::default()),
             open_documents: add(to, "open_documents", "Documents in memory", Gauge::default()),
+            upload_room_bytes: add(
+                to,
+                "upload_room_bytes",
+                "What the disk has left for files",
+                Gauge::default(),
+            ),
+            uploads_stopped: add(
+                to,
+                "uploads_stopped",
+                "1 while the disk has no room for files",
+                Gauge::default(),
+            ),
             operations: add(to, "operations", "Operations taken from browsers", Counter::default()),
             flattens: add(to, "flattens", "Flattens that this server committed", Counter::default()),
             aborted_flattens: add(

@@ -3,37 +3,37 @@
 //! The provider's description and keys are fetched for each sign-in. So its keys can rotate at any time, and
 //! the server starts and serves while it is down.
 //!
-//! It is a crate of its own so that it is built without optimization. The library's generic code would
-//! otherwise be a sixth of the server's, and it runs once for each sign-in.
+//! It is a crate of its own so that it is built without optimization, as it runs seldom.
 
 mod transport;
+mod verifier;
 
-use std::collections::HashMap;
-
-use anyhow::{Context, Result};
-use openidconnect::core::{
-    CoreAuthDisplay, CoreAuthPrompt, CoreAuthenticationFlow, CoreClientAuthMethod, CoreErrorResponseType,
-    CoreGenderClaim, CoreJsonWebKey, CoreJweContentEncryptionAlgorithm, CoreJwsSigningAlgorithm,
-    CoreProviderMetadata, CoreRevocableToken, CoreRevocationErrorResponse, CoreTokenIntrospectionResponse,
-    CoreTokenType,
+use anyhow::{Context, Result, ensure};
+use oauth2::basic::{
+    BasicErrorResponse, BasicRevocationErrorResponse, BasicTokenIntrospectionResponse, BasicTokenType,
 };
-use openidconnect::{
-    AdditionalClaims, AuthType, AuthorizationCode, ClientId, ClientSecret, CsrfToken, EmptyExtraTokenFields,
-    EndpointMaybeSet, EndpointNotSet, EndpointSet, IdTokenFields, IssuerUrl, Nonce, OAuth2TokenResponse,
-    PkceCodeChallenge, PkceCodeVerifier, RedirectUrl, Scope, StandardErrorResponse, StandardTokenResponse,
-    TokenResponse, UserInfoClaims,
+use oauth2::{
+    AuthType, AuthUrl, AuthorizationCode, ClientId, ClientSecret, CsrfToken, EndpointNotSet, EndpointSet,
+    ExtraTokenFields, PkceCodeChallenge, PkceCodeVerifier, RedirectUrl, RefreshToken, RequestTokenError,
+    Scope, StandardRevocableToken, StandardTokenResponse, TokenResponse, TokenUrl,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub use transport::Transport;
+use verifier::Verifier;
+
+pub const GOOGLE: &str = "https://accounts.google.com";
+/// The scope that asks for a refresh token.
+const OFFLINE_ACCESS: &str = "offline_access";
 
 /// How this server is known to its provider.
 pub struct Registration {
     pub issuer: String,
     pub client_id: String,
     pub client_secret: Option<String>,
-    pub scopes: Vec<String>,
+    /// Without them, it asks for the address, the profile and a refresh token.
+    pub scopes: Option<Vec<String>>,
     pub callback: String,
 }
 
@@ -46,107 +46,165 @@ pub struct Proofs {
 
 /// What the provider says of somebody.
 pub struct Claims {
-    pub issuer: String,
     pub subject: String,
-    /// The ID token's claims, and then any that it gives on request.
+    /// The ID token's claims, and then those of the userinfo endpoint.
     pub sources: Vec<Value>,
+    /// Why one of those two is missing.
+    pub gap: Option<String>,
 }
 
-/// The claims that no standard names, among which are the groups.
+/// An error that the provider has named, such as `invalid_grant`.
+#[derive(Debug, thiserror::Error)]
+#[error("{error}{}", .description.as_ref().map(|words| format!(": {words}")).unwrap_or_default())]
+pub struct Refusal {
+    pub error: String,
+    pub description: Option<String>,
+}
+
 #[derive(Debug, Serialize, Deserialize)]
-struct OtherClaims {
-    #[serde(flatten)]
-    _all: HashMap<String, Value>,
+struct IdToken {
+    id_token: Option<String>,
 }
 
-impl AdditionalClaims for OtherClaims {}
+impl ExtraTokenFields for IdToken {}
 
-type Tokens = StandardTokenResponse<
-    IdTokenFields<
-        OtherClaims,
-        EmptyExtraTokenFields,
-        CoreGenderClaim,
-        CoreJweContentEncryptionAlgorithm,
-        CoreJwsSigningAlgorithm,
-    >,
-    CoreTokenType,
->;
+pub struct Tokens(StandardTokenResponse<IdToken, BasicTokenType>);
 
-type Client = openidconnect::Client<
-    OtherClaims,
-    CoreAuthDisplay,
-    CoreGenderClaim,
-    CoreJweContentEncryptionAlgorithm,
-    CoreJsonWebKey,
-    CoreAuthPrompt,
-    StandardErrorResponse<CoreErrorResponseType>,
-    Tokens,
-    CoreTokenIntrospectionResponse,
-    CoreRevocableToken,
-    CoreRevocationErrorResponse,
+impl Tokens {
+    pub fn refresh_token(&self) -> Option<String> {
+        self.0.refresh_token().map(|token| token.secret().clone())
+    }
+}
+
+type Client = oauth2::Client<
+    BasicErrorResponse,
+    StandardTokenResponse<IdToken, BasicTokenType>,
+    BasicTokenIntrospectionResponse,
+    StandardRevocableToken,
+    BasicRevocationErrorResponse,
     EndpointSet,
     EndpointNotSet,
     EndpointNotSet,
     EndpointNotSet,
-    EndpointMaybeSet,
-    EndpointMaybeSet,
+    EndpointSet,
 >;
+
+#[derive(Deserialize)]
+struct Metadata {
+    issuer: String,
+    authorization_endpoint: AuthUrl,
+    token_endpoint: TokenUrl,
+    userinfo_endpoint: Option<String>,
+    jwks_uri: String,
+    scopes_supported: Option<Vec<String>>,
+    token_endpoint_auth_methods_supported: Option<Vec<String>>,
+}
+
+fn described(error: RequestTokenError<ureq::Error, BasicErrorResponse>) -> anyhow::Error {
+    let RequestTokenError::ServerResponse(answer) = error else { return error.into() };
+    Refusal { error: answer.error().to_string(), description: answer.error_description().cloned() }.into()
+}
 
 /// The provider as it describes itself just now.
 pub struct Provider<'a> {
     registration: &'a Registration,
     transport: &'a Transport,
+    metadata: Metadata,
     client: Client,
 }
 
 impl<'a> Provider<'a> {
     pub fn discover(registration: &'a Registration, transport: &'a Transport) -> Result<Provider<'a>> {
-        let issuer = IssuerUrl::new(registration.issuer.clone())?;
-        let metadata = CoreProviderMetadata::discover(&issuer, transport)?;
-        let methods = metadata.token_endpoint_auth_methods_supported();
+        let address =
+            format!("{}/.well-known/openid-configuration", registration.issuer.trim_end_matches('/'));
+        let metadata: Metadata = serde_json::from_slice(&transport.get(&address, None)?)?;
+        ensure!(metadata.issuer == registration.issuer, "it spells its issuer {}", metadata.issuer);
+        let methods = metadata.token_endpoint_auth_methods_supported.as_ref();
         let takes_basic =
-            methods.is_none_or(|methods| methods.contains(&CoreClientAuthMethod::ClientSecretBasic));
-        let id = ClientId::new(registration.client_id.clone());
-        let secret = registration.client_secret.clone().map(ClientSecret::new);
-        let client = Client::from_provider_metadata(metadata, id, secret)
+            methods.is_none_or(|methods| methods.iter().any(|each| each == "client_secret_basic"));
+        let mut client = oauth2::Client::new(ClientId::new(registration.client_id.clone()))
+            .set_auth_uri(metadata.authorization_endpoint.clone())
+            .set_token_uri(metadata.token_endpoint.clone())
             .set_redirect_uri(RedirectUrl::new(registration.callback.clone())?)
             .set_auth_type(if takes_basic { AuthType::BasicAuth } else { AuthType::RequestBody });
-        Ok(Provider { registration, transport, client })
+        if let Some(secret) = &registration.client_secret {
+            client = client.set_client_secret(ClientSecret::new(secret.clone()));
+        }
+        Ok(Provider { registration, transport, metadata, client })
+    }
+
+    fn scopes(&self) -> Vec<&str> {
+        if let Some(chosen) = &self.registration.scopes {
+            return chosen.iter().map(|scope| scope.trim()).filter(|scope| *scope != "openid").collect();
+        }
+        let offers_refresh =
+            self.metadata.scopes_supported.iter().flatten().any(|scope| scope == OFFLINE_ACCESS);
+        ["email", "profile"].into_iter().chain(offers_refresh.then_some(OFFLINE_ACCESS)).collect()
     }
 
     /// Where to send the browser. With `asks_again`, the provider must not just take whoever was there last.
     pub fn login_address(&self, proofs: Proofs, asks_again: bool) -> String {
-        let (state, nonce) = (CsrfToken::new(proofs.state), Nonce::new(proofs.nonce));
-        let scopes =
-            self.registration.scopes.iter().map(|scope| scope.trim()).filter(|scope| *scope != "openid");
+        let scopes = ["openid"].into_iter().chain(self.scopes());
+        let verifier = PkceCodeVerifier::new(proofs.verifier);
         let mut request = self
             .client
-            .authorize_url(CoreAuthenticationFlow::AuthorizationCode, || state, || nonce)
+            .authorize_url(|| CsrfToken::new(proofs.state))
             .add_scopes(scopes.map(|scope| Scope::new(scope.into())))
-            .set_pkce_challenge(PkceCodeChallenge::from_code_verifier_sha256(&PkceCodeVerifier::new(
-                proofs.verifier,
-            )));
-        if asks_again {
-            request = request.add_prompt(CoreAuthPrompt::Login);
+            .add_extra_param("nonce", proofs.nonce)
+            .set_pkce_challenge(PkceCodeChallenge::from_code_verifier_sha256(&verifier));
+        if self.registration.issuer == GOOGLE {
+            // Google has no scope for a refresh token, and gives one only when it has asked for consent.
+            let prompt = if asks_again { "select_account consent" } else { "consent" };
+            request = request.add_extra_param("access_type", "offline").add_extra_param("prompt", prompt);
+        } else if asks_again {
+            request = request.add_extra_param("prompt", "login");
         }
         request.url().0.into()
     }
 
-    /// Who has signed in, by the `code` that the browser has brought back.
-    pub fn identify(&self, proofs: Proofs, code: &str) -> Result<Claims> {
-        let exchange = self.client.exchange_code(AuthorizationCode::new(code.into()))?;
-        let tokens =
-            exchange.set_pkce_verifier(PkceCodeVerifier::new(proofs.verifier)).request(self.transport)?;
-        let token = tokens.id_token().context("the provider gave no ID token")?;
-        let claims = token.claims(&self.client.id_token_verifier(), &Nonce::new(proofs.nonce))?;
-        let mut sources = vec![serde_json::to_value(claims)?];
-        // By the standard, the token need hold no more than the subject.
-        if let Ok(request) =
-            self.client.user_info(tokens.access_token().clone(), Some(claims.subject().clone()))
-        {
-            let more: UserInfoClaims<OtherClaims, CoreGenderClaim> = request.request(self.transport)?;
-            sources.push(serde_json::to_value(more)?);
+    /// The tokens for the `code` that a browser has brought back. The error may be a [`Refusal`].
+    pub fn exchange(&self, code: &str, proofs: &Proofs) -> Result<Tokens> {
+        let exchange = self.client.exchange_code(AuthorizationCode::new(code.into()));
+        let exchange = exchange.set_pkce_verifier(PkceCodeVerifier::new(proofs.verifier.clone()));
+        exchange.request(self.transport).map(Tokens).map_err(described)
+    }
+
+    /// New tokens for a refresh token. The error may be a [`Refusal`].
+    pub fn refresh(&self, token: &str) -> Result<Tokens> {
+        let token = RefreshToken::new(token.into());
+        self.client.exchange_refresh_token(&token).request(self.transport).map(Tokens).map_err(described)
+    }
+
+    fn user_info(&self, address: &str, tokens: &Tokens, verifier: &Verifier) -> Result<Value> {
+        let body = String::from_utf8(self.transport.get(address, Some(tokens.0.access_token().secret()))?)?;
+        match body.trim_start().starts_with('{') {
+            true => Ok(serde_json::from_str(&body)?),
+            false => verifier.claims(body.trim(), &["sub"]),
         }
-        Ok(Claims { issuer: claims.issuer().to_string(), subject: claims.subject().to_string(), sources })
+    }
+
+    /// Whom the tokens stand for. Those of a sign-in come with its `nonce`, and must include an ID token.
+    pub fn claims(&self, tokens: &Tokens, nonce: Option<&str>) -> Result<Claims> {
+        let key_set = serde_json::from_slice(&self.transport.get(&self.metadata.jwks_uri, None)?)?;
+        let verifier = Verifier { registration: self.registration, key_set };
+        let mut sources = Vec::new();
+        let mut gap = None;
+        match &tokens.0.extra_fields().id_token {
+            Some(token) => sources.push(verifier.id_token(token, nonce)?),
+            None => gap = Some("the provider gave no ID token".to_owned()),
+        }
+        ensure!(nonce.is_none() || gap.is_none(), "the provider gave no ID token");
+        if let Some(address) = &self.metadata.userinfo_endpoint {
+            match self.user_info(address, tokens, &verifier) {
+                Ok(claims) => sources.push(claims),
+                // By the standard, an ID token need hold no more than the subject.
+                Err(error) if sources.iter().all(|claims| claims["email"].is_null()) => return Err(error),
+                Err(error) => gap = Some(format!("its userinfo failed: {error:#}")),
+            }
+        }
+        let subject = sources.first().and_then(|claims| claims["sub"].as_str());
+        let subject = subject.context("the provider names nobody")?.to_owned();
+        ensure!(sources.iter().all(|claims| claims["sub"] == *subject), "the userinfo is somebody else's");
+        Ok(Claims { subject, sources, gap })
     }
 }

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use openidconnect::{HttpRequest, HttpResponse, SyncHttpClient};
+use anyhow::{Result, ensure};
+use oauth2::{HttpRequest, HttpResponse, SyncHttpClient};
 use ureq::tls::TlsConfig;
 
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -20,6 +21,17 @@ impl Transport {
             .max_idle_connections(0)
             .timeout_global(Some(PATIENCE));
         Transport(config.build().new_agent())
+    }
+
+    /// The body of an answer that is a success.
+    pub(crate) fn get(&self, address: &str, bearer: Option<&str>) -> Result<Vec<u8>> {
+        let mut request = oauth2::http::Request::get(address).header("accept", "application/json");
+        if let Some(token) = bearer {
+            request = request.header("authorization", format!("Bearer {token}"));
+        }
+        let answer = self.call(request.body(Vec::new())?)?;
+        ensure!(answer.status().is_success(), "{address} answers {}", answer.status());
+        Ok(answer.into_body())
     }
 }
 

@@ -178,8 +178,9 @@ fn refusal(fault: &Fault, link: &Link) -> String {
         }
         "" => format!("cannot reach a Nebulapad server at {}: {}", link.base, fault.message),
         "no_key" => "the link lacks its key, the part after #; put the whole link in quotes".into(),
-        "sign_in" => "this server wants you signed in, or the token has ended; \
-                      make a token in your account there, and set NEBULAPAD_TOKEN to it"
+        "sign_in" => "this server wants you signed in; make a token in your account there, and set NEBULAPAD_TOKEN \
+                      to it. If you have one, sign in again in a browser, which revives it unless it was revoked. \
+                      Whatever waits here is then sent"
             .into(),
         "bad_key" if !link.key.is_empty() => "the link's key does not work, and may have been replaced; \
                       run this again with a new link, and whatever waits here is sent"

@@ -37,7 +37,7 @@ const DEFAULTS: [(&str, &str); 23] = [
     ("base-path", "/"),
     ("log-format", "text"),
     ("log-level", "info"),
-    ("oidc-scopes", "email,profile"),
+    ("oidc-confirm-within", "1d"),
     ("oidc-groups-claim", "groups"),
     ("session-lifetime", "30d"),
     ("max-document-size", "16MiB"),
@@ -58,7 +58,7 @@ const DEFAULTS: [(&str, &str); 23] = [
 ];
 
 /// Its other flags, each with a value to try.
-const SAMPLES: [(&str, &str); 11] = [
+const SAMPLES: [(&str, &str); 13] = [
     ("create-token", "a-token-of-some-length"),
     ("trusted-proxy", "127.0.0.1,127.0.0.0/8"),
     ("history-retention", "90d"),
@@ -70,6 +70,8 @@ const SAMPLES: [(&str, &str); 11] = [
     ("public-url", "http://pad.test"),
     ("allow-sign-in", "@example.org,group:writers"),
     ("require-sign-in", "create"),
+    ("oidc-scopes", "email,groups"),
+    ("min-free-disk", "1GiB"),
 ];
 
 /// A command's help, on one line.
@@ -105,9 +107,11 @@ fn the_servers_flags_have_their_defaults() {
 
 #[test]
 fn the_server_starts_with_all_its_flags_or_with_all_its_variables() {
-    let mut by_flags = Server::stopped(&["--allow-remote-images"]);
+    let mut by_flags = Server::stopped(&["--allow-remote-images", "--oidc-trust-email"]);
     let mut by_variables = Server::stopped(&[]);
-    by_variables.variables.push((variable_of("allow-remote-images"), "true".into()));
+    for switch in ["allow-remote-images", "oidc-trust-email"] {
+        by_variables.variables.push((variable_of(switch), "true".into()));
+    }
     // The test's server sets the first two itself.
     for (flag, value) in DEFAULTS[2..].iter().chain(&SAMPLES) {
         by_flags.flags.push(format!("--{flag}={value}"));

@@ -63,3 +63,17 @@ fn retention_prunes_an_epoch_that_a_restart_left_open() {
     assert_eq!(server.owner("GET", &doc, "/history", "").json()["revisions"], serde_json::json!([]));
     assert_eq!(server.text(&doc), "keep ");
 }
+
+#[test]
+fn an_erased_file_is_told_from_a_lost_one_until_it_is_uploaded_again() {
+    let server = Server::start(&["--max-document-attachments", "10"]);
+    let doc = server.create("");
+    let path = server.attach(&doc, "a.txt", b"8 bytes.");
+    server.owner("DELETE", &doc, &format!("/{path}"), "").expect(204);
+    let copy = server.restored_copy(&[]);
+    for server in [&server, &copy] {
+        assert_eq!(server.download(&doc, &path).expect(404).json()["erased"], true);
+        assert!(server.download(&doc, &path.replace(".txt", ".bin")).expect(404).json()["erased"].is_null());
+        assert_eq!(server.download(&doc, &server.attach(&doc, "a.txt", b"8 bytes.")).body, "8 bytes.");
+    }
+}

@@ -281,7 +281,7 @@ fn folders_go_through_backup_restore_migrate_and_export() {
     };
     let before = state(&server);
     let backup = server.backup();
-    assert!(server.command(&["folders"]).unwrap().ends_with("\t1\tTeam / ../notes\n"));
+    assert!(server.command(&["folders"]).unwrap().contains("\t1\tTeam / ../notes\t"));
     let out = server.scratch.path().join("out");
     server.command(&["export", text_of(&out)]).unwrap();
     let exported = out.join(format!("Team-notes-{}/a", folder.id));

@@ -2,8 +2,12 @@
 
 use std::thread;
 
+use treedoc::review::{Action, Change, Id, Request, Selected, Submission};
+
 use crate::support::folders::on_both_databases;
+
 use crate::support::postgres::Postgres;
+
 use crate::support::{Doc, RESTLESS, Server, Tab, converge, eventually};
 
 /// Makes the text `marked` without its marks, and expects the thread where those are, also after a flatten.
@@ -222,4 +226,43 @@ fn several_servers_agree_on_threads_and_accept_each_suggestion_once() {
         eventually("the same threads", || server.threads(&doc) == servers[0].threads(&doc));
         assert_eq!(server.marked(&doc, &comment), expected.replace("w5x+", "[w5x+]"));
     }
+}
+
+#[test]
+fn threads_follow_their_lines_through_a_shuffle_of_thousands() {
+    let server = Server::start(&[]);
+    let mut random = fastrand::Rng::with_seed(3);
+    let mut line = |number| {
+        format!("The {} of item {number} is {}.\n", random.u16(..), "settled ".repeat(random.usize(..9)))
+    };
+    let mut lines = Vec::from_iter((0..3000).map(&mut line));
+    let doc = server.create(&lines.concat());
+    // Each thread names its line, and a third of them are on words that all lines have.
+    let mut tab = crate::support::folders::Socket::greeted(&server, "docs", &doc.id, &doc.edit_key, &[]);
+    let site = Tab::join(&server, &doc).nebula;
+    let mut from = 0;
+    let actions = Vec::from_iter(lines.iter().zip(1..).map(|(line, number)| {
+        let length = [3, line.find(" is").unwrap(), line.len() - 1][number as usize % 3];
+        let selected = Selected::new(site.replica(), site.position().unwrap(), from..from + length).unwrap();
+        from += line.len();
+        (number, Action::new(Id(random.u64(..)), Change::Comment(selected, line.clone())))
+    }));
+    tab.next("caught_up");
+    for some in actions.chunks(128) {
+        let submission =
+            Submission { sender: 1, secret: "s".into(), person: Default::default(), actions: some.into() };
+        tab.send(Request::Submit(submission).encode());
+        tab.until(|heard| heard["binary"] == 23);
+    }
+
+    random.shuffle(&mut lines);
+    let text = lines.concat();
+    server.put(&doc, &text);
+    let threads = server.threads(&doc);
+    let is_astray = |thread: &&serde_json::Value| {
+        let rest = &text[thread["from"].as_u64().unwrap() as usize..];
+        thread["detached"] == true || !rest.starts_with(thread["messages"][0]["body"].as_str().unwrap())
+    };
+    let astray = Vec::from_iter(threads.iter().filter(is_astray));
+    assert_eq!((threads.len(), astray.len()), (3000, 0), "{:?}", astray.first());
 }

@@ -4,6 +4,8 @@ use std::fs;
 
 use treedoc::sync::RefusalCode;
 
+use crate::support::folders::on_both_databases;
+use crate::support::people::SIGN_IN;
 use crate::support::postgres::Postgres;
 use crate::support::{Doc, RESTLESS, Server, Tab, converge, text_of};
 
@@ -57,7 +59,7 @@ fn list_export_keys_and_delete_work_beside_a_running_server() {
     tab.nebula.set_property("title", "../Plan\u{1b}B").unwrap();
     tab.save();
     let listing = server.command(&["list"]).unwrap();
-    assert!(listing.starts_with(&doc.id) && listing.ends_with("\t5\t../Plan B\n"), "{listing}");
+    assert!(listing.starts_with(&doc.id) && listing.contains("\t5\t../Plan B\t"), "{listing}");
     let folder = server.scratch.path().join("out");
     server.command(&["export", text_of(&folder)]).unwrap();
     assert_eq!(fs::read_to_string(folder.join(format!("Plan-B-{}.md", doc.id))).unwrap(), "héllo");
@@ -73,6 +75,33 @@ fn list_export_keys_and_delete_work_beside_a_running_server() {
     server.command(&["delete", &doc.id]).unwrap();
     assert_eq!(tab.refusal().code, RefusalCode::NotFound);
     assert!(server.command(&["delete", &doc.id]).unwrap_err().contains("no such document"));
+}
+
+#[test]
+fn the_lists_tell_each_things_name_size_owner_and_folder() {
+    on_both_databases(SIGN_IN, |server| {
+        let otter = server.sign_in("Otter", &[]);
+        let folder = server.by(&otter, "POST", "/api/folders", r#"{"name":"Team"}"#).links();
+        let (plan, binned) =
+            (server.add(&folder, "notes/Plan.md", ""), server.add(&folder, "Old.md", "# Gone"));
+        server.attach(&plan, "a", &[7; 5000]);
+        server.trash(&folder, &binned);
+        let single = server.create("First words\nand more");
+        let line_of = |command, id: &str| {
+            let listing = server.command(&[command]).unwrap();
+            let line = listing.lines().find(|line| line.starts_with(id)).unwrap();
+            Vec::from_iter(line.split('\t').skip(2).map(String::from))
+        };
+        assert_eq!(
+            line_of("list", &plan.id),
+            ["0", "Plan", "5000", &otter.email, &folder.id, "Team", "notes/Plan.md"]
+        );
+        assert_eq!(line_of("list", &binned.id)[6], "Old.md (in the trash)");
+        let line = line_of("list", &single.id);
+        assert_eq!((line[1].as_str(), &line[3..]), ("First words", &["-"; 4].map(String::from)[..]));
+        let bytes = 5000 + line_of("list", &binned.id)[2].parse::<u64>().unwrap();
+        assert_eq!(line_of("folders", &folder.id), ["1", "Team", &bytes.to_string(), &otter.email]);
+    });
 }
 
 #[test]

@@ -4,7 +4,7 @@ use serde_json::json;
 use treedoc::sync::{Author, Nebula, Person};
 
 use crate::support::folders::{Socket, each, on_both_databases};
-use crate::support::people::{SIGN_IN, SITE};
+use crate::support::people::{PROVIDER, SIGN_IN, SITE};
 use crate::support::postgres::Postgres;
 use crate::support::{Server, Tab, is_on_disk, run, text_of};
 
@@ -209,7 +209,7 @@ fn the_operator_chooses_what_needs_signing_in() {
     }
     let otter = server.sign_in("Otter", &[]);
     for requirement in ["create", "all"] {
-        server.restart_with(&[SIGN_IN, &["--require-sign-in", requirement]].concat());
+        server.restart_with(&[PROVIDER, &["--require-sign-in", requirement]].concat());
         server.send("POST", "/api/docs", &[], b"").refused(401, "sign_in");
         server.send("POST", "/api/folders", &[], b"").refused(401, "sign_in");
         server.in_folder("POST", &folder, "/docs?path=a", "").refused(401, "sign_in");
@@ -239,8 +239,45 @@ fn the_operator_chooses_what_needs_signing_in() {
     let refusal =
         |flags: &[&str]| run(&[&["serve", "--data", text_of(&server.data)], flags].concat()).unwrap_err();
     assert!(refusal(&["--require-sign-in", "all"]).contains("--oidc-issuer"));
-    assert!(refusal(&SIGN_IN[..4]).contains("--public-url"));
+    assert!(refusal(&PROVIDER[..4]).contains("--public-url"));
     assert!(refusal(&[SIGN_IN, &["--allow-sign-in", "example.org"]].concat()).contains("@example.org"));
+}
+
+#[test]
+fn with_a_provider_strangers_create_only_with_a_folders_link_or_the_token() {
+    let mut server = Server::start(&[]);
+    let (otter, folder) = (server.sign_in("Otter", &[]), server.new_folder());
+    server.restart_with(&[PROVIDER, &["--allow-sign-in", "@example.org"]].concat());
+    let keys = treedoc::driver::Keys::generate([7; 48].map(|_| fastrand::u8(..)));
+    let registration = (format!("/api/docs/{}", keys.id), serde_json::to_string(&keys).unwrap());
+    server.send("POST", "/api/docs", &[], b"").refused(401, "sign_in");
+    server.send("POST", "/api/folders", &[], b"").refused(401, "sign_in");
+    server.send("PUT", &registration.0, &[], registration.1.as_bytes()).refused(401, "sign_in");
+    server.add(&folder, "by a link", "");
+    server.by(&otter, "PUT", &registration.0, &registration.1).expect(201);
+
+    server.restart_with(&[PROVIDER, &["--create-token", "secret"]].concat());
+    server.bearing("secret", "POST", "/api/docs", "").expect(201);
+    server.send("POST", "/api/docs", &[], b"").refused(401, "no_token");
+    server.restart_with(SIGN_IN);
+    server.create("by anybody");
+}
+
+#[test]
+fn a_page_that_holds_one_persons_documents_is_never_taken_for_the_next() {
+    let server = Server::start(SIGN_IN);
+    let (otter, heron) = (server.sign_in("Otter", &["all"]), server.sign_in("Heron", &["all"]));
+    let doc = server.create("text");
+    let path = format!("/api/docs/{}", doc.id);
+    server.share(&path, &doc.owner_key, "group:all", "edit");
+    for (expected, is_let_in) in [(&otter.id, false), (&heron.id, true)] {
+        let headers = [("cookie", heron.cookie.as_str()), ("signed-in-as", expected)];
+        assert_eq!(server.send("GET", &path, &headers, b"").status, if is_let_in { 200 } else { 401 });
+        let mut socket =
+            Socket::open(&server, &format!("{path}/socket?as={expected}"), &heron.headers()).unwrap();
+        socket.say(json!({ "type": "hello", "protocol": 1, "key": "" }));
+        assert_eq!(socket.until(|message| message["type"] == "welcome")["code"] != "sign_in", is_let_in);
+    }
 }
 
 #[test]

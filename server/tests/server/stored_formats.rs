@@ -6,9 +6,10 @@ use std::time::UNIX_EPOCH;
 
 use serde_json::Value;
 
+use crate::support::folders::on_both_databases;
 use crate::support::people::SIGN_IN;
 use crate::support::postgres::Postgres;
-use crate::support::{Doc, Server, Tab};
+use crate::support::{Doc, Server, Tab, text_of};
 
 fn assert_whole(server: &Server, expected: &[Value]) {
     for stored in expected {
@@ -50,12 +51,44 @@ fn assert_shared(server: &Server, format: &Path) {
     }
 }
 
-/// SQL that dates a copy's receipts to now, as the server forgets them after a day. Format 1 has none.
-fn receipts_renewal(expected: &[Value]) -> String {
-    if expected.iter().all(|stored| stored["receipt"].is_null()) {
-        return String::new();
+/// SQL that dates a copy's receipts and sign-ins to now, as both hold only for a day. Format 1 has neither.
+fn renewal(format: &Path, expected: &[Value]) -> String {
+    let now = UNIX_EPOCH.elapsed().unwrap().as_secs();
+    let dump = fs::read_to_string(format.join("postgres.sql")).unwrap();
+    let mut sql = String::new();
+    if expected.iter().any(|stored| !stored["receipt"].is_null()) {
+        sql += &format!("UPDATE receipts SET created = {now};");
     }
-    format!("UPDATE receipts SET created = {}", UNIX_EPOCH.elapsed().unwrap().as_secs())
+    for (table, column) in [("people", "last_sign_in"), ("confirmations", "confirmed")] {
+        if dump.contains(&format!("CREATE TABLE public.{table} ")) {
+            sql += &format!("UPDATE {table} SET {column} = {now};");
+        }
+    }
+    sql
+}
+
+fn documents_of(format: &Path) -> Vec<Value> {
+    serde_json::from_slice(&fs::read(format.join("documents.json")).unwrap()).unwrap()
+}
+
+#[test]
+fn every_releases_backup_restores_into_sqlite_and_postgresql() {
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures");
+    let backups =
+        Vec::from_iter(fs::read_dir(fixtures.join("backups")).unwrap().map(|entry| entry.unwrap().path()));
+    assert!(!backups.is_empty());
+    for backup in backups {
+        let format = fixtures.join(backup.file_stem().unwrap());
+        let expected = documents_of(&format);
+        on_both_databases(SIGN_IN, |server| {
+            server.stop();
+            server.command(&["restore", text_of(&backup)]).unwrap();
+            server.sql(&renewal(&format, &expected));
+            server.restart();
+            assert_shared(server, &format);
+            assert_whole(server, &expected);
+        });
+    }
 }
 
 #[test]
@@ -68,14 +101,14 @@ fn every_stored_format_opens_in_sqlite_and_postgresql() {
         .collect();
     assert!(!formats.is_empty());
     for format in formats {
-        let expected: Vec<Value> =
-            serde_json::from_slice(&fs::read(format.join("documents.json")).unwrap()).unwrap();
+        let expected = documents_of(&format);
         let mut server = Server::stopped(SIGN_IN);
         fs::create_dir(&server.data).unwrap();
         fs::copy(format.join("data/nebulapad.sqlite"), server.data.join("nebulapad.sqlite")).unwrap();
-        let renewal = receipts_renewal(&expected);
+        let renewal = renewal(&format, &expected);
         server.sqlite().execute_batch(&renewal).unwrap();
         server.command(&["verify"]).unwrap();
+        server.command(&["list"]).unwrap();
         let restored = server.restored_copy(SIGN_IN);
         server.restart();
 

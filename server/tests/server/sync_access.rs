@@ -1,6 +1,6 @@
 //! What `nebulapad sync` may do with each kind of link, and with a token.
 
-use crate::support::people::SIGN_IN;
+use crate::support::people::{PROVIDER, SIGN_IN};
 use crate::support::sync::{Laptop, finish, texts};
 use crate::support::{Server, eventually};
 
@@ -59,7 +59,7 @@ fn a_token_stands_in_for_signing_in() {
     server.share(&format!("/api/folders/{}", folder.id), &folder.owner_key, "email:ada@example.org", "edit");
     server.share(&format!("/api/docs/{}", doc.id), &doc.owner_key, "email:ada@example.org", "edit");
     let (token_id, token) = server.token_of(&ada);
-    server.flags.extend(["--require-sign-in".into(), "all".into()]);
+    server.flags = [PROVIDER, &["--require-sign-in=all"]].concat().into_iter().map(String::from).collect();
     server.resume();
 
     let links = [

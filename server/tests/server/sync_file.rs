@@ -252,3 +252,24 @@ fn only_a_link_that_is_written_here_sends_a_local_file() {
     assert_eq!((attachments.len(), server.download(&doc, path).bytes), (1, b"\x89PNG shared".into()));
     assert_eq!(server.text(&doc), format!("![](private.png)\n![]({path})\n"));
 }
+
+#[test]
+fn a_photo_is_sent_as_it_is_and_named_if_it_tells_a_place() {
+    let (server, laptop) = (Server::start(&[]), Laptop::new());
+    let doc = server.create("");
+    let photo = |properties: &str| {
+        [b"\xff\xd8\xff\xe1", format!("<rdf:RDF><rdf:Description {properties}/></rdf:RDF>").as_bytes()]
+            .concat()
+    };
+    let located = photo("exif:GPSLatitude='51,29N'");
+    laptop.write("harbour.jpg", &located);
+    laptop.write("studio.jpg", photo("tiff:Orientation='6'"));
+    laptop.once(&[&server.link(&doc, &doc.edit_key), "a.md"]);
+    laptop.write("a.md", "![](harbour.jpg)\n![](studio.jpg)\n");
+    let said = laptop.once(&["a.md"]);
+    let notices = Vec::from_iter(said.lines().filter(|line| line.contains("location")));
+    assert!(matches!(notices[..], [only] if only.contains("harbour.jpg")), "{said}");
+    let text = server.text(&doc);
+    let path = text.split(['(', ')']).nth(1).unwrap();
+    assert_eq!(server.download(&doc, path).bytes, located);
+}

@@ -1,5 +1,6 @@
 //! Which key a driver uses, and what it learns of the others from the server and the store.
 
+use super::candidates::Candidates;
 use super::config::Config;
 use super::io::{Event, Io, Ticket};
 use super::keys::Keys;
@@ -9,9 +10,8 @@ use crate::sync::{Role, Welcome};
 #[derive(Debug)]
 pub(super) struct Access {
     keys: Keys,
-    /// The keys to try, in order.
-    candidates: Vec<String>,
-    tried: usize,
+    candidates: Candidates,
+    seeks_greatest: bool,
     /// The only candidate is a folder's key.
     is_through_folder: bool,
     /// What the key allows, as far as is known. The server has the last word.
@@ -45,30 +45,29 @@ fn presumed_role(keys: &Keys, offered: Option<&str>) -> Option<Role> {
 
 impl Access {
     pub fn new(mut keys: Keys, config: &Config) -> Access {
+        let seeks_greatest = config.prefers_greatest_key && config.folder_key.is_none();
         let offered = config.offered_key(&keys);
-        let role = presumed_role(&keys, offered);
-        let mut candidates: Vec<String> = keys.for_role(role).cloned().collect();
-        if let Some(unknown) = offered.filter(|key| !keys.contains(key)) {
-            candidates.insert(0, unknown.into());
-        }
-        let lent = match &config.folder_key {
-            Some(folder_key) => {
-                candidates = vec![folder_key.key.clone()];
-                keys.folder = config.keys.folder.clone();
-                Some(folder_key.role)
-            }
-            None if config.may_be_signed_in => {
-                candidates.push(String::new());
-                keys.lent.filter(|_| candidates.len() == 1)
-            }
-            None => None,
+        let mut role = presumed_role(&keys, offered);
+        let unknown = offered.filter(|key| !keys.contains(key)).map(|key| (key.to_owned(), Role::Owner));
+        let person = config.may_be_signed_in.then(|| (String::new(), Role::Owner));
+        let stored = Vec::from_iter(keys.for_role(role, seeks_greatest));
+        let candidates: Vec<_> = match &config.folder_key {
+            Some(folder_key) => vec![(folder_key.key.clone(), folder_key.role)],
+            None if seeks_greatest => unknown.into_iter().chain(person).chain(stored).collect(),
+            None => unknown.into_iter().chain(stored).chain(person).collect(),
         };
+        if let Some(folder_key) = &config.folder_key {
+            keys.folder = config.keys.folder.clone();
+            role = Some(folder_key.role);
+        } else if config.may_be_signed_in && (seeks_greatest || candidates.len() == 1) {
+            role = if seeks_greatest { keys.lent.max(role) } else { keys.lent.or(role) };
+        }
         Access {
             keys,
-            candidates,
-            tried: 0,
+            candidates: Candidates::new(candidates, seeks_greatest),
+            seeks_greatest,
             is_through_folder: config.folder_key.is_some(),
-            role: lent.or(role),
+            role,
             storing: Vec::new(),
             lookup: None,
         }
@@ -90,7 +89,19 @@ impl Access {
 
     /// The key to connect with.
     pub fn key(&self) -> Option<&str> {
-        self.candidates.get(self.tried).map(String::as_str)
+        self.candidates.key()
+    }
+
+    /// Call this before each attempt to connect.
+    pub fn choose_key(&mut self) {
+        self.candidates.choose();
+    }
+
+    /// Whether it connects by being signed in, and no key makes up for that.
+    pub fn needs_session(&self) -> bool {
+        let has_fallback =
+            self.seeks_greatest && self.candidates.fallback() >= self.keys.lent.or(Some(Role::View));
+        self.key() == Some("") && !has_fallback
     }
 
     pub fn role(&self) -> Option<Role> {
@@ -107,25 +118,52 @@ impl Access {
 
     /// Moves on from a key that will not do, and says whether another is left.
     pub fn try_next_key(&mut self) -> bool {
-        self.tried = (self.tried + 1) % self.candidates.len().max(1);
-        self.tried > 0
+        self.candidates.refuse()
+    }
+
+    /// Says whether another key may allow more than the one that is welcomed, which is remembered all the same.
+    pub fn is_outdone(&mut self, welcome: &Welcome, io: &mut Io) -> bool {
+        let is_outdone = self.candidates.is_outdone_at(welcome.role);
+        if is_outdone && let Some(told) = self.told_keys(welcome) {
+            self.confirm(told, io);
+        }
+        is_outdone
+    }
+
+    /// The key in use and the lesser ones that it reveals, if it is one of the document's own.
+    fn told_keys(&self, welcome: &Welcome) -> Option<Keys> {
+        let told = |key: Option<&String>| key.filter(|key| !key.is_empty()).cloned();
+        let keys = Keys {
+            edit_key: told(welcome.edit_key.as_ref()),
+            comment_key: told(welcome.comment_key.as_ref()),
+            view_key: told(Some(&welcome.view_key)),
+            ..Keys::none(&self.keys.id)
+        };
+        // A folder's key that came in a document's link is told no keys either.
+        let is_own = !self.is_lent() && !keys.link_key().is_empty();
+        let owner_key = self.key().filter(|_| welcome.role == Role::Owner).map(String::from);
+        is_own.then_some(Keys { owner_key, ..keys })
     }
 
     /// Takes the server's word on the key, and on the lesser ones.
     pub fn accept(&mut self, welcome: Welcome, io: &mut Io) {
-        let mut confirmed = Keys::none(&self.keys.id);
         self.role = Some(welcome.role);
-        // A folder's key that came in a document's link is told no keys either.
-        if self.is_lent() || welcome.view_key.is_empty() {
-            confirmed.folder = self.keys.folder.clone();
-            confirmed.lent = Some(welcome.role);
-        } else {
-            confirmed.owner_key = self.key().filter(|_| welcome.role == Role::Owner).map(String::from);
-            confirmed.edit_key = welcome.edit_key;
-            confirmed.comment_key = welcome.comment_key;
-            confirmed.view_key = Some(welcome.view_key);
+        let Some(told) = self.told_keys(&welcome) else {
+            let lent =
+                Keys { folder: self.keys.folder.clone(), lent: self.role, ..Keys::none(&self.keys.id) };
+            return self.confirm(lent, io);
+        };
+        // Being signed in has just been found to allow no more than this.
+        let lent = self.keys.lent.min(self.role).filter(|_| self.seeks_greatest);
+        self.confirm(Keys { lent, ..told.clone() }, io);
+        // A lesser link that is not told has ended, and must not be offered for sharing.
+        self.keys.view_key = told.view_key;
+        if welcome.role > Role::Comment && welcome.comment_key.is_some() {
+            self.keys.comment_key = told.comment_key;
         }
-        self.confirm(confirmed, io);
+        if welcome.role > Role::Edit {
+            self.keys.edit_key = told.edit_key;
+        }
     }
 
     pub fn mark_registered(&mut self, io: &mut Io) {
@@ -138,8 +176,8 @@ impl Access {
 
     pub fn replace_owner_key(&mut self, key: String, io: &mut Io) {
         self.confirm(Keys { owner_key: Some(key), ..Keys::none(&self.keys.id) }, io);
-        self.candidates = self.keys.for_role(self.role).cloned().collect();
-        self.tried = 0;
+        self.candidates =
+            Candidates::new(self.keys.for_role(self.role, self.seeks_greatest), self.seeks_greatest);
         if !self.is_viewing() {
             self.role = Some(Role::Owner);
         }
@@ -190,8 +228,6 @@ impl Access {
         let Some(stored) = stored.filter(|_| !self.is_through_folder) else { return };
         let unregistered = self.keys.unregistered;
         self.keys = Keys { unregistered, ..self.keys.clone().filled_from(&stored) };
-        let fresh = stored.for_role(self.role).filter(|key| !self.candidates.contains(key));
-        self.candidates = fresh.chain(&self.candidates).cloned().collect();
-        self.tried = 0;
+        self.candidates.add(stored.for_role(self.role, self.seeks_greatest));
     }
 }

@@ -298,6 +298,7 @@ impl Agent {
         if self.is_closed || self.is_withdrawn {
             return;
         }
+        self.access.choose_key();
         match self.access.key() {
             Some(_) => self.connection.connect(&self.access, &mut self.io),
             None => self.halt(NO_KEY, Remedy::NewLink),
@@ -364,6 +365,9 @@ impl Agent {
         if self.config.review_secret.is_some() && !welcome.capabilities.review {
             return self.halt(OTHER_VERSION, Remedy::Upgrade);
         }
+        if self.access.is_outdone(&welcome, &mut self.io) {
+            return self.connect();
+        }
         let was_viewing = self.access.is_viewing();
         // Offline, nobody could tell that the link only views. What was typed needs one of the stored keys.
         if welcome.role < Role::Edit && !was_viewing && self.nebula.is_waiting() {
@@ -412,6 +416,12 @@ impl Agent {
             RefusalCode::NotFound => self.halt(&message, Remedy::Recreate),
             RefusalCode::TooLarge => self.halt(&message, Remedy::Shorten),
             RefusalCode::Protocol => self.halt(OTHER_VERSION, Remedy::Upgrade),
+            RefusalCode::SignIn if self.access.key() == Some("") && !self.access.needs_session() => {
+                self.try_next_key(&message)
+            }
+            RefusalCode::SignIn => {
+                self.connection.back_off(Some(Problem::new(message, Remedy::SignIn)), None, &mut self.io)
+            }
             RefusalCode::Limit | RefusalCode::Invalid | RefusalCode::Unavailable => {
                 self.connection.back_off(
                     Some(Problem::new(message, Remedy::Wait)),

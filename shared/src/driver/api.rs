@@ -55,11 +55,16 @@ impl Answer {
     /// Whether a plain request to a socket's address shows that the socket is worth trying.
     /// If `lenient`, any answer will do.
     pub(super) fn read_probe(answer: Option<Answer>, lenient: bool) -> Result<(), ApiError> {
-        match answer.ok_or_else(ApiError::offline)?.status {
+        let Answer { status, body } = answer.ok_or_else(ApiError::offline)?;
+        match status {
             // The server answers 426, and some proxies turn the request down themselves for not being a socket's.
             400 | 405 | 426 => Ok(()),
             _ if lenient => Ok(()),
-            status => Err(ApiError::from_proxy(status)),
+            401 => Err(serde_json::from_str(&body)
+                .ok()
+                .filter(ApiError::is_sign_in)
+                .unwrap_or(ApiError::from_proxy(status))),
+            _ => Err(ApiError::from_proxy(status)),
         }
     }
 }
@@ -81,6 +86,10 @@ impl ApiError {
     pub(super) const OFFLINE: &str = "offline";
     pub(super) const SIGN_IN: &str = "sign_in";
     pub(super) const NO_TOKEN: &str = "no_token";
+
+    fn is_sign_in(&self) -> bool {
+        self.code == ApiError::SIGN_IN
+    }
 
     fn offline() -> ApiError {
         let message =

@@ -49,8 +49,8 @@ pub struct Config {
     ///
     /// [`StoreRequest::ReadReview`]: super::StoreRequest::ReadReview
     pub review_secret: Option<String>,
-    /// A lesser link shows what its holders see. With this, as for a thread's link, a greater key that the
-    /// store holds is used instead.
+    /// A lesser link shows what its holders see. With this, as for a thread's link or for somebody who is signed
+    /// in, the greatest right is used instead: the link's, a stored key's, or that of being signed in.
     pub prefers_greatest_key: bool,
     /// The host's requests may be signed in. So once no key is left to try, the driver tries without one.
     pub may_be_signed_in: bool,

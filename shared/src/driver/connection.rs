@@ -123,7 +123,7 @@ impl Connection {
             // A socket that fails tells nothing of why, and makes Firefox delay the next by up to a minute.
             // So a plain request goes first, to the one address that every proxy has to pass on.
             // Without a key, it also asks whether the session has ended.
-            let route = if access.key() == Some("") { "/socket?probe=person" } else { "/socket?probe" };
+            let route = if access.needs_session() { "/socket?probe=person" } else { "/socket?probe" };
             let call = Call::new("GET", &keys.id, route, patience_ms);
             self.phase = Phase::Probing(io.ask_network(NetworkRequest::Call(call)));
         } else {

@@ -29,6 +29,9 @@ pub struct Keys {
     /// What was last allowed without one of these keys: through a folder, or by being signed in.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lent: Option<Role>,
+    /// What the id follows from, for a document that was made with no links. It opens nothing.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub seed: Option<String>,
 }
 
 fn id_of(owner_key: &str) -> String {
@@ -64,9 +67,21 @@ impl Keys {
         }
     }
 
+    /// The same for somebody who is signed in. The document is theirs, and has no link until they ask for one.
+    pub fn without_links(random: [u8; 16]) -> Keys {
+        let seed = hex::encode(random);
+        Keys {
+            id: id_of(&seed),
+            seed: Some(seed),
+            lent: Some(Role::Owner),
+            unregistered: true,
+            ..Keys::default()
+        }
+    }
+
     /// Whether these can create the document, under its id, on a server that lacks it.
     pub fn can_register(&self) -> bool {
-        self.owner_key.as_deref().is_some_and(|key| id_of(key) == self.id)
+        self.seed.as_ref().or(self.owner_key.as_ref()).is_some_and(|secret| id_of(secret) == self.id)
     }
 
     /// Whether one of them writes.
@@ -91,17 +106,26 @@ impl Keys {
             unregistered: self.unregistered && other.unregistered,
             folder: self.folder.or_else(|| other.folder.clone()),
             lent: self.lent.or(other.lent),
+            seed: self.seed.or_else(|| other.seed.clone()),
         }
     }
 
-    /// The keys that are worth trying for a role, the greatest first. An unknown role is taken to edit.
-    pub(super) fn for_role(&self, role: Option<Role>) -> impl Iterator<Item = &String> {
-        let keys = match role {
-            Some(Role::View) => [self.view_key.as_ref(), None],
-            Some(Role::Comment) => [self.comment_key.as_ref(), None],
-            Some(Role::Edit | Role::Owner) | None => [self.owner_key.as_ref(), self.edit_key.as_ref()],
-        };
-        keys.into_iter().flatten()
+    /// The keys that are worth trying for a role, or with `takes_all` for any, each with its own role and the
+    /// greatest first. An unknown role is taken to edit.
+    pub(super) fn for_role(
+        &self,
+        role: Option<Role>,
+        takes_all: bool,
+    ) -> impl Iterator<Item = (String, Role)> {
+        let keys = [
+            (&self.owner_key, Role::Owner),
+            (&self.edit_key, Role::Edit),
+            (&self.comment_key, Role::Comment),
+            (&self.view_key, Role::View),
+        ];
+        let wanted = role.unwrap_or(Role::Edit).min(Role::Edit);
+        let fitting = keys.into_iter().filter(move |(_, held)| takes_all || wanted == Role::Edit.min(*held));
+        fitting.filter_map(|(key, held)| Some((key.clone()?, held)))
     }
 
     pub(super) fn contains(&self, key: &str) -> bool {
@@ -112,6 +136,7 @@ impl Keys {
 
     /// The body of the request that creates the document.
     pub(super) fn registration(&self) -> String {
-        serde_json::to_string(self).expect("keys are JSON")
+        let seeded = self.seed.clone().map(|seed| Keys { seed: Some(seed), ..Keys::none(&self.id) });
+        serde_json::to_string(seeded.as_ref().unwrap_or(self)).expect("keys are JSON")
     }
 }

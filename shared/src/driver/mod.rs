@@ -44,6 +44,7 @@
 mod access;
 mod agent;
 mod api;
+mod candidates;
 mod config;
 mod connection;
 mod copies;

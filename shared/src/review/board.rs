@@ -94,12 +94,7 @@ impl Board {
 
     /// What has changed for a site that was last told `earlier`.
     pub fn news_since(&self, earlier: &Threads) -> Update {
-        let mut update = self.listing(0);
-        update.after = Some(earlier.revision);
-        update.items.retain(|item| earlier.get(item.id).is_none_or(|held| held.revision != item.revision));
-        update.removed =
-            earlier.all().iter().map(|old| old.id).filter(|id| self.threads.get(*id).is_none()).collect();
-        update
+        Update::between(earlier, &self.threads, &self.marks)
     }
 }
 
@@ -228,7 +223,7 @@ impl Board {
         let was_done = occasion.sender.and_then(|sender| self.senders.get(&sender)).copied().unwrap_or(0);
         let (mut done, mut declined) = (was_done, None);
         let mut marks = carrier.arrive(occasion.ledger).into_iter();
-        let mut weight = self.threads.all().iter().map(|thread| thread.weight()).sum::<usize>();
+        let mut weight = self.threads.weight();
 
         for (number, action) in actions {
             let mut action = action.clone();
@@ -264,7 +259,15 @@ impl Board {
 
     /// The plan's write is durable, and its entry has been applied to `ledger`.
     pub fn adopt(&mut self, plan: Plan, ledger: &Ledger) {
+        let has_noted_text = !self.is_unseen && !self.threads.all().is_empty();
         *self = plan.board;
+        if has_noted_text && plan.entry.is_none() && !self.threads.all().is_empty() {
+            for Row { id, .. } in plan.write.into_iter().flat_map(|write| write.rows) {
+                let is_watched = self.threads.get(id).is_some_and(|thread| thread.state != State::Accepted);
+                self.lookout.note_location(id, self.locate(id, ledger).filter(|_| is_watched));
+            }
+            return;
+        }
         if plan.entry.is_some() {
             // An accepted suggestion may have deleted or brought back another thread's passage.
             self.is_unseen = true;

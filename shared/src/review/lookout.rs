@@ -5,7 +5,9 @@
 
 use std::ops::Range;
 
+use super::id_map::IdMap;
 use super::quote::{Budget, CONTEXT, Sighting};
+use super::text_index::TextIndex;
 use super::{Id, Location, MAX_PASSAGE_BYTES, Mark, Quote};
 use crate::rope::count_chars;
 use crate::sync::Position;
@@ -15,6 +17,9 @@ use crate::{Disambiguator, Name, Replica, Text};
 const DISTINCT: usize = 16;
 /// Fewer than this are known only by their context.
 const SHORTEST_PASTE: usize = 3;
+
+/// Indexing a text costs about as much as this many passes over it.
+const PASSES_BEFORE_INDEX: usize = 16;
 
 /// Where a passage may come back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,12 +45,11 @@ pub(crate) struct Findings {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Lookout {
     text: Text,
-    /// In the order of their ids.
-    locations: Vec<(Id, Location)>,
+    locations: IdMap<Location>,
     /// For each site, in order, the name after its last atom.
     seen: Vec<Disambiguator>,
     /// What a detached passage said in the end, which need not be its quotation any more.
-    last_words: Vec<(Id, Quote)>,
+    last_words: IdMap<Quote>,
 }
 
 fn touches(a: &Range<usize>, b: &Range<usize>) -> bool {
@@ -58,21 +62,27 @@ fn covers(outer: &Range<usize>, inner: &Range<usize>) -> bool {
 
 impl Lookout {
     pub fn last_words(&self, id: Id) -> Option<&Quote> {
-        self.last_words.iter().find(|(held, _)| *held == id).map(|(_, words)| words)
+        self.last_words.get(id)
     }
 
     pub fn set_last_words(&mut self, id: Id, words: Option<Quote>) {
-        self.last_words.retain(|(held, _)| *held != id);
-        self.last_words.extend(words.map(|words| (id, words)));
+        self.last_words.set(id, words);
     }
 
-    /// Takes the text as it is, for the next look to compare with. `watched` is in the order of its ids.
+    /// For a thread that has come, moved or gone, while the text has stayed as it was noted.
+    pub fn note_location(&mut self, id: Id, location: Option<Location>) {
+        self.locations.set(id, location);
+    }
+
+    /// Takes the text as it is, for the next look to compare with.
     pub fn note(&mut self, replica: &Replica, position: Position, watched: &[Watched]) {
         self.seen.clear();
         self.take_fresh(replica);
         self.text = replica.text().clone();
-        let locate = |each: &Watched| Some((each.id, each.mark.locate(replica.tree(), position)?));
-        self.locations = watched.iter().filter_map(locate).collect();
+        self.locations = IdMap::default();
+        for Watched { id, mark, .. } in watched {
+            self.locations.set(*id, mark.locate(replica.tree(), position));
+        }
     }
 
     /// The visible stretches that were inserted since the last look.
@@ -107,13 +117,13 @@ impl Lookout {
         budget: Budget,
     ) -> Findings {
         let (text, fresh) = (replica.text(), self.take_fresh(replica));
-        let mut search = Search { text, fresh, budget };
-        let (mut findings, mut locations) = (Findings::default(), Vec::new());
+        let mut search =
+            Search { text, fresh, budget, first_budget: budget, line_budget: budget, index: None };
+        let (mut findings, mut locations) = (Findings::default(), IdMap::default());
         for &Watched { id, mark, quote } in watched {
             let Some(mut now) = mark.locate(replica.tree(), position) else { continue };
-            let then =
-                self.locations.binary_search_by_key(&id, |(id, _)| *id).map(|at| &self.locations[at].1);
-            let damaged = then.ok().filter(|then| then.survivors > now.survivors && !then.is_detached);
+            let damaged =
+                self.locations.get(id).filter(|then| then.survivors > now.survivors && !then.is_detached);
             let damaged = damaged.filter(|then| then.range.len() <= MAX_PASSAGE_BYTES);
             let just_said = damaged.map(|then| Quote::new(&self.text, then.range.clone()));
 
@@ -134,7 +144,7 @@ impl Lookout {
                 findings.lost.push(id);
                 self.set_last_words(id, just_said);
             }
-            locations.push((id, now));
+            locations.put(id, now);
         }
         (self.text, self.locations) = (text.clone(), locations);
         findings
@@ -146,6 +156,11 @@ struct Search<'a> {
     /// In order, and apart.
     fresh: Vec<Range<usize>>,
     budget: Budget,
+    first_budget: Budget,
+    /// Whole lines are cheap to find. Their budget is apart, so that a few common words cannot starve them.
+    line_budget: Budget,
+    /// It is built once the passes so far have cost as much as that does.
+    index: Option<TextIndex>,
 }
 
 impl Search<'_> {
@@ -161,6 +176,9 @@ impl Search<'_> {
         if is_settled_point || !(may_move || self.fresh_at(&now.range).is_some()) {
             return None;
         }
+        if may_move && let Some(found) = self.find_by_index(words, now) {
+            return found;
+        }
         let len = count_chars(words.text());
         let widen = |range: &Range<usize>| range.start.saturating_sub(len)..range.end + len;
         let mut windows = Vec::<Range<usize>>::new();
@@ -170,20 +188,51 @@ impl Search<'_> {
                 _ => windows.push(widen(stretch)),
             }
         }
-        let (mut best, mut best_rank) = (None, (0, false));
+        let mut best = None;
         let mut budget = self.budget;
         for window in windows {
             words.sightings(self.text, window, &mut budget, &mut |sighting| {
-                let is_in_place = covers(&sighting.range, &now.range);
-                let rank = (sighting.agreeing.len(), is_in_place);
-                let is_plausible = is_in_place || (may_move && self.is_convincing(&sighting));
-                if is_plausible && self.is_new(&sighting) && rank > best_rank {
-                    (best, best_rank) = (Some(sighting.range), rank);
-                }
+                best = self.better(best.take(), sighting, now, may_move);
             });
         }
         self.budget = budget;
-        best
+        best.map(|sighting| sighting.range)
+    }
+
+    /// The same for words that may have moved, when very many have. `None` if it takes a pass after all.
+    fn find_by_index(&mut self, words: &Quote, now: &Location) -> Option<Option<Range<usize>>> {
+        if self.index.is_none()
+            && self.budget.spent_since(self.first_budget) / PASSES_BEFORE_INDEX > self.text.len()
+        {
+            self.index = Some(TextIndex::new(self.text.to_string()));
+        }
+        let index = self.index.as_ref()?;
+        let in_line = words.indexed_sightings(index, true, &mut self.line_budget).unwrap_or_default();
+        if let Some(range) = self.best_of(in_line, now) {
+            return Some(Some(range));
+        }
+        let anywhere = words.indexed_sightings(index, false, &mut self.budget)?;
+        Some(self.best_of(anywhere, now))
+    }
+
+    fn best_of(&self, sightings: Vec<Sighting>, now: &Location) -> Option<Range<usize>> {
+        let best = sightings.into_iter().fold(None, |best, sighting| self.better(best, sighting, now, true));
+        best.map(|sighting| sighting.range)
+    }
+
+    /// The `next` sighting, if it is plausible and agrees with more of the context than the `best` so far.
+    fn better(
+        &self,
+        best: Option<Sighting>,
+        next: Sighting,
+        now: &Location,
+        may_move: bool,
+    ) -> Option<Sighting> {
+        let rank = |sighting: &Sighting| (sighting.agreeing.len(), covers(&sighting.range, &now.range));
+        let is_plausible = covers(&next.range, &now.range) || (may_move && self.is_convincing(&next));
+        let is_better =
+            is_plausible && self.is_new(&next) && rank(&next) > best.as_ref().map_or((0, false), rank);
+        if is_better { Some(next) } else { best }
     }
 
     fn is_new(&self, Sighting { range, .. }: &Sighting) -> bool {

@@ -13,6 +13,7 @@
 use std::ops::Range;
 
 use super::Id;
+use super::id_map::IdMap;
 use crate::sync::codec::{Reader, Writer};
 use crate::sync::{Anchor, Ledger, Position};
 use crate::{Delete, Epoch, Error, Name, Tree};
@@ -180,44 +181,18 @@ impl Mark {
     }
 }
 
-/// Marks that cross flattens together, in the order of their ids.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Marks(Vec<(Id, Mark)>);
+/// Marks that cross flattens together.
+pub(crate) type Marks = IdMap<Mark>;
 
 impl Marks {
-    fn find(&self, id: Id) -> Result<usize, usize> {
-        self.0.binary_search_by_key(&id, |(id, _)| *id)
-    }
-
-    pub fn get(&self, id: Id) -> Option<&Mark> {
-        self.find(id).ok().map(|index| &self.0[index].1)
-    }
-
-    pub fn put(&mut self, id: Id, mark: Mark) {
-        match self.find(id) {
-            Ok(index) => self.0[index].1 = mark,
-            Err(index) => self.0.insert(index, (id, mark)),
-        }
-    }
-
-    pub fn remove(&mut self, id: Id) {
-        if let Ok(index) = self.find(id) {
-            self.0.remove(index);
-        }
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &(Id, Mark)> {
-        self.0.iter()
-    }
-
     pub fn cross(&mut self, cyan: &Ledger, next: Position) {
-        self.0.iter_mut().for_each(|(_, mark)| mark.cross(cyan, next));
+        self.values_mut().for_each(|mark| mark.cross(cyan, next));
     }
 
     pub fn encode(&self) -> Vec<u8> {
         let mut writer = Writer::new();
-        writer.count(self.0.len());
-        for (id, mark) in &self.0 {
+        writer.count(self.iter().count());
+        for (id, mark) in self.iter() {
             writer.hash(id.0);
             mark.write(&mut writer);
         }

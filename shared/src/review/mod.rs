@@ -11,10 +11,12 @@ mod action;
 mod board;
 mod carrier;
 mod critic;
+mod id_map;
 mod lookout;
 mod mark;
 mod quote;
 mod rules;
+mod text_index;
 mod thread;
 mod wire;
 

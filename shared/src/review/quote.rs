@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Mark;
+use super::text_index::TextIndex;
 use crate::diff::joins_word;
 use crate::rope::count_chars;
 use crate::sync::Position;
@@ -44,7 +45,12 @@ impl Budget {
     /// What it costs to start a search, and to weigh a find.
     const STEP: usize = 512;
 
-    fn spend(&mut self, atoms: usize) -> bool {
+    /// How much has been spent since it was `earlier`.
+    pub(super) fn spent_since(self, earlier: Budget) -> usize {
+        earlier.0 - self.0
+    }
+
+    pub(super) fn spend(&mut self, atoms: usize) -> bool {
         self.0 = self.0.saturating_sub(atoms + Budget::STEP);
         self.0 > 0
     }
@@ -97,6 +103,48 @@ impl Quote {
             || (reads_as_replaced(now) && !reads_as_replaced(self))
     }
 
+    /// What must stand before and after the words. Only a point needs anything.
+    fn around_a_point(&self) -> (&str, &str) {
+        if !self.text.is_empty() {
+            return ("", "");
+        }
+        let unused = count_chars(&self.before).saturating_sub(AROUND_A_POINT);
+        (
+            &self.before[byte_of_char(&self.before, unused)..],
+            &self.after[..byte_of_char(&self.after, AROUND_A_POINT)],
+        )
+    }
+
+    /// The words were found at the byte `start` of `haystack`, which is at `position` in the text.
+    fn sighting(&self, haystack: &str, start: usize, position: usize) -> Sighting {
+        let (left, right) = (&haystack[..start], &haystack[start + self.text.len()..]);
+        let before = common(left.chars().rev(), self.before.chars().rev());
+        let after = common(right.chars(), self.after.chars());
+        let fills_line = [
+            is_same_line(left.chars().rev(), self.before.chars().rev()),
+            is_same_line(right.chars(), self.after.chars()),
+        ];
+        let range = position..position + count_chars(&self.text);
+        Sighting { agreeing: range.start - before..range.end + after, range, fills_line }
+    }
+
+    /// The places in the whole text that have these words; `with_line`, only those that also have what stood
+    /// beside them on their line. `None` if the index cannot tell.
+    pub(super) fn indexed_sightings(
+        &self,
+        index: &TextIndex,
+        with_line: bool,
+        budget: &mut Budget,
+    ) -> Option<Vec<Sighting>> {
+        let (lead, tail) = match with_line {
+            true => (self.before.rsplit('\n').next()?, self.after.split('\n').next()?),
+            false => self.around_a_point(),
+        };
+        let found = index.find(&[lead, &self.text, tail].concat(), budget)?;
+        let starts = found.into_iter().map(|offset| offset + lead.len()).take_while(|_| budget.spend(0));
+        Some(starts.map(|start| self.sighting(&index.text, start, index.position(start))).collect())
+    }
+
     /// Every place within `window` that has these words.
     pub(super) fn sightings(
         &self,
@@ -105,32 +153,19 @@ impl Quote {
         budget: &mut Budget,
         see: &mut dyn FnMut(Sighting),
     ) {
-        let (mut lead, mut tail) = ("", "");
-        if self.text.is_empty() {
-            let unused = count_chars(&self.before).saturating_sub(AROUND_A_POINT);
-            lead = &self.before[byte_of_char(&self.before, unused)..];
-            tail = &self.after[..byte_of_char(&self.after, AROUND_A_POINT)];
-        }
+        let (lead, tail) = self.around_a_point();
         let needle = [lead, &self.text, tail].concat();
         if needle.is_empty() || !budget.spend(window.len()) {
             return;
         }
         let mut position = window.start.saturating_sub(CONTEXT);
         let haystack = text.slice(position..window.end + CONTEXT);
-        let (len, mut counted) = (count_chars(&self.text), 0);
+        let mut counted = 0;
         for (found, _) in haystack.match_indices(needle.as_str()).take_while(|_| budget.spend(0)) {
             let start = found + lead.len();
             position += count_chars(&haystack[counted..start]);
             counted = start;
-            let (left, right) = (&haystack[..start], &haystack[start + self.text.len()..]);
-            let before = common(left.chars().rev(), self.before.chars().rev());
-            let after = common(right.chars(), self.after.chars());
-            let fills_line = [
-                is_same_line(left.chars().rev(), self.before.chars().rev()),
-                is_same_line(right.chars(), self.after.chars()),
-            ];
-            let range = position..position + len;
-            see(Sighting { agreeing: range.start - before..range.end + after, range, fills_line });
+            see(self.sighting(&haystack, start, position));
         }
     }
 

@@ -209,7 +209,9 @@ pub(super) fn says(text: &Text, Location { range, is_detached, .. }: &Location, 
 #[derive(Debug, Clone, Default)]
 pub struct Threads {
     /// In the order of their ids.
-    list: Vec<Arc<Thread>>,
+    list: Arc<Vec<Arc<Thread>>>,
+    /// The sum of their weights.
+    weight: usize,
     pub(crate) revision: u64,
 }
 
@@ -235,11 +237,19 @@ impl Threads {
 
     /// With `None` it removes the thread.
     pub(crate) fn set(&mut self, id: Id, thread: Option<Arc<Thread>>) {
-        match (self.find(id), thread) {
-            (Ok(index), Some(thread)) => self.list[index] = thread,
-            (Ok(index), None) => drop(self.list.remove(index)),
-            (Err(index), Some(thread)) => self.list.insert(index, thread),
+        let place = self.find(id);
+        self.weight += thread.as_ref().map_or(0, |thread| thread.weight());
+        self.weight -= place.map_or(0, |index| self.list[index].weight());
+        let list = Arc::make_mut(&mut self.list);
+        match (place, thread) {
+            (Ok(index), Some(thread)) => list[index] = thread,
+            (Ok(index), None) => drop(list.remove(index)),
+            (Err(index), Some(thread)) => list.insert(index, thread),
             (Err(_), None) => {}
         }
+    }
+
+    pub(super) fn weight(&self) -> usize {
+        self.weight
     }
 }

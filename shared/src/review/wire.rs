@@ -168,6 +168,32 @@ impl Update {
         Update { after: None, revision: threads.revision, items, removed: Vec::new() }
     }
 
+    /// What has changed from the `earlier` threads to these.
+    pub(crate) fn between(earlier: &Threads, threads: &Threads, marks: &Marks) -> Update {
+        let mut update = Update {
+            after: Some(earlier.revision),
+            revision: threads.revision,
+            items: Vec::new(),
+            removed: Vec::new(),
+        };
+        // Both lists are in the order of their ids, and share the threads that have not changed.
+        let mut olds = earlier.all().iter().peekable();
+        for thread in threads.all() {
+            if olds.next_if(|old| Arc::ptr_eq(old, thread)).is_some() {
+                continue;
+            }
+            let Thread { id, revision, .. } = **thread;
+            update.removed.extend(std::iter::from_fn(|| olds.next_if(|old| old.id < id)).map(|old| old.id));
+            if olds.next_if(|old| old.id == id).is_none_or(|old| old.revision != revision) {
+                let item =
+                    |mark: &Mark| Item { id, revision, mark: mark.clone(), thread: Some(thread.clone()) };
+                update.items.extend(marks.get(id).map(item));
+            }
+        }
+        update.removed.extend(olds.map(|old| old.id));
+        update
+    }
+
     /// The bytes of a binary frame.
     pub fn encode(&self) -> Vec<u8> {
         let mut writer = Writer::new();

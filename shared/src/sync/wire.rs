@@ -100,6 +100,8 @@ pub enum RefusalCode {
     Invalid,
     /// The core does not speak the sender's version.
     Protocol,
+    /// The sender must sign in, or sign in again.
+    SignIn,
     /// The core cannot serve just now.
     #[serde(other)]
     Unavailable,

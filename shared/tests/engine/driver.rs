@@ -438,3 +438,94 @@ fn somebody_who_may_be_signed_in_tries_without_a_key_last() {
     }
     assert_eq!(rig.remedy(), Some(Remedy::NewLink));
 }
+
+/// What a server says to each way in. `None` is a key that has ended, or a person with no share.
+struct Rights {
+    of_keys: Vec<(String, Option<Role>)>,
+    of_person: Option<Role>,
+}
+
+impl Rights {
+    fn answer(&self, key: &str) -> Frame {
+        let of_key = self.of_keys.iter().find(|(each, _)| each == key).map(|(_, role)| *role);
+        let Some(role) = of_key.unwrap_or(self.of_person) else { return refusal(RefusalCode::BadKey, None) };
+        // As for an added link, no other key is told.
+        let told = |own: Role| (role == own && !key.is_empty()).then(|| key.to_owned());
+        let welcome = Welcome {
+            role,
+            edit_key: told(Role::Edit),
+            comment_key: told(Role::Comment),
+            view_key: told(Role::View).unwrap_or_default(),
+            participant: 1,
+            max_document_bytes: 40,
+            capabilities: Capabilities { ignored: true, review: true },
+        };
+        ToNebula::Welcome(welcome).encode()
+    }
+}
+
+/// The driver of somebody who is signed in, has these keys stored and opens a link.
+fn signed_in(stored: Keys, link: &str) -> Rig {
+    let Rig { store, .. } = Rig::with(Config::create(stored), MemoryStore::default());
+    let mut config = Config::link(&keys().id, link);
+    config.may_be_signed_in = true;
+    config.prefers_greatest_key = true;
+    Rig::with(config, store)
+}
+
+#[test]
+fn somebody_who_is_signed_in_gets_the_greatest_right_that_they_hold() {
+    const ROLES: [Role; 4] = [Role::Owner, Role::Edit, Role::Comment, Role::View];
+    for seed in 0..3000 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let [owner_key, edit_key, comment_key, view_key] =
+            ROLES.map(|role| rng.bool().then(|| format!("{role:?}")));
+        let held = [&owner_key, &edit_key, &comment_key, &view_key].into_iter().zip(ROLES);
+        let mut of_keys =
+            Vec::from_iter(held.filter_map(|(key, role)| Some((key.clone()?, rng.bool().then_some(role)))));
+        let mut any_role = || rng.choice(ROLES).filter(|_| rng.u8(..4) > 0);
+        let of_person = any_role();
+        of_keys.push(("another link".into(), any_role()));
+        let link =
+            rng.choice(&of_keys).filter(|_| rng.u8(..4) > 0).map_or(String::new(), |(key, _)| key.clone());
+        of_keys.retain(|(key, _)| key != "another link" || *key == link);
+        let greatest = of_keys.iter().map(|(_, role)| *role).chain([of_person]).max().flatten();
+
+        let stored = Keys { owner_key, edit_key, comment_key, view_key, ..Keys::none(&keys().id) };
+        let mut rig = signed_in(stored, &link);
+        let rights = Rights { of_keys, of_person };
+        let is_attempt = |(_, request): &(Ticket, NetworkRequest)| {
+            matches!(request, NetworkRequest::Open { .. } | NetworkRequest::Call(_))
+        };
+        for attempts in 0.. {
+            if !rig.requests.iter().any(is_attempt) {
+                break;
+            }
+            assert!(attempts <= 2 * rights.of_keys.len() + 2, "seed {seed}");
+            let (socket, hello) = rig.open();
+            rig.reply(socket, NetworkReply::Received(rights.answer(&key_in(&hello))));
+        }
+        match greatest {
+            Some(_) => assert_eq!((rig.driver.status().role, rig.remedy()), (greatest, None), "seed {seed}"),
+            None => assert_eq!(rig.remedy(), Some(Remedy::NewLink), "seed {seed}"),
+        }
+    }
+}
+
+#[test]
+fn an_ended_session_gives_way_only_to_a_key_that_allows_as_much() {
+    let Keys { edit_key, view_key, .. } = keys();
+    let lent = Keys { lent: Some(Role::Edit), ..Keys::none(&keys().id) };
+    let mut rig = signed_in(Keys { edit_key, ..lent.clone() }, "");
+    let (socket, _) = rig.open();
+    rig.refuse(socket, RefusalCode::SignIn, None);
+    assert_eq!(Some(key_in(&rig.open().1)), keys().edit_key);
+
+    // With the view key, what they have typed would seem to be refused.
+    let mut rig = signed_in(Keys { view_key, ..lent }, "");
+    let (socket, _) = rig.open();
+    rig.refuse(socket, RefusalCode::SignIn, None);
+    assert_eq!((rig.remedy(), rig.driver.status().role), (Some(Remedy::SignIn), Some(Role::Edit)));
+    rig.pass(10_000);
+    assert_eq!(key_in(&rig.open().1), "");
+}

@@ -4,5 +4,6 @@ pub mod attachment_name;
 pub mod history;
 pub mod ids;
 pub mod path;
+pub mod photo;
 pub mod text_file;
 pub mod utf8_signs;

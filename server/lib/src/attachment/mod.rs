@@ -1,5 +1,6 @@
 //! Takes in the files that are attached to documents, within the limits.
 
+mod disk;
 mod kind;
 mod spool;
 
@@ -14,6 +15,7 @@ use crate::failure::Failure;
 use crate::limits::{Limits, Place};
 use crate::quota::Quota;
 use crate::store::{Attachment, CHUNK_BYTES, Room, Store, StoreError};
+use disk::Disk;
 pub use kind::{Kind, is_harmless};
 pub use spool::Spool;
 
@@ -33,24 +35,25 @@ pub struct Uploads {
     quota: Arc<Quota>,
     file_limit: usize,
     document_limit: usize,
-    spool_folder: PathBuf,
+    pub disk: Arc<Disk>,
     turns: Semaphore,
 }
 
 impl Uploads {
     pub fn new(store: Store, quota: Arc<Quota>, limits: &Limits, spool_folder: PathBuf) -> Uploads {
+        let reserve = limits.min_free_disk.map(|bytes| bytes as u64);
         Uploads {
+            disk: Arc::new(Disk::new(spool_folder, store.clone(), reserve)),
             store,
             quota,
             file_limit: limits.max_attachment_size,
             document_limit: limits.max_document_attachments,
-            spool_folder,
             turns: Semaphore::new(AT_ONCE),
         }
     }
 
     pub fn new_spool(&self, place: Place) -> Spool {
-        Spool::new(&self.spool_folder, place)
+        Spool::new(self.disk.clone(), place)
     }
 
     /// Refuses a file by its `announced` size if it can, and otherwise says how many bytes are worth
@@ -98,6 +101,10 @@ impl Uploads {
     async fn write(&self, doc: &str, file: &Attachment, spool: &mut Spool) -> Result<Written, Failure> {
         self.store.begin_draft(file).await?;
         for start in (0..file.size).step_by(CHUNK_BYTES as usize) {
+            // Other files are being written meanwhile.
+            if let Some(refusal) = self.disk.refusal(file.size - start).await? {
+                return Err(refusal);
+            }
             self.store.put_chunk(file, start, spool.chunk_at(start).await?).await?;
         }
         let room = Room { in_document: self.document_limit as u64, in_store: self.quota.room_for_files() };
@@ -116,6 +123,9 @@ impl Uploads {
         if self.store.attached_bytes(doc).await? + size > self.document_limit as u64 {
             return Ok(Some(Failure::no_room_in_document(self.document_limit)));
         }
-        self.quota.refusal_of_file(size).await
+        match self.quota.refusal_of_file(size).await? {
+            None => self.disk.refusal(size).await,
+            refusal => Ok(refusal),
+        }
     }
 }

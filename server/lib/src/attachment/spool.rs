@@ -2,13 +2,13 @@
 //! nothing of it before then.
 
 use std::io::{self, Read, Seek, Write};
-use std::path::Path;
+use std::sync::Arc;
 
 use nebulapad_workspace::attachment_name::AttachmentName;
 use sha2::{Digest, Sha256};
 use tempfile::SpooledTempFile;
 
-use super::Kind;
+use super::{Disk, Kind};
 use crate::allowance::{Allowance, Share};
 use crate::failure::Failure;
 use crate::limits::Place;
@@ -29,13 +29,22 @@ pub struct Spool {
     start: Vec<u8>,
     size: u64,
     share: Share,
+    disk: Arc<Disk>,
     _place: Place,
 }
 
 impl Spool {
-    pub fn new(folder: &Path, place: Place) -> Spool {
-        let file = Some(tempfile::spooled_tempfile_in(IN_MEMORY_BYTES, folder));
-        Spool { file, hash: Sha256::new(), start: Vec::new(), size: 0, share: SPOOLED.share(), _place: place }
+    pub fn new(disk: Arc<Disk>, place: Place) -> Spool {
+        let file = Some(tempfile::spooled_tempfile_in(IN_MEMORY_BYTES, disk.folder()));
+        Spool {
+            file,
+            hash: Sha256::new(),
+            start: Vec::new(),
+            size: 0,
+            share: SPOOLED.share(),
+            disk,
+            _place: place,
+        }
     }
 
     pub fn size(&self) -> u64 {
@@ -51,6 +60,9 @@ impl Spool {
         self.share.grow(bytes.as_ref().len())?;
         self.start.extend(bytes.as_ref().iter().take(TELLING_BYTES - self.start.len()));
         self.size += bytes.as_ref().len() as u64;
+        if self.size > IN_MEMORY_BYTES as u64 {
+            self.disk.admit_temporary(bytes.as_ref().len() as u64)?;
+        }
         let mut hash = self.hash.clone();
         let write = move |file: &mut SpooledTempFile| {
             hash.update(&bytes);

@@ -42,6 +42,17 @@ impl Catalogue {
         }
     }
 
+    /// Takes this server's own removal of documents, which the store could only tell by listing all the others.
+    pub fn remove(&mut self, docs: &[&str], revision: u64) {
+        for doc in docs {
+            if let Some(old) = self.placements.remove(*doc).filter(|old| old.trashed.is_none()) {
+                self.documents.remove(&old.path);
+            }
+        }
+        self.revision = revision;
+        self.readings += 1;
+    }
+
     pub fn placement(&self, doc: &str) -> Option<&Arc<Placement>> {
         self.placements.get(doc)
     }

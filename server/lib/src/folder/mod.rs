@@ -95,7 +95,10 @@ impl Folder {
 
     async fn announce(&self, catalogue: &mut Catalogue, steps: &[Step]) {
         self.documents.tell(&self.id, Note::Changed);
-        if self.is_watched() {
+        if let Some(docs) = steps.iter().map(Step::removed_document).collect::<Option<Vec<_>>>() {
+            catalogue.remove(&docs, catalogue.revision + 1);
+            self.news.send_replace(());
+        } else if self.is_watched() {
             // After a failure, the next poll tells the watchers.
             drop(self.refresh(catalogue).await);
         }

@@ -1,5 +1,6 @@
 //! Takes documents out of folders for good.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use nebulapad_system::clock::unix_time;
@@ -16,19 +17,20 @@ const AT_ONCE: usize = 64;
 impl Folder {
     /// Takes out all the documents that are `doomed`, a few at a time.
     pub async fn dispose_of(&self, doomed: impl Fn(&Placement) -> bool) -> Result<(), Failure> {
-        loop {
-            let (count, _) = self
-                .change(|plan| {
-                    let some = plan.catalogue.placements().filter(|each| doomed(each)).take(AT_ONCE);
-                    some.for_each(|placement| plan.dispose(placement));
-                    Ok(plan.steps.len())
-                })
-                .await?;
-            if count < AT_ONCE {
-                self.documents.quota.notice_erasure().await;
-                return Ok(());
-            }
+        let docs = Vec::from_iter(
+            self.read().await?.placements().filter(|each| doomed(each)).map(|each| each.doc.clone()),
+        );
+        for some in docs.chunks(AT_ONCE) {
+            let disposing = self.change(|plan| {
+                // Somebody may have put one back since.
+                let placements = some.iter().filter_map(|doc| plan.catalogue.placement(doc));
+                placements.filter(|each| doomed(each)).for_each(|placement| plan.dispose(placement));
+                Ok(())
+            });
+            disposing.await?;
         }
+        self.documents.quota.notice_erasure().await;
+        Ok(())
     }
 
     pub async fn delete(&self) -> Result<(), Failure> {
@@ -48,10 +50,9 @@ impl Folders {
         let old = self.documents.store.trashed_until(until).await?;
         for of_folder in old.chunk_by(|(a, _), (b, _)| a == b) {
             let id = &of_folder[0].0;
-            // It may have been put back since.
+            let docs = HashSet::<&String>::from_iter(of_folder.iter().map(|(_, doc)| doc));
             let is_old = |placement: &Placement| {
-                placement.trashed.is_some_and(|time| time <= until)
-                    && of_folder.iter().any(|(_, doc)| *doc == placement.doc)
+                placement.trashed.is_some_and(|time| time <= until) && docs.contains(&placement.doc)
             };
             if let Err(failure) = self.open(id).dispose_of(is_old).await {
                 tracing::warn!(reason = failure.code, id, "cannot empty a folder's trash");

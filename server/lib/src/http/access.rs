@@ -13,7 +13,7 @@ use super::{App, input};
 use crate::document::Document;
 use crate::failure::Failure;
 use crate::keys::{Claim, Fingerprint, Grant};
-use crate::store::{Enclosure, Record, StoreError};
+use crate::store::{Enclosure, Granted, Record, StoreError};
 
 /// The `{id}` in the path.
 pub struct PathId(pub String);
@@ -33,6 +33,8 @@ impl FromRequestParts<Arc<App>> for PathId {
 pub enum Way {
     /// One of the document's own keys, and what that opens.
     Key(Grant),
+    /// A link that an owner has added, which reveals no other.
+    AddedLink(Grant),
     /// The document is shared with them.
     Person,
     /// A key or a grant for the folder that it is in.
@@ -46,44 +48,54 @@ pub struct Access {
     pub way: Way,
 }
 
-async fn find_way(app: &App, record: &Record, caller: &Caller) -> Result<(Role, Way), Failure> {
-    let (store, grantee) = (&app.documents.store, caller.grantee(app, "document")?);
-    let own = match grantee {
-        Some(person) => store.granted_role(&person.id, &record.id, &record.keyring).await?,
-        None => match record.keyring.grant(caller.key()) {
-            Some(grant) => return Ok((grant.role, Way::Key(grant))),
-            None => None,
-        },
-    };
-    if let Some(enclosure) = store.enclosure(&record.id).await? {
-        let through_folder = match grantee {
-            Some(person) => store.granted_role(&person.id, &enclosure.folder, &enclosure.keyring).await?,
-            None => enclosure.keyring.role(&Fingerprint::of(caller.key())),
-        };
-        // One that was moved in stays its own owner's.
-        let most = if enclosure.is_native { Role::Owner } else { Role::Edit };
-        match through_folder.map(|role| role.min(most)).filter(|role| Some(*role) > own) {
-            // The trash holds deleted text. Edits that were made offline must still arrive there.
-            Some(role) if role >= Role::Edit || !enclosure.is_trashed => {
-                return Ok((role, Way::Folder(enclosure)));
+async fn way_by_key(app: &App, record: &Record, key: &str) -> Result<(Role, Way), Failure> {
+    let store = &app.documents.store;
+    if let Some(grant) = record.keyring.grant(key) {
+        return Ok((grant.role, Way::Key(grant)));
+    }
+    if let Some(enclosure) = store.enclosure(&record.id).await?
+        && let Some(grant) = store.grant_of(&enclosure.folder, &enclosure.keyring, key).await?
+    {
+        return Ok((enclosure.passes_on(grant.role).ok_or_else(Failure::not_found)?, Way::Folder(enclosure)));
+    }
+    let grant = store.added_link(&record.id, key).await?.ok_or_else(Failure::bad_key)?;
+    Ok((grant.role, Way::AddedLink(grant)))
+}
+
+async fn way_by_grants(app: &App, record: &Record, caller: &Caller) -> Result<(Role, Way), Failure> {
+    let own = caller.granted(app, &record.id, &record.keyring).await?;
+    if let Some(enclosure) = app.documents.store.enclosure(&record.id).await?
+        && let Some(granted) = caller.granted(app, &enclosure.folder, &enclosure.keyring).await?
+    {
+        match enclosure.passes_on(granted.role).map(|role| Granted { role, ..granted }) {
+            passed if passed > own => {
+                return Ok((role_in_force(passed, "document")?, Way::Folder(enclosure)));
             }
-            Some(_) if own.is_none() => return Err(Failure::not_found()),
+            None if own.is_none() => return Err(Failure::not_found()),
             _ => {}
         }
     }
-    let refusal = || if grantee.is_some() { Failure::not_shared("document") } else { Failure::bad_key() };
-    Ok((own.ok_or_else(refusal)?, Way::Person))
+    Ok((role_in_force(own, "document")?, Way::Person))
+}
+
+/// Somebody whose greatest right has lapsed is told so. With a lesser one instead, their edits would seem refused.
+pub fn role_in_force(granted: Option<Granted>, place: &str) -> Result<Role, Failure> {
+    let Granted { role, is_in_force } = granted.ok_or_else(|| Failure::not_shared(place))?;
+    if is_in_force { Ok(role) } else { Err(Failure::lapsed()) }
 }
 
 impl Access {
     /// Reads the keys from the store each time, so that a replaced one stops working on every server at once.
     pub async fn check(app: &App, id: &str, caller: Caller) -> Result<Access, Failure> {
-        caller.grantee(app, "document")?;
+        let is_keyless = caller.grantee(app, "document")?.is_some();
         if !is_well_formed(id) {
             return Err(Failure::not_found());
         }
         let record = app.documents.store.record(id).await?;
-        let (role, way) = find_way(app, &record, &caller).await?;
+        let (role, way) = match is_keyless {
+            true => way_by_grants(app, &record, &caller).await?,
+            false => way_by_key(app, &record, caller.key()).await?,
+        };
         Ok(Access { record, caller, role, way })
     }
 
@@ -93,7 +105,7 @@ impl Access {
     }
 
     pub fn grant(&self) -> Option<&Grant> {
-        if let Way::Key(grant) = &self.way { Some(grant) } else { None }
+        if let Way::Key(grant) | Way::AddedLink(grant) = &self.way { Some(grant) } else { None }
     }
 
     pub fn claim(&self) -> Claim {
@@ -107,7 +119,7 @@ impl Access {
     pub async fn complete_keys(&self, app: &App) -> Result<(), Failure> {
         let completed = self.grant().and_then(|grant| self.record.keyring.completed(grant));
         let Some(keyring) = completed else { return Ok(()) };
-        match app.documents.store.replace_keys(&self.record, &keyring, None).await {
+        match app.documents.store.replace_keys(&self.record, &keyring, &[], None).await {
             // Another request was quicker. Whatever it stored has a comment key.
             Ok(()) | Err(StoreError::Conflict) => Ok(()),
             Err(error) => Err(error.into()),
@@ -125,10 +137,10 @@ impl Access {
         Ok(grant)
     }
 
-    /// For what gives others lasting access. A folder's owner could use that to outlast their own.
+    /// For what gives others lasting access. With a folder's key, which names nobody, that would outlast the key.
     pub fn require_own_owner(&self) -> Result<(), Failure> {
-        if let Way::Folder(_) = self.way {
-            let message = "This needs the document's own owner. Access to its folder does not do.";
+        if matches!(self.way, Way::Folder(_)) && !self.caller.key().is_empty() {
+            let message = "This needs the document's own owner. Its folder's key does not do.";
             return Err(Failure::new(StatusCode::FORBIDDEN, "forbidden", message));
         }
         self.require(Role::Owner)

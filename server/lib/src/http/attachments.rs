@@ -111,8 +111,12 @@ pub async fn read(
     headers: HeaderMap,
 ) -> Result<Response, Failure> {
     let name = AttachmentName::parse(&name).ok_or_else(Failure::no_attachment)?;
-    let file =
-        app.documents.store.attachment(&access.record.id, &name).await?.ok_or_else(Failure::no_attachment)?;
+    let (store, doc) = (&app.documents.store, &access.record.id);
+    let file = match store.attachment(doc, &name).await? {
+        Some(file) => file,
+        None if store.was_erased(doc, &name).await? => return Err(Failure::erased_attachment()),
+        None => return Err(Failure::no_attachment()),
+    };
     let etag = etag(&name);
     let conditions = input::conditions(&headers);
     let response = match range::wanted(&headers, &etag, file.size) {

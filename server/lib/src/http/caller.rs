@@ -12,10 +12,10 @@ use treedoc::sync::Role;
 use super::App;
 use super::cookies::Cookie;
 use crate::failure::Failure;
-use crate::keys::Fingerprint;
+use crate::keys::{Fingerprint, Keyring};
 use crate::limits::Origin;
-use crate::sign_in::Requirement;
-use crate::store::Person;
+use crate::sign_in::{Requirement, SessionSecret};
+use crate::store::{self, Granted, Person, SignedIn};
 
 /// Tells a person's token from a key.
 pub const TOKEN_PREFIX: &str = "npt_";
@@ -44,8 +44,49 @@ fn is_cross_site(app: &App, headers: &HeaderMap) -> bool {
 pub struct Credentials {
     /// A link's key, or the server's token for creating. With a key, that alone decides the role.
     pub key: Option<String>,
-    /// The hash of a session's cookie, or of a person's token.
-    pub session: Option<Fingerprint>,
+    /// Of a session's cookie, or of a person's token.
+    pub session: Option<SessionSecret>,
+    /// The session came as a token. A script must not go on as nobody because that was revoked.
+    is_token: bool,
+    /// The person whose documents the page holds. All tabs share one cookie, and the session of whoever has
+    /// signed in since must not deliver that person's edits.
+    expected_person: Option<String>,
+}
+
+impl Credentials {
+    /// Reads the session from the store each time, so that an ended one stops working on every server at once.
+    pub async fn signed_in(&self, app: &App) -> Result<Option<SignedIn>, Failure> {
+        let Some(secret) = &self.session else { return Ok(None) };
+        let session = app.documents.store.signed_in(&secret.hash, unix_time()).await?;
+        Ok(session.filter(|session| self.expected_person.as_ref().is_none_or(|id| *id == session.person.id)))
+    }
+}
+
+impl FromRequestParts<Arc<App>> for Credentials {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Credentials, Failure> {
+        let headers = &parts.headers;
+        let text = |name| headers.get(name).and_then(|value| value.to_str().ok());
+        let mut key = bearer(headers);
+        let mut token = None;
+        let mut cookie = None;
+        if let Some(sign_in) = &app.sign_in {
+            token = key.take_if(|key| key.starts_with(TOKEN_PREFIX)).or(text("sign-in-token"));
+            cookie = Cookie::session(app, sign_in).read(headers).filter(|_| !is_cross_site(app, headers));
+        }
+        // A browser can put no header on a WebSocket.
+        let in_query = || parts.uri.query()?.strip_prefix("as=");
+        Ok(Credentials {
+            key: key.map(Into::into),
+            session: token.or(cookie).map(SessionSecret::new),
+            is_token: token.is_some(),
+            expected_person: text("signed-in-as")
+                .or_else(in_query)
+                .filter(|id| !id.is_empty())
+                .map(Into::into),
+        })
+    }
 }
 
 #[derive(Clone)]
@@ -54,19 +95,42 @@ pub struct Caller {
     pub person: Option<Person>,
     /// When their session ends.
     pub expires: Option<u64>,
+    /// The provider has not confirmed them in time. Their groups then give nothing, and where only some may
+    /// sign in, they count as nobody.
+    pub has_lapsed: bool,
 }
 
 impl Caller {
-    /// Reads the session from the store each time, so that an ended one stops working on every server at once.
+    /// It does not wait for the provider, so it may not be known yet that a lapse is over.
     pub async fn identify(app: &App, credentials: Credentials) -> Result<Caller, Failure> {
-        let (person, expires) = match &credentials.session {
-            Some(session) => app.documents.store.signed_in(session, unix_time()).await?.unzip(),
-            None => (None, None),
-        };
-        if person.is_none() && app.requires(Requirement::All) {
-            return Err(Failure::sign_in());
+        Caller::look_up(app, credentials).await?.admitted(app)
+    }
+
+    async fn look_up(app: &App, credentials: Credentials) -> Result<Caller, Failure> {
+        let session = credentials.signed_in(app).await?;
+        let mut caller = Caller { credentials, person: None, expires: None, has_lapsed: false };
+        if let (Some(session), Some(secret), Some(sign_in)) =
+            (session, &caller.credentials.session, &app.sign_in)
+        {
+            sign_in.confirm_if_due(&app.documents.store, secret, &session);
+            caller.has_lapsed = sign_in.has_lapsed(&session);
+            if !(caller.has_lapsed && sign_in.is_restricted()) {
+                caller.person = Some(session.person);
+                caller.expires = Some(session.expires);
+            }
         }
-        Ok(Caller { credentials, person, expires })
+        Ok(caller)
+    }
+
+    fn admitted(self, app: &App) -> Result<Caller, Failure> {
+        if self.credentials.is_token || app.requires(Requirement::All) {
+            self.signed_in(app)?;
+        }
+        Ok(self)
+    }
+
+    pub fn must_sign_in(&self) -> Failure {
+        if self.has_lapsed { Failure::lapsed() } else { Failure::sign_in() }
     }
 
     /// The same caller as things stand now.
@@ -89,7 +153,7 @@ impl Caller {
     pub fn grantee(&self, app: &App, place: &str) -> Result<Option<&Person>, Failure> {
         match (self.credentials.key.as_deref(), &self.person) {
             (None | Some(""), Some(person)) => Ok(Some(person)),
-            (None | Some(""), None) if app.sign_in.is_some() => Err(Failure::sign_in()),
+            (None | Some(""), None) if app.sign_in.is_some() => Err(self.must_sign_in()),
             (None, None) => {
                 let message =
                     format!("Send one of the {place}'s keys in the header `Authorization: Bearer KEY`.");
@@ -101,19 +165,29 @@ impl Caller {
 
     pub fn signed_in(&self, app: &App) -> Result<&Person, Failure> {
         app.sign_in()?;
-        self.person.as_ref().ok_or_else(Failure::sign_in)
+        self.person.as_ref().ok_or_else(|| self.must_sign_in())
     }
 
-    pub fn may_create(&self, app: &App) -> Result<(), Failure> {
-        if app.requires(Requirement::Create) { self.signed_in(app).map(drop) } else { Ok(()) }
+    /// The most that the grants of a document or a folder give them.
+    pub async fn granted(
+        &self,
+        app: &App,
+        target: &str,
+        keyring: &Keyring,
+    ) -> Result<Option<Granted>, Failure> {
+        let person = self.signed_in(app)?;
+        Ok(app.documents.store.granted(&person.id, self.has_lapsed, target, keyring).await?)
     }
 
-    /// Makes whoever has just created something its owner, if they are signed in.
-    pub async fn take_ownership(&self, app: &App, target: &str) -> Result<(), Failure> {
-        match &self.person {
-            Some(person) => Ok(app.documents.store.make_owner(target, &person.id).await?),
-            None => Ok(()),
-        }
+    /// Refuses a stranger if the operator has chosen at least that `requirement`.
+    pub fn meet(&self, app: &App, requirement: Requirement) -> Result<(), Failure> {
+        if app.requires(requirement) { self.signed_in(app).map(drop) } else { Ok(()) }
+    }
+
+    /// Whoever creates something while they are signed in becomes its owner.
+    pub fn as_creator(&self, owner_key: Option<&str>) -> Option<store::Creator> {
+        let person = self.person.as_ref()?.id.clone();
+        Some(store::Creator { person, key: owner_key.map(Fingerprint::of) })
     }
 
     /// What others see: the name that the server vouches for, or else the one that is `given`.
@@ -129,22 +203,15 @@ impl FromRequestParts<Arc<App>> for Caller {
     type Rejection = Failure;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Caller, Failure> {
-        let headers = &parts.headers;
-        let (mut key, mut session) = (bearer(headers), None);
-        if let Some(sign_in) = &app.sign_in {
-            let beside_key = headers.get("sign-in-token").and_then(|token| token.to_str().ok());
-            let token = key.take_if(|key| key.starts_with(TOKEN_PREFIX)).or(beside_key);
-            let cookie =
-                || Cookie::session(app, sign_in).read(headers).filter(|_| !is_cross_site(app, headers));
-            session = token.or_else(cookie).map(Fingerprint::of);
-            // A script must not go on as nobody because its token was revoked.
-            if token.is_some() {
-                let caller = Caller::identify(app, Credentials { key: key.map(Into::into), session }).await?;
-                caller.signed_in(app)?;
-                return Ok(caller);
-            }
+        let caller = Caller::look_up(app, Credentials::from_request_parts(parts, app).await?).await?;
+        // After a weekend, the provider's answer is usually just a moment away.
+        if let (true, Some(secret), Some(sign_in)) =
+            (caller.has_lapsed, &caller.credentials.session, &app.sign_in)
+        {
+            sign_in.await_confirmation(&app.documents.store, secret).await?;
+            return caller.again(app).await;
         }
-        Caller::identify(app, Credentials { key: key.map(Into::into), session }).await
+        caller.admitted(app)
     }
 }
 
@@ -186,7 +253,9 @@ impl FromRequestParts<Arc<App>> for Creator {
             return Err(Failure::new(StatusCode::FORBIDDEN, "cross_site", message));
         }
         let caller = Caller::from_request_parts(parts, app).await?;
-        caller.may_create(app)?;
+        // The token lets its holders create without signing in.
+        let has_token = app.create_token.is_some();
+        caller.meet(app, if has_token { Requirement::Create } else { Requirement::TopLevel })?;
         let origin = Origin::from_request_parts(parts, app).await?;
         app.limiter.admit_creation(origin)?;
         if app.create_token.as_ref().is_some_and(|token| !token.matches(&Fingerprint::of(caller.key()))) {

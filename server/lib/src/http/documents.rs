@@ -13,10 +13,11 @@ use treedoc::sync::{Ledger, Role, Version};
 
 use super::access::{Access, PathId};
 use super::caller::Creator;
+use super::registration::Registration;
 use super::{App, Shared, input};
 use crate::document::{Conditions, first_entries};
 use crate::failure::Failure;
-use crate::keys::Keys;
+use crate::keys::{Keyring, Keys, document_id};
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::store::{NewDocument, Receipt, StoreError, blocking};
 
@@ -82,13 +83,14 @@ pub async fn create(
     .await;
     let keys_from = |salt: &str| key.map_or_else(Keys::generate, |key| key.keys(salt));
     let keys = keys_from(&salt);
-    let document = NewDocument { entries: entries?, receipt, ..NewDocument::empty(&keys, time) };
+    let empty = NewDocument::empty(document_id(&keys.owner_key), Keyring::new(&keys), time);
+    let creator = caller.as_creator(Some(&keys.owner_key));
+    let document = NewDocument { entries: entries?, receipt, creator, ..empty };
     let earlier = store_once(&app, document).await?;
     let keys = earlier.as_deref().map_or(keys, keys_from);
-    let id = keys.first_id();
+    let id = document_id(&keys.owner_key);
     if earlier.is_none() {
         tracing::info!(id, "created a document");
-        caller.take_ownership(&app, &id).await?;
     }
     let location = [(header::LOCATION, format!("{}/api/docs/{id}", app.base_path))];
     Ok((StatusCode::CREATED, location, repeat_header(earlier.is_some()), Json(Links { id, keys })))
@@ -109,7 +111,7 @@ async fn store_once(app: &App, document: NewDocument) -> Result<Option<String>, 
     earlier_answer(store, receipt.as_ref()).await?.map(Some).ok_or(obstacle)
 }
 
-/// Creates the empty document whose keys a browser has made, perhaps offline. Repeating it is harmless.
+/// Creates the empty document whose id a browser has made, perhaps offline. Repeating it is harmless.
 pub async fn register(
     State(app): Shared,
     Creator { caller, .. }: Creator,
@@ -117,10 +119,8 @@ pub async fn register(
     headers: HeaderMap,
     request: Request,
 ) -> Result<StatusCode, Failure> {
-    let keys: Keys = input::json(request).await?;
-    if !keys.are_usable() || keys.first_id() != id {
-        return Err(Failure::unusable_keys());
-    }
+    let registration: Registration = input::json(request).await?;
+    let (keyring, creator) = registration.check(&app, &caller, &id, document_id)?;
     let store = &app.documents.store;
     let conditions = input::conditions(&headers);
     if conditions.if_match.is_some() && store.record(&id).await == Err(StoreError::Missing) {
@@ -131,15 +131,15 @@ pub async fn register(
     {
         return Err(no_room);
     }
-    match store.create(NewDocument::empty(&keys, unix_time())).await {
+    match store.create(NewDocument { creator, ..NewDocument::empty(id.clone(), keyring, unix_time()) }).await
+    {
         Ok(()) => {
             tracing::info!(id, "created a document");
-            caller.take_ownership(&app, &id).await?;
             Ok(StatusCode::CREATED)
         }
         Err(StoreError::Conflict) if conditions.are_absent() => Ok(StatusCode::NO_CONTENT),
         Err(StoreError::Conflict) => {
-            Access::check(&app, &id, caller.with_key(&keys.owner_key))
+            Access::check(&app, &id, caller.with_key(registration.owner_key().unwrap_or_default()))
                 .await?
                 .meet_conditions(&app, &headers)
                 .await?;

@@ -1,7 +1,8 @@
 //! The open sockets whose access can end without any change to their document's own keys.
 //!
 //! Whatever may shut somebody out counts a withdrawal in the store. When a server sees that count change,
-//! it checks all its guests again, exactly as it did when they came.
+//! it checks all its guests again, exactly as it did when they came. It also does so now and then, as a
+//! provider's confirmation lapses without any write.
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -43,7 +44,7 @@ impl Admission {
     async fn role_now(&self, app: &App) -> Result<Role, Failure> {
         let caller = Caller::identify(app, self.credentials.clone()).await?;
         if caller.expires != self.expires {
-            return Err(Failure::sign_in());
+            return Err(caller.must_sign_in());
         }
         match &self.target {
             Target::Document(id) => Access::check(app, id, caller).await.map(|access| access.role),
@@ -76,8 +77,8 @@ type Verdicts = HashMap<Admission, watch::Sender<Option<Failure>>>;
 pub struct Guests {
     /// Sockets with the same admission share one check.
     verdicts: Mutex<Verdicts>,
-    /// The count of withdrawals at the last whole check. It is locked during one.
-    checked: tokio::sync::Mutex<Option<u64>>,
+    /// The count of withdrawals at the last whole check, and the number of its period. It is locked during one.
+    checked: tokio::sync::Mutex<Option<(u64, u64)>>,
     rounds: AtomicU64,
 }
 
@@ -112,7 +113,9 @@ impl Guests {
         let mut checked = self.checked.lock().await;
         self.verdicts.lock().retain(|_, verdict| verdict.receiver_count() > 0);
         let count = app.documents.store.withdrawals().await?;
-        if *checked == Some(count) {
+        let period = app.sign_in.as_ref().map_or(u64::MAX, |sign_in| sign_in.check_period().as_secs().max(1));
+        let now = (count, unix_time() / period);
+        if *checked == Some(now) {
             return Ok(());
         }
         self.rounds.fetch_add(1, Ordering::SeqCst);
@@ -127,7 +130,7 @@ impl Guests {
                 Err(_) => is_whole = false,
             }
         }
-        *checked = is_whole.then_some(count);
+        *checked = is_whole.then_some(now);
         Ok(())
     }
 }

@@ -40,11 +40,11 @@ fn keys_after(owner_key: &str, grant: &Grant, roles: &[Role], fresh: Keys) -> Ke
         owner_key: pick(Role::Owner, Some(owner_key), fresh.owner_key),
         edit_key: pick(Role::Edit, grant.edit_key.as_deref(), fresh.edit_key),
         comment_key: pick(Role::Comment, grant.comment_key.as_deref(), fresh.comment_key),
-        view_key: pick(Role::View, Some(&grant.view_key), fresh.view_key),
+        view_key: pick(Role::View, grant.view_key.as_deref(), fresh.view_key),
     }
 }
 
-/// The keys after replacing those of `roles`, and their stored form.
+/// The keys after replacing those of `roles`, their stored form, and all the roles that have a new one.
 ///
 /// A former editor knows the comment key, and would learn a new view key through it. So replacing the
 /// edit key and then the view key also replaces the comment key.
@@ -54,7 +54,7 @@ pub fn replaced(
     grant: &Grant,
     roles: &[Role],
     fresh: Keys,
-) -> (Keys, Keyring) {
+) -> (Keys, Keyring, Vec<Role>) {
     let is_exposed = roles.contains(&Role::Edit) || held.is_comment_key_exposed();
     let mut roles = roles.to_vec();
     if is_exposed && roles.contains(&Role::View) {
@@ -65,7 +65,7 @@ pub fn replaced(
     if is_exposed && !roles.contains(&Role::Comment) {
         keyring.expose_comment_key();
     }
-    (keys, keyring)
+    (keys, keyring, roles)
 }
 
 /// The caller's key, unless it is the owner's, and the lesser ones.
@@ -122,9 +122,9 @@ pub async fn replace(
         })?;
     }
     let fresh = key.map_or_else(Keys::generate, |key| key.keys(&salt));
-    let (keys, keyring) = replaced(&access.record.keyring, access.caller.key(), grant, &roles, fresh);
+    let (keys, keyring, roles) = replaced(&access.record.keyring, access.caller.key(), grant, &roles, fresh);
     let receipt = receipt.map(|receipt| Receipt { answer: salt, ..receipt });
-    app.documents.store.replace_keys(&access.record, &keyring, receipt.as_ref()).await?;
+    app.documents.store.replace_keys(&access.record, &keyring, &roles, receipt.as_ref()).await?;
     app.documents.changed(&id).await;
     app.enforce_withdrawals().await;
     tracing::info!(id, ?roles, "replaced keys");

@@ -12,10 +12,13 @@ mod guests;
 mod history;
 mod input;
 mod keys;
+mod links;
+mod owned;
 mod pages;
 mod peer;
 mod people;
 mod range;
+mod registration;
 mod reviewing;
 mod socket;
 mod text;
@@ -110,7 +113,9 @@ fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
         ("/api/docs/{id}/criticmarkup", get(read::as_critic_markup)),
         ("/api/docs/{id}/activity", get(read::activity)),
         ("/api/docs/{id}/socket", socket(Target::Document)),
-        ("/api/docs/{id}/links", post(keys::make_links)),
+        ("/api/docs/{id}/links", get(links::list).post(keys::make_links).delete(links::end_all)),
+        ("/api/docs/{id}/links/new", post(links::add)),
+        ("/api/docs/{id}/links/{link}", delete(links::end)),
         ("/api/docs/{id}/folder", get(moving::locate).put(moving::move_in).delete(moving::move_out)),
         ("/api/folders", post(folders::create)),
         (
@@ -128,14 +133,18 @@ fn api() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
                 .delete(contents::trash_subfolder),
         ),
         ("/api/folders/{id}/trash", get(contents::list_trash).delete(contents::empty_trash)),
+        ("/api/folders/{id}/shared-docs", get(contents::list_shared)),
         ("/api/folders/{id}/search", get(contents::search)),
         ("/api/folders/{id}/socket", socket(Target::Folder)),
-        ("/api/folders/{id}/links", post(folders::make_links)),
+        ("/api/folders/{id}/links", get(links::list).post(folders::make_links).delete(links::end_all)),
+        ("/api/folders/{id}/links/new", post(links::add)),
+        ("/api/folders/{id}/links/{link}", delete(links::end)),
         ("/api/folders/{id}/people", get(sharing::list).put(sharing::share).delete(sharing::unshare)),
         ("/api/docs/{id}/people", get(sharing::list).put(sharing::share).delete(sharing::unshare)),
         ("/api/me", get(people::profile)),
         ("/api/me/library", get(library::list)),
         ("/api/me/library/{id}", put(library::adopt).delete(library::forget)),
+        ("/api/me/withdrawn", post(library::find_withdrawn)),
         ("/api/me/tokens", get(tokens::list).post(tokens::make)),
         ("/api/me/tokens/{id}", delete(tokens::revoke)),
         ("/auth/sign-in", get(session::begin)),
@@ -187,13 +196,21 @@ async fn count_response(State(app): Shared, response: Response) -> Response {
 
 async fn health(State(app): Shared) -> Result<&'static str, Failure> {
     app.documents.store.ping().await?;
-    Ok("ok\n")
+    // It still takes text and deletions, so a load balancer must not give it up.
+    Ok(if app.uploads.disk.is_short() {
+        "ok, but the disk is nearly full, so uploads are refused\n"
+    } else {
+        "ok\n"
+    })
 }
 
 async fn metrics(State(app): Shared) -> impl IntoResponse {
     let metrics = &app.documents.metrics;
     metrics.connections.set(app.limiter.open_connections() as i64);
     metrics.open_documents.set(app.documents.open_count() as i64);
+    let disk = &app.uploads.disk;
+    metrics.uploads_stopped.set(disk.is_short().into());
+    metrics.upload_room_bytes.set(disk.last_room() as i64);
     ([(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], metrics.render())
 }
 

@@ -67,6 +67,7 @@ async fn shell(State(app): Shared) -> impl IntoResponse {
         None => "",
         Some(sign_in) if sign_in.requires(Requirement::All) => "all",
         Some(sign_in) if sign_in.requires(Requirement::Create) => "create",
+        Some(sign_in) if sign_in.requires(Requirement::TopLevel) && app.create_token.is_none() => "create",
         Some(_) => "optional",
     };
     let page = app

@@ -67,8 +67,8 @@ pub async fn converse(
     let claim = access.claim();
     let grant = access.grant().cloned();
     let Access { record, caller, role, .. } = access;
-    // The document's task sees to its own keys.
-    let is_guest = grant.is_none() || caller.person.is_some();
+    // The document's task sees to the keys of its keyring.
+    let is_guest = matches!(claim, Claim::Checked(_)) || caller.person.is_some();
     let admission = is_guest.then(|| Admission::new(Target::Document(id.into()), &caller, role));
     let document = Box::pin(app.documents.open(record)).await;
     let participant = new_participant();
@@ -126,15 +126,15 @@ impl Conversation<'_> {
     }
 
     async fn welcome(&mut self) -> Result<(), End> {
-        // Only one of the document's own keys is told the lesser ones. For others they are empty.
-        let comment_key = (self.role >= Role::Comment).then(String::new);
-        let none = || Grant { role: self.role, edit_key: None, comment_key, view_key: String::new() };
-        let Grant { role, edit_key, comment_key, view_key } = self.grant.clone().unwrap_or_else(none);
+        // Only one of the document's own keys is told any. The others are empty.
+        let grant = self.grant.clone().unwrap_or(Grant { edit_key: None, ..Grant::alone("", self.role) });
+        let Grant { role, edit_key, comment_key, view_key } = grant;
+        let comment_key = (role >= Role::Comment).then(|| comment_key.unwrap_or_default());
         let welcome = Welcome {
             role,
             edit_key,
             comment_key: comment_key.filter(|_| self.hello.capabilities.review),
-            view_key,
+            view_key: view_key.unwrap_or_default(),
             participant: self.participant,
             max_document_bytes: self.app.limiter.limits.max_document_size as u64,
             capabilities: CAPABILITIES,
@@ -207,7 +207,8 @@ impl Conversation<'_> {
     }
 
     async fn forward(&mut self, bulletin: &Bulletin) -> Result<(), End> {
-        if let (Some(keyring), Some(held)) = (&bulletin.keyring, &mut self.grant) {
+        if let (Some(keyring), Claim::Key(_), Some(held)) = (&bulletin.keyring, &self.claim, &mut self.grant)
+        {
             let grant = keyring.grant(&self.hello.key).ok_or_else(Failure::bad_key)?;
             if std::mem::replace(held, grant) != *held {
                 Box::pin(self.welcome()).await?;

@@ -22,6 +22,9 @@ pub struct Limits {
     /// The size of all documents, with their history and attachments [default: unlimited]
     #[arg(long, env = "NEBULAPAD_MAX_STORAGE", value_name = "SIZE", value_parser = size::<1, { 1 << 50 }>)]
     pub max_storage: Option<usize>,
+    /// What uploads must leave free on the disk [default: 5% of it, from 64MiB to 1GiB]
+    #[arg(long, env = "NEBULAPAD_MIN_FREE_DISK", value_name = "SIZE", value_parser = size::<0, { 1 << 50 }>)]
+    pub min_free_disk: Option<usize>,
     /// The size of one WebSocket message from a browser, at least 256KiB
     #[arg(long, env = "NEBULAPAD_MAX_MESSAGE_SIZE", value_name = "SIZE", default_value = "1MiB")]
     #[arg(value_parser = size::<{ 256 << 10 }, { 1 << 30 }>)]

@@ -15,14 +15,14 @@ pub enum OperatorCommand {
         #[arg(long, env = "NEBULAPAD_LISTEN", value_name = "ADDR", default_value = DEFAULT_LISTEN)]
         listen: String,
     },
-    /// Copy every document, folder and person, with history, attachments and links, into one new file; safe while serving
+    /// Copy every document, folder and person, with history, attachments and links, into one new file, as of one moment; safe while serving
     Backup {
         #[command(flatten)]
         location: Location,
         /// The file to create
         file: PathBuf,
     },
-    /// Bring back the documents in a backup; with SQLite, stop the server first
+    /// Bring back the documents in a backup, or finish a restore that was cut short; with SQLite, stop the server first
     Restore {
         #[command(flatten)]
         location: Location,
@@ -34,9 +34,9 @@ pub enum OperatorCommand {
     },
     /// Replay every document's log against its checksums, and check its attachments
     Verify(Location),
-    /// List the documents: id, last change, characters and title
+    /// List the documents: id, last change, characters, title, stored bytes, owners, the folder's id and name, and the path there
     List(Location),
-    /// List the folders: id, last change, documents and name
+    /// List the folders: id, last change, documents, name, stored bytes and owners
     Folders(Location),
     /// List or remove the people who sign in, or hand over what one owns
     #[command(subcommand)]

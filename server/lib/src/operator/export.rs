@@ -1,7 +1,8 @@
 //! Writes all texts and attachments to plain files.
 
-use std::fs::{self, File};
+use std::fs::{self, DirBuilder, File};
 use std::io::Write;
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -11,7 +12,7 @@ use treedoc::Replica;
 use super::folders::catalogues;
 use super::{current, documents, each_document, progress};
 use crate::folder::Catalogue;
-use crate::store::{Attachment, Store, StoreError};
+use crate::store::{Attachment, Store};
 
 /// A name that is harmless in a file's, and that the id makes unique.
 fn file_stem(title: &str, id: &str) -> String {
@@ -34,7 +35,10 @@ fn place_of(id: &str, replica: &Replica, folders: &[(String, Catalogue)]) -> Res
 }
 
 pub async fn export(store: Store, directory: &Path) -> Result<()> {
-    fs::create_dir_all(directory).with_context(|| format!("cannot create {}", directory.display()))?;
+    // It will hold everybody's texts.
+    let created = DirBuilder::new().recursive(true).mode(0o700).create(directory);
+    created.with_context(|| format!("cannot create {}", directory.display()))?;
+    store.hold_moment().await?;
     let folders = catalogues(&store).await?;
     let count = each_document(&store, progress::bar(&store), async |id| {
         let (_, ledger) = current(&store, id).await?;
@@ -57,11 +61,7 @@ async fn export_attachment(store: &Store, file: &Attachment, folder: &Path) -> R
     fs::create_dir_all(path.parent().context("the file has no folder")?)?;
     // Only a whole and sound file gets the name.
     let mut partial = tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?;
-    match store.read_checked(file, |bytes| anyhow::Ok(partial.write_all(bytes)?)).await {
-        Ok(()) => drop(partial.persist(path)?),
-        // It was erased while the command ran.
-        Err(error) if error.downcast_ref() == Some(&StoreError::Erased) => {}
-        Err(error) => return Err(error),
-    }
+    store.read_checked(file, |bytes| anyhow::Ok(partial.write_all(bytes)?)).await?;
+    partial.persist(path)?;
     Ok(())
 }

@@ -1,8 +1,9 @@
 //! What the operator's commands do with folders.
 
+use std::collections::HashSet;
+
 use anyhow::{Context, Result};
 
-use super::{printable, time};
 use crate::folder::{Catalogue, Plan};
 use crate::store::{Store, StoreError};
 
@@ -43,12 +44,17 @@ async fn change(store: &Store, id: &str, plan: impl Fn(&mut Plan)) -> Result<()>
     Err(StoreError::Conflict.into())
 }
 
-/// Copies all that must be there before the documents.
-pub async fn copy_shared(source: &Store, target: &Store, replace: bool) -> Result<()> {
+/// Copies all that must be there before the documents, except the folders that are `done`.
+pub async fn copy_shared(
+    source: &Store,
+    target: &Store,
+    replace: bool,
+    done: &HashSet<String>,
+) -> Result<()> {
     for person in source.people().await? {
         source.copy_person_to(target, &person.id).await?;
     }
-    for id in source.folder_ids().await? {
+    for id in source.folder_ids().await?.into_iter().filter(|id| !done.contains(id)) {
         source
             .copy_folder_to(target, &id, replace)
             .await
@@ -57,24 +63,18 @@ pub async fn copy_shared(source: &Store, target: &Store, replace: bool) -> Resul
     Ok(())
 }
 
-/// Documents are copied one at a time, and into folders that may hold others, so two can come to share a path.
+/// Documents are copied into folders that may hold others, so two can come to share a path.
 pub async fn mend(source: &Store, target: &Store) -> Result<()> {
     for id in source.folder_ids().await? {
-        change(target, &id, |plan| plan.mend())
-            .await
-            .with_context(|| format!("cannot mend the folder {id}"))?;
+        match change(target, &id, |plan| plan.mend()).await {
+            // It was deleted after an earlier run had restored it.
+            Err(error) if error.downcast_ref() == Some(&StoreError::NoFolder) => {}
+            mended => mended.with_context(|| format!("cannot mend the folder {id}"))?,
+        }
     }
     Ok(())
 }
 
 pub async fn delete(store: &Store, id: &str) -> Result<()> {
     change(store, id, |plan| plan.close()).await
-}
-
-pub async fn list(store: Store) -> Result<()> {
-    for (id, catalogue) in catalogues(&store).await? {
-        let modified = catalogue.placements().map(|placement| placement.modified).max().unwrap_or(0);
-        say!("{id}\t{}\t{}\t{}", time(modified), catalogue.documents().count(), printable(&catalogue.name));
-    }
-    Ok(())
 }

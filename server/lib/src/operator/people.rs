@@ -71,7 +71,7 @@ async fn hand_over(store: &Store, from: &str, to: &str, ends_links: bool) -> Res
         bail!("{to} has been removed; name somebody else");
     }
     let owned = owned_count(store, &owner).await?;
-    store.hand_over(&store.owned_by(&owner.id).await?, &heir.id, ends_links).await?;
+    store.hand_over(&owner.id, &heir.id, ends_links).await?;
     say!("Handed {} over to {to}.", count(owned, "item"));
     Ok(())
 }

@@ -5,6 +5,7 @@
 //! and in a browser, and runs at gigabytes a second.
 
 mod fold;
+mod pace;
 mod query;
 mod searchable;
 
@@ -17,12 +18,12 @@ use tokio::sync::Mutex;
 
 use crate::allowance::{Allowance, Share};
 use crate::store::{Placement, Store, StoreError, blocking};
+use pace::{Steps, Turn};
 pub use query::Query;
 use searchable::Searchable;
 
 /// The memory for all folders' texts. Those that find no room are read from the store for each search.
 static IN_MEMORY: Allowance = Allowance::new(512 << 20);
-const READ_AT_ONCE: usize = 64;
 
 #[derive(Serialize)]
 pub struct Hit {
@@ -61,15 +62,29 @@ fn best(query: &Query, candidates: &[Candidate], limit: usize) -> Vec<Found> {
     found.collect()
 }
 
-async fn read(store: &Store, placements: Vec<Arc<Placement>>) -> Result<Vec<Candidate>, StoreError> {
-    let ids = Vec::from_iter(placements.iter().map(|placement| placement.doc.clone()));
-    let mut copies: HashMap<_, _> = store.text_copies(&ids).await?.into_iter().collect();
+fn ids_of(placements: &[Arc<Placement>]) -> Vec<String> {
+    placements.iter().map(|placement| placement.doc.clone()).collect()
+}
+
+/// Reads these texts, and gives them with the `limit` best among them.
+async fn read_and_search(
+    store: &Store,
+    (placements, turn): (Vec<Arc<Placement>>, Turn),
+    query: Arc<Query>,
+    limit: usize,
+) -> Result<(Vec<Found>, Vec<Candidate>), StoreError> {
+    let mut copies: HashMap<_, _> = store.text_copies(&ids_of(&placements)).await?.into_iter().collect();
     let prepare = move |placement: Arc<Placement>| {
         let copy = copies.remove(&placement.doc).unwrap_or_default();
         let text = Searchable::new(&placement, String::from_utf8(copy).unwrap_or_default());
         (placement, Arc::new(text))
     };
-    Ok(blocking(move || placements.into_iter().map(prepare).collect()).await)
+    Ok(blocking(move || {
+        let _turn = turn;
+        let candidates = Vec::from_iter(placements.into_iter().map(prepare));
+        (best(&query, &candidates, limit), candidates)
+    })
+    .await)
 }
 
 impl Texts {
@@ -82,10 +97,6 @@ impl Texts {
         limit: usize,
     ) -> Result<Vec<Hit>, StoreError> {
         let query = Arc::new(query);
-        let best_of = |candidates: Vec<Candidate>| {
-            let query = query.clone();
-            blocking(move || best(&query, &candidates, limit))
-        };
         // Searches that come together wait here, and so read each text once.
         let mut held = self.0.lock().await;
         let (mut at_hand, mut lacking, mut found) = (Vec::new(), Vec::new(), Vec::new());
@@ -103,21 +114,31 @@ impl Texts {
                 std::collections::HashSet::<&str>::from_iter(at_hand.iter().map(|(each, _)| &*each.doc));
             held.retain(|doc, _| current.contains(doc.as_str()));
         }
-        for placements in lacking.chunks(READ_AT_ONCE) {
-            let mut without_room = Vec::new();
-            for (placement, text) in read(store, placements.to_vec()).await? {
+        let lengths: HashMap<_, _> = store.text_lengths(&ids_of(&lacking)).await?.into_iter().collect();
+        let length_of =
+            |placement: &Arc<Placement>| lengths.get(&placement.doc).map_or(0, |bytes| *bytes as usize);
+        let mut steps = Steps::new(lacking, |each| length_of(each) + query.cost(length_of(each)));
+        while let Some(step) = steps.next().await {
+            let (best, candidates) = read_and_search(store, step, query.clone(), limit).await?;
+            found.extend(best);
+            for (placement, text) in candidates {
                 let mut share = IN_MEMORY.share();
                 if share.grow(text.bytes()).is_ok() {
-                    held.insert(placement.doc.clone(), (text.clone(), share));
-                    at_hand.push((placement, text));
-                } else {
-                    without_room.push((placement, text));
+                    held.insert(placement.doc.clone(), (text, share));
                 }
             }
-            found.extend(best_of(without_room).await);
         }
         drop(held);
-        found.extend(best_of(at_hand).await);
+
+        let mut steps = Steps::new(at_hand, |(_, text)| query.cost(text.body.len()));
+        while let Some((candidates, turn)) = steps.next().await {
+            let query = query.clone();
+            let searching = blocking(move || {
+                let _turn = turn;
+                best(&query, &candidates, limit)
+            });
+            found.extend(searching.await);
+        }
         found.sort_by_key(|found| rank(found.score, &found.placement));
         let hit = |Found { placement, snippet, .. }: Found| Hit {
             id: placement.doc.clone(),

@@ -1,5 +1,7 @@
 //! What is searched for, and how well a document fits it.
 
+use std::collections::HashSet;
+
 use memchr::memmem::Finder;
 
 use super::fold::fold;
@@ -57,8 +59,15 @@ impl Query {
             rest = after.trim_start();
         }
         let phrase = finder(&terms.join(" "));
-        let terms = Vec::from_iter(terms.into_iter().map(finder));
+        let mut seen = HashSet::new();
+        let terms = Vec::from_iter(terms.into_iter().filter(|term| seen.insert(*term)).map(finder));
         Ok((!terms.is_empty()).then_some(Query { terms, phrase }))
+    }
+
+    /// The most work that a text of this length takes, in the unit of [`super::pace`]. A pass for one term is
+    /// many times as fast as folding.
+    pub fn cost(&self, bytes: usize) -> usize {
+        (self.terms.len() + 1) * bytes / 32
     }
 
     /// A name counts most, then a title or a path, then the phrase in the text, and then how often the words come.
@@ -77,7 +86,7 @@ impl Query {
         if name.as_bytes() == self.phrase.needle() {
             score += 100;
         }
-        if self.terms.len() > 1
+        if self.phrase.needle().len() > self.terms[0].needle().len()
             && let Some(phrase) = self.phrase.find(body.as_bytes())
         {
             score += 24 * self.terms.len();

@@ -50,6 +50,9 @@ pub async fn run(options: ServeOptions, client: &'static Client) -> anyhow::Resu
         format!("cannot listen on {}; choose another address with --listen", options.listen)
     })?;
     let store = Store::open(&options.location, Setup::Migrate).await?;
+    if let Some(unfinished) = store.unfinished().await? {
+        tracing::error!("{unfinished}");
+    }
     let site = random_site();
     let endpoint = options.location.database_url.as_deref().map(Endpoint::parse).transpose()?;
     let (cluster, exchange) = endpoint.map(|endpoint| Cluster::new(site, endpoint)).unzip();
@@ -61,6 +64,10 @@ pub async fn run(options: ServeOptions, client: &'static Client) -> anyhow::Resu
     if is_alone {
         // After a failure, as on a full disk, the server must still start. The hourly sweep tries again.
         drop(documents.store.discard_drafts_until(unix_time()).await);
+    } else if options.limits.max_storage.is_none() {
+        tracing::warn!(
+            "if PostgreSQL has a disk of its own, uploads can fill it; set --max-storage to prevent that"
+        );
     }
     let app = Arc::new(App {
         client,
@@ -117,6 +124,7 @@ fn start_periodic_work(app: &Arc<App>, history_retention: Option<Duration>) {
         app.documents.poll_store().await
     });
     repeat(app, Duration::from_secs(1), |app| async move { app.documents.quota.measure_if_due().await });
+    repeat(app, Duration::from_secs(1), |app| async move { app.uploads.disk.watch().await });
     if let Some(retention) = history_retention {
         repeat(app, (retention / 4).min(Duration::from_secs(3600)), move |app| async move {
             retention::prune_history(&app.documents, retention).await
@@ -161,7 +169,7 @@ async fn listen(address: &str) -> anyhow::Result<TcpListener> {
 
 fn announce(app: &App, address: SocketAddr) {
     tracing::info!(%address, version = env!("CARGO_PKG_VERSION"), "listening");
-    if !address.ip().is_loopback() && app.create_token.is_none() && !app.requires(Requirement::Create) {
+    if !address.ip().is_loopback() && app.create_token.is_none() && !app.requires(Requirement::TopLevel) {
         tracing::warn!(
             "anyone who reaches this address can create documents; set --create-token to prevent that"
         );

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use clap::builder::BoolishValueParser;
 use clap::{Args, ValueEnum};
 use url::Url;
 
@@ -20,13 +21,19 @@ pub struct SignInOptions {
     /// Its secret, unless it is a public client
     #[arg(long, env = "NEBULAPAD_OIDC_CLIENT_SECRET", value_name = "SECRET", hide_env_values = true)]
     pub oidc_client_secret: Option<String>,
-    /// What to ask the provider for, beside openid, separated by commas
+    /// What to ask the provider for, beside openid, separated by commas [default: email,profile and, if the provider offers it, offline_access]
     #[arg(long, env = "NEBULAPAD_OIDC_SCOPES", value_name = "SCOPE", value_delimiter = ',')]
-    #[arg(default_value = "email,profile")]
-    pub oidc_scopes: Vec<String>,
-    /// The claim that lists a person's groups
+    pub oidc_scopes: Option<Vec<String>>,
+    /// The claim that lists a person's groups, or the path to a nested one, such as realm_access.roles
     #[arg(long, env = "NEBULAPAD_OIDC_GROUPS_CLAIM", value_name = "CLAIM", default_value = "groups")]
     pub oidc_groups_claim: String,
+    /// Take the provider's e-mail addresses as verified; only safe if people cannot change theirs there
+    #[arg(long, env = "NEBULAPAD_OIDC_TRUST_EMAIL", value_parser = BoolishValueParser::new())]
+    pub oidc_trust_email: bool,
+    /// How long a person's groups and --allow-sign-in hold unless the provider confirms them
+    #[arg(long, env = "NEBULAPAD_OIDC_CONFIRM_WITHIN", value_name = "TIME", default_value = "1d")]
+    #[arg(value_parser = lifetime)]
+    pub oidc_confirm_within: Duration,
     /// Where browsers find this server, such as https://pad.example.org
     #[arg(long, env = "NEBULAPAD_PUBLIC_URL", value_name = "URL", value_parser = web_address)]
     pub public_url: Option<Url>,
@@ -34,7 +41,7 @@ pub struct SignInOptions {
     #[arg(long, env = "NEBULAPAD_ALLOW_SIGN_IN", value_name = "WHO", value_delimiter = ',', value_parser = allowed)]
     #[arg(requires = "oidc_issuer")]
     pub allow_sign_in: Vec<Allowed>,
-    /// What needs signing in [default: nothing]
+    /// What needs signing in [default: top-level]
     #[arg(long, env = "NEBULAPAD_REQUIRE_SIGN_IN", value_name = "FOR", requires = "oidc_issuer")]
     pub require_sign_in: Option<Requirement>,
     /// How long a browser stays signed in
@@ -45,7 +52,12 @@ pub struct SignInOptions {
 
 #[derive(Clone, Copy, PartialEq, PartialOrd, ValueEnum)]
 pub enum Requirement {
-    /// Creating documents and folders
+    /// Anybody may create documents and folders
+    #[value(alias = "none")]
+    Nothing,
+    /// Creating a folder, or a document outside one, unless --create-token guards that
+    TopLevel,
+    /// Creating any document or folder, also with a folder's link
     Create,
     /// Any access, also with a link
     All,
@@ -60,11 +72,11 @@ pub enum Allowed {
 }
 
 impl Allowed {
-    pub fn admits(&self, Identity { email, groups, .. }: &Identity) -> bool {
+    pub fn admits(&self, Identity { email, domain, groups, .. }: &Identity) -> bool {
         match self {
             Allowed::Address(address) => email.as_ref() == Some(address),
-            Allowed::Domain(domain) => email.as_ref().is_some_and(|email| email.ends_with(domain)),
-            Allowed::Group(group) => groups.contains(group),
+            Allowed::Domain(allowed) => domain.as_ref() == Some(allowed),
+            Allowed::Group(group) => groups.iter().flatten().any(|held| held == group),
         }
     }
 }

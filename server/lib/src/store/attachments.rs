@@ -10,6 +10,8 @@ use nebulapad_workspace::attachment_name::AttachmentName;
 use super::sql::{Result, Row, Statement, StoreError, Value};
 use super::{ROW_BYTES, Record, Store, schema};
 
+pub(super) const INSERT_ERASED: &str =
+    "INSERT INTO erased_files (doc, name) VALUES ($1, $2) ON CONFLICT DO NOTHING";
 pub(super) const SELECT_ATTACHMENTS: &str =
     "SELECT id, name, size, media_type, uploaded FROM files WHERE doc = $1 ORDER BY uploaded, name";
 
@@ -56,6 +58,20 @@ impl From<&AttachmentName> for Value {
     }
 }
 
+/// Brings a document's row in `file_totals` up to date, after a change to many of its files.
+pub(super) fn recount_files(doc: &str) -> Statement {
+    let sql = "INSERT INTO file_totals (doc, bytes, files)
+               SELECT $1, CAST(COALESCE(SUM(size), 0) AS BIGINT), COUNT(*) FROM files WHERE doc = $1
+               HAVING COUNT(*) > 0 OR EXISTS (SELECT 1 FROM file_totals WHERE doc = $1)
+               ON CONFLICT (doc) DO UPDATE SET bytes = excluded.bytes, files = excluded.files";
+    Statement::new(sql, [doc.into()])
+}
+
+/// All transactions lock a document before its files, so none waits for another in a circle.
+pub(super) fn lock_document(doc: &str) -> Statement {
+    Statement::new("UPDATE docs SET head = head WHERE id = $1", [doc.into()])
+}
+
 /// The most bytes that files may take, with a new one.
 #[derive(Clone, Copy)]
 pub struct Room {
@@ -84,12 +100,17 @@ impl Store {
         rows.first().map(Attachment::from_row).transpose()
     }
 
+    pub async fn was_erased(&self, doc: &str, name: &AttachmentName) -> Result<bool> {
+        let sql = "SELECT COUNT(*) FROM erased_files WHERE doc = $1 AND name = $2";
+        Ok(self.number(Statement::new(sql, [doc.into(), name.into()])).await? > 0)
+    }
+
     /// The size of all the files of a document, which must exist.
     pub async fn attached_bytes(&self, doc: &str) -> Result<u64> {
-        let sql = "SELECT CAST(SUM(size) AS BIGINT) AS bytes FROM files WHERE doc = $1";
+        let sql = "SELECT bytes FROM file_totals WHERE doc = $1";
         let [record, sum] = self.read([Record::query(doc), Statement::new(sql, [doc.into()])]).await?;
         Record::from_rows(&record)?;
-        Ok(sum[0].get::<Option<u64>>("bytes")?.unwrap_or(0))
+        sum.first().map_or(Ok(0), |row| row.get("bytes"))
     }
 
     pub async fn largest_attachment(&self, doc: &str) -> Result<u64> {
@@ -98,7 +119,7 @@ impl Store {
     }
 
     pub async fn has_attachment_of_size(&self, doc: &str, size: u64) -> Result<bool> {
-        let sql = "SELECT COUNT(*) FROM files WHERE doc = $1 AND size = $2";
+        let sql = "SELECT CAST(1 AS BIGINT) FROM files WHERE doc = $1 AND size = $2 LIMIT 1";
         Ok(self.number(Statement::new(sql, [doc.into(), size.into()])).await? > 0)
     }
 
@@ -110,10 +131,25 @@ impl Store {
 
     /// Says whether the document had it.
     pub async fn delete_attachment(&self, doc: &str, name: &AttachmentName) -> Result<bool> {
-        let sql = "UPDATE files SET doc = NULL, uploaded = 0 WHERE doc = $1 AND name = $2";
-        let had_it = self.changes_a_row(Statement::new(sql, [doc.into(), name.into()])).await?;
+        let subtract = "UPDATE file_totals SET files = files - 1,
+                        bytes = bytes - COALESCE((SELECT size FROM files WHERE doc = $1 AND name = $2), 0) WHERE doc = $1";
+        let discard = "UPDATE files SET doc = NULL, uploaded = 0 WHERE doc = $1 AND name = $2";
+        let of_file = |sql| Statement::new(sql, [doc.into(), name.into()]);
+        match self
+            .database
+            .write(vec![
+                lock_document(doc),
+                of_file(subtract),
+                of_file(discard).required(),
+                of_file(INSERT_ERASED),
+            ])
+            .await
+        {
+            Err(StoreError::Conflict) => return Ok(false),
+            outcome => outcome?,
+        }
         self.erase_discarded().await;
-        Ok(had_it)
+        Ok(true)
     }
 
     pub(super) async fn changes_a_row(&self, statement: Statement) -> Result<bool> {
@@ -137,25 +173,27 @@ impl Store {
     pub async fn attach(&self, doc: &str, file: &Attachment, room: Room) -> Result<()> {
         let lock_store = "INSERT INTO locks (name) VALUES ('storage')
                           ON CONFLICT (name) DO UPDATE SET name = excluded.name";
-        let lock_document = "UPDATE docs SET head = head WHERE id = $1";
-        let fits_document = "UPDATE files SET size = size WHERE id = $1
-                             AND (SELECT SUM(size) FROM files WHERE doc = $2) <= $3";
-        let fits_store = "UPDATE files SET size = size WHERE id = $1
-                          AND (SELECT SUM(size + $2) FROM files WHERE doc IS NOT NULL) <= $3";
-        let id = Value::from(file.id.as_str());
+        let add = "INSERT INTO file_totals (doc, bytes, files) VALUES ($1, $2, 1)
+                   ON CONFLICT (doc) DO UPDATE SET bytes = file_totals.bytes + $2, files = file_totals.files + 1";
+        let fits_document = "UPDATE file_totals SET bytes = bytes WHERE doc = $1 AND bytes <= $2";
+        let fits_store = "UPDATE file_totals SET bytes = bytes WHERE doc = $1
+                          AND (SELECT SUM(bytes + files * $2) FROM file_totals) <= $3";
 
         // Each sum comes after its lock, in a statement of its own, so it sees all who held that lock before.
         let mut plan = Vec::new();
         if room.in_store.is_some() {
             plan.push(Statement::new(lock_store, []));
         }
-        plan.push(Statement::new(lock_document, [doc.into()]).required());
+        plan.push(lock_document(doc).required());
         plan.push(file.give_to(doc));
-        plan.push(
-            Statement::new(fits_document, [id.clone(), doc.into(), room.in_document.into()]).required(),
-        );
+        plan.push(Statement::new(
+            "DELETE FROM erased_files WHERE doc = $1 AND name = $2",
+            [doc.into(), (&file.name).into()],
+        ));
+        plan.push(Statement::new(add, [doc.into(), file.size.into()]));
+        plan.push(Statement::new(fits_document, [doc.into(), room.in_document.into()]).required());
         if let Some(bytes) = room.in_store {
-            plan.push(Statement::new(fits_store, [id, ROW_BYTES.into(), bytes.into()]).required());
+            plan.push(Statement::new(fits_store, [doc.into(), ROW_BYTES.into(), bytes.into()]).required());
         }
         self.database.write(plan).await
     }

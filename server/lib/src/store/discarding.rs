@@ -4,18 +4,29 @@
 //! A file is first *discarded*: one quick write leaves it with no document and the time 0. From then on
 //! nobody can read or attach it, and whoever erases next takes it along, also after a crash.
 
-use super::sql::{Result, Statement};
-use super::{Attachment, Store};
+use std::sync::LazyLock;
 
-const ERASE_SOME_CHUNKS: &str = "
-    DELETE FROM chunks WHERE (file, start) IN (
-        SELECT file, start FROM files JOIN chunks ON file = id WHERE doc IS NULL AND uploaded = 0 LIMIT 16
-    )";
+use super::attachments::lock_document;
+use super::sql::{Result, Statement};
+use super::{Attachment, IDS_PER_QUERY, Store, id_slots, padded};
+
+fn erase_some_chunks(files: &[String]) -> Statement {
+    static SQL: LazyLock<String> = LazyLock::new(|| {
+        let some = format!("SELECT file, start FROM chunks WHERE file IN ({}) LIMIT 16", id_slots());
+        format!("DELETE FROM chunks WHERE (file, start) IN ({some})")
+    });
+    Statement::new(&SQL, padded(files))
+}
+
 /// Two erasers can pick the same chunks, and the one that loses stops early. It must not take the rest
 /// along in one transaction.
-pub(super) const ERASE_FILES: &str = "
-    DELETE FROM files WHERE doc IS NULL AND uploaded = 0
-    AND NOT EXISTS (SELECT 1 FROM chunks WHERE file = files.id)";
+pub(super) fn erase_empty_files(files: &[String]) -> Statement {
+    static SQL: LazyLock<String> = LazyLock::new(|| {
+        let is_empty = "NOT EXISTS (SELECT 1 FROM chunks WHERE file = files.id)";
+        format!("DELETE FROM files WHERE id IN ({}) AND {is_empty}", id_slots())
+    });
+    Statement::new(&SQL, padded(files)).erasing()
+}
 
 impl Store {
     /// The statements that go before the deletion of a document, which would otherwise cascade to its files.
@@ -23,9 +34,8 @@ impl Store {
         if !self.has_files() {
             return Vec::new();
         }
-        // All transactions lock a document before its files, so none waits for another in a circle.
         vec![
-            Statement::new("UPDATE docs SET head = head WHERE id = $1", [doc.into()]),
+            lock_document(doc),
             Statement::new("UPDATE files SET doc = NULL, uploaded = 0 WHERE doc = $1", [doc.into()]),
         ]
     }
@@ -61,11 +71,17 @@ impl Store {
     }
 
     async fn erase_in_steps(&self) -> Result<()> {
-        let count = Statement::new("SELECT COUNT(*) FROM files WHERE doc IS NULL AND uploaded = 0", []);
-        if !self.has_files() || self.number(count).await? == 0 {
+        if !self.has_files() {
             return Ok(());
         }
-        while self.changes_a_row(Statement::new(ERASE_SOME_CHUNKS, [])).await? {}
-        self.database.write(vec![Statement::new(ERASE_FILES, []).erasing()]).await
+        let discarded = "SELECT id FROM files WHERE doc IS NULL AND uploaded = 0 LIMIT $1";
+        loop {
+            let files = self.column(Statement::new(discarded, [(IDS_PER_QUERY as u64).into()])).await?;
+            if files.is_empty() {
+                return Ok(());
+            }
+            while self.changes_a_row(erase_some_chunks(&files)).await? {}
+            self.database.write(vec![erase_empty_files(&files)]).await?;
+        }
     }
 }

@@ -6,11 +6,14 @@
 //!
 //! All transactions lock a folder before any document, so none waits for another in a circle.
 
+use std::collections::HashMap;
 use std::sync::LazyLock;
+
+use treedoc::sync::Role;
 
 use super::sql::{Result, Row, Statement, StoreError, Value};
 use super::texts::Text;
-use super::{DELETE_DOC, NewDocument, Store, id_slots, schema};
+use super::{Creator, DELETE_DOC, NewDocument, Store, id_slots, schema};
 use crate::keys::Keyring;
 
 pub(super) const INSERT_SUBFOLDER: &str = "INSERT INTO subfolders (folder, path, revision)
@@ -103,6 +106,16 @@ pub struct Enclosure {
     pub is_trashed: bool,
 }
 
+impl Enclosure {
+    /// What a role in the folder allows in the document, if it shows the document at all.
+    pub fn passes_on(&self, role: Role) -> Option<Role> {
+        // One that was moved in stays its own owner's.
+        let most = if self.is_native { Role::Owner } else { Role::Edit };
+        // The trash holds deleted text. Edits that were made offline must still arrive there.
+        (role >= Role::Edit || !self.is_trashed).then_some(role.min(most))
+    }
+}
+
 /// One part of a change to a folder.
 pub enum Step {
     Rename(String),
@@ -134,6 +147,11 @@ pub enum Step {
 }
 
 impl Step {
+    /// The document that this takes out of the folder, if it does.
+    pub fn removed_document(&self) -> Option<&str> {
+        if let Step::Release(doc) | Step::Erase(doc) = self { Some(doc) } else { None }
+    }
+
     fn removes(&self) -> bool {
         matches!(self, Step::DropSubfolder(_) | Step::Release(_) | Step::Erase(_) | Step::Reread)
     }
@@ -151,11 +169,20 @@ impl Store {
     }
 
     /// A taken id is a conflict.
-    pub async fn create_folder(&self, id: &str, keyring: &Keyring, name: &str, time: u64) -> Result<()> {
+    pub async fn create_folder(
+        &self,
+        id: &str,
+        keyring: &Keyring,
+        name: &str,
+        time: u64,
+        creator: Option<Creator>,
+    ) -> Result<()> {
         let sql = "INSERT INTO folders (id, keyring, name, created, revision, removed)
                    VALUES ($1, $2, $3, $4, 1, 0) ON CONFLICT DO NOTHING";
         let row = [id.into(), keyring.into(), name.into(), time.into()];
-        self.database.write(vec![Statement::new(sql, row).required()]).await
+        let mut plan = vec![Statement::new(sql, row).required()];
+        plan.extend(creator.iter().flat_map(|creator| creator.grants(id)));
+        self.database.write(plan).await
     }
 
     pub async fn folder_record(&self, id: &str) -> Result<FolderRecord> {
@@ -216,6 +243,14 @@ impl Store {
             is_native: row.get("is_native")?,
             is_trashed: row.get("trashed")?,
         }))
+    }
+
+    /// The folders of those `docs` that are in one.
+    pub async fn folders_of(&self, docs: &[String]) -> Result<HashMap<String, String>> {
+        static SQL: LazyLock<String> =
+            LazyLock::new(|| format!("SELECT doc, folder FROM placements WHERE doc IN ({})", id_slots()));
+        let rows = self.rows_by_ids(&SQL, docs).await?;
+        rows.iter().map(|row| Ok((row.get("doc")?, row.get("folder")?))).collect()
     }
 
     /// Takes all the steps or none. It is a conflict unless the folder is still at `revision`.

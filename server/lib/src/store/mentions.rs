@@ -100,6 +100,7 @@ fn discard_unmentioned(reading: &Reading, files: &[Attachment], uploaded_by: u64
     for file in files.iter().filter(|file| search.0.contains(file.name.hash())) {
         plan.push(Statement::new(discard, [file.id.as_str().into(), uploaded_by.into()]));
     }
+    plan.push(super::attachments::recount_files(&id));
     reading.wait(reading.store.database.write(plan))
 }
 

@@ -8,9 +8,11 @@ mod attachments;
 mod block;
 mod chunks;
 mod compression;
+mod data_folder;
 mod discarding;
 mod folders;
 mod grants;
+mod links;
 mod location;
 mod log;
 mod membership;
@@ -19,6 +21,7 @@ mod people;
 mod postgres;
 mod reading;
 mod receipts;
+mod refresh_tokens;
 mod replay;
 mod rewrite;
 mod schema;
@@ -30,30 +33,32 @@ mod texts;
 mod threads;
 mod transfer;
 mod transfer_shared;
+mod unfinished;
 mod usage;
 mod value;
 
 use std::any::Any;
-use std::fs::{DirBuilder, File, TryLockError};
-use std::os::unix::fs::DirBuilderExt;
+use std::fs::File;
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use anyhow::{Context, bail};
-use nebulapad_system::clock::unix_time;
 use treedoc::sync::{Position, Version};
 
-use crate::keys::{Keyring, Keys};
+use crate::keys::Keyring;
 pub use attachments::{Attachment, Room};
 pub use chunks::CHUNK_BYTES;
+use data_folder::{DATABASE_FILE, keep_private, lock_folder};
 pub use folders::{Enclosure, FolderNews, FolderRecord, Placement, Step};
-pub use grants::{Held, Holding, Share};
+pub use grants::{Creator, Granted, Held, Holding, Share};
+pub use links::Link;
 pub use location::{DEFAULT_DATA, Location};
 pub use log::Log;
-pub use people::{NEVER, Person, Session};
+pub use people::{NEVER, Person, Session, SignedIn};
 pub use postgres::Endpoint;
 pub use reading::Reading;
 pub use receipts::Receipt;
+pub use refresh_tokens::{RefreshKey, RefreshToken};
 pub use replay::Loaded;
 pub use schema::Setup;
 pub use sql::StoreError;
@@ -61,9 +66,9 @@ use sql::{Database, FromValue, Result, Row, Statement, Traffic, Value};
 use sqlite::{Journal, Sqlite};
 pub use texts::{Stale, Text};
 pub use transfer::LeftOut;
+pub use unfinished::Unfinished;
 pub use usage::{ROW_BYTES, Usage};
 
-const DATABASE_FILE: &str = "nebulapad.sqlite";
 const INSERT_DOC: &str = "INSERT INTO docs (id, keyring, head, digest, created, modified, layout, oldest)
                           VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING";
 const INSERT_ENTRY: &str = "INSERT INTO entries (doc, version, body) VALUES ($1, $2, $3)";
@@ -123,21 +128,16 @@ pub struct NewDocument {
     pub entries: Vec<Vec<u8>>,
     pub time: u64,
     pub receipt: Option<Receipt>,
+    pub creator: Option<Creator>,
 }
 
 impl NewDocument {
-    pub fn empty(keys: &Keys, time: u64) -> NewDocument {
-        NewDocument {
-            id: keys.first_id(),
-            keyring: Keyring::new(keys),
-            entries: Vec::new(),
-            time,
-            receipt: None,
-        }
+    pub fn empty(id: String, keyring: Keyring, time: u64) -> NewDocument {
+        NewDocument { id, keyring, entries: Vec::new(), time, receipt: None, creator: None }
     }
 
     fn plan(self) -> Result<Vec<Statement>> {
-        let NewDocument { id, keyring, entries, time, receipt } = self;
+        let NewDocument { id, keyring, entries, time, receipt, creator } = self;
         let id = id.as_str();
         let head = entries.iter().try_fold(Position::default(), |position, entry| position.after(entry))?;
         let numbers = [head.version.0, head.digest, time, time, 0, time].map(Value::from);
@@ -147,6 +147,7 @@ impl NewDocument {
             .map(|(version, entry)| Statement::new(INSERT_ENTRY, [id.into(), version.into(), entry.into()]));
         let mut plan = [Statement::new(INSERT_DOC, row).required()].into_iter().chain(entries).collect();
         receipts::sign(&mut plan, id, receipt.as_ref(), time);
+        plan.extend(creator.iter().flat_map(|creator| creator.grants(id)));
         Ok(plan)
     }
 }
@@ -184,6 +185,9 @@ impl Store {
                 bail!("there is no Nebulapad data in {}; choose it with --data", folder.display())
             }
         };
+        if setup == Setup::Migrate {
+            keep_private(folder).with_context(unusable)?;
+        }
         let database =
             Sqlite::open(&folder.join(DATABASE_FILE), Journal::WriteAhead, setup).with_context(unusable)?;
         Ok(Store { _folder_lock: lock, ..Store::new(database) })
@@ -198,7 +202,7 @@ impl Store {
     }
 
     pub fn backup_file(file: &Path, setup: Setup) -> anyhow::Result<Store> {
-        let database = Sqlite::open(file, Journal::Rollback, setup);
+        let database = Sqlite::open(file, Journal::InMemory, setup);
         let database = database.with_context(|| format!("cannot use the backup {}", file.display()))?;
         Ok(Store::new(database))
     }
@@ -226,6 +230,19 @@ impl Store {
     /// What has crossed the network to and from the database, if there is one.
     pub fn traffic(&self) -> Option<Traffic> {
         self.database.traffic()
+    }
+
+    /// From now on, this store and its clones read all as it is at this moment. Writers are not held up.
+    pub async fn hold_moment(&self) -> Result<()> {
+        self.database.hold_moment().await
+    }
+
+    /// The room within the database's files that deletions have freed.
+    pub async fn reusable_bytes(&self) -> Result<u64> {
+        match self.database.reusable_bytes() {
+            Some(query) => self.number(query).await,
+            None => Ok(0),
+        }
     }
 
     pub async fn ping(&self) -> Result<()> {
@@ -304,22 +321,6 @@ impl Store {
         Ok((record, complete.then_some(entries)))
     }
 
-    /// It is a conflict if the keys have changed since `record` was read.
-    pub async fn replace_keys(
-        &self,
-        record: &Record,
-        keyring: &Keyring,
-        receipt: Option<&Receipt>,
-    ) -> Result<()> {
-        let sql = "UPDATE docs SET keyring = $3 WHERE id = $1 AND keyring = $2";
-        let parameters = [record.id.as_str().into(), (&record.keyring).into(), keyring.into()];
-        let mut plan = vec![Statement::new(sql, parameters).required()];
-        receipts::sign(&mut plan, &record.id, receipt, unix_time());
-        // Somebody may be connected by an old link that they had adopted.
-        plan.extend(self.has_folders().then(access::note_withdrawal));
-        self.database.write(plan).await
-    }
-
     pub async fn delete(&self, id: &str) -> Result<()> {
         match self.delete_by(id, Statement::new(DELETE_DOC, [id.into()])).await {
             Err(StoreError::Conflict) => Err(StoreError::Missing),
@@ -351,18 +352,6 @@ fn id_slots() -> String {
 
 fn padded(ids: &[String]) -> Vec<Value> {
     ids.iter().cycle().take(IDS_PER_QUERY).map(|id| id.as_str().into()).collect()
-}
-
-fn lock_folder(folder: &Path) -> anyhow::Result<File> {
-    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    let lock = File::open(folder)?;
-    match lock.try_lock() {
-        Ok(()) => Ok(lock),
-        Err(TryLockError::WouldBlock) => {
-            bail!("another server is using it. Stop that one, or choose another folder with --data")
-        }
-        Err(TryLockError::Error(error)) => Err(error.into()),
-    }
 }
 
 /// Runs work that would hold up other tasks.

@@ -4,14 +4,17 @@ use nebulapad_system::random;
 use treedoc::sync::Author;
 
 use super::Store;
-use super::access::{note_withdrawal, void_links_made_by, void_links_of_former_owner};
-use super::sql::{Result, Row, Statement, Value};
+use super::access::note_withdrawal;
+use super::refresh_tokens::{RefreshKey, RefreshToken};
+use super::sql::{Result, Row, Statement, StoreError, Value};
 use crate::grantee;
 use crate::identity::Identity;
 use crate::keys::Fingerprint;
 
 pub(super) const INSERT_ALIAS: &str =
     "INSERT INTO aliases (person, grantee) VALUES ($1, $2) ON CONFLICT DO NOTHING";
+pub(super) const PUT_CONFIRMATION: &str = "INSERT INTO confirmations (person, confirmed, warning)
+    VALUES ($1, $2, $3) ON CONFLICT (person) DO UPDATE SET confirmed = $2, warning = $3";
 pub(super) const INSERT_SESSION: &str = "INSERT INTO sessions (hash, person, id, label, created, expires)
     VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING";
 /// What a token has in place of an end.
@@ -30,7 +33,7 @@ pub struct Person {
 }
 
 impl Person {
-    fn from_row(row: &Row) -> Result<Person> {
+    pub(super) fn from_row(row: &Row) -> Result<Person> {
         Ok(Person {
             id: row.get("id")?,
             name: row.get("name")?,
@@ -52,43 +55,100 @@ pub struct Session {
 }
 
 impl Session {
-    fn insert(&self, hash: &Fingerprint, person: &str) -> Statement {
+    fn insert(&self, hash: &Fingerprint, person: &str, key: Option<&RefreshKey>) -> Vec<Statement> {
         let Session { id, label, created, expires } = self;
         let texts = [hash.as_str(), person, id, label].map(Value::from);
-        Statement::new(INSERT_SESSION, [&texts[..], &[(*created).into(), (*expires).into()]].concat())
+        let row = [&texts[..], &[(*created).into(), (*expires).into()]].concat();
+        [Statement::new(INSERT_SESSION, row)].into_iter().chain(key.map(|key| key.insert(hash))).collect()
     }
 }
 
+/// What a session that has not ended stands for.
+#[derive(Clone)]
+pub struct SignedIn {
+    pub person: Person,
+    pub expires: u64,
+    /// When the provider last vouched for them. It is 0 if it has since said that they may not sign in.
+    pub confirmed: u64,
+    /// What the provider has left out, for them to read. It may be empty.
+    pub warning: String,
+    pub refresh: Option<(RefreshKey, RefreshToken)>,
+}
+
 impl Store {
+    /// The statements that record a known person's address and groups as the provider gives them now.
+    fn plan_confirmation(&self, identity: &Identity, confirmed: u64) -> Vec<Statement> {
+        let Identity { id, name, email, groups, is_partial, .. } = identity;
+        let id = id.as_str();
+        let update = "UPDATE people SET name = $2, email = $3 WHERE id = $1 AND removed = 0";
+        let mut plan = vec![
+            Statement::new(update, [id, name, email.as_deref().unwrap_or_default()].map(Value::from))
+                .required(),
+            Statement::new(
+                PUT_CONFIRMATION,
+                [id.into(), confirmed.into(), identity.warning().as_str().into()],
+            ),
+            Statement::new("DELETE FROM aliases WHERE person = $1", [id.into()]),
+        ];
+        let groups = groups.iter().flatten().map(|group| grantee::group(group));
+        let aliases = groups.chain(email.as_deref().map(grantee::email)).chain([grantee::person(id)]);
+        plan.extend(aliases.map(|alias| Statement::new(INSERT_ALIAS, [id.into(), alias.as_str().into()])));
+        // They may have left a group. Ending links cannot be undone, so it takes the provider's whole answer.
+        if !is_partial {
+            plan.extend(self.void_links_of_former_owner(id));
+        }
+        plan
+    }
+
     /// Records what the provider says of somebody now, and starts their session. It is a conflict if they
     /// have been removed.
-    pub async fn sign_in(&self, identity: &Identity, hash: &Fingerprint, session: &Session) -> Result<()> {
-        let Identity { id, name, email, groups } = identity;
-        let put = "INSERT INTO people (id, name, email, author, last_sign_in, removed) VALUES ($1, $2, $3, $4, $5, 0)
-                   ON CONFLICT (id) DO UPDATE SET name = $2, email = $3, last_sign_in = $5 WHERE people.removed = 0";
+    pub async fn sign_in(
+        &self,
+        identity: &Identity,
+        hash: &Fingerprint,
+        session: &Session,
+        refresh: Option<(RefreshKey, String)>,
+    ) -> Result<()> {
+        let put = "INSERT INTO people (id, name, email, author, last_sign_in, removed) VALUES ($1, '', '', $2, $3, 0)
+                   ON CONFLICT (id) DO UPDATE SET last_sign_in = $3";
         let author = u64::from(u32::from_le_bytes(random()).max(1));
-        let texts = [id, name, email.as_deref().unwrap_or_default()].map(Value::from);
-        let mut plan = vec![
-            Statement::new(put, [&texts[..], &[author.into(), session.created.into()]].concat()).required(),
-            Statement::new("DELETE FROM aliases WHERE person = $1", [id.as_str().into()]),
-        ];
-        let groups = groups.iter().map(|group| grantee::group(group));
-        let aliases = groups.chain(email.as_deref().map(grantee::email)).chain([grantee::person(id)]);
-        plan.extend(
-            aliases.map(|alias| Statement::new(INSERT_ALIAS, [id.as_str().into(), alias.as_str().into()])),
-        );
-        // They may have left a group.
-        plan.extend(void_links_of_former_owner(id));
-        plan.extend([session.insert(hash, id), note_withdrawal()]);
+        let mut plan =
+            vec![Statement::new(put, [identity.id.as_str().into(), author.into(), session.created.into()])];
+        plan.extend(self.plan_confirmation(identity, session.created));
+        plan.extend(refresh.iter().map(|(key, sealed)| key.put_token(&identity.id, sealed)));
+        plan.extend(session.insert(hash, &identity.id, refresh.as_ref().map(|(key, _)| key)));
+        plan.push(note_withdrawal());
         self.database.write(plan).await
     }
 
-    /// Whose session or token this is at `time`, and when it ends.
-    pub async fn signed_in(&self, hash: &Fingerprint, time: u64) -> Result<Option<(Person, u64)>> {
-        let sql = "SELECT people.id, name, email, author, last_sign_in, removed, expires
-                   FROM sessions JOIN people ON person = people.id WHERE hash = $1 AND expires > $2 AND removed = 0";
+    /// Records what the provider says of somebody now, if they are known here.
+    pub async fn confirm_person(&self, identity: &Identity, confirmed: u64) -> Result<()> {
+        let mut plan = self.plan_confirmation(identity, confirmed);
+        plan.push(note_withdrawal());
+        match self.database.write(plan).await {
+            Err(StoreError::Conflict) => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    /// Whose session or token this is at `time`.
+    pub async fn signed_in(&self, hash: &Fingerprint, time: u64) -> Result<Option<SignedIn>> {
+        let sql = "SELECT people.id, name, email, author, last_sign_in, removed, expires,
+                       COALESCE(confirmed, last_sign_in) AS confirmed, COALESCE(warning, '') AS warning, token,
+                       refresh_keys.sealed AS sealed_key, refresh_tokens.sealed AS sealed_token, tried, is_in_use
+                   FROM sessions JOIN people ON sessions.person = people.id
+                   LEFT JOIN confirmations ON confirmations.person = people.id
+                   LEFT JOIN refresh_keys ON session = hash LEFT JOIN refresh_tokens ON refresh_tokens.id = token
+                   WHERE hash = $1 AND expires > $2 AND removed = 0";
         let [rows] = self.read([Statement::new(sql, [hash.as_str().into(), time.into()])]).await?;
-        rows.first().map(|row| Ok((Person::from_row(row)?, row.get("expires")?))).transpose()
+        let Some(row) = rows.first() else { return Ok(None) };
+        Ok(Some(SignedIn {
+            person: Person::from_row(row)?,
+            expires: row.get("expires")?,
+            confirmed: row.get("confirmed")?,
+            warning: row.get("warning")?,
+            refresh: super::refresh_tokens::from_row(row)?,
+        }))
     }
 
     pub async fn sign_out(&self, hash: &Fingerprint) -> Result<()> {
@@ -97,11 +157,18 @@ impl Store {
     }
 
     pub async fn forget_sessions_until(&self, time: u64) -> Result<()> {
-        self.execute("DELETE FROM sessions WHERE expires <= $1", [time.into()]).await
+        self.execute("DELETE FROM sessions WHERE expires <= $1", [time.into()]).await?;
+        self.execute("DELETE FROM refresh_tokens WHERE id NOT IN (SELECT token FROM refresh_keys)", []).await
     }
 
-    pub async fn add_token(&self, person: &str, hash: &Fingerprint, token: &Session) -> Result<()> {
-        self.database.write(vec![token.insert(hash, person)]).await
+    pub async fn add_token(
+        &self,
+        person: &str,
+        hash: &Fingerprint,
+        token: &Session,
+        refresh_key: Option<&RefreshKey>,
+    ) -> Result<()> {
+        self.database.write(token.insert(hash, person, refresh_key)).await
     }
 
     pub async fn tokens(&self, person: &str) -> Result<Vec<Session>> {
@@ -154,7 +221,7 @@ impl Store {
             Statement::new("UPDATE people SET removed = 1 WHERE id = $1", [id.into()]),
             Statement::new("DELETE FROM sessions WHERE person = $1", [id.into()]),
         ];
-        plan.extend(void_links_made_by(id));
+        plan.extend(self.void_links_made_by(id));
         plan.push(note_withdrawal());
         self.database.write(plan).await
     }

@@ -181,6 +181,72 @@ const MIGRATIONS: &[&str] = &[
     CREATE INDEX grants_by_grantee ON grants (grantee);
     CREATE INDEX grants_by_doc ON grants (doc);
 ",
+    "
+    -- Links beside those of the target's keyring. Each is one key, and ends with its maker's ownership.
+    CREATE TABLE links (
+        target TEXT NOT NULL,
+        hash TEXT NOT NULL,
+        role TEXT NOT NULL,
+        maker TEXT NOT NULL,
+        created BIGINT NOT NULL,
+        -- One of these is the target.
+        doc TEXT REFERENCES docs ON DELETE CASCADE,
+        folder TEXT REFERENCES folders ON DELETE CASCADE,
+        PRIMARY KEY (target, hash)
+    );
+    CREATE INDEX links_by_doc ON links (doc);
+    -- Grants that were taken back, so that browsers can be told to drop their copies.
+    CREATE TABLE former_grants (
+        target TEXT NOT NULL,
+        grantee TEXT NOT NULL,
+        doc TEXT REFERENCES docs ON DELETE CASCADE,
+        folder TEXT REFERENCES folders ON DELETE CASCADE,
+        PRIMARY KEY (target, grantee)
+    );
+    CREATE INDEX former_grants_by_grantee ON former_grants (grantee);
+    CREATE INDEX former_grants_by_doc ON former_grants (doc);
+    -- When the provider last vouched for a person, or 0 if it no longer does. Without a row, their sign-in counts.
+    CREATE TABLE confirmations (
+        person TEXT PRIMARY KEY REFERENCES people,
+        confirmed BIGINT NOT NULL,
+        -- What the provider has left out, in words for that person.
+        warning TEXT NOT NULL
+    );
+    -- A browser and the scripts whose tokens it has made share one, as providers replace it at each use.
+    CREATE TABLE refresh_tokens (
+        id TEXT PRIMARY KEY,
+        person TEXT NOT NULL REFERENCES people,
+        -- Under a key of its own. It is empty once the provider has refused the token.
+        sealed TEXT NOT NULL,
+        -- When a server last began to use it, and 1 until that one has finished.
+        tried BIGINT NOT NULL,
+        is_in_use BIGINT NOT NULL
+    );
+    -- The key of a refresh token, sealed under the secret of each session that may use it.
+    CREATE TABLE refresh_keys (
+        session TEXT PRIMARY KEY REFERENCES sessions ON DELETE CASCADE,
+        token TEXT NOT NULL REFERENCES refresh_tokens ON DELETE CASCADE,
+        sealed TEXT NOT NULL
+    );
+    -- The sums of each document's files, so that an upload need not visit the others.
+    CREATE TABLE file_totals (
+        doc TEXT PRIMARY KEY REFERENCES docs ON DELETE CASCADE,
+        bytes BIGINT NOT NULL,
+        files BIGINT NOT NULL
+    );
+    INSERT INTO file_totals
+        SELECT doc, CAST(SUM(size) AS BIGINT), COUNT(*) FROM files WHERE doc IS NOT NULL GROUP BY doc;
+    -- The files that an owner has erased, which browsers must not put back from their copies.
+    CREATE TABLE erased_files (
+        doc TEXT NOT NULL REFERENCES docs ON DELETE CASCADE,
+        name TEXT NOT NULL,
+        PRIMARY KEY (doc, name)
+    );
+    CREATE INDEX files_by_size ON files (doc, size);
+    -- One row while a backup, a restore or a migration is filling this database, and what a restore has done.
+    CREATE TABLE unfinished (command TEXT NOT NULL, source TEXT NOT NULL, digest TEXT NOT NULL);
+    CREATE TABLE restored (id TEXT PRIMARY KEY);
+",
 ];
 
 /// The first format with the table `receipts`.
@@ -191,6 +257,8 @@ pub const WITH_FILES: i64 = 3;
 pub const WITH_THREADS: i64 = 4;
 /// The first format with folders and people.
 pub const WITH_FOLDERS: i64 = 5;
+/// The first format with added links, refresh tokens, totals of files, and the mark of an unfinished command.
+pub const WITH_LINKS: i64 = 6;
 
 /// What opening a database may do to it.
 #[derive(Clone, Copy, PartialEq)]

@@ -126,6 +126,14 @@ pub trait Database: Send + Sync {
         None
     }
 
+    /// The query for the bytes in its files that new rows would take first, if it can tell.
+    fn reusable_bytes(&self) -> Option<Statement> {
+        None
+    }
+
+    /// Makes all later reads see this moment.
+    fn hold_moment(&self) -> BoxFuture<'_, Result<()>>;
+
     /// The rows of each query, all as of one moment.
     fn read(&self, queries: Vec<Statement>) -> BoxFuture<'_, Result<Vec<Vec<Row>>>>;
 

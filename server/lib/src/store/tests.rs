@@ -55,6 +55,7 @@ on_both!(
     a_damaged_file_never_replaces_a_sound_one,
     an_erasure_that_was_cut_short_is_finished_and_never_undone,
     an_eraser_that_ends_early_leaves_the_chunks_to_the_other,
+    the_running_totals_of_files_are_their_sums,
 );
 
 struct Writer {
@@ -67,8 +68,9 @@ struct Writer {
 impl Writer {
     async fn new(store: &Store) -> Writer {
         let keys = Keys::generate();
-        store.create(NewDocument::empty(&keys, 0)).await.unwrap();
-        Writer { store: store.clone(), id: keys.first_id(), ledger: Ledger::default(), time: 0 }
+        let id = crate::keys::document_id(&keys.owner_key);
+        store.create(NewDocument::empty(id.clone(), Keyring::new(&keys), 0)).await.unwrap();
+        Writer { store: store.clone(), id, ledger: Ledger::default(), time: 0 }
     }
 
     /// One whose epochs have closed with these texts.
@@ -145,8 +147,7 @@ const CHECKPOINTS: &str = "SELECT epoch FROM checkpoints WHERE doc = $1";
 
 async fn an_id_is_taken_once_and_deletion_leaves_nothing(store: Store) {
     let (mut doomed, kept) = (Writer::new(&store).await, Writer::new(&store).await);
-    let again =
-        store.create(NewDocument { id: doomed.id.clone(), ..NewDocument::empty(&Keys::generate(), 0) }).await;
+    let again = store.create(NewDocument::empty(doomed.id.clone(), Keyring::unopenable(), 0)).await;
     assert_eq!(again, Err(StoreError::Conflict));
     doomed.epoch("one").await;
     store.prune(&doomed.id, u64::MAX).await.unwrap();
@@ -240,8 +241,8 @@ async fn pruning_keeps_the_text_and_later_epochs(store: Store) {
 async fn keys_are_replaced_only_as_they_were_read(store: Store) {
     let record = store.record(&Writer::new(&store).await.id).await.unwrap();
     let [first, second] = [(); 2].map(|()| Keyring::new(&Keys::generate()));
-    store.replace_keys(&record, &first, None).await.unwrap();
-    assert_eq!(store.replace_keys(&record, &second, None).await, Err(StoreError::Conflict));
+    store.replace_keys(&record, &first, &[], None).await.unwrap();
+    assert_eq!(store.replace_keys(&record, &second, &[], None).await, Err(StoreError::Conflict));
     assert_eq!(store.record(&record.id).await.unwrap().keyring, first);
 }
 

@@ -76,6 +76,18 @@ impl Store {
         self.database.write(vec![advance, Statement::new(stamp, row).required(), text.put(doc)]).await
     }
 
+    /// The lengths in bytes of those `docs`' copies.
+    pub async fn text_lengths(&self, docs: &[String]) -> Result<Vec<(String, u64)>> {
+        static SQL: LazyLock<String> = LazyLock::new(|| {
+            format!(
+                "SELECT doc, CAST(length(body) AS BIGINT) AS bytes FROM texts WHERE doc IN ({})",
+                id_slots()
+            )
+        });
+        let rows = self.rows_by_ids(&SQL, docs).await?;
+        rows.iter().map(|row| Ok((row.get("doc")?, row.get("bytes")?))).collect()
+    }
+
     /// The copies of those `docs` that have one, each behind its id.
     pub async fn text_copies(&self, docs: &[String]) -> Result<Vec<(String, Vec<u8>)>> {
         static SQL: LazyLock<String> =

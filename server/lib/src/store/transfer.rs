@@ -5,16 +5,15 @@
 
 use sha2::{Digest, Sha256};
 
-use super::attachments::SELECT_ATTACHMENTS;
+use super::attachments::{INSERT_ERASED, SELECT_ATTACHMENTS, recount_files};
 use super::chunks::check_hash;
 use super::receipts::INSERT_RECEIPT;
 use super::sql::{Result, Statement, StoreError};
-use super::transfer_shared::{DOCUMENT_TABLES, insertions, renew_trash};
+use super::transfer_shared::{DOCUMENT_TABLES, LINK_TABLES, insertions, renew_trash};
+use super::unfinished::note_restored;
 use super::{
     Attachment, DELETE_DOC, INSERT_BLOCK, INSERT_CHECKPOINT, INSERT_DOC, INSERT_ENTRY, Record, Store, schema,
 };
-
-const ATTEMPTS: usize = 5;
 
 /// A document as of one moment.
 struct Original {
@@ -32,25 +31,20 @@ pub struct LeftOut {
 }
 
 impl Store {
-    /// Copies a document as of one moment. Unless `replace`, one that `target` has is a conflict.
+    /// Copies a document from a store that does not change. Unless `replace`, one that `target` has is a conflict.
     pub async fn copy_to(&self, target: &Store, id: &str, replace: bool) -> Result<LeftOut> {
         if !replace && target.record(id).await.is_ok() {
             return Err(StoreError::Conflict);
         }
-        for _ in 0..ATTEMPTS {
-            let original = self.read_original(target, id, replace).await?;
-            let mut drafts = Vec::new();
-            let copied = self.copy_original(target, id, original, &mut drafts).await;
-            match copied {
-                Ok(_) => target.erase_discarded().await,
-                Err(_) => target.discard_drafts(&drafts).await,
-            }
-            // A file that was erased meanwhile shows that the moment has passed.
-            if copied != Err(StoreError::Erased) {
-                return copied;
-            }
+        let original = self.read_original(target, id, replace).await?;
+        let mut drafts = Vec::new();
+        let copied = self.copy_original(target, id, original, &mut drafts).await;
+        match copied {
+            Ok(_) if replace => target.erase_discarded().await,
+            Ok(_) => {}
+            Err(_) => target.discard_drafts(&drafts).await,
         }
-        Err(StoreError::Database("its attachments kept changing while they were copied".into()))
+        copied
     }
 
     async fn read_original(&self, target: &Store, id: &str, replace: bool) -> Result<Original> {
@@ -71,6 +65,10 @@ impl Store {
         }
         if self.has_folders() {
             tables.extend(DOCUMENT_TABLES);
+        }
+        if self.has_links() {
+            tables.extend(LINK_TABLES);
+            tables.push((INSERT_ERASED, "SELECT doc, name FROM erased_files WHERE doc = $1"));
         }
         let mut queries: Vec<_> = tables.iter().map(|(_, select)| of_doc(select)).collect();
         if self.has_files() {
@@ -99,6 +97,7 @@ impl Store {
         }
         plan.extend(insertions(&tables, found));
         plan.extend(self.has_folders().then(|| renew_trash(id)));
+        plan.push(note_restored(id));
         if replace {
             plan.push(super::access::note_withdrawal());
         }
@@ -130,6 +129,7 @@ impl Store {
             }
         }
         plan.extend(drafts.iter().map(|draft| draft.give_to(id)));
+        plan.push(recount_files(id));
         target.database.write(plan).await?;
         Ok(left_out)
     }

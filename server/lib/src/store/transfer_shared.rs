@@ -5,10 +5,13 @@ use nebulapad_system::clock::unix_time;
 use super::Store;
 use super::access::{PUT_LINK_MAKER, note_withdrawal};
 use super::folders::{INSERT_PLACEMENT, INSERT_SUBFOLDER};
-use super::grants::PUT_GRANT;
-use super::people::{INSERT_ALIAS, INSERT_SESSION};
+use super::grants::{INSERT_FORMER_GRANT, PUT_GRANT};
+use super::links::INSERT_LINK;
+use super::people::{INSERT_ALIAS, INSERT_SESSION, PUT_CONFIRMATION};
+use super::refresh_tokens::{INSERT_REFRESH_KEY, PUT_REFRESH_TOKEN};
 use super::sql::{Result, Row, Statement, StoreError};
 use super::texts::PUT_TEXT;
+use super::unfinished::note_restored;
 
 /// A statement that stores a row, and the query for the rows of one id.
 pub(super) type Table = (&'static str, &'static str);
@@ -20,7 +23,7 @@ const GRANTS: Table = (PUT_GRANT, "SELECT target, grantee, link, role FROM grant
 const LINK_MAKERS: Table = (PUT_LINK_MAKER, "SELECT target, maker FROM link_makers WHERE target = $1");
 
 pub(super) const DOCUMENT_TABLES: [Table; 5] = [
-    // The folder may be newer than the copying of the folders.
+    // A backup of format 5 may have documents of a folder that was made while it ran.
     (
         ADD_FOLDER,
         "SELECT id, keyring, name, created FROM folders JOIN placements ON folder = id WHERE doc = $1",
@@ -32,6 +35,12 @@ pub(super) const DOCUMENT_TABLES: [Table; 5] = [
     (PUT_TEXT, "SELECT doc, body FROM texts WHERE doc = $1"),
     GRANTS,
     LINK_MAKERS,
+];
+
+/// Since format 6, for documents and folders.
+pub(super) const LINK_TABLES: [Table; 2] = [
+    (INSERT_LINK, "SELECT target, hash, role, maker, created FROM links WHERE target = $1"),
+    (INSERT_FORMER_GRANT, "SELECT target, grantee FROM former_grants WHERE target = $1"),
 ];
 
 const FOLDER_TABLES: [Table; 4] = [
@@ -55,6 +64,16 @@ const PERSON_TABLES: [Table; 3] = [
     (INSERT_SESSION, "SELECT hash, person, id, label, created, expires FROM sessions WHERE person = $1"),
 ];
 
+/// Since format 6.
+const CONFIRMATION_TABLES: [Table; 3] = [
+    (PUT_CONFIRMATION, "SELECT person, confirmed, warning FROM confirmations WHERE person = $1"),
+    (PUT_REFRESH_TOKEN, "SELECT id, person, sealed FROM refresh_tokens WHERE person = $1"),
+    (
+        INSERT_REFRESH_KEY,
+        "SELECT session, token, sealed FROM refresh_keys JOIN sessions ON hash = session WHERE person = $1",
+    ),
+];
+
 /// The statements that store what the queries of `tables` have `found`.
 pub(super) fn insertions(tables: &[Table], found: Vec<Vec<Row>>) -> Vec<Statement> {
     let of_table = |((insert, _), rows): (&Table, Vec<Row>)| {
@@ -72,7 +91,9 @@ pub(super) fn renew_trash(doc: &str) -> Statement {
 }
 
 impl Store {
-    async fn plan_copy(&self, tables: &[Table], id: &str) -> Result<Vec<Statement>> {
+    /// The `newer` tables are those that came with format 6.
+    async fn plan_copy(&self, tables: &[Table], newer: &[Table], id: &str) -> Result<Vec<Statement>> {
+        let tables = &[tables, if self.has_links() { newer } else { &[] }].concat();
         let queries = tables.iter().map(|(_, select)| Statement::new(select, [id.into()])).collect();
         Ok(insertions(tables, self.database.read(queries).await?))
     }
@@ -84,21 +105,21 @@ impl Store {
             Err(StoreError::NoFolder) => {}
             found => return found.map(drop),
         }
-        let mut plan = self.plan_copy(&FOLDER_TABLES, id).await?;
-        // It was deleted meanwhile.
-        if plan.is_empty() {
-            return Ok(());
-        }
-        let forgetting =
-            ["DELETE FROM grants WHERE target = $1", "DELETE FROM link_makers WHERE target = $1"];
+        let mut plan = self.plan_copy(&FOLDER_TABLES, &LINK_TABLES, id).await?;
+        let forgetting = [
+            "DELETE FROM grants WHERE target = $1",
+            "DELETE FROM former_grants WHERE target = $1",
+            "DELETE FROM link_makers WHERE target = $1",
+            "DELETE FROM links WHERE target = $1",
+        ];
         plan.splice(1..1, forgetting.map(|sql| Statement::new(sql, [id.into()])));
-        plan.push(note_withdrawal());
+        plan.extend([note_restored(id), note_withdrawal()]);
         target.database.write(plan).await
     }
 
     /// One whom `target` knows stays as they are there, so that no restore lets a removed person back in.
     pub async fn copy_person_to(&self, target: &Store, id: &str) -> Result<()> {
-        let mut plan = self.plan_copy(&PERSON_TABLES, id).await?;
+        let mut plan = self.plan_copy(&PERSON_TABLES, &CONFIRMATION_TABLES, id).await?;
         plan.iter_mut().take(1).for_each(|person| person.required = true);
         match target.database.write(plan).await {
             Err(StoreError::Conflict) => Ok(()),

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 
 use nebulapad_workspace::attachment_name::AttachmentName;
-use nebulapad_workspace::path;
+use nebulapad_workspace::{path, photo};
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 
@@ -32,6 +32,8 @@ pub struct Transferred {
     job: Job,
     /// The attachment's name, and a draft with its bytes.
     outcome: Result<(AttachmentName, NamedTempFile), Fault>,
+    /// It has sent a photo that tells where it was made.
+    has_sent_location: bool,
 }
 
 pub struct Transfers {
@@ -94,6 +96,14 @@ fn send(
         json_of(server.request("POST", &format!("api/docs/{doc}/attachments?{query}"), draft.as_file())?)?;
     AttachmentName::parse(path::split(&path).1)
         .ok_or_else(|| Fault::unanswered("the server has given it no name"))
+}
+
+fn holds_location(mut file: &File) -> io::Result<bool> {
+    let mut bytes = Vec::new();
+    file.rewind()?;
+    file.take(photo::TELLING_BYTES as u64).read_to_end(&mut bytes)?;
+    Ok(photo::is_picture(&bytes)
+        && file.read_to_end(&mut bytes).map(|_| photo::without_location(&bytes))?.is_some())
 }
 
 impl Document {
@@ -218,11 +228,19 @@ impl Document {
                 Ok((name, draft))
             };
             let outcome = transfer();
-            Input::Transferred { doc, outcome: Transferred { job, outcome } }
+            let has_sent_location = match (&job, &outcome) {
+                (Job::Send { .. }, Ok((_, draft))) => holds_location(draft.as_file()).unwrap_or(false),
+                _ => false,
+            };
+            Input::Transferred { doc, outcome: Transferred { job, outcome, has_sent_location } }
         });
     }
 
-    pub fn finish_transfer(&mut self, Transferred { job, outcome }: Transferred, host: &mut Host) {
+    pub fn finish_transfer(&mut self, transferred: Transferred, host: &mut Host) {
+        let Transferred { job, outcome, has_sent_location } = transferred;
+        if let (Job::Send { file, .. }, true) = (&job, has_sent_location) {
+            host.report.notice(file, "sent as it is, with the location where the photo was taken");
+        }
         let Some(mut visit) = self.visit.take() else { return };
         visit.hear(host);
         visit.transfers.is_under_way = false;

@@ -1,6 +1,7 @@
 //! Somebody of each kind, who tries a route or a socket message on a real server.
 
 use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
 use treedoc::review::{self, Action, Change, Id, Submission};
 use treedoc::sync::{Frame, Person as Signature};
 
@@ -88,6 +89,10 @@ impl Cast {
         if route == "PUT /api/docs/{id}" {
             let single = server.send("POST", "/api/docs", &[], b"").links();
             parts.splice(0..0, [("{id}", single.id.clone()), ("{doc_keys}", keys(&single).to_string())]);
+        }
+        if route.contains("{link}") {
+            let key = if route.contains("/docs/") { &doc.view_key } else { &folder.view_key };
+            parts.push(("{link}", hex::encode(&Sha256::digest(format!("nebulapad key {key}"))[..16])));
         }
         if route.contains("{name}") {
             parts.push(("attachments/{name}", server.attach(&doc, "a.txt", b"a file")));

@@ -85,12 +85,24 @@ impl Server {
             .json()
     }
 
+    fn postgres(&self) -> Option<postgres::Client> {
+        let url = self.flags.iter().skip_while(|flag| *flag != "--database-url").nth(1)?;
+        Some(postgres::Client::connect(url, postgres::NoTls).unwrap())
+    }
+
+    /// `rows` is what follows `FROM`.
+    pub fn count(&self, rows: &str) -> i64 {
+        let sql = format!("SELECT COUNT(*) FROM {rows}");
+        match self.postgres() {
+            Some(mut client) => client.query_one(&sql, &[]).unwrap().get(0),
+            None => self.sqlite().query_row(&sql, [], |row| row.get(0)).unwrap(),
+        }
+    }
+
     /// Runs statements on whichever database the server uses.
     pub fn sql(&self, statements: &str) {
-        match self.flags.iter().skip_while(|flag| *flag != "--database-url").nth(1) {
-            Some(url) => {
-                postgres::Client::connect(url, postgres::NoTls).unwrap().batch_execute(statements).unwrap()
-            }
+        match self.postgres() {
+            Some(mut client) => client.batch_execute(statements).unwrap(),
             None => self.sqlite().execute_batch(statements).unwrap(),
         }
     }

@@ -4,6 +4,7 @@ pub mod files;
 pub mod folders;
 pub mod people;
 pub mod postgres;
+pub mod provider;
 pub mod relay;
 pub mod sync;
 mod tab;
@@ -41,7 +42,11 @@ pub fn nebulapad() -> Command {
 
 /// Runs a command to its end: its output, or if it fails its errors.
 pub fn run(arguments: &[&str]) -> Result<String, String> {
-    let output = nebulapad().args(arguments).output().unwrap();
+    outcome_of(nebulapad().args(arguments))
+}
+
+fn outcome_of(command: &mut Command) -> Result<String, String> {
+    let output = command.output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
     if output.status.success() { Ok(text(output.stdout)) } else { Err(text(output.stderr)) }
 }
@@ -118,6 +123,8 @@ pub struct Server {
     pub url: String,
     pub flags: Vec<String>,
     pub variables: Vec<(String, String)>,
+    /// A command that executes the server.
+    pub wrapper: Vec<String>,
     child: Option<Child>,
 }
 
@@ -126,7 +133,15 @@ impl Server {
         let scratch = tempfile::tempdir().unwrap();
         let (data, flags) =
             (scratch.path().join("data"), flags.iter().map(|flag| flag.to_string()).collect());
-        Server { scratch, data, url: String::new(), flags, variables: Vec::new(), child: None }
+        Server {
+            scratch,
+            data,
+            url: String::new(),
+            flags,
+            variables: Vec::new(),
+            wrapper: Vec::new(),
+            child: None,
+        }
     }
 
     pub fn start(flags: &[&str]) -> Server {
@@ -153,7 +168,8 @@ impl Server {
     fn start_at(&mut self, address: &str) {
         self.kill();
         let log = File::options().create(true).append(true).open(self.scratch.path().join("log")).unwrap();
-        let mut command = nebulapad();
+        let mut command = Command::new("env");
+        command.args(&self.wrapper).arg(nebulapad().get_program());
         command.args(["serve", "--listen", address]).env("NEBULAPAD_DATA", &self.data).args(&self.flags);
         command.envs(self.variables.clone());
         let child = self.child.insert(command.stdout(Stdio::piped()).stderr(log).spawn().unwrap());
@@ -207,9 +223,17 @@ impl Server {
         fs::read_to_string(self.scratch.path().join("log")).unwrap()
     }
 
-    /// Runs an operator's command on this server's data folder.
+    /// Runs an operator's command to its end.
     pub fn command(&self, arguments: &[&str]) -> Result<String, String> {
-        run(&[arguments, &["--data", text_of(&self.data)]].concat())
+        outcome_of(&mut self.operator(arguments))
+    }
+
+    /// An operator's command for whichever database this server uses.
+    pub fn operator(&self, arguments: &[&str]) -> Command {
+        let mut command = nebulapad();
+        command.args(arguments).env("NEBULAPAD_DATA", &self.data);
+        command.args(self.flags.iter().skip_while(|flag| *flag != "--database-url").take(2));
+        command
     }
 
     /// Gives the file of a new backup.

@@ -1,4 +1,4 @@
-//! People who are signed in. Their sessions are put straight into the store; `e2e/sign-in.test.ts` has a provider.
+//! People who are signed in. Their sessions are put straight into the store; `provider.rs` has a provider.
 
 use serde_json::json;
 use sha2::{Digest, Sha256};
@@ -7,8 +7,16 @@ use super::{Doc, Reply, Server};
 
 pub const SITE: &str = "http://pad.test";
 /// Nothing listens on that port.
-pub const SIGN_IN: &[&str] =
+pub const PROVIDER: &[&str] =
     &["--oidc-issuer", "http://127.0.0.1:9", "--oidc-client-id", "pad", "--public-url", SITE];
+/// The same, on a server where a test can create without signing in.
+pub const SIGN_IN: &[&str] = &[
+    "--oidc-issuer=http://127.0.0.1:9",
+    "--oidc-client-id=pad",
+    "--public-url",
+    SITE,
+    "--require-sign-in=nothing",
+];
 
 #[derive(Clone)]
 pub struct Person {
@@ -33,8 +41,9 @@ impl Server {
         let groups = groups.iter().map(|group| format!("group:{group}"));
         let aliases = groups.chain([format!("person:{id}"), format!("email:{email}")]);
         let aliases = Vec::from_iter(aliases.map(|alias| format!("('{id}', '{alias}')"))).join(", ");
+        let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
         self.sql(&format!(
-            "INSERT INTO people VALUES ('{id}', '{name}', '{email}', {author}, 1, 0);
+            "INSERT INTO people VALUES ('{id}', '{name}', '{email}', {author}, {now}, 0);
              INSERT INTO aliases VALUES {aliases};
              INSERT INTO sessions VALUES ('{hash}', '{id}', '{id}', '', 1, 4000000000)"
         ));

@@ -10,7 +10,7 @@ use treedoc::sync::Role;
 
 use crate::failure::Failure;
 use crate::folder::Folder;
-use crate::http::access::PathId;
+use crate::http::access::{PathId, role_in_force};
 use crate::http::caller::{Caller, admit_write};
 use crate::http::{App, input};
 use crate::keys::Grant;
@@ -32,12 +32,10 @@ impl FolderAccess {
         }
         let record = store.folder_record(id).await?;
         let (role, grant) = match grantee {
-            Some(person) => {
-                let role = store.granted_role(&person.id, id, &record.keyring).await?;
-                (role.ok_or_else(|| Failure::not_shared("folder"))?, None)
-            }
+            Some(_) => (role_in_force(caller.granted(app, id, &record.keyring).await?, "folder")?, None),
             None => {
-                let grant = record.keyring.grant(caller.key()).ok_or_else(Failure::bad_folder_key)?;
+                let grant = store.grant_of(id, &record.keyring, caller.key()).await?;
+                let grant = grant.ok_or_else(Failure::bad_folder_key)?;
                 (grant.role, Some(grant))
             }
         };

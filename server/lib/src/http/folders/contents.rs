@@ -23,6 +23,7 @@ use crate::keys::Keyring;
 use crate::limits::Origin;
 use crate::receipt::{IdempotencyKey, earlier_answer, repeat_header};
 use crate::search::{Hit, Query};
+use crate::sign_in::Requirement;
 use crate::store::{NewDocument, Placement, Step, Text, blocking};
 
 const HITS: usize = 100;
@@ -123,7 +124,7 @@ pub async fn create(
     if creation.seed.as_deref().is_some_and(|seed| !is_well_formed(seed)) {
         return Err(Failure::invalid("A seed is 32 random hexadecimal digits."));
     }
-    access.caller.may_create(&app)?;
+    access.caller.meet(&app, Requirement::Create)?;
     app.limiter.admit_creation(origin)?;
     let folder = access.again(&app).await?.open(&app, Role::Edit)?;
 
@@ -141,7 +142,8 @@ pub async fn create(
     earlier_answer(&app.documents.store, receipt.as_ref()).await?;
     let seed = creation.seed.or_else(|| receipt.as_ref().map(|receipt| receipt.id.clone()));
     let id = document_id(&folder.id, &seed.unwrap_or_else(random_key));
-    let document = NewDocument { id: id.clone(), keyring: Keyring::unopenable(), entries, time, receipt };
+    let document =
+        NewDocument { entries, receipt, ..NewDocument::empty(id.clone(), Keyring::unopenable(), time) };
     let ((path, is_repeat), revision) = store_once(&app, &folder, &wanted, &document, &text).await?;
 
     let location = [(header::LOCATION, format!("{}/api/docs/{id}", app.base_path))];
@@ -216,6 +218,13 @@ pub async fn empty_trash(State(app): Shared, access: FolderAccess) -> Result<Sta
     access.open(&app, Role::Owner)?.dispose_of(|placement| placement.trashed.is_some()).await?;
     app.enforce_withdrawals().await;
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// The documents that also open without the folder, so that its owner can see every way in.
+pub async fn list_shared(State(app): Shared, access: FolderAccess) -> Result<Json<Vec<Placed>>, Failure> {
+    access.require(Role::Owner)?;
+    let shared = app.documents.store.shared_documents(&access.record.id).await?;
+    Ok(Json(shared.into_iter().map(|(id, path)| Placed { id, path }).collect()))
 }
 
 pub async fn list_subfolders(State(app): Shared, access: FolderAccess) -> Result<Json<Vec<Place>>, Failure> {

@@ -14,13 +14,14 @@ use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
 
 use super::access::PathId;
-use super::caller::{Caller, Creator};
+use super::caller::Creator;
 use super::documents::Links;
 use super::keys::{KeyReplacement, holds_keys, links_from, replaced};
+use super::registration::Registration;
 use super::{App, Shared, input};
 use crate::failure::Failure;
-use crate::keys::{Grant, Keyring, Keys};
-use crate::store::{Step, StoreError};
+use crate::keys::{Grant, Keyring, Keys, folder_id};
+use crate::store::{self, Step, StoreError};
 pub use access::FolderAccess;
 
 const LONGEST_NAME: usize = 200;
@@ -48,12 +49,17 @@ impl Naming {
     }
 }
 
-async fn store_new(app: &App, caller: &Caller, keys: &Keys, name: &str) -> Result<(), Failure> {
+async fn store_new(
+    app: &App,
+    id: &str,
+    keyring: &Keyring,
+    name: &str,
+    creator: Option<store::Creator>,
+) -> Result<(), Failure> {
     app.documents.quota.admit_document(&[])?;
-    let id = keys.first_folder_id();
-    app.documents.store.create_folder(&id, &Keyring::new(keys), name, unix_time()).await?;
+    app.documents.store.create_folder(id, keyring, name, unix_time(), creator).await?;
     tracing::info!(id, "created a folder");
-    caller.take_ownership(app, &id).await
+    Ok(())
 }
 
 pub async fn create(
@@ -62,37 +68,36 @@ pub async fn create(
     request: Request,
 ) -> Result<impl IntoResponse, Failure> {
     let (naming, keys) = (input::json::<Naming>(request).await?, Keys::generate());
-    store_new(&app, &caller, &keys, naming.checked()?).await?;
-    let id = keys.first_folder_id();
+    let id = folder_id(&keys.owner_key);
+    let creator = caller.as_creator(Some(&keys.owner_key));
+    store_new(&app, &id, &Keyring::new(&keys), naming.checked()?, creator).await?;
     let location = [(header::LOCATION, format!("{}/api/folders/{id}", app.base_path))];
     Ok((StatusCode::CREATED, location, Json(Links { id, keys })))
 }
 
 #[derive(Deserialize)]
-struct Registration {
+struct NewFolder {
     #[serde(flatten)]
-    keys: Keys,
+    registration: Registration,
     #[serde(flatten)]
     naming: Naming,
 }
 
-/// Creates the folder whose keys a browser has made, perhaps offline. Repeating it is harmless.
+/// Creates the folder whose id a browser has made, perhaps offline. Repeating it is harmless.
 pub async fn register(
     State(app): Shared,
     Creator { caller, .. }: Creator,
     PathId(id): PathId,
     request: Request,
 ) -> Result<StatusCode, Failure> {
-    let Registration { keys, naming } = input::json(request).await?;
-    if !keys.are_usable() || keys.first_folder_id() != id {
-        return Err(Failure::unusable_keys());
-    }
+    let NewFolder { registration, naming } = input::json(request).await?;
+    let (keyring, creator) = registration.check(&app, &caller, &id, folder_id)?;
     match app.documents.store.folder_record(&id).await {
         Ok(_) => return Ok(StatusCode::NO_CONTENT),
         Err(StoreError::NoFolder) => {}
         Err(error) => return Err(error.into()),
     }
-    match store_new(&app, &caller, &keys, naming.checked()?).await {
+    match store_new(&app, &id, &keyring, naming.checked()?, creator).await {
         Ok(()) => Ok(StatusCode::CREATED),
         Err(failure) if failure.code == "conflict" => Ok(StatusCode::NO_CONTENT),
         Err(failure) => Err(failure),
@@ -156,9 +161,9 @@ pub async fn replace_keys(
 ) -> Result<Json<Links>, Failure> {
     let grant = access.require_key(Role::Owner)?;
     let roles = input::json::<KeyReplacement>(request).await?.roles();
-    let (keys, keyring) =
+    let (keys, keyring, roles) =
         replaced(&access.record.keyring, access.caller.key(), grant, &roles, Keys::generate());
-    app.documents.store.replace_folder_keys(&access.record, &keyring).await?;
+    app.documents.store.replace_folder_keys(&access.record, &keyring, &roles).await?;
     app.enforce_withdrawals().await;
     tracing::info!(id = access.record.id, ?roles, "replaced a folder's keys");
     Ok(Json(Links { id: access.record.id, keys }))

@@ -69,8 +69,8 @@ async fn leave_folders_but(app: &App, access: &Access, kept: &str) -> Result<(),
     let enclosure = app.documents.store.enclosure(doc).await?;
     let Some(enclosure) = enclosure.filter(|enclosure| enclosure.folder != kept) else { return Ok(()) };
     // They may have owned it only through the folder.
-    if enclosure.is_native {
-        access.caller.take_ownership(app, doc).await?;
+    if let (true, Some(person)) = (enclosure.is_native, &access.caller.person) {
+        app.documents.store.make_owner(doc, &person.id).await?;
     }
     let folder = app.folders.open(&enclosure.folder);
     let leaving = folder.change(|plan| {

@@ -1,6 +1,6 @@
 //! A person's documents and folders, which follow them to any device.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use axum::Json;
 use axum::extract::{Request, State};
@@ -17,7 +17,7 @@ use crate::http::access::{Access, PathId};
 use crate::http::folders::FolderAccess;
 use crate::http::{Shared, input};
 use crate::keys::Fingerprint;
-use crate::store::{Held, Holding, Record, Store, StoreError, blocking};
+use crate::store::{Granted, Held, Holding, Record, Store, StoreError, blocking};
 
 const REMEMBERED_TITLES: usize = 50_000;
 
@@ -62,10 +62,11 @@ pub struct Item {
 
 pub async fn list(State(app): Shared, me: Me) -> Result<Json<Vec<Item>>, Failure> {
     let (store, mut items) = (&app.documents.store, BTreeMap::new());
-    let mut holdings = store.holdings(&me.person.id).await?;
+    let mut holdings = store.holdings(&me.person.id, me.caller.has_lapsed).await?;
+    holdings.retain(|holding| holding.granted.is_in_force);
     // Of several grants for one target, the greatest comes last, and so stays.
-    holdings.sort_by_key(|holding| holding.role);
-    for Holding { role, target } in holdings {
+    holdings.sort_by_key(|holding| holding.granted);
+    for Holding { granted: Granted { role, .. }, target } in holdings {
         let item = match target {
             Held::Folder { id, name, created } => {
                 Item { id, kind: Kind::Folder, role, title: name, modified: created }
@@ -79,6 +80,37 @@ pub async fn list(State(app): Shared, me: Me) -> Result<Json<Vec<Item>>, Failure
         items.insert(item.id.clone(), item);
     }
     Ok(Json(items.into_values().collect()))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Stored {
+    ids: Vec<String>,
+}
+
+/// Those of the ids that were shared with them, or whose folder was, until that was taken back, and that no
+/// other grant opens. Any other refusal may be a mistake that passes, such as a restore of an old backup.
+pub async fn find_withdrawn(
+    State(app): Shared,
+    me: Me,
+    request: Request,
+) -> Result<Json<Vec<String>>, Failure> {
+    let Stored { mut ids } = input::json(request).await?;
+    let store = &app.documents.store;
+    let former = store.former_grants(&me.person.id).await?;
+    if former.is_empty() {
+        return Ok(Json(Vec::new()));
+    }
+    ids.retain(|id| is_well_formed(id));
+    let folders = store.folders_of(&ids).await?;
+    let holdings = store.holdings(&me.person.id, false).await?;
+    let held = HashSet::<&str>::from_iter(holdings.iter().map(|holding| holding.target.id()));
+    ids.retain(|id| {
+        let targets = || folders.get(id).into_iter().chain([id]);
+        targets().any(|target| former.contains(target))
+            && !targets().any(|target| held.contains(target.as_str()))
+    });
+    Ok(Json(ids))
 }
 
 #[derive(Deserialize)]
@@ -108,12 +140,16 @@ pub async fn adopt(
             FolderAccess::check(&app, &id, keyless).await.map(|access| access.role),
         ),
     };
-    match role {
-        // A grant of their own would outlast the group or the folder by which they own it.
-        _ if without_key.is_ok_and(|role| role == Role::Owner) => {}
-        Role::Owner => store.make_owner(&id, &me.person.id).await?,
-        _ => store.remember_link(&id, &me.person.id, &Fingerprint::of(&key), role).await?,
+    // A grant of their own would outlast the group or the folder by which they own it.
+    let needs_grant = match without_key {
+        Ok(held) => held < Role::Owner,
+        Err(failure) if failure.code == "sign_in" => return Err(failure),
+        Err(_) => true,
+    };
+    if role == Role::Owner && needs_grant {
+        store.make_owner(&id, &me.person.id).await?;
     }
+    store.remember_link(&id, &me.person.id, &Fingerprint::of(&key), role).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -42,10 +42,22 @@ pub struct Profile {
     email: Option<String>,
     groups: Vec<String>,
     author: Author,
+    /// Something is shared with their groups, and opens again once they have signed in again.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    lapsed: bool,
+    /// What the provider has left out.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    warning: String,
 }
 
 pub async fn profile(State(app): Shared, me: Me) -> Result<Json<Profile>, Failure> {
     let Person { id, name, email, author, .. } = me.person;
-    let groups = app.documents.store.groups_of(&id).await?;
-    Ok(Json(Profile { id, name, email: Some(email).filter(|email| !email.is_empty()), groups, author }))
+    let store = &app.documents.store;
+    let groups = store.groups_of(&id).await?;
+    let lapsed =
+        me.caller.has_lapsed && store.holdings(&id, true).await?.iter().any(|each| !each.granted.is_in_force);
+    let warning =
+        me.caller.credentials.signed_in(&app).await?.map(|session| session.warning).unwrap_or_default();
+    let email = Some(email).filter(|email| !email.is_empty());
+    Ok(Json(Profile { id, name, email, groups, author, lapsed, warning }))
 }

@@ -1,58 +1,26 @@
 //! The routes with which an owner shares a document or a folder with people and groups.
 
-use std::sync::Arc;
-
 use axum::Json;
-use axum::extract::{FromRequestParts, Request, State};
-use axum::http::request::Parts;
+use axum::extract::{Request, State};
 use axum::http::{StatusCode, Uri};
 use serde::{Deserialize, Serialize};
 use treedoc::sync::Role;
 
 use crate::failure::Failure;
 use crate::grantee;
-use crate::http::access::{Access, PathId};
-use crate::http::caller::{Caller, admit_write};
-use crate::http::folders::FolderAccess;
+use crate::http::owned::Owned;
 use crate::http::{App, Shared, input};
 use crate::store::Share;
 
 const MOST_SHARES: usize = 1000;
 
-/// A document or a folder that the caller owns.
-pub struct Owned {
-    id: String,
-    is_folder: bool,
-    caller: Caller,
-}
-
-impl Owned {
-    async fn check(app: &App, id: String, is_folder: bool, caller: Caller) -> Result<Owned, Failure> {
-        if is_folder {
-            FolderAccess::check(app, &id, caller.clone()).await?.require(Role::Owner)?;
-        } else {
-            Access::check(app, &id, caller.clone()).await?.require_own_owner()?;
-        }
-        Ok(Owned { id, is_folder, caller })
+/// A server without a provider says so before it looks at the key.
+fn with_people(app: &App, owned: Result<Owned, Failure>) -> Result<Owned, Failure> {
+    app.sign_in()?;
+    if let Ok(Owned::Document(access)) = &owned {
+        access.require_own_owner()?;
     }
-
-    /// The same check as things stand now, as they may have changed while the body arrived.
-    async fn again(self, app: &App) -> Result<Owned, Failure> {
-        Owned::check(app, self.id, self.is_folder, self.caller.again(app).await?).await
-    }
-}
-
-impl FromRequestParts<Arc<App>> for Owned {
-    type Rejection = Failure;
-
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Result<Owned, Failure> {
-        app.sign_in()?;
-        let is_folder = parts.uri.path().starts_with(&format!("{}/api/folders/", app.base_path));
-        let PathId(id) = PathId::from_request_parts(parts, app).await?;
-        let owned = Owned::check(app, id, is_folder, Caller::from_request_parts(parts, app).await?).await?;
-        admit_write(parts, app, Role::Owner).await?;
-        Ok(owned)
-    }
+    owned
 }
 
 #[derive(Serialize)]
@@ -65,9 +33,10 @@ pub struct Listed {
     email: String,
 }
 
-pub async fn list(State(app): Shared, owned: Owned) -> Result<Json<Vec<Listed>>, Failure> {
+pub async fn list(State(app): Shared, owned: Result<Owned, Failure>) -> Result<Json<Vec<Listed>>, Failure> {
+    let owned = with_people(&app, owned)?;
     let listed = |Share { grantee, role, name, email }| Listed { to: grantee, role, name, email };
-    Ok(Json(app.documents.store.shares(&owned.id).await?.into_iter().map(listed).collect()))
+    Ok(Json(app.documents.store.shares(owned.id()).await?.into_iter().map(listed).collect()))
 }
 
 #[derive(Deserialize)]
@@ -77,9 +46,24 @@ struct Sharing {
     role: Role,
 }
 
-pub async fn share(State(app): Shared, owned: Owned, request: Request) -> Result<StatusCode, Failure> {
+pub async fn share(
+    State(app): Shared,
+    owned: Result<Owned, Failure>,
+    request: Request,
+) -> Result<StatusCode, Failure> {
+    let owned = with_people(&app, owned)?;
     let Sharing { to, role } = input::json(request).await?;
-    set_role(&app, &owned.again(&app).await?, &to, Some(role)).await
+    let owned = with_people(&app, owned.again(&app).await)?;
+    let own_groups = match &owned.caller().person {
+        Some(person) => app.documents.store.groups_of(&person.id).await?,
+        None => Vec::new(),
+    };
+    let grantees = grantee::parse_typed(&to, &own_groups).map_err(|odd| {
+        Failure::invalid(format!(
+            "“{odd}” is not an e-mail address. For a group, put “group:” before its name."
+        ))
+    })?;
+    set_role(&app, &owned, &grantees, Some(role)).await
 }
 
 #[derive(Deserialize)]
@@ -88,30 +72,36 @@ struct Unsharing {
     to: String,
 }
 
-pub async fn unshare(State(app): Shared, owned: Owned, uri: Uri) -> Result<StatusCode, Failure> {
-    set_role(&app, &owned, &input::query::<Unsharing>(&uri)?.to, None).await
+pub async fn unshare(
+    State(app): Shared,
+    owned: Result<Owned, Failure>,
+    uri: Uri,
+) -> Result<StatusCode, Failure> {
+    let owned = with_people(&app, owned)?;
+    let unnamed = || Failure::invalid("Name somebody as email:ADDRESS, group:NAME or person:ID.");
+    let to = grantee::parse(&input::query::<Unsharing>(&uri)?.to).ok_or_else(unnamed)?;
+    set_role(&app, &owned, &[to], None).await
 }
 
-async fn set_role(app: &App, owned: &Owned, to: &str, role: Option<Role>) -> Result<StatusCode, Failure> {
+async fn set_role(
+    app: &App,
+    owned: &Owned,
+    grantees: &[String],
+    role: Option<Role>,
+) -> Result<StatusCode, Failure> {
     let store = &app.documents.store;
-    let unnamed = || Failure::invalid("Name somebody as email:ADDRESS, group:NAME or person:ID.");
-    let to = grantee::parse(to).ok_or_else(unnamed)?;
-    let mut others = store.shares(&owned.id).await?;
-    others.retain(|share| share.grantee != to);
-    if role.is_some() && others.len() >= MOST_SHARES {
-        return Err(Failure::invalid(format!(
-            "It is shared with {MOST_SHARES} people already. Use a group."
-        )));
+    let mut others = store.shares(owned.id()).await?;
+    others.retain(|share| !grantees.contains(&share.grantee));
+    if role.is_some() && others.len() + grantees.len() > MOST_SHARES {
+        return Err(Failure::invalid(format!("It can be shared with {MOST_SHARES} people. Use a group.")));
     }
     let keeps_an_owner = role == Some(Role::Owner) || others.iter().any(|share| share.role == Role::Owner);
     // Without a key, they own it only by one of its grants.
-    if owned.caller.key().is_empty() && !keeps_an_owner {
+    if owned.caller().key().is_empty() && !owned.is_through_folder() && !keeps_an_owner {
         let message = "That would leave it without an owner. Make somebody else one first.";
         return Err(Failure::new(StatusCode::CONFLICT, "conflict", message));
     }
-    store.share(&owned.id, &to, role).await?;
-    // Links that a former owner had made have ended too.
-    app.documents.changed(&owned.id).await;
-    app.enforce_withdrawals().await;
+    store.share(owned.id(), grantees, role).await?;
+    owned.enforce(app).await;
     Ok(StatusCode::NO_CONTENT)
 }

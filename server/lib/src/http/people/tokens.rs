@@ -13,7 +13,7 @@ use crate::failure::Failure;
 use crate::http::access::PathId;
 use crate::http::caller::TOKEN_PREFIX;
 use crate::http::{Shared, input};
-use crate::keys::Fingerprint;
+use crate::sign_in::SessionSecret;
 use crate::store::{NEVER, Session, StoreError};
 
 const MOST_TOKENS: usize = 100;
@@ -56,7 +56,9 @@ pub async fn make(
         return Err(Failure::new(StatusCode::FORBIDDEN, "forbidden", message));
     }
     let (store, Naming { name }) = (&app.documents.store, input::json(request).await?);
-    me.caller.again(&app).await?.signed_in(&app)?;
+    let credentials = &me.caller.credentials;
+    let browser = credentials.session.as_ref().zip(credentials.signed_in(&app).await?);
+    let (browser_secret, session) = browser.ok_or_else(Failure::sign_in)?;
     if !(1..=LONGEST_NAME).contains(&name.trim().chars().count()) || name.contains(char::is_control) {
         return Err(Failure::invalid(format!(
             "A token's name is one line of 1 to {LONGEST_NAME} characters."
@@ -67,7 +69,9 @@ pub async fn make(
     }
     let secret = format!("{TOKEN_PREFIX}{}", hex::encode(random::<32>()));
     let token = Session { id: random_key(), label: name.trim().into(), created: unix_time(), expires: NEVER };
-    store.add_token(&me.person.id, &Fingerprint::of(&secret), &token).await?;
+    let token_secret = SessionSecret::new(&secret);
+    let refresh_key = browser_secret.pass_on(&session, &token_secret);
+    store.add_token(&me.person.id, &token_secret.hash, &token, refresh_key.as_ref()).await?;
     Ok((StatusCode::CREATED, Json(Token { token: Some(secret), ..token.into() })))
 }
 

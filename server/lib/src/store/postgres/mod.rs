@@ -7,7 +7,7 @@ mod url;
 mod verifier;
 
 use std::error::Error;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use deadpool_postgres::ClientWrapper as Client;
@@ -27,16 +27,20 @@ const IDLE_PATIENCE: Duration = Duration::from_secs(5);
 /// Both sides allow for a link this slow.
 const SLOWEST_BYTES_PER_SECOND: f64 = 64_000.0;
 
+const BEGIN_READING: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+
 pub struct Postgres {
     pool: Pool,
     format: i64,
+    /// The name of the snapshot that all reads share, if there is one, and the connection that keeps it.
+    moment: OnceLock<(String, Arc<Client>)>,
 }
 
 impl Postgres {
     pub async fn open(endpoint: Endpoint, setup: Setup) -> anyhow::Result<Postgres> {
         let pool = Pool::new(endpoint)?;
         let format = prepare_tables(&pool.get().await?.client, setup).await?;
-        Ok(Postgres { pool, format })
+        Ok(Postgres { pool, format, moment: OnceLock::new() })
     }
 }
 
@@ -130,15 +134,17 @@ async fn transaction<T>(client: &Client, begin: &str, work: impl Future<Output =
     Ok(ended.map(|()| value)?)
 }
 
-async fn read(client: Arc<Client>, queries: Vec<Statement>) -> Result<Vec<Vec<Row>>> {
-    if let [only] = &queries[..] {
-        return Ok(vec![query(&client, only).await?]);
-    }
+async fn read(client: Arc<Client>, queries: Vec<Statement>, moment: Option<String>) -> Result<Vec<Vec<Row>>> {
+    let begin = match (moment, &queries[..]) {
+        (Some(snapshot), _) => format!("{BEGIN_READING}; SET TRANSACTION SNAPSHOT '{snapshot}'"),
+        (None, [only]) => return Ok(vec![query(&client, only).await?]),
+        (None, _) => BEGIN_READING.into(),
+    };
     let mut pipelined = Vec::new();
     for statement in &queries {
         pipelined.push(query(&client, statement));
     }
-    transaction(&client, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", try_join_all(pipelined)).await
+    transaction(&client, &begin, try_join_all(pipelined)).await
 }
 
 async fn write(client: Arc<Client>, statements: Vec<Statement>, upload: Duration) -> Result<()> {
@@ -174,8 +180,22 @@ impl Database for Postgres {
         Some(self.pool.traffic())
     }
 
+    /// A snapshot lasts as long as the transaction that has exported it, so that keeps a connection to itself.
+    fn hold_moment(&self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async {
+            let keeper = self.pool.take().await?;
+            keeper
+                .batch_execute(&format!("{BEGIN_READING}; SET LOCAL idle_in_transaction_session_timeout = 0"))
+                .await?;
+            let snapshot = keeper.query_one("SELECT pg_export_snapshot()", &[]).await?.try_get(0)?;
+            self.moment.get_or_init(|| (snapshot, keeper));
+            Ok(())
+        })
+    }
+
     fn read(&self, queries: Vec<Statement>) -> BoxFuture<'_, Result<Vec<Vec<Row>>>> {
-        Box::pin(self.pool.run(Duration::ZERO, move |client| read(client, queries)))
+        let moment = self.moment.get().map(|(snapshot, _)| snapshot.clone());
+        Box::pin(self.pool.run(Duration::ZERO, move |client| read(client, queries, moment)))
     }
 
     fn read_piece(&self, BlockPiece { doc, epochs, bytes }: BlockPiece) -> BoxFuture<'_, Result<Vec<u8>>> {
@@ -185,9 +205,9 @@ impl Database for Postgres {
         let len = (bytes.end - bytes.start).into();
         let find =
             Statement::new(sql, [Value::Text(doc), epochs.start.into(), epochs.end.into(), start, len]);
-        Box::pin(self.pool.run(Duration::ZERO, move |client| async move {
-            query(&client, &find).await?.pop().ok_or(StoreError::Conflict)?.only()
-        }))
+        Box::pin(async {
+            self.read(vec![find]).await?.into_iter().flatten().next().ok_or(StoreError::Conflict)?.only()
+        })
     }
 
     fn write(&self, statements: Vec<Statement>) -> BoxFuture<'_, Result<()>> {

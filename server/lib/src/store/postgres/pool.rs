@@ -81,6 +81,11 @@ impl Pool {
         })
     }
 
+    /// A connection that never comes back into the pool.
+    pub async fn take(&self) -> Result<Arc<Client>> {
+        Ok(Object::take(self.get().await?).client)
+    }
+
     /// Runs `work` on a connection. What it sends may be under way for as long as `upload`.
     pub async fn run<T: Send + 'static, F: Future<Output = Result<T>> + Send + 'static>(
         &self,

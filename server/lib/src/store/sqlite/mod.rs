@@ -16,6 +16,7 @@ use tokio::sync::oneshot;
 
 use super::schema::{self, Setup};
 use super::sql::{BlockPiece, Database, Result, Row, Statement, StoreError, Value, unreadable_column};
+use super::unfinished::MARK_BACKUP;
 use erasure::Erasure;
 
 const GROUP_LIMIT: usize = 1024;
@@ -26,8 +27,8 @@ const BUSY_PATIENCE: Duration = Duration::from_secs(5);
 pub enum Journal {
     /// Readers and the writer work at once.
     WriteAhead,
-    /// The database is always a single file, as a backup must be.
-    Rollback,
+    /// The database is always a single file, as a backup must be. Whoever writes one must sync it at the end.
+    InMemory,
 }
 
 struct Job {
@@ -82,7 +83,9 @@ pub struct Sqlite {
 impl Sqlite {
     pub fn open(file: &Path, journal: Journal, setup: Setup) -> anyhow::Result<Sqlite> {
         let mut writer = connect(file, OpenFlags::default())?;
-        let format = prepare_tables(&mut writer, setup)?;
+        let is_new_backup = journal == Journal::InMemory && setup == Setup::Migrate;
+        // A backup is marked as its tables are made, or a kill in between would leave one that seems whole.
+        let format = prepare_tables(&mut writer, setup, if is_new_backup { MARK_BACKUP } else { "" })?;
         if journal == Journal::WriteAhead {
             if writer.is_readonly(MAIN_DB)? {
                 bail!("the database is read-only");
@@ -93,6 +96,9 @@ impl Sqlite {
         writer.execute_batch(
             "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON",
         )?;
+        if is_new_backup {
+            writer.execute_batch("PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF")?;
+        }
         let mut reader = connect(file, OpenFlags::default() - OpenFlags::SQLITE_OPEN_CREATE)?;
         let answer = move |queue: mpsc::Receiver<Query>| queue.iter().for_each(|query| query(&mut reader));
         let erasure = Erasure::new(setup == Setup::Migrate);
@@ -107,12 +113,12 @@ impl Sqlite {
     /// Runs `look` on the database as of one moment.
     fn look<T: Send + 'static>(
         &self,
-        look: impl FnOnce(&Transaction) -> Result<T> + Send + 'static,
+        look: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
     ) -> BoxFuture<'static, Result<T>> {
         self.reader.ask(|done| {
             Box::new(move |connection: &mut Connection| {
-                let found =
-                    connection.transaction().map_err(StoreError::from).and_then(|moment| look(&moment));
+                // A savepoint is a transaction, unless it stands within that of a moment which is held.
+                let found = connection.savepoint().map_err(StoreError::from).and_then(|moment| look(&moment));
                 drop(done.send(found));
             })
         })
@@ -139,8 +145,8 @@ fn format_of(connection: &Connection) -> anyhow::Result<i64> {
     }
 }
 
-/// Returns the format that the database then has.
-fn prepare_tables(connection: &mut Connection, setup: Setup) -> anyhow::Result<i64> {
+/// Returns the format that the database then has. A migration ends with the SQL in `last_step`.
+fn prepare_tables(connection: &mut Connection, setup: Setup, last_step: &str) -> anyhow::Result<i64> {
     let found = format_of(connection)?;
     if schema::steps(found, setup)?.is_empty() {
         return Ok(found);
@@ -150,6 +156,7 @@ fn prepare_tables(connection: &mut Connection, setup: Setup) -> anyhow::Result<i
     schema::steps(format_of(&transaction)?, setup)?
         .iter()
         .try_for_each(|step| transaction.execute_batch(step))?;
+    transaction.execute_batch(last_step)?;
     transaction.pragma_update(None, "user_version", schema::FORMAT)?;
     transaction.commit()?;
     Ok(schema::FORMAT)
@@ -192,8 +199,8 @@ fn commit(connection: &mut Connection, group: &[Job]) -> Result<Vec<Result<()>>>
     Ok(outcomes)
 }
 
-fn prepare<'a>(transaction: &'a Transaction, statement: &Statement) -> Result<rusqlite::CachedStatement<'a>> {
-    Ok(transaction.prepare_cached(&statement.sql.replace('$', "?"))?)
+fn prepare<'a>(connection: &'a Connection, statement: &Statement) -> Result<rusqlite::CachedStatement<'a>> {
+    Ok(connection.prepare_cached(&statement.sql.replace('$', "?"))?)
 }
 
 fn execute(transaction: &Transaction, statement: &Statement) -> Result<()> {
@@ -203,8 +210,8 @@ fn execute(transaction: &Transaction, statement: &Statement) -> Result<()> {
     }
 }
 
-fn query(transaction: &Transaction, statement: &Statement) -> Result<Vec<Row>> {
-    let mut prepared = prepare(transaction, statement)?;
+fn query(connection: &Connection, statement: &Statement) -> Result<Vec<Row>> {
+    let mut prepared = prepare(connection, statement)?;
     let names: Arc<[String]> = prepared.column_names().map(String::from).collect();
     let rows = prepared.query_and_then(params_from_iter(&statement.parameters), |row| {
         let value = |column: usize| match row.get_ref(column)? {
@@ -223,6 +230,23 @@ fn query(transaction: &Transaction, statement: &Statement) -> Result<Vec<Row>> {
 impl Database for Sqlite {
     fn format(&self) -> i64 {
         self.format
+    }
+
+    fn reusable_bytes(&self) -> Option<Statement> {
+        Some(Statement::new(
+            "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size",
+            [],
+        ))
+    }
+
+    fn hold_moment(&self) -> BoxFuture<'_, Result<()>> {
+        self.reader.ask(|done| {
+            Box::new(|connection: &mut Connection| {
+                // A transaction takes its snapshot at its first read.
+                let begun = connection.execute_batch("BEGIN; SELECT 1 FROM docs WHERE id = ''");
+                drop(done.send(begun.map_err(StoreError::from)));
+            })
+        })
     }
 
     fn read(&self, queries: Vec<Statement>) -> BoxFuture<'_, Result<Vec<Vec<Row>>>> {

@@ -124,10 +124,36 @@ pub async fn an_erasure_that_was_cut_short_is_finished_and_never_undone(store: S
 
 pub async fn an_eraser_that_ends_early_leaves_the_chunks_to_the_other(store: Store) {
     let writer = Writer::new(&store).await;
-    writer.attach("abc", 1).await;
+    let file = writer.attach("abc", 1).await;
     store.database.write(store.discard_files_of(&writer.id)).await.unwrap();
-    store.execute(crate::store::discarding::ERASE_FILES, []).await.unwrap();
+    store.database.write(vec![crate::store::discarding::erase_empty_files(&[file.id])]).await.unwrap();
     assert_eq!(store.number(Statement::new("SELECT COUNT(*) FROM chunks", [])).await, Ok(3));
     store.erase_discarded().await;
     assert_eq!(store.number(Statement::new("SELECT COUNT(*) FROM files", [])).await, Ok(0));
+}
+
+pub async fn the_running_totals_of_files_are_their_sums(store: Store) {
+    let mut rng = fastrand::Rng::with_seed(7);
+    let mut writers = vec![Writer::new(&store).await];
+    let mut files = Vec::new();
+    for step in 0..120 {
+        let at = rng.usize(..writers.len());
+        match rng.u8(..10) {
+            0 => writers.push(Writer::new(&store).await),
+            1 if at > 0 => store.delete(&writers.remove(at).id).await.unwrap(),
+            2 => assert!(store.prune(&writers[at].id, u64::MAX).await.is_ok()),
+            3 | 4 if !files.is_empty() => {
+                let (doc, name): &(String, _) = rng.choice(&files).unwrap();
+                store.delete_attachment(doc, name).await.unwrap();
+            }
+            // Some come twice.
+            _ => files.push((
+                writers[at].id.clone(),
+                writers[at].attach(&"x".repeat(rng.usize(..9)), 0).await.name,
+            )),
+        }
+        let sum = "SELECT CAST(SUM(size + $1) AS BIGINT) FROM files WHERE doc IN (SELECT id FROM docs)";
+        let expected = store.number(Statement::new(sum, [ROW_BYTES.into()])).await;
+        assert_eq!(store.file_usage().await, expected, "step {step}");
+    }
 }

@@ -1,0 +1,139 @@
+// The part of a Share dialog that is about people and groups.
+
+import type { Role } from "generated/nebulapad_client.js";
+import { call } from "../browser/api.ts";
+import { allows } from "../folder/bookmarks.ts";
+import { button, iconButton } from "../widgets/controls.ts";
+import { attempt, CLOSE_ICON, choice, hint, notice } from "../widgets/dialogs.ts";
+import { element, VOUCHED, withName } from "../widgets/dom.ts";
+import { type Link, type Links, nameOf, type Shared } from "./links.ts";
+import { account } from "./session.ts";
+
+interface Share {
+  to: string;
+  role: Role;
+  name?: string;
+  email?: string;
+}
+
+const ROLES = [
+  ["view", "Can view"],
+  ["comment", "Can comment"],
+  ["edit", "Can edit"],
+  ["owner", "Owner"],
+] as const;
+
+function labelOf({ to, name, email }: Share): HTMLElement {
+  const written = to.slice(to.indexOf(":") + 1);
+  if (name)
+    return element(
+      "span",
+      {},
+      withName(element("bdi"), VOUCHED + name),
+      " ",
+      element("small", {}, email ?? ""),
+    );
+  return element(
+    "span",
+    {},
+    element("bdi", {}, written),
+    " ",
+    element("small", {}, to.startsWith("group:") ? "group" : ""),
+  );
+}
+
+/** Offers to end the links by which somebody still gets more than the `role` that they are left with. */
+function linksOffer(
+  links: Links,
+  before: Link[],
+  to: string,
+  who: string,
+  role?: Role,
+): HTMLElement | string {
+  const greater = before
+    .filter(({ id }) => links.all.some((link) => link.id === id))
+    .filter((link) => !allows(role, link.role));
+  const theirs = greater.filter(({ holders }) => holders.some(({ shared_as }) => shared_as.includes(to)));
+  const end = (label: string, work: () => unknown): HTMLElement =>
+    button(label, "danger", async () => (await links.change(work)) && offer.remove());
+  const names = [...new Set(theirs.map((link) => nameOf(link.role).toLowerCase()))].join(", ");
+  const offer =
+    theirs.length > 0
+      ? notice(
+          "warning",
+          `${who} can still get in with: ${names}.`,
+          end("End those links", () => links.end(theirs)),
+        )
+      : notice(
+          "",
+          `If ${who} has one of its links, that still lets them in.`,
+          end("End all links", () => links.endAll()),
+        );
+  return theirs.length > 0 || (!role && greater.length > 0) ? offer : "";
+}
+
+export function peopleSection({ route: base, key }: Shared, links: Links): HTMLElement {
+  const route = `${base}/people`;
+  const list = element("ul", { className: "entries" });
+  const offer = element("div", { className: "slot" });
+  const change = (work: () => unknown): Promise<boolean> =>
+    attempt(section, async () => {
+      offer.replaceChildren();
+      try {
+        await work();
+      } finally {
+        list.replaceChildren(...(await call<Share[]>("GET", route, { key: key() })).map(line));
+      }
+    });
+  const share = (to: string, role: string): Promise<unknown> =>
+    call("PUT", route, { key: key(), json: { to, role } });
+  const line = (shared: Share): HTMLElement => {
+    const { to } = shared;
+    const who = shared.name ?? to.slice(to.indexOf(":") + 1);
+    const setRole = (role?: Role): Promise<boolean> =>
+      change(async () => {
+        // The list says who holds a link by their entries here, so it is read while this one stands.
+        await links.change();
+        const before = links.all;
+        await (role ? share(to, role) : call("DELETE", route, { key: key(), query: { to } }));
+        await links.change();
+        offer.replaceChildren(linksOffer(links, before, to, who, role));
+        offer.querySelector("button")?.focus();
+      });
+    const role = choice([...ROLES], shared.role);
+    Object.assign(role, { ariaLabel: `Role of ${who}`, onchange: () => setRole(role.value as Role) });
+    const remove = iconButton(CLOSE_ICON, `Remove ${who}`, () => void setRole());
+    return element("li", {}, labelOf(shared), role, remove);
+  };
+
+  const groups = element(
+    "datalist",
+    { id: "groups" },
+    ...(account()?.groups ?? []).map((value) => element("option", { value })),
+  );
+  const who = element("input", {
+    ariaLabel: "E-mail address or group",
+    placeholder: "E-mail address or group",
+    required: true,
+    autocapitalize: "off",
+  });
+  who.setAttribute("list", groups.id);
+  const role = Object.assign(choice([...ROLES], "edit"), { ariaLabel: "Role" });
+  const form = element("form", { className: "row adding" }, who, groups, role, element("button", {}, "Add"));
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    if (await change(() => share(who.value, role.value))) who.value = "";
+  };
+  const explanation = hint("They find it on their home page when they sign in. Nobody is sent a message.");
+  const section = element(
+    "div",
+    { className: "share-link people" },
+    element("h3", {}, "People"),
+    explanation,
+    form,
+    list,
+    offer,
+  );
+  void change(() => undefined);
+  return section;
+}
