@@ -18,7 +18,7 @@ import type { Tab } from "./support/tab.ts";
 import { becomes } from "./support/wait.ts";
 import type { User } from "./support/world.ts";
 
-const REFUSED = /not shared with you|link does not work|has been replaced/;
+const REFUSED = /not shared with you|key does not open/;
 
 const isEditable = (tab: Tab) => tab.page.locator(".cm-content").getAttribute("contenteditable");
 const storedIds = async (tab: Tab) => (await tab.storage()).docs.map(([id]) => id).sort();
@@ -297,7 +297,51 @@ signInScenario(
     await tab.press("Add");
     await becomes(
       () => tab.page.locator(".people bdi").allTextContents(),
-      ["fox@elsewhere.example", "heron@example.org"],
+      ["fox@elsewhere.example", "heron@example.org", "Otter"],
     );
+  },
+);
+
+signInScenario(
+  "whoever signs in from another's page does not get its link",
+  ["--require-sign-in", "all"],
+  async (world, provider) => {
+    const [browser, tab] = await provider.signedIn("otter");
+    const folder = await (await tab.page.request.post(`${browser.site}/api/folders`)).json();
+    await tab.page.goto(`${browser.site}/f/${folder.id}#${folder.owner_key}`);
+    await standsAt(tab, "saved");
+    await expireSessions(world);
+    await browser.context.clearCookies();
+    await standsAt(tab, "error");
+    await provider.signIn(tab, "heron");
+    await tab.page.getByRole("button", { name: "Heron" }).waitFor();
+    await tab.says("No documents yet");
+    assert.equal(await read(browser, "me/library"), "[]");
+  },
+);
+
+signInScenario(
+  "a guest's documents come back after any order of people",
+  OPEN_TO_GUESTS,
+  async (world, provider) => {
+    const [browser, tab] = await provider.signedIn("otter");
+    await expireSessions(world);
+    await browser.context.clearCookies();
+    await tab.page.reload();
+    await provider.signIn(tab, "heron");
+    await signOut(tab, "Heron");
+    await write(tab, "a guest's");
+    for (const [id, name] of [
+      ["otter", "Otter"],
+      ["fox", "Fox"],
+    ] as const) {
+      await tab.page.goto(browser.site);
+      await provider.signIn(tab, id);
+      // Otter has a space already. Fox is asked, and does not answer.
+      if (id === "fox") await tab.press("Close");
+      await tab.says("No documents yet");
+      await signOut(tab, name);
+      await becomes(() => listed(tab), ["a guest's"]);
+    }
   },
 );

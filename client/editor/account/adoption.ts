@@ -55,7 +55,7 @@ export async function offerAdoption(): Promise<boolean> {
       actions(...choices),
     );
     await closing(dialog);
-    if (!dialog.returnValue) return false;
+    // Closing it leaves them too, or the person would work among what may be somebody else's.
     isWanted = dialog.returnValue === "yes";
   }
   saveSetting("account", { ...account(), declined: isWanted ? [] : all.map(({ id }) => id) });

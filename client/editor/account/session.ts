@@ -1,7 +1,7 @@
 // Who is signed in at this browser. The session itself is a cookie, which no script can read.
 
 import { addressWithKey, mendAddress } from "../browser/history.ts";
-import { loadSetting, ROOT, SIGN_IN, saveSetting } from "../browser/space.ts";
+import { loadSetting, ROOT, SIGN_IN, saveSetting, signedInAs } from "../browser/space.ts";
 import { element, VOUCHED } from "../widgets/dom.ts";
 
 export interface Me {
@@ -64,18 +64,20 @@ export function forgetAccount(): void {
 /** Leaves for the provider, and comes back to this page. Its address stays here, as it may hold a key. */
 export function signIn(): void {
   try {
-    sessionStorage.setItem(`${ROOT} back`, addressWithKey());
+    sessionStorage.setItem(`${ROOT} back`, JSON.stringify([addressWithKey(), signedInAs()]));
   } catch {
     // It then comes back to the home page.
   }
   location.assign(`auth/sign-in${loadSetting("signed-out", ROOT) ? "?again" : ""}`);
 }
 
+/** One person's address, with its key, is not for another who has signed in from their page. */
 export function takeWayBack(): string | undefined {
   try {
-    const back = sessionStorage.getItem(`${ROOT} back`);
+    const [back, person]: string[] = JSON.parse(sessionStorage.getItem(`${ROOT} back`) ?? "[]");
     sessionStorage.removeItem(`${ROOT} back`);
-    return back?.startsWith(document.baseURI) ? back : undefined;
+    const isTheirs = !person || person === signedInAs();
+    return isTheirs && back?.startsWith(document.baseURI) ? back : undefined;
   } catch {
     return undefined;
   }

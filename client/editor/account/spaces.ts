@@ -13,10 +13,10 @@ export function spaceOf(person: string): string | undefined {
   return spaces().find((space) => signedInAs(space) === person);
 }
 
-/** Another space than this one that is nobody's. It is made if there is none. */
+/** A space that is nobody's, and neither this one nor the guests'. It is made if there is none. */
 export function freeSpace(): string {
   const all = spaces();
-  const free = all.find((space) => space !== SPACE && !signedInAs(space));
+  const free = all.find((space) => space !== SPACE && space !== guestSpace() && !signedInAs(space));
   if (free) return free;
   const space = `${ROOT}:${all.length}`;
   saveSetting("spaces", [...all, space], ROOT);
@@ -26,11 +26,13 @@ export function freeSpace(): string {
 
 /** The space for a browser in which nobody is signed in. */
 export function guestSpace(): string {
-  return spaces().find((space) => !signedInAs(space)) ?? SPACE;
+  const last = loadSetting<string>("guest", ROOT);
+  return last && !signedInAs(last) ? last : SPACE;
 }
 
 /** Takes all tabs there. This one goes to the home page, with the `query`. */
 export function moveTo(space: string, query: string): void {
+  saveSetting("guest", guestSpace(), ROOT);
   if (!saveSetting("space", space, ROOT))
     throw new Error("This browser's storage is full, so it cannot keep two people's documents apart.");
   tabs.postMessage("");

@@ -2,7 +2,7 @@
 
 import { call } from "../browser/api.ts";
 import { button } from "../widgets/controls.ts";
-import { attempt, confirm, hint, openDialog } from "../widgets/dialogs.ts";
+import { attempt, confirm, hint, openDialog, row } from "../widgets/dialogs.ts";
 import { element } from "../widgets/dom.ts";
 import { formatSize } from "../widgets/sizes.ts";
 import type { Files } from "./index.ts";
@@ -43,8 +43,7 @@ export function showFiles(files: Files): void {
       "li",
       {},
       element("span", {}, element("bdi", {}, label), element("small", {}, details)),
-      download,
-      erase,
+      row(download, erase),
     );
   };
   const refreshAfter = (work: () => unknown): Promise<boolean> =>

@@ -49,10 +49,19 @@ fn addresses_in(item: &str) -> Vec<&str> {
     fn words(text: &str) -> impl Iterator<Item = &str> {
         text.split([' ', '\t', ',']).filter(|word| !word.is_empty())
     }
-    let Some((name, rest)) = item.split_once('<') else { return words(item).collect() };
-    let Some((address, rest)) = rest.split_once('>') else { return vec![item.trim()] };
-    let unquoted = name.split('"').step_by(2).flat_map(words);
-    unquoted.filter(|word| word.contains('@')).chain([address.trim()]).chain(addresses_in(rest)).collect()
+    let mut addresses = Vec::new();
+    for part in item.split_inclusive('>') {
+        match part.split_once('<').map(|(name, rest)| (name, rest.strip_suffix('>'))) {
+            None => addresses.extend(words(part)),
+            Some((_, None)) => addresses.push(part.trim()),
+            Some((name, Some(address))) => {
+                let unquoted = name.split('"').step_by(2).flat_map(words);
+                addresses.extend(unquoted.filter(|word| word.contains('@')));
+                addresses.push(address.trim());
+            }
+        }
+    }
+    addresses
 }
 
 /// Those whom somebody has typed or pasted: one grantee, one of their `own_groups`, or addresses as a mail

@@ -103,6 +103,10 @@ fn a_killed_restore_is_named_and_the_next_finishes_it_without_undoing_edits() {
         let named = "`nebulapad restore` from";
         assert!(server.command(&["verify"]).unwrap_err().contains(named));
         assert!(server.command(&["restore", &other_file]).unwrap_err().contains(named));
+        let incomplete = server.scratch.path().join("incomplete.db");
+        assert!(
+            server.command(&["backup", text_of(&incomplete)]).unwrap_err().contains("may lack documents")
+        );
         server.restart();
         assert!(server.log().contains(named));
         let edited = server.doc_at(&folder, &server.paths(&folder)[0]);
@@ -117,5 +121,15 @@ fn a_killed_restore_is_named_and_the_next_finishes_it_without_undoing_edits() {
             (server.paths(&folder).len(), server.text(&edited)),
             (DOCUMENTS, "typed meanwhile".into())
         );
+
+        // Without its flag, the next run would leave half of the documents as they are.
+        server.stop();
+        let replacing = ["restore", "--replace", &file];
+        assert!(kill_midway(&mut server.operator(&replacing), || server.count("restored") >= 5));
+        for command in [&["restore", &file][..], &["verify"]] {
+            assert!(server.command(command).unwrap_err().contains("`nebulapad restore --replace` from"));
+        }
+        server.command(&replacing).unwrap();
+        server.command(&["verify"]).unwrap();
     });
 }

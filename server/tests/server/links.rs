@@ -201,3 +201,54 @@ fn added_links_end_with_their_roles_key_or_their_makers_ownership_and_are_handed
         assert_eq!(owned.role_of(&view), Value::Null);
     });
 }
+
+#[test]
+fn a_folder_names_its_documents_with_links_and_one_that_leaves_loses_the_other_owners() {
+    on_both_databases(SIGN_IN, |server| {
+        let (otter, heron) = (server.sign_in("Otter", &[]), server.sign_in("Heron", &[]));
+        let folder = server.by(&otter, "POST", "/api/folders", "").links();
+        server.share(&format!("/api/folders/{}", folder.id), &folder.owner_key, &heron.email, "owner");
+        let [moved, rekeyed] = ["moved", "rekeyed"].map(|path| {
+            let id = server.add(&folder, path, "").id;
+            Owned { server, owner: &otter, kind: "docs", id }
+        });
+        let shared_alone = || each(&server.in_folder("GET", &folder, "/shared-docs", "").json(), "path");
+
+        // Format 5 did not mark the keys that nobody was told.
+        server.sql(
+            r#"UPDATE docs SET keyring = replace(keyring, ',"ended":["owner","edit","comment","view"]', '')"#,
+        );
+        assert_eq!((rekeyed.links(), shared_alone().len()), (json!([]), 0));
+        server.command(&["keys", &rekeyed.id]).unwrap();
+        assert_eq!((each(&rekeyed.links(), "role").len(), shared_alone()), (4, vec!["rekeyed".into()]));
+        server.by(&otter, "DELETE", &rekeyed.path("/links"), "").expect(204);
+        assert_eq!(shared_alone().len(), 0);
+
+        let [otters, herons] = [&otter, &heron].map(|person| moved.add_by(person, "edit"));
+        moved.adopt(&heron, &otters);
+        let told = server.bearing(&folder.owner_key, "GET", &moved.path("/links"), "").expect(200).body;
+        assert!(moved.links().to_string().contains(&heron.email) && !told.contains(&heron.email));
+        server.by(&otter, "DELETE", &moved.path("/folder"), "").expect(204);
+        assert_eq!([moved.role_of(&otters), moved.role_of(&herons)], ["edit".into(), Value::Null]);
+    });
+}
+
+#[test]
+fn no_link_outlasts_a_removal_that_comes_at_the_same_time() {
+    on_both_databases(SIGN_IN, |server| {
+        let (otter, heron) = (server.sign_in("Otter", &[]), server.sign_in("Heron", &[]));
+        let owned = Owned::without_links(server, &otter, "docs");
+        let share = |role| json!({ "to": heron.email, "role": role }).to_string();
+        for round in 0..40 {
+            server.by(&otter, "PUT", &owned.path("/people"), &share("owner")).expect(204);
+            std::thread::scope(|scope| {
+                for _ in 0..3 {
+                    scope
+                        .spawn(|| server.by(&heron, "POST", &owned.path("/links/new"), r#"{"role":"edit"}"#));
+                }
+                server.by(&otter, "PUT", &owned.path("/people"), &share("view")).expect(204);
+            });
+            assert_eq!(owned.links(), json!([]), "round {round}");
+        }
+    });
+}

@@ -52,7 +52,7 @@ fn it_ignores_case_and_accents_finds_words_without_spaces_and_takes_the_query_as
             ("'; DROP TABLE texts; --", &[]),
             ("  ", &[]),
             ("cafe CAFE café orleans", &["french"]),
-            (&"l ".repeat(500), &["Budget 2027.md", "french", "german", "signs"]),
+            (&"l ".repeat(500), &["Budget 2027.md", "french", "german", "lines", "signs"]),
         ] {
             let mut found = each(&server.search(&folder, query), "path");
             found.sort();

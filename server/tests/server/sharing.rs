@@ -37,6 +37,7 @@ fn addresses_are_read_as_mail_programs_write_them_and_a_bare_name_is_no_group() 
         ("Heron <heron>, a@x.org", "heron"),
         ("a@x.org@y.org", "a@x.org@y.org"),
         ("a@x.org, fox, Grey <b@x.org>", "fox"),
+        (&format!("a@x.org <fox>{}", "<>".repeat(8000)), "fox"),
     ] {
         let (reply, listed) = share(typed);
         assert!(

@@ -140,7 +140,7 @@ impl Access {
             ..Keys::none(&self.keys.id)
         };
         // A folder's key that came in a document's link is told no keys either.
-        let is_own = !self.is_lent() && !keys.link_key().is_empty();
+        let is_own = !self.is_lent() && (welcome.edit_key.is_some() || !keys.link_key().is_empty());
         let owner_key = self.key().filter(|_| welcome.role == Role::Owner).map(String::from);
         is_own.then_some(Keys { owner_key, ..keys })
     }

@@ -47,7 +47,7 @@ pub struct Welcome {
     /// What the key allows. The JSON has `view` for [`Role::Comment`], which its `comment_key` tells apart.
     #[serde(serialize_with = "write_role_for_text")]
     pub role: Role,
-    /// The edit key, for those who hold it or the owner key.
+    /// The edit key, for those who hold it or the owner key. It is empty if it has ended.
     pub edit_key: Option<String>,
     /// The comment key, for those who may comment and have asked for [`Capabilities::review`].
     #[serde(skip_serializing_if = "Option::is_none")]

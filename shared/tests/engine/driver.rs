@@ -453,8 +453,8 @@ impl Rights {
         let told = |own: Role| (role == own && !key.is_empty()).then(|| key.to_owned());
         let welcome = Welcome {
             role,
-            edit_key: told(Role::Edit),
-            comment_key: told(Role::Comment),
+            edit_key: told(Role::Edit).or(told(Role::Owner).map(|_| String::new())),
+            comment_key: (role >= Role::Comment).then(|| told(Role::Comment).unwrap_or_default()),
             view_key: told(Role::View).unwrap_or_default(),
             participant: 1,
             max_document_bytes: 40,
@@ -466,11 +466,15 @@ impl Rights {
 
 /// The driver of somebody who is signed in, has these keys stored and opens a link.
 fn signed_in(stored: Keys, link: &str) -> Rig {
-    let Rig { store, .. } = Rig::with(Config::create(stored), MemoryStore::default());
+    let mut creating = Config::create(Keys { unregistered: true, ..stored });
+    creating.may_be_signed_in = true;
+    let mut first = Rig::with(creating, MemoryStore::default());
+    let (registration, _) = first.attempt().unwrap();
+    first.reply(registration, NetworkReply::Answered(Some(Answer::new(201, String::new()))));
     let mut config = Config::link(&keys().id, link);
     config.may_be_signed_in = true;
     config.prefers_greatest_key = true;
-    Rig::with(config, store)
+    Rig::with(config, first.store)
 }
 
 #[test]
@@ -528,4 +532,13 @@ fn an_ended_session_gives_way_only_to_a_key_that_allows_as_much() {
     assert_eq!((rig.remedy(), rig.driver.status().role), (Some(Remedy::SignIn), Some(Role::Edit)));
     rig.pass(10_000);
     assert_eq!(key_in(&rig.open().1), "");
+}
+
+#[test]
+fn an_owner_key_is_kept_also_when_all_the_lesser_ones_have_ended() {
+    let mut rig = Rig::new("alone", MemoryStore::default());
+    let (socket, _) = rig.open();
+    let rights = Rights { of_keys: vec![("alone".into(), Some(Role::Owner))], of_person: None };
+    rig.reply(socket, NetworkReply::Received(rights.answer("alone")));
+    assert_eq!(key_in(&Rig::new("", rig.store).open().1), "alone");
 }

@@ -46,6 +46,8 @@ pub async fn list(State(app): Shared, owned: Owned) -> Result<Json<Vec<Listed>>,
         name,
         email,
     };
+    // As for the list of people, a folder's key learns no names.
+    let tells_holders = !owned.is_through_folder() || owned.caller().key().is_empty();
     let listed = |Link { key, role, added, holders }| {
         let (created, maker) = added.unzip();
         Listed {
@@ -53,7 +55,7 @@ pub async fn list(State(app): Shared, owned: Owned) -> Result<Json<Vec<Listed>>,
             role,
             created,
             maker,
-            holders: holders.into_iter().map(holder).collect(),
+            holders: holders.into_iter().filter(|_| tells_holders).map(holder).collect(),
         }
     };
     Ok(Json(links_of(&app, &owned).await?.into_iter().map(listed).collect()))

@@ -129,6 +129,8 @@ impl Conversation<'_> {
         // Only one of the document's own keys is told any. The others are empty.
         let grant = self.grant.clone().unwrap_or(Grant { edit_key: None, ..Grant::alone("", self.role) });
         let Grant { role, edit_key, comment_key, view_key } = grant;
+        // An owner key can outlast all the lesser ones, and must not be taken for a folder's.
+        let edit_key = edit_key.or_else(|| (self.grant.is_some() && role == Role::Owner).then(String::new));
         let comment_key = (role >= Role::Comment).then(|| comment_key.unwrap_or_default());
         let welcome = Welcome {
             role,

@@ -48,6 +48,7 @@ pub async fn backup(store: Store, file: &Path) -> Result<()> {
     };
     let count = copy.await.inspect_err(|_| drop(fs::remove_file(&partial)))?;
     say!("Backed up {} to {}.", documents(count), file.display());
+    ensure!(store.unfinished().await?.is_none(), "this backup may lack documents, as the store does");
     omissions.fail_if_any()
 }
 
@@ -75,11 +76,12 @@ fn digest_of(file: &Path) -> Result<String> {
 }
 
 /// Marks `target` as being restored, and gives the ids of what an earlier run of this restore has brought back.
-async fn begin(backup: &Store, file: &Path, target: &Store, replace: bool) -> Result<HashSet<String>> {
-    let source = std::path::absolute(file)?.display().to_string();
-    let mark = Unfinished { command: "restore".into(), source, digest: digest_of(file)? };
+async fn begin(backup: &Store, mark: Unfinished, target: &Store, replace: bool) -> Result<HashSet<String>> {
     match target.unfinished().await? {
-        Some(earlier) if earlier.digest == mark.digest => return Ok(target.restored().await?),
+        Some(earlier) if earlier.digest == mark.digest && (replace || earlier.command == mark.command) => {
+            return Ok(target.restored().await?);
+        }
+        Some(earlier) if earlier.digest == mark.digest => bail!("{earlier}"),
         Some(earlier) if !replace => bail!("{earlier}, or add --replace to restore this backup instead"),
         _ => {}
     }
@@ -102,8 +104,13 @@ fn refuse_taken(taken: usize, noun: &str) -> Result<()> {
 
 pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<()> {
     let backup = open_whole(file).await?;
+    let mark = Unfinished {
+        command: if replace { "restore --replace" } else { "restore" }.into(),
+        source: std::path::absolute(file)?.display().to_string(),
+        digest: digest_of(file)?,
+    };
     let target = Store::open(location, Setup::Migrate).await?;
-    let restored = begin(&backup, file, &target, replace).await?;
+    let restored = begin(&backup, mark, &target, replace).await?;
     folders::copy_shared(&backup, &target, replace, &restored).await?;
     let bar = progress::bar(&target);
     let omissions = Omissions::new(&bar);

@@ -13,14 +13,13 @@ use crate::store::{LeftOut, Setup, Store, StoreError, Unfinished};
 pub async fn migrate(folder: &Path, url: &str) -> Result<()> {
     let source = Store::stopped_folder(folder)?;
     let target = Store::postgres(url, Setup::Migrate).await?;
-    let source_name = folder.display().to_string();
-    target
-        .mark_unfinished(&Unfinished {
-            command: "migrate".into(),
-            source: source_name,
-            digest: String::new(),
-        })
-        .await?;
+    let mark =
+        Unfinished { command: "migrate".into(), source: folder.display().to_string(), digest: String::new() };
+    let marks = [source.unfinished().await?, target.unfinished().await?];
+    if let Some(other) = marks.into_iter().flatten().find(|earlier| earlier.command != mark.command) {
+        bail!("{other}");
+    }
+    target.mark_unfinished(&mark).await?;
     folders::copy_shared(&source, &target, false, &HashSet::new()).await?;
     let bar = progress::bar(&target);
     let omissions = Omissions::new(&bar);

@@ -134,7 +134,7 @@ async fn new_keys(store: Store, id: &str) -> Result<()> {
             Some(folder) => store.replace_folder_keys(folder, &keyring, &ROLES).await?,
             None => store.replace_keys(&store.record(id).await?, &keyring, &ROLES, None).await?,
         }
-        store.forget_link_maker(id).await
+        store.note_operators_keys(id).await
     };
     let kind = if folder.is_some() { "f" } else { "d" };
     replace.await.with_context(|| format!("cannot replace the keys of {id}"))?;

@@ -50,11 +50,11 @@ macro_rules! of_former_owners {
             $table,
             " made JOIN people ON people.id = made.maker
              LEFT JOIN placements ON placements.doc = made.target AND placements.is_native = 1
-             WHERE $1 IN (made.target, placements.folder, made.maker) AND NOT EXISTS (
+             WHERE $1 IN (made.target, placements.folder, made.maker) AND (people.removed <> 0 OR NOT EXISTS (
                  SELECT 1 FROM grants JOIN aliases USING (grantee)
                  WHERE person = made.maker AND role = 'owner' AND link = ''
                  AND grants.target IN (made.target, placements.folder)
-             )"
+             ))"
         )
     };
 }
@@ -87,6 +87,18 @@ impl Store {
             ")"
         );
         self.with_added_links(keyrings, added, id)
+    }
+
+    /// Puts the `making` of a link between statements that end it at once if its `maker` has stopped being an
+    /// owner since their request was checked. The first two lock the rows that such a change must write.
+    pub(super) fn while_owner(&self, target: &str, maker: &str, making: Vec<Statement>) -> Vec<Statement> {
+        let person = "UPDATE people SET removed = removed WHERE id = $1";
+        let grants = "UPDATE grants SET role = role WHERE role = 'owner'
+                      AND target IN ($1, (SELECT folder FROM placements WHERE doc = $1))";
+        let mut plan = vec![Statement::new(person, [maker.into()]), Statement::new(grants, [target.into()])];
+        plan.extend(making);
+        plan.extend(self.void_links_of_former_owner(target));
+        plan
     }
 
     /// Whoever replaces a role's key wants all earlier links of that role to stop.
@@ -137,10 +149,10 @@ impl Store {
         self.database.write(plan).await
     }
 
-    /// Makes a target's keyring independent of whoever had made it.
-    pub async fn forget_link_maker(&self, target: &str) -> Result<()> {
-        let forget = Statement::new("DELETE FROM link_makers WHERE target = $1", [target.into()]);
-        if self.has_folders() { self.database.write(vec![forget]).await } else { Ok(()) }
+    /// Notes that a target's keyring is the operator's, and so ends with nobody's ownership.
+    pub async fn note_operators_keys(&self, target: &str) -> Result<()> {
+        let note = Statement::new(PUT_LINK_MAKER, [target.into(), "operator".into()]);
+        if self.has_folders() { self.database.write(vec![note]).await } else { Ok(()) }
     }
 
     pub async fn end_links(&self, target: &str) -> Result<()> {
@@ -152,13 +164,14 @@ impl Store {
     /// Ends a target's links, and gives it new keys, which last only as long as their `maker` owns it.
     pub async fn make_links(&self, target: &str, keyring: &Keyring, maker: &str) -> Result<()> {
         let replace = |sql| Statement::new(sql, [target.into(), keyring.into()]);
-        let mut plan = self.void_links_of(target);
-        plan.extend([
+        let mut making = self.void_links_of(target);
+        making.extend([
             replace("UPDATE folders SET keyring = $2 WHERE id = $1"),
             replace("UPDATE docs SET keyring = $2 WHERE id = $1"),
             Statement::new(PUT_LINK_MAKER, [target.into(), maker.into()]),
-            note_withdrawal(),
         ]);
+        let mut plan = self.while_owner(target, maker, making);
+        plan.push(note_withdrawal());
         self.database.write(plan).await
     }
 }

@@ -297,6 +297,8 @@ impl Store {
             Step::Release(doc) => {
                 let mut plan = vec![Statement::new(FREE_LINKS, [doc.as_str().into()])];
                 plan.extend(one("DELETE FROM placements WHERE folder = $1 AND doc = $2", doc));
+                // The folder's other owners no longer own it.
+                plan.extend(self.void_links_of_former_owner(doc));
                 plan
             }
             Step::Erase(doc) => {

@@ -51,8 +51,11 @@ impl Store {
         let adopted = "SELECT link, id, name, email, author, last_sign_in, removed
                        FROM grants JOIN people ON grantee = 'person:' || id
                        WHERE target = $1 AND link <> '' ORDER BY name, id";
-        let [added, adopted] =
-            self.read([added, adopted].map(|sql| Statement::new(sql, [target.into()]))).await?;
+        // Format 5 gave a document that was created in a folder keys that nobody was told, and did not end them.
+        let untold = "SELECT doc FROM placements WHERE doc = $1 AND is_native = 1
+                      AND NOT EXISTS (SELECT 1 FROM link_makers WHERE target = $1)";
+        let [added, adopted, untold] =
+            self.read([added, adopted, untold].map(|sql| Statement::new(sql, [target.into()]))).await?;
         let adoption =
             |row: &Row| Ok((Fingerprint::stored(&row.get::<String>("link")?), Person::from_row(row)?));
         let adopted = adopted.iter().map(adoption).collect::<Result<Vec<_>>>()?;
@@ -67,7 +70,9 @@ impl Store {
         for (key, role) in keyring.links() {
             // A key that has ended has still told its holders the lesser ones.
             let holders = holders_of(&|held| keyring.former_role(held) >= Some(role));
-            links.push(Link { key: key.clone(), role, added: None, holders });
+            if untold.is_empty() || !holders.is_empty() {
+                links.push(Link { key: key.clone(), role, added: None, holders });
+            }
         }
         for row in added {
             let key = Fingerprint::stored(&row.get::<String>("hash")?);
@@ -99,10 +104,7 @@ impl Store {
     pub async fn add_link(&self, target: &str, key: &str, role: Role, maker: &str, time: u64) -> Result<()> {
         let hash = Fingerprint::of(key);
         let row = [target.into(), hash.as_str().into(), role.name().into(), maker.into(), time.into()];
-        let mut plan = vec![Statement::new(INSERT_LINK, row)];
-        // The maker may have been removed since their request was checked.
-        plan.extend(self.void_links_of_former_owner(target));
-        self.database.write(plan).await
+        self.database.write(self.while_owner(target, maker, vec![Statement::new(INSERT_LINK, row)])).await
     }
 
     pub async fn end_added_link(&self, target: &str, key: &Fingerprint) -> Result<()> {
@@ -114,12 +116,21 @@ impl Store {
 
     /// The ids and paths of a folder's documents that also open without it: by a link or a grant of their own.
     pub async fn shared_documents(&self, folder: &str) -> Result<Vec<(String, String)>> {
-        let sql = "SELECT doc, path FROM placements WHERE folder = $1 AND (is_native = 0
-                       OR EXISTS (SELECT 1 FROM link_makers WHERE target = placements.doc)
-                       OR EXISTS (SELECT 1 FROM links WHERE target = placements.doc)
-                       OR EXISTS (SELECT 1 FROM grants WHERE target = placements.doc AND link = '')
-                   ) ORDER BY path";
+        let sql = "SELECT doc, path, keyring, CAST(CAST(is_shared AS INTEGER) AS BIGINT) AS is_shared FROM (
+                       SELECT doc, path, (is_native = 0
+                           OR EXISTS (SELECT 1 FROM links WHERE target = placements.doc)
+                           OR EXISTS (SELECT 1 FROM grants WHERE target = placements.doc AND link = '')
+                       ) AS is_shared FROM placements WHERE folder = $1
+                   ) placed JOIN docs ON id = doc
+                   WHERE is_shared OR EXISTS (SELECT 1 FROM link_makers WHERE target = placed.doc) ORDER BY path";
         let [rows] = self.read([Statement::new(sql, [folder.into()])]).await?;
-        rows.iter().map(|row| Ok((row.get("doc")?, row.get("path")?))).collect()
+        let mut documents = Vec::new();
+        for row in rows {
+            // The keys that were made for it may all have ended since.
+            if row.get::<u64>("is_shared")? == 1 || row.get::<Keyring>("keyring")?.links().next().is_some() {
+                documents.push((row.get("doc")?, row.get("path")?));
+            }
+        }
+        Ok(documents)
     }
 }

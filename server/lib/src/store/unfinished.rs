@@ -10,7 +10,7 @@ pub(super) const MARK_BACKUP: &str =
     "INSERT INTO unfinished (command, source, digest) VALUES ('backup', 'a server', '')";
 
 pub struct Unfinished {
-    /// `backup`, `restore` or `migrate`.
+    /// `backup`, `restore`, `restore --replace` or `migrate`.
     pub command: String,
     /// The file or the folder that it copies, as the operator named it.
     pub source: String,
@@ -29,7 +29,7 @@ impl fmt::Display for Unfinished {
 /// Goes into the transaction that copies something, so that a restore which runs again passes over that.
 pub(super) fn note_restored(id: &str) -> Statement {
     let sql =
-        "INSERT INTO restored SELECT $1 FROM unfinished WHERE command = 'restore' ON CONFLICT DO NOTHING";
+        "INSERT INTO restored SELECT $1 FROM unfinished WHERE command LIKE 'restore%' ON CONFLICT DO NOTHING";
     Statement::new(sql, [id.into()])
 }
 

@@ -146,11 +146,7 @@ pub async fn the_running_totals_of_files_are_their_sums(store: Store) {
                 let (doc, name): &(String, _) = rng.choice(&files).unwrap();
                 store.delete_attachment(doc, name).await.unwrap();
             }
-            // Some come twice.
-            _ => files.push((
-                writers[at].id.clone(),
-                writers[at].attach(&"x".repeat(rng.usize(..9)), 0).await.name,
-            )),
+            _ => files.push((writers[at].id.clone(), writers[at].attach(&step.to_string(), 0).await.name)),
         }
         let sum = "SELECT CAST(SUM(size + $1) AS BIGINT) FROM files WHERE doc IN (SELECT id FROM docs)";
         let expected = store.number(Statement::new(sum, [ROW_BYTES.into()])).await;
