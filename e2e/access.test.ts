@@ -56,7 +56,7 @@ for (const [kind, create] of [
     await tab.says("dot.png");
     await tab.is("saved");
     await tab.press("Share");
-    await tab.says("It has no link.");
+    await tab.says("It has no link of its own.");
     await shareWith(tab, "heron@example.org", "view");
 
     const [heron] = await provider.signedIn("heron");
@@ -79,7 +79,9 @@ for (const [kind, create] of [
       await linkOf(tab, "Edit link");
       return tab.page.getByText("Held by Heron").count();
     }, 1);
+    await shareWith(tab, "group:ducks", "view");
     await tab.press("Remove heron@example.org");
+    await tab.says("may still get in through the group ducks.");
     await tab.says("heron@example.org can still get in with: edit link.");
     await audit(tab, `share-${kind}-links`);
     await tab.press("End those links");
@@ -227,7 +229,7 @@ signInScenario(
       await server.call("DELETE", `/${doc.id}/people?to=${to}`, doc.owner_key);
     await folder.call("DELETE", `/people?to=${to}`);
     await server.call("DELETE", `/${deleted.id}`, deleted.owner_key);
-    await home.press("Sign in");
+    await home.page.getByRole("dialog").getByRole("button", { name: "Sign in" }).click();
     await home.page.waitForURL(`${user.site}/`);
     await becomes(() => storedIds(home), [edited.id, deleted.id].sort());
     await becomes(async () => (await listed(home)).sort(), ["deleted", "unsent edited"]);
@@ -343,5 +345,64 @@ signInScenario(
       await signOut(tab, name);
       await becomes(() => listed(tab), ["a guest's"]);
     }
+  },
+);
+
+signInScenario(
+  "somebody else at an expired session gives its person nothing",
+  OPEN_TO_GUESTS,
+  async (world, provider) => {
+    const doc = await world.server.create("Heron's own");
+    const [browser, home] = await provider.signedIn("otter");
+    await home.page.close();
+    await expireSessions(world);
+    const tab = await browser.visit(`/d/${doc.id}#${doc.owner_key}`);
+    await tab.says("Are you Otter?");
+    await audit(tab, "who-is-here");
+    await tab.press("I am somebody else");
+    await tab.shows("Heron's own");
+    await tab.page.goto(browser.site);
+    await write(tab, "a note");
+
+    await tab.page.goto(browser.site);
+    await provider.signIn(tab, "otter");
+    await tab.page.getByRole("button", { name: "Otter" }).waitFor();
+    await tab.says("No documents yet");
+    assert.equal(await read(browser, "me/library"), "[]");
+    await expireSessions(world);
+    await tab.page.reload();
+    await tab.press("I am somebody else");
+    await becomes(async () => (await listed(tab)).sort(), ["Heron's own", "a note"]);
+  },
+);
+
+signInScenario(
+  "Share asks before an owner gives up, and a withdrawal spares half a comment",
+  [],
+  async (_, provider) => {
+    const [, tab] = await provider.signedIn("otter");
+    await (await write(tab, "the plan")).press("Share");
+    await shareWith(tab, "heron@example.org", "owner");
+    await tab.page.getByLabel("Role of Otter").selectOption("edit");
+    await tab.press("Cancel");
+    await becomes(() => tab.page.getByLabel("Role of Otter").inputValue(), "owner");
+    await confirmed(tab, "Make new links");
+    const before = await linkOf(tab, "Comment link");
+    await tab.press("Replace comment link", "Replace link");
+    await becomes(() => tab.page.evaluate("document.activeElement.ariaLabel"), "Comment link");
+    assert.notEqual(await linkOf(tab, "Comment link"), before);
+    const names = await tab.page.locator(".links h3").allTextContents();
+    assert.deepEqual(names, ["Links", "Edit link", "Comment link", "View link"]);
+
+    const [heron] = await provider.signedIn("heron");
+    const writer = await (await heron.visit(tab.page.url())).is("saved");
+    await writer.select(4, 8);
+    await writer.keys("Control+Alt+m");
+    await writer.page.getByRole("textbox", { name: "Comment" }).fill("half a thought");
+    await tab.press("Remove heron@example.org");
+    await writer.says("not shared with you");
+    await writer.page.reload();
+    await writer.shows("the plan");
+    assert.match(await writer.page.evaluate<string>("JSON.stringify(localStorage)"), /half a thought/);
   },
 );

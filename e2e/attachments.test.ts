@@ -405,7 +405,9 @@ scenario("an owner erases a file from the page, and no browser sends it again", 
   const [wrong, right] = [png("wrong.png", 11), png("right.png", 12)];
   await writer.pasteFiles([wrong, right]);
   const owner = await world.join(doc, doc.owner_key);
-  await showsImages(owner, 11, 12);
+  const reader = await world.join(doc, doc.view_key);
+  for (const tab of [owner, reader]) await showsImages(tab, 11, 12);
+  await becomes(async () => (await storedKeys(reader, "bytes")).length, 2);
   await writer.press("Menu");
   assert.equal(await writer.button("Files").count(), 0);
 
@@ -415,9 +417,11 @@ scenario("an owner erases a file from the page, and no browser sends it again", 
   await owner.press("Erase wrong.png", "Erase the file");
   await owner.button("Erase wrong.png").waitFor({ state: "detached" });
   await showsImages(owner, 12);
-  await writer.page.reload();
-  await becomes(async () => (await storedKeys(writer, "bytes")).length, 1);
-  await writer.is("saved");
+  for (const tab of [writer, reader]) {
+    await tab.page.reload();
+    await becomes(async () => (await storedKeys(tab, "bytes")).length, 1);
+    await showsImages(await tab.is("saved"), 12);
+  }
   await assert.rejects(assertServerHas(world, doc, wrong), /404/);
   await assertServerHas(world, doc, right);
 });

@@ -3,12 +3,12 @@
 import init, { start } from "generated/nebulapad_client.js";
 import wasm from "generated/nebulapad_client_bg.wasm";
 import { mendAddress } from "./browser/history.ts";
-import { followAccount, preload } from "./team/slots.ts";
+import { askBeforeLink, followAccount, preload } from "./team/slots.ts";
 
 try {
   mendAddress();
   preload();
-  await init({ module_or_path: new URL(wasm, import.meta.url) });
+  await Promise.all([init({ module_or_path: new URL(wasm, import.meta.url) }), askBeforeLink()]);
   start();
   followAccount();
 } catch (error) {

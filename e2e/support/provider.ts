@@ -122,7 +122,7 @@ export class Provider {
 
   /** From a page that offers it. */
   async signIn(tab: Tab, id: keyof typeof ACCOUNTS): Promise<Tab> {
-    await tab.page.getByText("Sign in", { exact: true }).first().click();
+    await tab.page.getByText("Sign in", { exact: true }).last().click();
     await tab.press(id);
     return tab;
   }

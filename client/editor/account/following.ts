@@ -6,7 +6,7 @@ import { logFailure, messageOf } from "../browser/errors.ts";
 import { addressWithKey, mendAddress, showAddress } from "../browser/history.ts";
 import { currentSpace, ROOT, SPACE, saveSetting } from "../browser/space.ts";
 import { bookmarks } from "../folder/bookmarks.ts";
-import { copies } from "../folder/copies.ts";
+import { copies, holdsOwnWork } from "../folder/copies.ts";
 import type { Change } from "../folder/outbox.ts";
 import * as store from "../folder/store.ts";
 import { confirm, countOf, tell } from "../widgets/dialogs.ts";
@@ -17,7 +17,7 @@ import { dropWithdrawn, stopShowing } from "./withdrawals.ts";
 
 /** A link that has just been opened is in the list by then. */
 const ADOPT_AFTER_MS = 3000;
-const ADOPT_EVERY_MS = 60_000;
+const FOLLOW_EVERY_MS = 60_000;
 /** The other tabs have left, and made their last writes, by then. */
 const TABS_LEAVE_MS = 700;
 
@@ -39,6 +39,7 @@ function tellWatchers(): void {
 
 /** Gives the space to move to, if the session is somebody's who does not belong in this one. */
 async function refresh(): Promise<string | undefined> {
+  const before = session.state;
   try {
     const me = await call<Me>("GET", "api/me", { takesAnySession: true });
     // A space stays its person's when their session ends. Only one that is nobody's can become another's.
@@ -49,12 +50,11 @@ async function refresh(): Promise<string | undefined> {
   } catch (error) {
     if (codeOf(error) === "sign_in") session.state = "out";
   }
-  tellWatchers();
+  if (session.state !== before) tellWatchers();
   return undefined;
 }
 
-async function refreshUnlessIn(): Promise<void> {
-  if (session.state === "in") return;
+async function followSession(): Promise<void> {
   if (currentSpace() !== SPACE) return leave();
   const space = await refresh();
   if (space) moveTo(space, "?signed-out");
@@ -106,10 +106,11 @@ export async function followAccount(): Promise<void> {
     showAddress(back);
     return location.reload();
   }
-  for (const name of ["focus", "online"]) addEventListener(name, refreshUnlessIn);
+  for (const name of ["focus", "online"])
+    addEventListener(name, () => session.state === "in" || followSession());
   addEventListener("popstate", () => setTimeout(keepUp, ADOPT_AFTER_MS));
   setTimeout(keepUp, ADOPT_AFTER_MS);
-  setInterval(keepUp, ADOPT_EVERY_MS);
+  setInterval(followSession, FOLLOW_EVERY_MS);
   await keepUp();
   tellWatchers();
 }
@@ -122,9 +123,7 @@ async function belongings(): Promise<{ documents: string[]; folders: string[]; w
   const changes = (await store.read<Change>("change/")).filter(
     ([key, { done }]) => !done && !stays.has(key.split("/")[1] ?? ""),
   );
-  const unsent = documents.filter(
-    ({ waits, needsAttention, isUnregistered }) => waits || needsAttention || isUnregistered,
-  );
+  const unsent = documents.filter((copy) => holdsOwnWork(copy) || copy.isUnregistered);
   return { documents: documents.map(({ id }) => id), folders, waiting: unsent.length + changes.length };
 }
 

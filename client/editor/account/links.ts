@@ -4,8 +4,8 @@
 
 import type { Role } from "generated/nebulapad_client.js";
 import { call, codeOf } from "../browser/api.ts";
-import { loadSetting, saveSetting, signedInAs } from "../browser/space.ts";
-import { allows, idFrom } from "../folder/bookmarks.ts";
+import { loadSetting, SIGN_IN, saveSetting, signedInAs } from "../browser/space.ts";
+import { allows, idFrom, LEVELS } from "../folder/bookmarks.ts";
 import { button } from "../widgets/controls.ts";
 import { actions, attempt, closing, confirm, copyField, hint, openDialog, row } from "../widgets/dialogs.ts";
 import { element } from "../widgets/dom.ts";
@@ -31,9 +31,12 @@ export interface Shared {
   owns: boolean;
   /** What a link of each role lets its holders do. */
   explanations: Record<Role, string>;
+  /** Where else somebody may get in who is not on its list, as the end of a sentence. */
+  otherWay?(): string | undefined;
 }
 
 const NEW_ROLES = ["edit", "comment", "view"] as const;
+const DATE = { dateStyle: "medium", timeStyle: "short" } as const;
 const STOPS = "stops working, and whoever uses it is disconnected.";
 
 export function nameOf(role: Role): string {
@@ -47,17 +50,18 @@ function madeKeys(): Record<string, string> {
 
 function originOf({ created, maker, holders }: Link): string {
   const made = created
-    ? `Made by ${maker || "somebody"} on ${new Date(1000 * created).toLocaleDateString()}.`
+    ? `Made by ${maker || "somebody"} on ${new Date(1000 * created).toLocaleString([], DATE)}.`
     : "";
   const held = holders.length > 0 ? `Held by ${holders.map(({ name }) => name).join(", ")}.` : "";
   return [made, held].filter(Boolean).join(" ");
 }
 
 async function askForRoles(): Promise<Role[]> {
+  const reach = `Anybody who has such a link gets in, ${SIGN_IN === "all" ? "once they have signed in" : "without an account"}.`;
   const boxes = NEW_ROLES.map((role) => element("input", { type: "checkbox", checked: true, value: role }));
   const dialog = openDialog(
     "Make new links?",
-    element("p", {}, "Anybody who has such a link gets in, without an account. Earlier links keep working."),
+    element("p", {}, `${reach} Earlier links keep working.`),
     ...boxes.map((box) => element("label", { className: "check" }, box, `Can ${box.value}`)),
     actions(
       button("Cancel", "", () => dialog.close()),
@@ -69,9 +73,11 @@ async function askForRoles(): Promise<Role[]> {
 }
 
 export class Links {
-  readonly section = element("div", { className: "share-link links" });
+  readonly section = element("div", { className: "share-link links", tabIndex: -1 });
   /** As the server last listed them. */
   all: Link[] = [];
+  /** The key of the link that the change under way has made last. */
+  private lastKey = "";
   private readonly list = element("div", { className: "slot" });
 
   constructor(private readonly shared: Shared) {
@@ -89,9 +95,15 @@ export class Links {
         await work();
       } finally {
         this.all = this.shared.owns ? await this.call<Link[]>("GET", "") : await this.heldLinks();
+        this.all.sort((a, b) => LEVELS.indexOf(b.role) - LEVELS.indexOf(a.role));
         const hadFocus = this.section.contains(document.activeElement);
         this.draw();
-        if (hadFocus) this.section.querySelector<HTMLElement>("input, button")?.focus();
+        // The focus must not land on another link than the new one, which might then be sent in its place.
+        const made = [...this.section.querySelectorAll("input")].find(({ value }) =>
+          value.endsWith(`#${this.lastKey}`),
+        );
+        if (hadFocus) (made ?? this.section).focus();
+        this.lastKey = "";
       }
     });
   }
@@ -118,13 +130,14 @@ export class Links {
     for (const role of roles) {
       const { id, key } = await this.call<{ id: string; key: string }>("POST", "/new", { role });
       saveSetting("links", { ...madeKeys(), [id]: key });
+      this.lastKey = key;
     }
   }
 
   private control(label: string, link: Link, action: string, work: () => unknown): HTMLElement {
     const reveals =
       !link.created && this.all.some(({ created, role }) => !created && !allows(role, link.role));
-    const consequence = `The link ${STOPS}${reveals ? " They also know the lesser links that came with it." : ""}`;
+    const consequence = `This ${nameOf(link.role).toLowerCase()} ${STOPS}${reveals ? " They also know the lesser links that came with it." : ""}`;
     const control = button(
       label,
       "quiet",
@@ -182,8 +195,8 @@ export class Links {
     const ownerLink = entries(true, true);
     const state =
       this.all.length === 0
-        ? "It has no link. Only the people above get in."
-        : "These were made elsewhere, so they can be ended here, but not copied.";
+        ? "It has no link of its own."
+        : "This browser does not hold these, so they can be ended here, but not copied.";
     this.list.replaceChildren(
       owns ? element("h3", {}, "Links") : "",
       ...entries(true, false),

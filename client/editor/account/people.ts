@@ -4,7 +4,7 @@ import type { Role } from "generated/nebulapad_client.js";
 import { call } from "../browser/api.ts";
 import { allows } from "../folder/bookmarks.ts";
 import { button, iconButton } from "../widgets/controls.ts";
-import { attempt, CLOSE_ICON, choice, hint, notice } from "../widgets/dialogs.ts";
+import { attempt, CLOSE_ICON, choice, confirm, hint, notice } from "../widgets/dialogs.ts";
 import { element, VOUCHED, withName } from "../widgets/dom.ts";
 import { type Link, type Links, nameOf, type Shared } from "./links.ts";
 import { account } from "./session.ts";
@@ -22,6 +22,9 @@ const ROLES = [
   ["edit", "Can edit"],
   ["owner", "Owner"],
 ] as const;
+
+const GIVING_UP =
+  "Unless you also own it in another way, only another owner can undo this, and the links that you have made stop working.";
 
 function labelOf({ to, name, email }: Share): HTMLElement {
   const written = to.slice(to.indexOf(":") + 1);
@@ -72,17 +75,41 @@ function linksOffer(
   return theirs.length > 0 || (!role && greater.length > 0) ? offer : "";
 }
 
-export function peopleSection({ route: base, key }: Shared, links: Links): HTMLElement {
+/** Names the groups, and any `other` way, by which somebody may still get more than their `role`. */
+function otherWays(
+  shares: Share[],
+  to: string,
+  who: string,
+  role?: Role,
+  other?: string,
+): HTMLElement | string {
+  const groups = shares.filter((share) => share.to.startsWith("group:") && !allows(role, share.role));
+  const ways = groups
+    .filter(() => !to.startsWith("group:"))
+    .map((group) => `the group ${group.to.slice("group:".length)}`);
+  if (other) ways.push(other);
+  return ways.length > 0 ? notice("", `${who} may still get in through ${ways.join(", or ")}.`) : "";
+}
+
+/** Whether an entry in the list means the person who is signed in here. */
+function isOwn(to: string): boolean {
+  const { id, email, groups = [] } = account() ?? {};
+  return [`person:${id}`, `email:${email}`, ...groups.map((name) => `group:${name}`)].includes(to);
+}
+
+export function peopleSection({ route: base, key, otherWay }: Shared, links: Links): HTMLElement {
   const route = `${base}/people`;
   const list = element("ul", { className: "entries" });
   const offer = element("div", { className: "slot" });
+  let shares: Share[] = [];
   const change = (work: () => unknown): Promise<boolean> =>
     attempt(section, async () => {
       offer.replaceChildren();
       try {
         await work();
       } finally {
-        list.replaceChildren(...(await call<Share[]>("GET", route, { key: key() })).map(line));
+        shares = await call<Share[]>("GET", route, { key: key() });
+        list.replaceChildren(...shares.map(line));
       }
     });
   const share = (to: string, role: string): Promise<unknown> =>
@@ -92,12 +119,16 @@ export function peopleSection({ route: base, key }: Shared, links: Links): HTMLE
     const who = shared.name ?? to.slice(to.indexOf(":") + 1);
     const setRole = (role?: Role): Promise<boolean> =>
       change(async () => {
+        if (shared.role === "owner" && isOwn(to) && !(await confirm("Give up ownership", GIVING_UP))) return;
         // The list says who holds a link by their entries here, so it is read while this one stands.
         await links.change();
         const before = links.all;
         await (role ? share(to, role) : call("DELETE", route, { key: key(), query: { to } }));
         await links.change();
-        offer.replaceChildren(linksOffer(links, before, to, who, role));
+        offer.replaceChildren(
+          linksOffer(links, before, to, who, role),
+          otherWays(shares, to, who, role, otherWay?.()),
+        );
         offer.querySelector("button")?.focus();
       });
     const role = choice([...ROLES], shared.role);

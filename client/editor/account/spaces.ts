@@ -30,11 +30,16 @@ export function guestSpace(): string {
   return last && !signedInAs(last) ? last : SPACE;
 }
 
-/** Takes all tabs there. This one goes to the home page, with the `query`. */
-export function moveTo(space: string, query: string): void {
+/** Pages start there from now on, and the other tabs go there. */
+export function useSpace(space: string): void {
   saveSetting("guest", guestSpace(), ROOT);
   if (!saveSetting("space", space, ROOT))
     throw new Error("This browser's storage is full, so it cannot keep two people's documents apart.");
   tabs.postMessage("");
+}
+
+/** Takes all tabs there. This one goes to the home page, with the `query`. */
+export function moveTo(space: string, query: string): void {
+  useSpace(space);
   location.replace(document.baseURI + query);
 }

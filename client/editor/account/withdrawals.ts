@@ -5,7 +5,7 @@ import { call, codeOf } from "../browser/api.ts";
 import { logFailure } from "../browser/errors.ts";
 import { saveSetting, signedInAs } from "../browser/space.ts";
 import { type Bookmark, bookmarks, type Keys } from "../folder/bookmarks.ts";
-import { copies } from "../folder/copies.ts";
+import { copies, holdsOwnWork } from "../folder/copies.ts";
 import type { News } from "../folder/listing.ts";
 import { Folder } from "../folder/model.ts";
 import type { Change } from "../folder/outbox.ts";
@@ -43,9 +43,7 @@ async function opensByLink(route: string, keys: Keys): Promise<boolean> {
 async function dropFolder({ id }: Bookmark): Promise<boolean> {
   const held = (await copies()).filter(({ folder }) => folder === id);
   const changes = await store.read<Change>(`change/${id}/`);
-  const waits =
-    held.some(({ waits, needsAttention }) => waits || needsAttention) ||
-    changes.some(([, { done }]) => !done);
+  const waits = held.some(holdsOwnWork) || changes.some(([, { done }]) => !done);
   const listing = await store.get<News>(`listing/${id}`);
   const documents = listing?.documents.filter((entry) => held.some((copy) => copy.id === entry.id)) ?? [];
   if (waits && documents.length === (listing?.documents.length ?? 0)) return false;
@@ -73,8 +71,8 @@ async function drop(): Promise<string[]> {
   const shared = new Set((await call<Item[]>("GET", "api/me/library")).map(({ id }) => id));
   const doubtful = held.filter(({ id, folder }) => isClosed(folder ?? id) && !shared.has(id));
   const gone: string[] = [];
-  for (const { id, keys, waits, needsAttention } of doubtful) {
-    if (waits || needsAttention || (await opensByLink(`api/docs/${id}`, keys))) continue;
+  for (const { id, keys } of doubtful.filter((copy) => !holdsOwnWork(copy))) {
+    if (await opensByLink(`api/docs/${id}`, keys)) continue;
     if (await forgetUnlessWaiting(id)) gone.push(id);
   }
   for (const folder of folders.filter(({ id }) => isClosed(id)))

@@ -50,13 +50,14 @@ export class Files {
   /** There is one only while the server can be reached with it. */
   private liveEditKey: string | undefined;
   private reach = "";
+  private hasAskedForErased = false;
   private isClosed = false;
 
   constructor(
     private readonly doc: string,
     private readonly host: FilesHost,
   ) {
-    this.outbox = new Outbox(doc, host);
+    this.outbox = new Outbox(doc, host, (name) => this.forget(name));
     store.watchers.add(this.storeChanged);
     void this.outbox.refresh();
   }
@@ -78,7 +79,20 @@ export class Files {
       this.outbox.connect(liveEditKey === undefined ? undefined : { doc: this.doc, key: liveEditKey });
     }
     if (mayGoBetter && reach === "live") this.retryImages();
+    if (reach === "live" && editKey === undefined && !this.hasAskedForErased)
+      this.dropErased().catch(logFailure("ask the server for erased files"));
     this.outbox.searchSoon();
+  }
+
+  /** A reader may not list the files, as the outbox does for an editor. So it asks for each one that it holds. */
+  private async dropErased(): Promise<void> {
+    this.hasAskedForErased = true;
+    await this.outbox.refresh();
+    for (const { name, state } of [...this.outbox.records.values()]) {
+      if (this.isClosed) return;
+      if (state === "seen" && (await server.wasErased({ doc: this.doc, key: this.readKey }, name)))
+        await this.forget(name);
+    }
   }
 
   close(): void {

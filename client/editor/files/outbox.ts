@@ -35,6 +35,7 @@ export class Outbox {
   constructor(
     private readonly doc: string,
     private readonly host: FilesHost,
+    private readonly forgetErased: (name: string) => Promise<void>,
   ) {}
 
   async refresh(): Promise<void> {
@@ -173,7 +174,7 @@ export class Outbox {
     const { access } = this;
     for (const name of (await askWhichLack(access, seen)) ?? []) {
       const wasErased = await server.wasErased(access, name).catch(logFailure("ask the server for a file"));
-      if (wasErased) await this.discard(name);
+      if (wasErased) await this.forgetErased(name);
       else if (wasErased === false) await this.requeue(name);
     }
   }

@@ -18,6 +18,7 @@ const NOT_OURS = "Something else answered in the server's place. Your login may 
 /** A transfer is given up after this long without progress. */
 const SILENCE_MS = 30_000;
 const TOO_MANY = 429;
+const NOT_MODIFIED = 304;
 const TOO_LARGE = 413;
 const STORAGE_FULL = 507;
 /** How often a fetch waits for the server's rate limit. */
@@ -96,12 +97,16 @@ export async function upload(
   if (parse(request.responseText).path !== pathOf(name)) throw errorOf(request.status, request.responseText);
 }
 
-async function ask(access: Access, route: string): Promise<{ response: Response; body: Blob }> {
+async function ask(
+  access: Access,
+  route: string,
+  headers: Record<string, string> = {},
+): Promise<{ response: Response; body: Blob }> {
   const controller = new AbortController();
   const dog = watchdog(() => controller.abort(), SILENCE_MS);
   try {
     const response = await fetch(addressOf(access, route), {
-      headers: { Authorization: `Bearer ${access.key}`, ...personHeaders() },
+      headers: { Authorization: `Bearer ${access.key}`, ...personHeaders(), ...headers },
       cache: "no-store",
       redirect: "manual",
       signal: controller.signal,
@@ -145,10 +150,11 @@ export async function lacking(access: Access, names: string[]): Promise<string[]
   return names.filter((name) => !paths.has(pathOf(name)));
 }
 
-/** Whether a file is lacking because an owner has erased it. */
+/** Whether an owner has erased a file. */
 export async function wasErased(access: Access, name: string): Promise<boolean> {
-  const { response, body } = await ask(access, pathOf(name));
-  const text = response.ok ? "" : await body.text();
-  if (!response.ok && parse(text).error !== "no_attachment") throw errorOf(response.status, text);
+  const { response, body } = await ask(access, pathOf(name), { "If-None-Match": "*" });
+  if (response.status === NOT_MODIFIED) return false;
+  const text = await body.text();
+  if (parse(text).error !== "no_attachment") throw errorOf(response.status, text);
   return parse(text).erased === true;
 }

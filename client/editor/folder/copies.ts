@@ -3,6 +3,7 @@
 import { Courier, type Role, type Strand, storedRecords, storedText } from "generated/nebulapad_client.js";
 import { signedInAs } from "../browser/space.ts";
 import { waitingFiles } from "../files/index.ts";
+import { loadSetting } from "../review/settings.ts";
 import { reviewKeys } from "../review/store.ts";
 import { languageOfFile, MARKDOWN, PLAIN } from "../syntax/languages.ts";
 import { allows, type Keys, linkKey } from "./bookmarks.ts";
@@ -84,6 +85,11 @@ export async function copies(): Promise<Copy[]> {
     mark(key, state === "waiting" ? "waits" : "needsAttention");
   }
   return [...all.values()];
+}
+
+/** Whether removing it would lose anything that was written here, be it only half a comment. */
+export function holdsOwnWork({ id, waits, needsAttention }: Copy): boolean {
+  return waits || needsAttention || loadSetting("unsent", id) !== undefined;
 }
 
 /** The address that opens a copy without its folder. */

@@ -59,6 +59,7 @@ export function showShare(folder: Folder): void {
   // The links of somebody who is signed in are all in the part about access.
   const keyInUse = (): string => (signedInAs() ? "" : folder.pass.key);
   const links = element("div", { className: "slot" });
+  const documents = sharedAlone(folder);
   const access = accessSection(
     {
       route: `api/folders/${folder.id}`,
@@ -67,6 +68,7 @@ export function showShare(folder: Folder): void {
       held: Object.values(folder.bookmark.keys).filter(Boolean),
       owns: folder.can("owner"),
       explanations: ALLOWS,
+      otherWay: () => (documents.hidden ? undefined : "the documents that are shared alone, listed below"),
     },
     folder.isUnregistered(),
   );
@@ -119,7 +121,9 @@ export function showShare(folder: Folder): void {
     folder.isUnregistered() && keyInUse()
       ? hint("These links will work for others once this folder has reached the server.")
       : "";
-  const reach = keyInUse() ? "That opens the rest of the folder too." : "It holds no key.";
+  const reach = keyInUse()
+    ? "That opens the rest of the folder too."
+    : "It holds no key, and opens for those who get into the folder.";
   const alone = folder.openDoc
     ? hint(`To point somebody to this document, copy the page's address. ${reach}`)
     : "";
@@ -129,7 +133,7 @@ export function showShare(folder: Folder): void {
     links,
     alone,
     access,
-    sharedAlone(folder),
+    documents,
     syncing,
     owning,
   );

@@ -5,6 +5,7 @@ import { session, signOut } from "../account/following.ts";
 import { type Item, library, refreshLibrary } from "../account/library.ts";
 import { account, signIn } from "../account/session.ts";
 import { showTokens } from "../account/tokens.ts";
+import { askWhoIsHere } from "../account/visitor.ts";
 import { SIGN_IN } from "../browser/space.ts";
 import { addressOf, allows, type Bookmark, bookmarks, linkKey, presumedPass } from "../folder/bookmarks.ts";
 import { type Copy, copies } from "../folder/copies.ts";
@@ -178,6 +179,7 @@ export class Home {
     if (!SIGN_IN) return;
     const person = account();
     const isOut = session.state === "out";
+    if (isOut) void askWhoIsHere();
     const entering = (): HTMLElement => button("Sign in", "", () => signIn());
     const menu = button(person?.name ?? "", "quiet vouched", () =>
       openMenu(menu, [!isOut && ["Tokens for scripts", showTokens], ["Sign out", () => void signOut()]]),

@@ -2,6 +2,7 @@
 
 import { followAccount } from "../account/following.ts";
 import { showSharing } from "../account/sharing.ts";
+import { askBeforeLink } from "../account/visitor.ts";
 import { dropWithdrawn } from "../account/withdrawals.ts";
 import type { Files } from "../files/index.ts";
 import { showFiles } from "../files/list.ts";
@@ -14,7 +15,7 @@ import { Home } from "./home.ts";
 import type { Command, SlotName } from "./slots.ts";
 import styles from "./team.css" with { type: "text" };
 
-export { followAccount };
+export { askBeforeLink, followAccount };
 
 const sheet = new CSSStyleSheet();
 sheet.replaceSync(styles);

@@ -1,8 +1,9 @@
 // The way to all that is about folders and signing in. None of it loads until it is needed.
 
 import { logFailure, messageOf } from "../browser/errors.ts";
+import { openedKey } from "../browser/history.ts";
 import { OnDemand } from "../browser/on-demand.ts";
-import { SIGN_IN, SPACE } from "../browser/space.ts";
+import { SIGN_IN, SPACE, signedInAs } from "../browser/space.ts";
 
 export type SlotName = "folder" | "crumb" | "home" | "sharing";
 export type Command =
@@ -77,6 +78,15 @@ addEventListener(
 export function preload(): void {
   if (SIGN_IN || location.href.startsWith(`${document.baseURI}f/`))
     team.load().catch(logFailure("load the folders"));
+}
+
+/** Holds the page up only if a link is opened in somebody's space. */
+export async function askBeforeLink(): Promise<void> {
+  if (signedInAs() && openedKey())
+    await team
+      .load()
+      .then((part) => part.askBeforeLink())
+      .catch(logFailure("ask who is here"));
 }
 
 /** This calls into the WASM, so that must have started. */

@@ -172,7 +172,8 @@ pub fn Home(Props { create }: &Props) -> Html {
             } else if !matches!(*library, Library::Loading | Library::Stalled) && !storage::is_outdated() {
                 <div class="empty">
                     <h2>{"No documents yet"}</h2>
-                    <p>{"Start a new one, drop a text file or a folder of notes here, or open a link that someone sent you. You need no account: this browser remembers the documents that you open."}</p>
+                    <p>{"Start a new one, drop a text file or a folder of notes here, or open a link that someone sent you."}
+                        if browser::page_setting("sign-in").is_empty() { {" You need no account: this browser remembers the documents that you open."} }</p>
                 </div>
             }
             <Slot name="home" value={(*search).clone()} listener={act!(has_more => move |news: JsValue| has_more.set(news.is_truthy()))} />

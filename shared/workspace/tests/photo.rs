@@ -139,6 +139,8 @@ fn build(seed: u64, tells: bool) -> (Vec<u8>, Vec<Vec<u8>>) {
         5 => [exif, xmp, pixels].concat(),
         _ => {
             let profile = format!("\nexif\n 99\n{}\n", hex::encode(writer.bytes(in_other, 0)));
+            let keyword =
+                rng.choice(["exif:GPSLatitude", "xmp:GPSLongitude", "photoshop:City"]).unwrap().as_bytes();
             let chunks = [
                 png_chunk(b"IHDR", &[&[1; 13]]),
                 png_chunk(b"eXIf", &[&exif]),
@@ -148,6 +150,7 @@ fn build(seed: u64, tells: bool) -> (Vec<u8>, Vec<Vec<u8>>) {
                     b"zTXt",
                     &[b"Raw profile type exif\0\0", &compress_to_vec_zlib(profile.as_bytes(), 6)],
                 ),
+                if in_other { png_chunk(b"tEXt", &[keyword, b"\0", PLACE]) } else { Vec::new() },
                 png_chunk(b"IDAT", &[&pixels]),
                 png_chunk(b"IEND", &[]),
             ];

@@ -48,11 +48,13 @@ async fn list(store: &Store) -> Result<()> {
 async fn remove(store: &Store, who: &str) -> Result<()> {
     let person = find(store, who).await?;
     store.remove_person(&person.id).await?;
-    say!("Removed {who}. Their sessions and tokens have ended, and they cannot sign in again.");
+    say!(
+        "Removed {who}. Their sessions and tokens have ended, as have the links that they made without an owner key. They cannot sign in again."
+    );
     let owned = owned_count(store, &person).await?;
     if owned > 0 {
         say!(
-            "They own {}, and may know the links. See `nebulapad people hand-over --help`.",
+            "They own {}, and may know other links. See `nebulapad people hand-over --help`.",
             count(owned, "item")
         );
     }

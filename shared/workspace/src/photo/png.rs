@@ -28,7 +28,8 @@ fn text_of(kind: &[u8], keyword: &[u8], rest: &[u8]) -> Option<Vec<u8>> {
 fn tells_place(kind: &[u8], data: &[u8]) -> bool {
     let mut parts = data.splitn(2, |byte| *byte == 0);
     let (keyword, rest) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
-    keyword.starts_with(b"exif:GPS")
+    // ImageMagick also copies each property into a chunk of its own, such as `xmp:GPSLatitude`.
+    keyword.rsplit(|byte| *byte == b':').next().is_some_and(super::xmp::is_place)
         || text_of(kind, keyword, rest).is_some_and(|mut text| super::blank_all(&mut text))
 }
 

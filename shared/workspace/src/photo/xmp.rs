@@ -27,7 +27,7 @@ fn is_in_name(byte: &u8) -> bool {
     byte.is_ascii_alphanumeric() || b"-_.".contains(byte)
 }
 
-fn is_place(name: &[u8]) -> bool {
+pub fn is_place(name: &[u8]) -> bool {
     name.get(..3).is_some_and(|start| start.eq_ignore_ascii_case(b"GPS"))
         || PLACES.iter().any(|place| place.as_bytes() == name)
 }
