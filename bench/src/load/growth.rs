@@ -151,11 +151,11 @@ fn long_history(rewrites: usize) -> Result<[f64; 2]> {
 }
 
 fn row(name: &str, size: usize, work: Work) -> Result<()> {
-    let medians = |size| {
-        let runs = (0..RUNS).map(|_| work(size)).collect::<Result<Vec<_>>>()?;
-        anyhow::Ok([0, 1].map(|figure| median(runs.iter().map(|run| run[figure]))))
-    };
-    let ([small, small_memory], [large, large_memory]) = (medians(size)?, medians(10 * size)?);
+    // The sizes take turns, as the machine's speed drifts.
+    let runs = (0..RUNS).map(|_| Ok([work(size)?, work(10 * size)?])).collect::<Result<Vec<_>>>()?;
+    let medians = |at: usize| [0, 1].map(|figure| median(runs.iter().map(|run| run[at][figure])));
+    let [small, small_memory] = medians(0);
+    let [large, large_memory] = medians(1);
     let factor = large / small;
     println!(
         "| {name} | {size} | {small:.0} | {large:.0} | {factor:.1} | {small_memory:.0} | {large_memory:.0} |"

@@ -177,12 +177,12 @@ impl ThreadHost {
             let me = driver.signer();
             let mut news = ThreadNews::default();
             let told = self.told.replace(threads.clone());
-            for thread in threads.all() {
+            for thread in threads.iter() {
                 if all || !told.get(thread.id).is_some_and(|old| Arc::ptr_eq(old, thread)) {
                     news.changed.push(show(thread, driver, me));
                 }
             }
-            for gone in told.all().iter().filter(|old| threads.get(old.id).is_none()) {
+            for gone in told.iter().filter(|old| threads.get(old.id).is_none()) {
                 news.removed.push(gone.id.to_string());
             }
             for queued in driver.queued_actions() {
@@ -203,7 +203,7 @@ impl ThreadHost {
         self.runner.read(|driver| {
             let text = driver.nebula().replica().text();
             let mut places = Vec::new();
-            for thread in driver.threads().all() {
+            for thread in driver.threads().iter() {
                 places.extend(driver.locate(thread.id).map_or([0, 0, PlaceFlag::Unknown as u32], |at| {
                     let detached = if at.is_detached { PlaceFlag::Detached as u32 } else { 0 };
                     let outdated = if thread.is_outdated(text, &at) { PlaceFlag::Outdated as u32 } else { 0 };
@@ -246,7 +246,7 @@ impl ThreadHost {
     #[wasm_bindgen(js_name = criticMarkup)]
     pub fn critic_markup(&self) -> String {
         self.runner.read(|driver| {
-            let threads = driver.threads().all().iter();
+            let threads = driver.threads().iter();
             critic_markup(
                 driver.nebula().replica().text(),
                 threads.filter_map(|thread| Some((&**thread, driver.locate(thread.id)?))),

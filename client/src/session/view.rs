@@ -75,7 +75,7 @@ impl View {
             keeps_breaks: replica.property("breaks") == Some("true"),
             files,
             desk: pane.desk.get(),
-            has_threads: !(driver.threads().all().is_empty() && driver.queued_actions().is_empty()),
+            has_threads: !(driver.threads().is_empty() && driver.queued_actions().is_empty()),
             words: pane.words.get(),
             me: presence.person(),
             peers: roster.peers.clone(),

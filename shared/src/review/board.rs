@@ -67,7 +67,7 @@ fn is_notable(entry: &Entry) -> bool {
 }
 
 fn watched<'a>(threads: &'a Threads, marks: &'a Marks) -> Vec<Watched<'a>> {
-    let unsettled = threads.all().iter().filter(|thread| thread.state != State::Accepted);
+    let unsettled = threads.iter().filter(|thread| thread.state != State::Accepted);
     unsettled
         .filter_map(|thread| {
             Some(Watched { id: thread.id, mark: marks.get(thread.id)?, quote: &thread.quote })
@@ -128,7 +128,7 @@ impl Board {
     }
 
     fn look_within(&mut self, ledger: &Ledger, reach: Reach) {
-        if !std::mem::take(&mut self.is_unseen) || self.threads.all().is_empty() {
+        if !std::mem::take(&mut self.is_unseen) || self.threads.is_empty() {
             return;
         }
         let watched = watched(&self.threads, &self.marks);
@@ -142,7 +142,7 @@ impl Board {
 
     fn note(&mut self, ledger: &Ledger) {
         self.is_unseen = false;
-        match self.threads.all().is_empty() {
+        match self.threads.is_empty() {
             // Otherwise it would keep a past text alive.
             true => self.lookout = Lookout::default(),
             false => {
@@ -158,7 +158,7 @@ impl Board {
 
     fn stragglers(&self, head: Position) -> impl Iterator<Item = &Arc<Thread>> {
         let is_behind = move |id| self.marks.get(id).is_some_and(|mark| mark.is_behind(head));
-        self.threads.all().iter().filter(move |thread| is_behind(thread.id))
+        self.threads.iter().filter(move |thread| is_behind(thread.id))
     }
 
     /// The marks that a flatten has left behind, as one by a server that knows no threads does.
@@ -259,9 +259,9 @@ impl Board {
 
     /// The plan's write is durable, and its entry has been applied to `ledger`.
     pub fn adopt(&mut self, plan: Plan, ledger: &Ledger) {
-        let has_noted_text = !self.is_unseen && !self.threads.all().is_empty();
+        let has_noted_text = !self.is_unseen && !self.threads.is_empty();
         *self = plan.board;
-        if has_noted_text && plan.entry.is_none() && !self.threads.all().is_empty() {
+        if has_noted_text && plan.entry.is_none() && !self.threads.is_empty() {
             for Row { id, .. } in plan.write.into_iter().flat_map(|write| write.rows) {
                 let is_watched = self.threads.get(id).is_some_and(|thread| thread.state != State::Accepted);
                 self.lookout.note_location(id, self.locate(id, ledger).filter(|_| is_watched));

@@ -58,6 +58,10 @@ impl<V: Clone> IdMap<V> {
         }
     }
 
+    pub fn len(&self) -> usize {
+        self.0.iter().map(|bucket| bucket.len()).sum()
+    }
+
     /// In the order of the ids.
     pub fn iter(&self) -> impl Iterator<Item = &(Id, V)> {
         self.0.iter().flat_map(|bucket| bucket.iter())

@@ -106,7 +106,7 @@ impl Threads {
         let mut thread = match (self.get(action.thread), &action.change) {
             (Some(thread), _) => Thread::clone(thread),
             (None, Change::Comment(selected, _) | Change::Suggest(selected, _)) => {
-                require(self.all().len() < MAX_THREADS, MANY_THREADS)?;
+                require(self.len() < MAX_THREADS, MANY_THREADS)?;
                 Thread::start(action, selected, by.clone())
             }
             (None, Change::Delete | Change::DeleteMessage(_) | Change::Move(_)) => return Ok(()),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::id_map::IdMap;
 use super::{Location, Quote};
 use crate::sync::Person;
 use crate::sync::codec::{Reader, Writer};
@@ -208,8 +209,7 @@ pub(super) fn says(text: &Text, Location { range, is_detached, .. }: &Location, 
 /// A document's threads at one time. Clones share them.
 #[derive(Debug, Clone, Default)]
 pub struct Threads {
-    /// In the order of their ids.
-    list: Arc<Vec<Arc<Thread>>>,
+    by_id: IdMap<Arc<Thread>>,
     /// The sum of their weights.
     weight: usize,
     pub(crate) revision: u64,
@@ -222,31 +222,30 @@ impl Threads {
     }
 
     /// In the order of their ids.
-    pub fn all(&self) -> &[Arc<Thread>] {
-        &self.list
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<Thread>> {
+        self.by_id.iter().map(|(_, thread)| thread)
     }
 
-    fn find(&self, id: Id) -> Result<usize, usize> {
-        self.list.binary_search_by_key(&id, |thread| thread.id)
+    /// How many there are.
+    pub fn len(&self) -> usize {
+        self.by_id.len()
+    }
+
+    /// Whether there is none.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
     }
 
     /// The one with this id.
     pub fn get(&self, id: Id) -> Option<&Arc<Thread>> {
-        self.find(id).ok().map(|index| &self.list[index])
+        self.by_id.get(id)
     }
 
     /// With `None` it removes the thread.
     pub(crate) fn set(&mut self, id: Id, thread: Option<Arc<Thread>>) {
-        let place = self.find(id);
         self.weight += thread.as_ref().map_or(0, |thread| thread.weight());
-        self.weight -= place.map_or(0, |index| self.list[index].weight());
-        let list = Arc::make_mut(&mut self.list);
-        match (place, thread) {
-            (Ok(index), Some(thread)) => list[index] = thread,
-            (Ok(index), None) => drop(list.remove(index)),
-            (Err(index), Some(thread)) => list.insert(index, thread),
-            (Err(_), None) => {}
-        }
+        self.weight -= self.get(id).map_or(0, |old| old.weight());
+        self.by_id.set(id, thread);
     }
 
     pub(super) fn weight(&self) -> usize {

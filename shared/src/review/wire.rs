@@ -164,7 +164,7 @@ impl Update {
                 thread: (revision > known).then(|| thread.clone()),
             })
         };
-        let items = threads.all().iter().filter_map(item).collect();
+        let items = threads.iter().filter_map(item).collect();
         Update { after: None, revision: threads.revision, items, removed: Vec::new() }
     }
 
@@ -177,8 +177,8 @@ impl Update {
             removed: Vec::new(),
         };
         // Both lists are in the order of their ids, and share the threads that have not changed.
-        let mut olds = earlier.all().iter().peekable();
-        for thread in threads.all() {
+        let mut olds = earlier.iter().peekable();
+        for thread in threads.iter() {
             if olds.next_if(|old| Arc::ptr_eq(old, thread)).is_some() {
                 continue;
             }
@@ -242,7 +242,7 @@ impl Update {
         self.removed.iter().for_each(|id| next.set(*id, None));
         next.revision = self.revision;
 
-        threads.all().iter().filter(|old| next.get(old.id).is_none()).for_each(|old| marks.remove(old.id));
+        threads.iter().filter(|old| next.get(old.id).is_none()).for_each(|old| marks.remove(old.id));
         self.items.into_iter().for_each(|item| marks.put(item.id, item.mark));
         *threads = next;
         true

@@ -69,14 +69,14 @@ fn no_damaged_submission_of_a_commenter_panics_edits_or_changes_the_words_of_oth
         assert_eq!(planned.entry, None);
         applied += usize::from(planned.write.is_some());
         after.adopt(planned, &ledger);
-        for old in board.threads().all() {
+        for old in board.threads().iter() {
             let new = after.threads().get(old.id).unwrap();
             assert_eq!((&new.quote, &new.replacement, new.state), (&old.quote, &old.replacement, old.state));
             assert!(new.messages.starts_with(&old.messages));
             assert_eq!(after.locate(old.id, &ledger), board.locate(old.id, &ledger));
         }
         let located =
-            after.threads().all().iter().map(|thread| (&**thread, after.locate(thread.id, &ledger).unwrap()));
+            after.threads().iter().map(|thread| (&**thread, after.locate(thread.id, &ledger).unwrap()));
         critic_markup(ledger.replica().text(), located);
     }
     assert!(applied > 1000, "{applied}");

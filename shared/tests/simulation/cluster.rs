@@ -254,8 +254,7 @@ impl Cluster {
                 let Server { core, desk: Desk { board, .. }, .. } = server;
                 let next = core.ledger().position().after(&entry).unwrap();
                 // A server that knows of no thread flattens as if there were none.
-                if stored && next.epoch > core.ledger().position().epoch && !board.threads().all().is_empty()
-                {
+                if stored && next.epoch > core.ledger().position().epoch && !board.threads().is_empty() {
                     stored = self.threads.write(&board.flatten_write(core.ledger(), next));
                 }
                 self.log.extend(stored.then_some(entry));

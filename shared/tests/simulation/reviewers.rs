@@ -73,7 +73,8 @@ impl Reviewers {
     pub fn answer(&mut self, stage: &mut Stage, index: usize) {
         let Stage { tabs, rng, now, .. } = stage;
         let tab = &mut tabs[index];
-        let Some(thread) = rng.choice(tab.driver.threads().all()).cloned().filter(|_| tab.can_comment())
+        let Some(thread) =
+            rng.choice(Vec::from_iter(tab.driver.threads().iter())).cloned().filter(|_| tab.can_comment())
         else {
             return;
         };
@@ -122,7 +123,7 @@ impl Reviewers {
         let (text, mut words, mut tally) = (ledger.replica().text().to_string(), Vec::new(), Vec::new());
         let sites =
             Vec::from_iter(stage.tabs.iter().filter(|tab| tab.can_comment() && !tab.driver.is_halted()));
-        for thread in board.threads().all() {
+        for thread in board.threads().iter() {
             let location = board.locate(thread.id, ledger).expect("a mark is in the open epoch");
             if let Some(passage) = expected.get(&thread.id).filter(|_| thread.state != State::Accepted) {
                 let found = (!location.is_detached).then(|| location.range.clone());
@@ -158,7 +159,7 @@ impl Reviewers {
             });
         }
         for tab in &sites {
-            assert_eq!(tab.driver.threads().all(), board.threads().all(), "a tab's threads differ");
+            assert!(tab.driver.threads().iter().eq(board.threads().iter()), "a tab's threads differ");
         }
         let queue = Vec::from_iter(sites.iter().flat_map(|tab| tab.driver.queued_actions()));
         tally.extend(queue.iter().map(|_| "declined actions"));

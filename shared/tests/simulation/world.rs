@@ -300,7 +300,7 @@ impl World {
                 // Other tabs can tell it the log while its own socket has fallen silent, but not the threads.
                 let has_threads = !driver.status().can_comment
                     || (driver.saved_threads().revision() == revision
-                        && driver.threads().all().iter().all(|thread| driver.locate(thread.id).is_some()));
+                        && driver.threads().iter().all(|thread| driver.locate(thread.id).is_some()));
                 lacks_key
                     || (driver.has_delivered() && driver.nebula().position() == Some(head) && has_threads)
             };
@@ -376,7 +376,7 @@ fn a_comment_that_waits_only_in_the_store_is_delivered_before_the_calm() {
 
     world.await_calm();
     world.reviewers.check(&mut world.stage);
-    assert_eq!(world.stage.cluster.board(0).threads().all().len(), 1);
+    assert_eq!(world.stage.cluster.board(0).threads().len(), 1);
 }
 
 /// If it did, the tab would hear heartbeats again, and never learn that it has missed frames in between.

@@ -17,9 +17,11 @@ const AT_ONCE: usize = 64;
 impl Folder {
     /// Takes out all the documents that are `doomed`, a few at a time.
     pub async fn dispose_of(&self, doomed: impl Fn(&Placement) -> bool) -> Result<(), Failure> {
-        let docs = Vec::from_iter(
+        let mut docs = Vec::from_iter(
             self.read().await?.placements().filter(|each| doomed(each)).map(|each| each.doc.clone()),
         );
+        // Neighbours in this order share the pages of every index.
+        docs.sort_unstable();
         for some in docs.chunks(AT_ONCE) {
             let disposing = self.change(|plan| {
                 // Somebody may have put one back since.

@@ -4,28 +4,30 @@
 //! A file is first *discarded*: one quick write leaves it with no document and the time 0. From then on
 //! nobody can read or attach it, and whoever erases next takes it along, also after a crash.
 
-use std::sync::LazyLock;
-
 use super::attachments::lock_document;
 use super::sql::{Result, Statement};
-use super::{Attachment, IDS_PER_QUERY, Store, id_slots, padded};
+use super::{Attachment, Store};
 
-fn erase_some_chunks(files: &[String]) -> Statement {
-    static SQL: LazyLock<String> = LazyLock::new(|| {
-        let some = format!("SELECT file, start FROM chunks WHERE file IN ({}) LIMIT 16", id_slots());
-        format!("DELETE FROM chunks WHERE (file, start) IN ({some})")
-    });
-    Statement::new(&SQL, padded(files))
+/// One step erases 16 chunks of a large file, or small files up to these bytes and this number.
+const STEP_BYTES: u64 = 4 << 20;
+const STEP_FILES: u64 = 1024;
+
+fn erase_some_chunks(file: &str) -> Statement {
+    let sql =
+        "DELETE FROM chunks WHERE file = $1 AND start IN (SELECT start FROM chunks WHERE file = $1 LIMIT 16)";
+    Statement::new(sql, [file.into()])
 }
 
 /// Two erasers can pick the same chunks, and the one that loses stops early. It must not take the rest
 /// along in one transaction.
-pub(super) fn erase_empty_files(files: &[String]) -> Statement {
-    static SQL: LazyLock<String> = LazyLock::new(|| {
-        let is_empty = "NOT EXISTS (SELECT 1 FROM chunks WHERE file = files.id)";
-        format!("DELETE FROM files WHERE id IN ({}) AND {is_empty}", id_slots())
-    });
-    Statement::new(&SQL, padded(files)).erasing()
+pub(super) fn erase_empty_file(file: &str) -> Statement {
+    let sql = "DELETE FROM files WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM chunks WHERE file = $1)";
+    Statement::new(sql, [file.into()]).erasing()
+}
+
+/// With its chunks.
+fn erase_small_file(file: &str) -> Statement {
+    Statement::new("DELETE FROM files WHERE id = $1", [file.into()]).erasing()
 }
 
 impl Store {
@@ -74,14 +76,26 @@ impl Store {
         if !self.has_files() {
             return Ok(());
         }
-        let discarded = "SELECT id FROM files WHERE doc IS NULL AND uploaded = 0 LIMIT $1";
+        let discarded =
+            "SELECT id, size FROM files WHERE doc IS NULL AND uploaded = 0 ORDER BY size LIMIT $1";
         loop {
-            let files = self.column(Statement::new(discarded, [(IDS_PER_QUERY as u64).into()])).await?;
-            if files.is_empty() {
-                return Ok(());
+            let [rows] = self.read([Statement::new(discarded, [STEP_FILES.into()])]).await?;
+            let Some(smallest) = rows.first() else { return Ok(()) };
+            let mut small = Vec::<String>::new();
+            let mut bytes = 0;
+            for row in &rows {
+                bytes += row.get::<u64>("size")?;
+                small.extend((bytes <= STEP_BYTES).then_some(row.get("id")?));
             }
-            while self.changes_a_row(erase_some_chunks(&files)).await? {}
-            self.database.write(vec![erase_empty_files(&files)]).await?;
+            if small.is_empty() {
+                let file: String = smallest.get("id")?;
+                while self.changes_a_row(erase_some_chunks(&file)).await? {}
+                self.database.write(vec![erase_empty_file(&file)]).await?;
+            } else {
+                // In one order, so that two erasers cannot lock each other out.
+                small.sort();
+                self.database.write(small.iter().map(|file| erase_small_file(file)).collect()).await?;
+            }
         }
     }
 }

@@ -142,7 +142,7 @@ impl Review {
     /// Makes the user's `edit`, and follows the passages that it brings back. The core does the same, but
     /// it may be out of reach until they have changed again.
     pub fn watch<T>(&mut self, nebula: &mut Nebula, io: &mut Io, edit: impl FnOnce(&mut Nebula) -> T) -> T {
-        let (Some(position), false) = (nebula.position(), self.shown.all().is_empty()) else {
+        let (Some(position), false) = (nebula.position(), self.shown.is_empty()) else {
             return edit(nebula);
         };
         let mut lookout = std::mem::take(&mut self.lookout);
@@ -169,7 +169,7 @@ impl Review {
     }
 
     fn watched<'a>(&'a self, nebula: &'a Nebula) -> Vec<Watched<'a>> {
-        let unsettled = self.shown.all().iter().filter(|thread| thread.state != State::Accepted);
+        let unsettled = self.shown.iter().filter(|thread| thread.state != State::Accepted);
         unsettled
             .filter_map(|thread| {
                 Some(Watched { id: thread.id, mark: self.mark(thread.id, nebula)?, quote: &thread.quote })
@@ -255,7 +255,7 @@ impl Review {
     fn keep_lost_words(&mut self, later: &Threads, now: u64, nebula: &mut Nebula) {
         let me = self.secret.as_deref().map(Signer::of);
         let is_lost = |by: &Signature| Some(by.signer) == me && by.time > self.told.revision;
-        for thread in later.all() {
+        for thread in later.iter() {
             let proposed =
                 thread.replacement.as_ref().filter(|_| thread.state == State::Open && is_lost(&thread.by));
             let said =
@@ -274,7 +274,7 @@ impl Review {
         self.storage.handle_tick(io);
         let Some(position) = nebula.position() else { return };
         let is_behind = |id| nebula.marks().get(id).is_some_and(|mark| mark.is_behind(position));
-        let behind = Vec::from_iter(self.told.all().iter().filter(|thread| is_behind(thread.id)));
+        let behind = Vec::from_iter(self.told.iter().filter(|thread| is_behind(thread.id)));
         // A snapshot, or another tab's news, has taken the site past them.
         if !behind.is_empty() && self.exchange.has_listing {
             self.exchange.has_asked = false;

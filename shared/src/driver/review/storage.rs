@@ -123,7 +123,7 @@ impl ReviewStorage {
             self.are_threads_new = false;
             self.is_rested = false;
         }
-        if are_threads_due || (epoch.is_some() && epoch != self.epoch && !threads.all().is_empty()) {
+        if are_threads_due || (epoch.is_some() && epoch != self.epoch && !threads.is_empty()) {
             records.push((MARKS.into(), Some(nebula.marks().encode())));
             self.epoch = epoch;
         }

@@ -119,7 +119,7 @@ impl Board {
         self.look(ledger);
         let mut crossed = self.marks.clone();
         crossed.cross(ledger, next);
-        let marks = (!self.threads.all().is_empty()).then(|| sealed(crossed.encode()));
+        let marks = (!self.threads.is_empty()).then(|| sealed(crossed.encode()));
         Write { after: self.threads.revision, revision: self.threads.revision, marks, ..Write::default() }
     }
 
@@ -150,7 +150,7 @@ impl Board {
             next.threads.set(*id, Some(Arc::new(thread)));
             next.unstored.remove(id);
         }
-        for gone in self.threads.all().iter().filter(|old| next.threads.get(old.id).is_none()) {
+        for gone in self.threads.iter().filter(|old| next.threads.get(old.id).is_none()) {
             next.marks.remove(gone.id);
             next.lookout.set_last_words(gone.id, None);
             next.unstored.remove(&gone.id);

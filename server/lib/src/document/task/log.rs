@@ -63,7 +63,7 @@ impl Task {
     /// A flatten renames the marks, so they are stored with it.
     async fn append_own(&mut self, entry: &[u8]) -> Result<(), Setback<StoreError>> {
         let flatten = self.head().after(entry).ok().filter(|next| next.epoch > self.head().epoch);
-        let flatten = flatten.filter(|_| !self.board.threads().all().is_empty());
+        let flatten = flatten.filter(|_| !self.board.threads().is_empty());
         let threads = flatten.map(|next| self.board.flatten_write(self.core.ledger(), next));
         let appended = self.append(entry, None, threads.as_ref()).await;
         self.is_board_behind |= threads.is_some() && appended.is_err();
@@ -182,7 +182,7 @@ impl Task {
         if is_flatten {
             self.audience.presences.translate(self.core.ledger().replica().tree());
         }
-        if self.board.threads().all().is_empty() {
+        if self.board.threads().is_empty() {
             return self.core.handle_entry(self.now(), bytes);
         }
         let entry = Entry::decode(bytes)?;

@@ -144,7 +144,7 @@ impl Task {
             }
             let (planned, ledger) = (change.clone(), self.read().await?);
             let limit = self.documents.config.max_document_bytes;
-            let has_threads = !self.board.threads().all().is_empty();
+            let has_threads = !self.board.threads().is_empty();
             let Plan { entry, growth, etag } =
                 blocking(move || planned.plan(&ledger, has_threads, limit, unix_time())).await?;
             // A deletion is the way out of a full server, so not even its receipt stops it.

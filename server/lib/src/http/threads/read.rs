@@ -91,8 +91,7 @@ fn show<'a>(
 
 /// In the order of the text.
 pub(super) fn located<'a>(board: &'a Board, ledger: &Ledger) -> Result<Vec<(&'a Thread, Location)>, Failure> {
-    let threads =
-        board.threads().all().iter().map(|thread| Some((&**thread, board.locate(thread.id, ledger)?)));
+    let threads = board.threads().iter().map(|thread| Some((&**thread, board.locate(thread.id, ledger)?)));
     let mut threads: Vec<_> = threads
         .collect::<Option<_>>()
         .ok_or_else(|| Failure::unavailable("The threads are being moved. Try again."))?;
@@ -155,7 +154,7 @@ pub async fn activity(Call { app, access, headers }: Call) -> Result<Response, F
         return Ok((StatusCode::NOT_MODIFIED, [(header::ETAG, etag)]).into_response());
     }
     let board = store.board(id, &Ledger::default()).await?;
-    let open = board.threads().all().iter().filter(|thread| thread.state == review::State::Open);
+    let open = board.threads().iter().filter(|thread| thread.state == review::State::Open);
     let latest: BTreeMap<String, u64> =
         open.filter_map(|thread| Some((thread.id.to_string(), thread.latest_by_others(caller)?))).collect();
     Ok(([(header::ETAG, etag)], Json(latest)).into_response())

@@ -126,7 +126,7 @@ pub async fn an_eraser_that_ends_early_leaves_the_chunks_to_the_other(store: Sto
     let writer = Writer::new(&store).await;
     let file = writer.attach("abc", 1).await;
     store.database.write(store.discard_files_of(&writer.id)).await.unwrap();
-    store.database.write(vec![crate::store::discarding::erase_empty_files(&[file.id])]).await.unwrap();
+    store.database.write(vec![crate::store::discarding::erase_empty_file(&file.id)]).await.unwrap();
     assert_eq!(store.number(Statement::new("SELECT COUNT(*) FROM chunks", [])).await, Ok(3));
     store.erase_discarded().await;
     assert_eq!(store.number(Statement::new("SELECT COUNT(*) FROM files", [])).await, Ok(0));
