@@ -229,7 +229,7 @@ signInScenario(
       await server.call("DELETE", `/${doc.id}/people?to=${to}`, doc.owner_key);
     await folder.call("DELETE", `/people?to=${to}`);
     await server.call("DELETE", `/${deleted.id}`, deleted.owner_key);
-    await home.page.getByRole("dialog").getByRole("button", { name: "Sign in" }).click();
+    await provider.signIn(home, "heron");
     await home.page.waitForURL(`${user.site}/`);
     await becomes(() => storedIds(home), [edited.id, deleted.id].sort());
     await becomes(async () => (await listed(home)).sort(), ["deleted", "unsent edited"]);
@@ -358,6 +358,8 @@ signInScenario(
     await expireSessions(world);
     const tab = await browser.visit(`/d/${doc.id}#${doc.owner_key}`);
     await tab.says("Are you Otter?");
+    await tab.keys("Escape");
+    await tab.says("Are you Otter?");
     await audit(tab, "who-is-here");
     await tab.press("I am somebody else");
     await tab.shows("Heron's own");
@@ -404,5 +406,27 @@ signInScenario(
     await writer.page.reload();
     await writer.shows("the plan");
     assert.match(await writer.page.evaluate<string>("JSON.stringify(localStorage)"), /half a thought/);
+  },
+);
+
+signInScenario(
+  "a link at another's expired session goes to whoever has brought it",
+  OPEN_TO_GUESTS,
+  async (world, provider) => {
+    const [otters, herons] = [
+      await world.server.create("Otter's own"),
+      await world.server.create("Heron's own"),
+    ];
+    const [browser, home] = await provider.signedIn("otter");
+    await home.page.close();
+    await expireSessions(world);
+    const tab = await browser.visit(`/d/${otters.id}#${otters.owner_key}`);
+    await tab.press("Yes, go on");
+    await tab.shows("Otter's own");
+
+    // The provider still knows Otter.
+    const other = await provider.signIn(await browser.visit(`/d/${herons.id}#${herons.owner_key}`), "heron");
+    await other.shows("Heron's own");
+    await becomes(async () => JSON.parse(await read(browser, "me/library")).map(({ id }) => id), [herons.id]);
   },
 );

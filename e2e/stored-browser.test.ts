@@ -85,7 +85,7 @@ for (const format of formats.filter((name) => existsSync(join(ROOT, "fixtures", 
         async () => (await home.page.request.get(`${server.url}/api/docs/${id}/text`)).text(),
         text,
       );
-      await becomes(() => listed(home), [text]);
+      await becomes(async () => (await listed(home)).filter((title) => title.startsWith("made by")), [text]);
       await home.page.close();
     }
   });

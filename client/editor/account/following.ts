@@ -106,8 +106,7 @@ export async function followAccount(): Promise<void> {
     showAddress(back);
     return location.reload();
   }
-  for (const name of ["focus", "online"])
-    addEventListener(name, () => session.state === "in" || followSession());
+  for (const name of ["focus", "online"]) addEventListener(name, followSession);
   addEventListener("popstate", () => setTimeout(keepUp, ADOPT_AFTER_MS));
   setTimeout(keepUp, ADOPT_AFTER_MS);
   setInterval(followSession, FOLLOW_EVERY_MS);

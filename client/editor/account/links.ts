@@ -16,6 +16,7 @@ export interface Link {
   /** Only for one that was added to the first four. */
   created?: number;
   maker?: string;
+  doubtful?: boolean;
   holders: { name: string; shared_as: string[] }[];
 }
 
@@ -48,7 +49,8 @@ function madeKeys(): Record<string, string> {
   return loadSetting("links") ?? {};
 }
 
-function originOf({ created, maker, holders }: Link): string {
+function originOf({ created, maker, holders, doubtful }: Link): string {
+  if (doubtful) return "Nobody has it, unless the operator has made it.";
   const made = created
     ? `Made by ${maker || "somebody"} on ${new Date(1000 * created).toLocaleString([], DATE)}.`
     : "";

@@ -1,6 +1,6 @@
 // Who is signed in at this browser. The session itself is a cookie, which no script can read.
 
-import { addressWithKey, mendAddress } from "../browser/history.ts";
+import { addressWithKey, mendAddress, openedKey } from "../browser/history.ts";
 import { loadSetting, ROOT, SIGN_IN, saveSetting, signedInAs } from "../browser/space.ts";
 import { element, VOUCHED } from "../widgets/dom.ts";
 
@@ -62,9 +62,11 @@ export function forgetAccount(): void {
 }
 
 /** Leaves for the provider, and comes back to this page. Its address stays here, as it may hold a key. */
-export function signIn(): void {
+export function signIn(hasJustCome = false): void {
+  // A key is for the person of this space, unless whoever signs in has brought it.
+  const holder = openedKey() && !hasJustCome ? signedInAs() : "";
   try {
-    sessionStorage.setItem(`${ROOT} back`, JSON.stringify([addressWithKey(), signedInAs()]));
+    sessionStorage.setItem(`${ROOT} back`, JSON.stringify([addressWithKey(), holder]));
   } catch {
     // It then comes back to the home page.
   }

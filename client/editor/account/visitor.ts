@@ -4,7 +4,7 @@
 // else must get a space of their own first.
 
 import { call, codeOf } from "../browser/api.ts";
-import { addressWithKey, openedKey } from "../browser/history.ts";
+import { addressWithKey, CAME_BY_LINK, openedKey } from "../browser/history.ts";
 import { ROOT, SPACE, saveSetting } from "../browser/space.ts";
 import { button } from "../widgets/controls.ts";
 import { actions, closing, openDialog } from "../widgets/dialogs.ts";
@@ -12,44 +12,48 @@ import { element } from "../widgets/dom.ts";
 import { account, signIn } from "./session.ts";
 import { freeSpace, guestSpace, useSpace } from "./spaces.ts";
 
-/** A link still opens from this browser's copy if the server is slow to say. */
-const PATIENCE_MS = 2000;
-
 let hasAsked = false;
 
 function goOnAsGuest(): void {
-  const address = addressWithKey();
+  const address = CAME_BY_LINK ? addressWithKey() : document.baseURI;
   useSpace(guestSpace() === SPACE ? freeSpace() : guestSpace());
-  // The provider may still know the other person.
-  saveSetting("signed-out", true, ROOT);
   history.replaceState(null, "", address);
   location.reload();
 }
 
-/** Settles once they go on as the space's person. Otherwise they leave the page. */
-export async function askWhoIsHere(): Promise<void> {
+/** Leaves the page by `going`. The provider may still know the space's person, so it must ask who is there. */
+function leaveBy(going: () => void): void {
+  saveSetting("signed-out", true, ROOT);
+  going();
+}
+
+/** Settles once they have said that they are the space's person. Otherwise they leave the page. */
+export async function askWhoIsHere(reason = "That session has ended."): Promise<void> {
   const name = account()?.name;
   if (!name || hasAsked) return;
   hasAsked = true;
-  const dialog = openDialog(
-    `Are you ${name}?`,
-    element("p", {}, `That session has ended. What you open or create here still goes to ${name}'s account.`),
-    actions(
-      button("I am somebody else", "", goOnAsGuest),
-      button("Yes, go on", "", () => dialog.close()),
-      button("Sign in", "primary", signIn),
-    ),
-  );
-  await closing(dialog);
+  for (let answer = ""; !answer; ) {
+    const dialog = openDialog(
+      `Are you ${name}?`,
+      element("p", {}, `${reason} What you open or create here still goes to ${name}'s account.`),
+      actions(
+        button("I am somebody else", "", () => leaveBy(goOnAsGuest)),
+        button("Yes, go on", "", () => dialog.close("yes")),
+        button("Sign in", "primary", () => leaveBy(() => signIn(CAME_BY_LINK))),
+      ),
+    );
+    // No answer is safe to assume, so there is no way to close it without one.
+    dialog.querySelector(".dialog-head button")?.remove();
+    dialog.querySelector<HTMLElement>(".primary")?.focus();
+    await closing(dialog);
+    answer = dialog.returnValue;
+  }
 }
 
 /** Call this before a link's key is stored. */
 export async function askBeforeLink(): Promise<void> {
   if (Object.values(account()?.adopted ?? {}).some((keys) => keys.split(",").includes(openedKey()))) return;
-  const hasEnded = call("GET", "api/me").then(
-    () => false,
-    (error) => codeOf(error) === "sign_in",
+  await call("GET", "api/me").catch((error) =>
+    askWhoIsHere(codeOf(error) === "sign_in" ? undefined : "The server cannot be asked just now."),
   );
-  const patience = new Promise((resolve) => setTimeout(resolve, PATIENCE_MS));
-  if (await Promise.race([hasEnded, patience])) await askWhoIsHere();
 }

@@ -13,6 +13,9 @@ interface Entry {
 
 const KEY = /#([^/]*)/;
 
+/** The page was opened by a link just now. After a reload, its key may be an earlier person's. */
+export const CAME_BY_LINK = Boolean(KEY.exec(location.hash)?.[1]);
+
 /** The key that was last hidden, for the moves within its document or folder. */
 let hidden = { id: "", key: "" };
 

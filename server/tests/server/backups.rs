@@ -107,6 +107,8 @@ fn a_killed_restore_is_named_and_the_next_finishes_it_without_undoing_edits() {
         assert!(
             server.command(&["backup", text_of(&incomplete)]).unwrap_err().contains("may lack documents")
         );
+        let copy = Server::stopped(&[]);
+        assert!(copy.command(&["restore", text_of(&incomplete)]).unwrap_err().contains("may lack documents"));
         server.restart();
         assert!(server.log().contains(named));
         let edited = server.doc_at(&folder, &server.paths(&folder)[0]);

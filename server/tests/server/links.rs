@@ -218,18 +218,20 @@ fn a_folder_names_its_documents_with_links_and_one_that_leaves_loses_the_other_o
         server.sql(
             r#"UPDATE docs SET keyring = replace(keyring, ',"ended":["owner","edit","comment","view"]', '')"#,
         );
-        assert_eq!((rekeyed.links(), shared_alone().len()), (json!([]), 0));
+        assert_eq!((&rekeyed.links()[3]["doubtful"], shared_alone().len()), (&json!(true), 0));
         server.command(&["keys", &rekeyed.id]).unwrap();
-        assert_eq!((each(&rekeyed.links(), "role").len(), shared_alone()), (4, vec!["rekeyed".into()]));
+        assert_eq!((&rekeyed.links()[3]["doubtful"], shared_alone()), (&Value::Null, vec!["rekeyed".into()]));
         server.by(&otter, "DELETE", &rekeyed.path("/links"), "").expect(204);
         assert_eq!(shared_alone().len(), 0);
 
+        let made = server.by(&heron, "POST", &moved.path("/links"), "").json();
         let [otters, herons] = [&otter, &heron].map(|person| moved.add_by(person, "edit"));
         moved.adopt(&heron, &otters);
         let told = server.bearing(&folder.owner_key, "GET", &moved.path("/links"), "").expect(200).body;
-        assert!(moved.links().to_string().contains(&heron.email) && !told.contains(&heron.email));
+        assert!(moved.links().to_string().contains(&heron.email) && !told.contains("Heron"));
         server.by(&otter, "DELETE", &moved.path("/folder"), "").expect(204);
         assert_eq!([moved.role_of(&otters), moved.role_of(&herons)], ["edit".into(), Value::Null]);
+        assert_eq!(moved.role_of(made["owner_key"].as_str().unwrap()), Value::Null);
     });
 }
 

@@ -32,6 +32,8 @@ pub struct Listed {
     created: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     maker: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    doubtful: bool,
     holders: Vec<Holder>,
 }
 
@@ -47,15 +49,16 @@ pub async fn list(State(app): Shared, owned: Owned) -> Result<Json<Vec<Listed>>,
         email,
     };
     // As for the list of people, a folder's key learns no names.
-    let tells_holders = !owned.is_through_folder() || owned.caller().key().is_empty();
-    let listed = |Link { key, role, added, holders }| {
+    let tells_names = !owned.is_through_folder() || owned.caller().key().is_empty();
+    let listed = |Link { key, role, added, holders, is_doubtful }| {
         let (created, maker) = added.unzip();
         Listed {
             id: key.link_id().into(),
             role,
             created,
-            maker,
-            holders: holders.into_iter().filter(|_| tells_holders).map(holder).collect(),
+            maker: maker.filter(|_| tells_names),
+            doubtful: is_doubtful,
+            holders: holders.into_iter().filter(|_| tells_names).map(holder).collect(),
         }
     };
     Ok(Json(links_of(&app, &owned).await?.into_iter().map(listed).collect()))

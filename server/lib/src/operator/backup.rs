@@ -39,7 +39,10 @@ pub async fn backup(store: Store, file: &Path) -> Result<()> {
         .await?;
         // The mark must not leave the disk before all else is on it.
         written.sync_all().with_context(unwritable)?;
-        target.mark_finished().await?;
+        match store.unfinished().await? {
+            Some(inherited) => target.mark_unfinished(&inherited).await?,
+            None => target.mark_finished().await?,
+        }
         drop(target);
         written.sync_all().with_context(unwritable)?;
         fs::rename(&partial, file).with_context(unwritable)?;
@@ -48,8 +51,14 @@ pub async fn backup(store: Store, file: &Path) -> Result<()> {
     };
     let count = copy.await.inspect_err(|_| drop(fs::remove_file(&partial)))?;
     say!("Backed up {} to {}.", documents(count), file.display());
-    ensure!(store.unfinished().await?.is_none(), "this backup may lack documents, as the store does");
+    fail_if_lacking(&store).await?;
     omissions.fail_if_any()
+}
+
+/// A backup of a store that was still being filled is worth having, but must not pass for whole.
+async fn fail_if_lacking(store: &Store) -> Result<()> {
+    let Some(Unfinished { command, .. }) = store.unfinished().await? else { return Ok(()) };
+    bail!("this backup may lack documents, as it was made before a `nebulapad {command}` had finished")
 }
 
 /// Before format 6, a backup had no other sign of being unfinished.
@@ -65,7 +74,7 @@ async fn open_whole(file: &Path) -> Result<Store> {
         || format!("{} is an unfinished backup, which lacks documents; use a whole one", file.display());
     ensure!(!has_partial_name(file), refusal());
     let backup = Store::backup_file(file, Setup::AsItIs)?;
-    ensure!(backup.unfinished().await?.is_none(), refusal());
+    ensure!(backup.unfinished().await?.is_none_or(|mark| mark.command != "backup"), refusal());
     Ok(backup)
 }
 
@@ -137,5 +146,6 @@ pub async fn restore(location: &Location, file: &Path, replace: bool) -> Result<
         target.mark_finished().await?;
     }
     say!("Restored {}.", documents(count?));
+    fail_if_lacking(&backup).await?;
     omissions.fail_if_any()
 }

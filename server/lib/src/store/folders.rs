@@ -22,8 +22,12 @@ pub(super) const INSERT_PLACEMENT: &str = "
     INSERT INTO placements (doc, folder, path, is_native, trashed, title, modified, head, digest, revision)
     SELECT $1, id, $3, $4, $5, $6, $7, $8, $9, revision FROM folders WHERE id = $2 ON CONFLICT DO NOTHING";
 /// A document that leaves the folder in which it was created keeps the links that were made for it there.
-const FREE_LINKS: &str =
-    "DELETE FROM link_makers WHERE target IN (SELECT doc FROM placements WHERE doc = $1 AND is_native = 1)";
+/// The keys of a document that leaves become its own. Those that a person has made stay theirs, unless the
+/// document would have no owner without them.
+const FREE_LINKS: &str = "
+    DELETE FROM link_makers WHERE target IN (SELECT doc FROM placements WHERE doc = $1 AND is_native = 1)
+    AND NOT (maker IN (SELECT id FROM people)
+        AND EXISTS (SELECT 1 FROM grants WHERE target = $1 AND role = 'owner' AND link = ''))";
 const SELECT_FOLDER: &str = "SELECT id, keyring, name, created, revision, removed FROM folders WHERE id = $1";
 
 /// A folder's row.

@@ -22,6 +22,8 @@ pub struct Link {
     pub added: Option<(u64, String)>,
     /// Who has adopted it, or a key that reveals it.
     pub holders: Vec<Person>,
+    /// Probably nobody was ever told its key.
+    pub is_doubtful: bool,
 }
 
 impl Store {
@@ -51,7 +53,8 @@ impl Store {
         let adopted = "SELECT link, id, name, email, author, last_sign_in, removed
                        FROM grants JOIN people ON grantee = 'person:' || id
                        WHERE target = $1 AND link <> '' ORDER BY name, id";
-        // Format 5 gave a document that was created in a folder keys that nobody was told, and did not end them.
+        // Format 5 gave a document that was created in a folder keys that nobody was told. They look like
+        // those that the operator may have made for it since.
         let untold = "SELECT doc FROM placements WHERE doc = $1 AND is_native = 1
                       AND NOT EXISTS (SELECT 1 FROM link_makers WHERE target = $1)";
         let [added, adopted, untold] =
@@ -70,9 +73,8 @@ impl Store {
         for (key, role) in keyring.links() {
             // A key that has ended has still told its holders the lesser ones.
             let holders = holders_of(&|held| keyring.former_role(held) >= Some(role));
-            if untold.is_empty() || !holders.is_empty() {
-                links.push(Link { key: key.clone(), role, added: None, holders });
-            }
+            let is_doubtful = !untold.is_empty() && holders.is_empty();
+            links.push(Link { key: key.clone(), role, added: None, holders, is_doubtful });
         }
         for row in added {
             let key = Fingerprint::stored(&row.get::<String>("hash")?);
@@ -83,6 +85,7 @@ impl Store {
                 role: row.get("role")?,
                 added: Some((row.get("created")?, maker)),
                 holders,
+                is_doubtful: false,
             });
         }
         Ok(links)
