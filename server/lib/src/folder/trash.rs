@@ -1,7 +1,7 @@
 //! Takes documents out of folders for good.
 
 use std::collections::HashSet;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nebulapad_system::clock::unix_time;
 
@@ -13,6 +13,10 @@ use crate::store::{Placement, StoreError};
 const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
 /// SQLite overwrites what it deletes, and all edits wait meanwhile.
 const AT_ONCE: usize = 64;
+/// Among many documents, few of a step's share a page of the database. So steps may grow until there are this
+/// few of them, for as long as they are quick.
+const FEWEST_STEPS: usize = 32;
+const QUICK_STEP: Duration = Duration::from_millis(60);
 
 impl Folder {
     /// Takes out all the documents that are `doomed`, a few at a time.
@@ -22,7 +26,10 @@ impl Folder {
         );
         // Neighbours in this order share the pages of every index.
         docs.sort_unstable();
-        for some in docs.chunks(AT_ONCE) {
+        let mut rest = docs.as_slice();
+        let mut at_once = AT_ONCE;
+        while let Some(some) = rest.split_off(..at_once.min(rest.len())).filter(|some| !some.is_empty()) {
+            let began = Instant::now();
             let disposing = self.change(|plan| {
                 // Somebody may have put one back since.
                 let placements = some.iter().filter_map(|doc| plan.catalogue.placement(doc));
@@ -30,6 +37,8 @@ impl Folder {
                 Ok(())
             });
             disposing.await?;
+            let next = if began.elapsed() < QUICK_STEP { 2 * at_once } else { at_once / 2 };
+            at_once = next.min(docs.len() / FEWEST_STEPS).max(AT_ONCE);
         }
         self.documents.quota.notice_erasure().await;
         Ok(())
