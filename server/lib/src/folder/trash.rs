@@ -13,10 +13,10 @@ use crate::store::{Placement, StoreError};
 const KEPT_FOR: Duration = Duration::from_secs(30 * 24 * 3600);
 /// SQLite overwrites what it deletes, and all edits wait meanwhile.
 const AT_ONCE: usize = 64;
-/// Among many documents, few of a step's share a page of the database. So steps may grow until there are this
-/// few of them, for as long as they are quick.
+/// Among many documents, those of a small step seldom share a page of the database, so each page is written
+/// again and again. Steps therefore grow until there are this few of them, or one takes [`STEP_TIME`].
 const FEWEST_STEPS: usize = 32;
-const QUICK_STEP: Duration = Duration::from_millis(60);
+const STEP_TIME: Duration = Duration::from_millis(120);
 
 impl Folder {
     /// Takes out all the documents that are `doomed`, a few at a time.
@@ -37,7 +37,8 @@ impl Folder {
                 Ok(())
             });
             disposing.await?;
-            let next = if began.elapsed() < QUICK_STEP { 2 * at_once } else { at_once / 2 };
+            let growth = STEP_TIME.div_duration_f64(began.elapsed()).min(2.0);
+            let next = (at_once as f64 * growth) as usize;
             at_once = next.min(docs.len() / FEWEST_STEPS).max(AT_ONCE);
         }
         self.documents.quota.notice_erasure().await;
