@@ -1,9 +1,11 @@
 //! A PNG is a list of chunks, each with its length, its kind and a checksum.
 
+use crc::{CRC_32_ISO_HDLC, Crc};
 use miniz_oxide::inflate::decompress_to_vec_zlib_with_limit;
 
 pub const SIGNATURE: &[u8] = b"\x89PNG\r\n\x1a\n";
 const LONGEST_TEXT: usize = 16 << 20;
+const CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
 
 /// What a chunk of text says. ImageMagick and GIMP store Exif and XMP there, as "raw profiles" in hexadecimal.
 fn text_of(kind: &[u8], keyword: &[u8], rest: &[u8]) -> Option<Vec<u8>> {
@@ -54,7 +56,7 @@ pub fn without_location(file: &[u8]) -> Option<Vec<u8>> {
         kept.extend(chunk);
         let (checked, checksum) = kept[start + 4..].split_at_mut(chunk.len() - 8);
         if kind == b"eXIf" && super::blank_all(checked) {
-            checksum.copy_from_slice(&crc32fast::hash(checked).to_be_bytes());
+            checksum.copy_from_slice(&CRC.checksum(checked).to_be_bytes());
             has_found = true;
         }
     }
