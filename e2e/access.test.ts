@@ -430,3 +430,61 @@ signInScenario(
     await becomes(async () => JSON.parse(await read(browser, "me/library")).map(({ id }) => id), [herons.id]);
   },
 );
+
+for (const kind of ["document", "folder"]) {
+  signInScenario(
+    `another link to the ${kind} that a tab shows also asks who is there`,
+    OPEN_TO_GUESTS,
+    async (world, provider) => {
+      const folder = kind === "folder" && (await Folder.create(world.server, { "Plan.md": "the plan" }));
+      const keys = folder ? folder.keys : await world.server.create("the plan");
+      const path = folder ? `/f/${keys.id}/${(await folder.doc("Plan.md")).id}` : `/d/${keys.id}`;
+      const [browser, tab] = await provider.signedIn("otter");
+      const roles = async () => JSON.parse(await read(browser, "me/library")).map(({ role }) => role);
+      await tab.page.goto(`${browser.site}${path}#${keys.view_key}`);
+      await becomes(roles, ["view"]);
+      await tab.page.goto(`${browser.site}${path}#${keys.comment_key}`);
+      await becomes(roles, ["comment"]);
+
+      await expireSessions(world);
+      await tab.page.goto(`${browser.site}${path}#${keys.owner_key}`);
+      await tab.press("I am somebody else");
+      await becomes(() => isEditable(tab), "true");
+      await tab.page.goto(browser.site);
+      await provider.signIn(tab, "otter");
+      await tab.says("Can comment");
+      assert.deepEqual(await roles(), ["comment"]);
+    },
+  );
+}
+
+for (const place of ["the home page", "a link"]) {
+  signInScenario(
+    `a session that ended at ${place} is still over without the server, until its person is back`,
+    OPEN_TO_GUESTS,
+    async (world, provider) => {
+      const doc = await world.server.create("the plan");
+      const [browser, first] = await provider.signedIn("otter");
+      await first.page.close();
+      await expireSessions(world);
+      const asked = await browser.visit(place === "a link" ? `/d/${doc.id}#${doc.view_key}` : "/");
+      await asked.says("Are you Otter?");
+      await asked.page.close();
+
+      await browser.context.route("**/api/**", (route) => route.abort());
+      const tab = await browser.visit("/");
+      await tab.says("Are you Otter?");
+      await browser.context.unrouteAll();
+      // The page asks for the list only once it knows that they are back.
+      await Promise.all([tab.page.waitForRequest("**/api/me/library"), provider.signIn(tab, "otter")]);
+
+      await browser.context.route("**/api/**", (route) => route.abort());
+      const isForSession = (request) => request.url().endsWith("/api/me");
+      await Promise.all([tab.page.waitForEvent("requestfailed", isForSession), tab.page.reload()]);
+      await tab.press("New document");
+      await tab.page.locator(".cm-content").click();
+      await tab.type("mine");
+      await tab.shows("mine");
+    },
+  );
+}

@@ -11,7 +11,15 @@ import type { Change } from "../folder/outbox.ts";
 import * as store from "../folder/store.ts";
 import { confirm, countOf, tell } from "../widgets/dialogs.ts";
 import { adoptNew, offerAdoption } from "./adoption.ts";
-import { account, forgetAccount, type Me, noteSignedIn, signIn, takeWayBack } from "./session.ts";
+import {
+  account,
+  forgetAccount,
+  type Me,
+  noteRefusal,
+  noteSignedIn,
+  signIn,
+  takeWayBack,
+} from "./session.ts";
 import { freeSpace, guestSpace, moveTo, spaceOf, tabs } from "./spaces.ts";
 import { dropWithdrawn, stopShowing } from "./withdrawals.ts";
 
@@ -48,7 +56,7 @@ async function refresh(): Promise<string | undefined> {
     noteSignedIn(me);
     session.state = me.lapsed ? "lapsed" : "in";
   } catch (error) {
-    if (codeOf(error) === "sign_in") session.state = "out";
+    if (noteRefusal(error)) session.state = "out";
   }
   if (session.state !== before) tellWatchers();
   return undefined;

@@ -1,5 +1,6 @@
 // Who is signed in at this browser. The session itself is a cookie, which no script can read.
 
+import { codeOf } from "../browser/api.ts";
 import { addressWithKey, mendAddress, openedKey } from "../browser/history.ts";
 import { loadSetting, ROOT, SIGN_IN, saveSetting, signedInAs } from "../browser/space.ts";
 import { element, VOUCHED } from "../widgets/dom.ts";
@@ -23,6 +24,8 @@ export interface Account extends Me {
   adopted: Record<string, string>;
   /** The profile that the browser had before. */
   before?: Profile;
+  /** The server has said that their session is over. That holds offline too. */
+  hasEnded?: boolean;
 }
 
 /** As `client/src/profile.rs` stores it. */
@@ -45,13 +48,22 @@ export function profile(): Profile["person"] {
 export function noteSignedIn(me: Me): void {
   const [known, { hue }] = [account(), profile()];
   const before = known ? known.before : loadSetting<Profile>("profile");
-  saveSetting("account", known ? { ...known, warning: undefined, ...me } : { ...me, adopted: {}, before });
+  const kept = known ? { ...known, warning: undefined, hasEnded: undefined } : { adopted: {}, before };
+  saveSetting("account", { ...kept, ...me });
   saveSetting("profile", {
     author: me.author,
     person: { name: VOUCHED + me.name, hue: before || known ? hue : (me.author % 12) * 30 },
   });
   saveSetting("signed-out", undefined, ROOT);
   mendAddress();
+}
+
+/** Whether nobody is signed in, after asking the server for the session has failed with `error`. */
+export function noteRefusal(error: unknown): boolean {
+  const known = account();
+  if (codeOf(error) !== "sign_in") return Boolean(known?.hasEnded);
+  if (known) saveSetting("account", { ...known, hasEnded: true });
+  return true;
 }
 
 /** Makes this space nobody's again. */

@@ -3,13 +3,13 @@
 // Whatever is opened or created in a person's space goes into their account when they are back. So somebody
 // else must get a space of their own first.
 
-import { call, codeOf } from "../browser/api.ts";
+import { call } from "../browser/api.ts";
 import { addressWithKey, CAME_BY_LINK, openedKey } from "../browser/history.ts";
 import { ROOT, SPACE, saveSetting } from "../browser/space.ts";
 import { button } from "../widgets/controls.ts";
 import { actions, closing, openDialog } from "../widgets/dialogs.ts";
 import { element } from "../widgets/dom.ts";
-import { account, signIn } from "./session.ts";
+import { account, noteRefusal, signIn } from "./session.ts";
 import { freeSpace, guestSpace, useSpace } from "./spaces.ts";
 
 let hasAsked = false;
@@ -54,6 +54,6 @@ export async function askWhoIsHere(reason = "That session has ended."): Promise<
 export async function askBeforeLink(): Promise<void> {
   if (Object.values(account()?.adopted ?? {}).some((keys) => keys.split(",").includes(openedKey()))) return;
   await call("GET", "api/me").catch((error) =>
-    askWhoIsHere(codeOf(error) === "sign_in" ? undefined : "The server cannot be asked just now."),
+    askWhoIsHere(noteRefusal(error) ? undefined : "The server cannot be asked just now."),
   );
 }

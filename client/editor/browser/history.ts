@@ -65,6 +65,15 @@ export function mendAddress(): void {
   showAddress(isOver ? document.baseURI : mended(location.href, document.baseURI));
 }
 
+// A link that differs from the address only in its key loads no page. It must, as only a page's start asks who
+// has brought the link. The page's own entries have a state.
+addEventListener("popstate", (event) => {
+  const key = KEY.exec(location.hash)?.[1];
+  if (history.state || !signedInAs() || !key || key === hidden.key) return;
+  event.stopImmediatePropagation();
+  location.reload();
+});
+
 // The browser may have kept the whole page, with its text on the screen.
 addEventListener("pageshow", ({ persisted }) => {
   if (!persisted || visit() === thisVisit) return;
